@@ -1,0 +1,1 @@
+"""The edges: MQTT, OCPP, the journal, the web and files."""

@@ -1,0 +1,1 @@
+"""Telemetry in; plans, tasks and alerts out."""

@@ -1,0 +1,90 @@
+"""A site file once read: the depot itself, and how each edge is set up."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from pydantic import SecretStr
+
+from planner.site import Site
+
+
+class Address(NamedTuple):
+    """Port 0 takes any free one."""
+
+    host: str
+    port: int
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Tls:
+    certificate: Path
+    key: Path
+
+
+@dataclass(frozen=True)
+class ChargerSettings:
+    """None leaves the choice to the charger's capabilities and its answers."""
+
+    password: SecretStr | None = None
+    profile_purpose: Literal["TxProfile", "TxDefaultProfile"] | None = None
+    profile_kind: Literal["Absolute", "Relative"] | None = None
+    profile_unit: Literal["A", "W"] | None = None
+    stack_level: int = 0
+    # Let it in with no subprotocol header, or at a path without its id.
+    lenient: bool = False
+
+
+@dataclass(frozen=True)
+class OcppSettings:
+    listen: Address = Address("127.0.0.1", 9000)  # noqa: RUF009
+    tls: Tls | None = None
+    allow_without_password: bool = False
+    heartbeat_seconds: int = 60
+    meter_seconds: int = 30
+    chargers: Mapping[str, ChargerSettings] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class MqttSettings:
+    """With no `url` the embedded broker listens, and asks its clients for this login."""
+
+    # Without its login, which is in the two fields below.
+    url: str | None = None
+    username: str | None = None
+    password: SecretStr | None = None
+    ca_file: Path | None = None
+    listen: Address = Address("127.0.0.1", 1883)  # noqa: RUF009
+    tls: Tls | None = None
+    allow_without_password: bool = False
+
+
+@dataclass(frozen=True)
+class WebSettings:
+    listen: Address = Address("127.0.0.1", 8080)  # noqa: RUF009
+    username: str = "depot"
+    password: SecretStr | None = None
+    tls: Tls | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    site: Site
+    mqtt: MqttSettings = field(default_factory=MqttSettings)
+    ocpp: OcppSettings = field(default_factory=OcppSettings)
+    web: WebSettings = field(default_factory=WebSettings)
+    retention_days: int = 90
+    # Read again whenever it changes.
+    prices_file: Path | None = None

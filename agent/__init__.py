@@ -1,0 +1,1 @@
+"""Events, commands, the decisions between them, and the loop that runs those."""

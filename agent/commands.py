@@ -1,0 +1,93 @@
+"""Everything that the core asks of the world."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+from agent.records import Alert, ChargingRecord, Task
+from planner.plan import Plan
+from planner.problem import Problem
+from planner.site import Connector
+
+
+class Setpoint(NamedTuple):
+    start: datetime
+    amps: float
+
+
+@dataclass(frozen=True)
+class SetDefault:
+    """The lasting limit of a connector: 0 A before `held_until`, and `amps` for ever after."""
+
+    connector: Connector
+    amps: float
+    held_until: datetime | None = None
+
+
+@dataclass(frozen=True)
+class SetLease:
+    """Limits for one transaction, in amps a phase. At `until` the default takes over again."""
+
+    connector: Connector
+    transaction_id: int
+    setpoints: tuple[Setpoint, ...]
+    until: datetime
+    phases: int
+
+
+Order = SetDefault | SetLease
+
+
+@dataclass(frozen=True)
+class StartRemotely:
+    connector: Connector
+    id_tag: str
+
+
+@dataclass(frozen=True)
+class Replan:
+    """Answered by `PlanReady` or `PlanFailed` with the same ticket.
+
+    A newer ticket supersedes a running search, which should be cut short and needs no answer.
+    """
+
+    ticket: int
+    speed: Literal["repair", "search"]
+    problem: Problem
+    warm_start: Plan | None
+
+
+@dataclass(frozen=True)
+class PublishPlan:
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class PublishTasks:
+    tasks: tuple[Task, ...]
+
+
+@dataclass(frozen=True)
+class PublishAlert:
+    alert: Alert
+    cleared: bool = False
+
+
+@dataclass(frozen=True)
+class KeepRecord:
+    """A later record with the same transaction id replaces this one."""
+
+    record: ChargingRecord
+
+
+@dataclass(frozen=True)
+class Reject:
+    """The event at this place in the batch changed nothing, and why."""
+
+    index: int
+    reason: str
+
+
+Command = (
+    Order | StartRemotely | Replan | PublishPlan | PublishTasks | PublishAlert | KeepRecord | Reject
+)

@@ -1,0 +1,233 @@
+"""Everything that can happen to a depot.
+
+`at` is when the agent heard of it, by the agent's clock. `observed_at` is when the sender says
+that it happened, and is None where the sender did not say or cannot be believed.
+The journal stores these by class and field name, so both are frozen; new fields need defaults.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from agent.commands import Order
+from planner.plan import Plan
+from planner.series import TimedSeries
+from planner.site import Connector
+
+
+@dataclass(frozen=True)
+class Event:
+    at: datetime
+
+
+# Vehicles
+
+
+@dataclass(frozen=True)
+class VehicleEvent(Event):
+    vehicle: str
+
+
+@dataclass(frozen=True)
+class Arrived(VehicleEvent):
+    soc_percent: float | None = None
+    departure: datetime | None = None
+    required_kwh: float | None = None
+    minimum_kwh: float | None = None
+    shortfall_price: float | None = None
+    observed_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Expected(VehicleEvent):
+    arrival: datetime
+    soc_percent: float | None = None
+    departure: datetime | None = None
+    required_kwh: float | None = None
+    minimum_kwh: float | None = None
+    shortfall_price: float | None = None
+
+
+@dataclass(frozen=True)
+class SocReported(VehicleEvent):
+    soc_percent: float
+    observed_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class YardWork(VehicleEvent):
+    start: datetime
+    until: datetime
+
+
+@dataclass(frozen=True)
+class Plugged(VehicleEvent):
+    connector: Connector
+    observed_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Departed(VehicleEvent):
+    observed_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class NeedChanged(VehicleEvent):
+    """None leaves a value as it is."""
+
+    departure: datetime | None = None
+    required_kwh: float | None = None
+    minimum_kwh: float | None = None
+    charge_now: bool | None = None
+
+
+# The site
+
+
+@dataclass(frozen=True)
+class MeterRead(Event):
+    """The whole site, chargers included."""
+
+    kw: float
+    observed_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class LimitSet(Event):
+    start: datetime
+    until: datetime
+    kw: float
+
+
+@dataclass(frozen=True)
+class PricesReceived(Event):
+    prices: TimedSeries
+
+
+# The crew
+
+
+@dataclass(frozen=True)
+class TaskDone(Event):
+    task: int
+
+
+@dataclass(frozen=True)
+class TaskRefused(Event):
+    task: int
+
+
+@dataclass(frozen=True)
+class ServiceChanged(Event):
+    charger: str
+    in_service: bool
+
+
+# Chargers
+
+
+@dataclass(frozen=True)
+class ChargerConnected(Event):
+    """Also after a boot: either way, it may have lost its profiles."""
+
+    charger: str
+
+
+@dataclass(frozen=True)
+class ChargerLost(Event):
+    charger: str
+
+
+@dataclass(frozen=True)
+class StatusChanged(Event):
+    """`status` is OCPP's word. Connector 0 is the charger as a whole."""
+
+    connector: Connector
+    status: str
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class TransactionStarted(Event):
+    connector: Connector
+    transaction_id: int
+    id_tag: str = ""
+    register_kwh: float | None = None
+    observed_at: datetime | None = None
+    # Equal for two copies of one message, so that a copy gets the same id after a restart too.
+    fingerprint: str = ""
+
+
+@dataclass(frozen=True)
+class TransactionStopped(Event):
+    charger: str
+    transaction_id: int
+    register_kwh: float | None = None
+    observed_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Metered(Event):
+    """One sample in our units. The core judges dips and jumps of the register."""
+
+    connector: Connector
+    transaction_id: int | None = None
+    register_kwh: float | None = None
+    power_kw: float | None = None
+    soc_percent: float | None = None
+    observed_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class OrderAnswered(Event):
+    """Every order gets exactly one answer.
+
+    `refused`: no shape of it was taken, and what was in force still is.
+    `unknown`: no reply, or the link broke, so it may or may not be in force.
+    `in_force` is set where the charger took less than the whole order: a lease cut short to
+    the periods that it can hold, or a default without its hold.
+    """
+
+    order: Order
+    outcome: Literal["accepted", "refused", "unknown"]
+    in_force: Order | None = None
+    # The lease went out as a default profile, so it also binds the connector's next vehicle.
+    outlives_transaction: bool = False
+
+
+# The agent itself
+
+
+@dataclass(frozen=True)
+class Started(Event):
+    """The first event of every run, after the journal has been read back."""
+
+
+@dataclass(frozen=True)
+class Tick(Event):
+    pass
+
+
+@dataclass(frozen=True)
+class ClockStepped(Event):
+    by_seconds: float
+
+
+@dataclass(frozen=True)
+class HealthChanged(Event):
+    """`fault` is a sentence for the operator, or None once the part works again."""
+
+    part: str
+    fault: str | None
+
+
+@dataclass(frozen=True)
+class PlanReady(Event):
+    ticket: int
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class PlanFailed(Event):
+    ticket: int
+    reason: str

@@ -1,0 +1,31 @@
+"""What an adapter sees of the running agent."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Protocol
+
+from agent.commands import Command
+from agent.events import Event
+from agent.records import ChargingRecord
+from agent.state import Depot
+
+
+class Agent(Protocol):
+    @property
+    def depot(self) -> Depot:
+        """The latest state."""
+
+    def now(self) -> datetime:
+        """The agent's clock, which the demo runs fast. Adapters read no other."""
+
+    def post(self, event: Event) -> None:
+        """Queue an event that nobody has to acknowledge."""
+
+    async def submit(self, *events: Event) -> list[str | None]:
+        """Return once the events are journalled and applied, with each one's rejection, if any."""
+
+    def listen(self, carry_out: Callable[[Command], None]) -> None:
+        """Hear every command, on the event loop. The listener must not block."""
+
+    async def records(self, start: datetime, end: datetime) -> list[ChargingRecord]:
+        """The charging sessions that ended in the span."""

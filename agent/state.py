@@ -1,0 +1,190 @@
+"""What the agent knows. It is never changed in place, so any reader may keep a `Depot`.
+
+Checkpoints store all but `Depot.site` by field name, so new fields need defaults.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from agent.commands import Order, SetDefault, SetLease
+from agent.records import Alert, ChargingRecord, PastStay, PastWindow, Task
+from planner.plan import Plan
+from planner.problem import Limit, Problem, Span, Stay
+from planner.series import TimedSeries
+from planner.site import Connector, Site
+
+
+@dataclass(frozen=True)
+class VehicleState:
+    # Set while it is home, with the charge that it came in with.
+    stay: Stay | None = None
+    # Its next stay, if that was announced.
+    announced: Stay | None = None
+    away: tuple[Span, ...] = ()
+    # Our best estimate: the last report plus what the charger has metered since.
+    stored_kwh: float | None = None
+    soc_percent: float | None = None
+    soc_at: datetime | None = None
+    # When its last arrival or departure happened. Older news is out of order.
+    moved_at: datetime | None = None
+    # The stay was inferred from a plug-in, and an arrival message may still fill it in.
+    inferred: bool = False
+    past: tuple[PastStay, ...] = ()
+
+
+@dataclass(frozen=True)
+class Transaction:
+    id: int
+    id_tag: str
+    started: datetime
+    register_kwh: float | None
+    register_at: datetime
+    energy_kwh: float = 0.0
+    energy_cost: float = 0.0
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What a connector has been told, as far as we can know."""
+
+    default: SetDefault | None = None
+    lease: SetLease | None = None
+    lease_outlives_transaction: bool = False
+    # The last lease that was accepted, as we sent it; `lease` may be a shorter one.
+    lease_sent: SetLease | None = None
+    in_flight: Order | None = None
+    # Sent with no answer, so each may be in force.
+    doubtful: tuple[Order, ...] = ()
+    # After a restart we cannot know what the last run had leased.
+    blind_until: datetime | None = None
+    # These have to be sent again, whatever we believe it holds.
+    resend_default: bool = True
+    resend_lease: bool = True
+    can_hold: bool = True
+    confirmed_at: datetime | None = None
+    failures: int = 0
+    retry_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class ConnectorState:
+    status: str = "Unknown"
+    status_at: datetime | None = None
+    error: str = ""
+    vehicle: str | None = None
+    # How we know the vehicle, and since when.
+    known_by: Literal["tag", "told", "task"] | None = None
+    known_at: datetime | None = None
+    transaction: Transaction | None = None
+    freed_at: datetime | None = None
+    hands_off_until: datetime | None = None
+    start_asked_at: datetime | None = None
+    power_kw: float = 0.0
+    power_at: datetime | None = None
+    # It was seen to draw this much against a lower limit.
+    overdraw_kw: float = 0.0
+    # Power has been offered and not taken since then.
+    idle_since: datetime | None = None
+    orders: Orders = Orders()  # noqa: RUF009 (frozen)
+
+
+@dataclass(frozen=True)
+class ChargerState:
+    connectors: tuple[ConnectorState, ...]
+    online: bool = False
+    # When it last came or went, or when we began to wait for it.
+    changed_at: datetime | None = None
+    in_service: bool = True
+    # A fault of the charger as a whole.
+    fault: str = ""
+    # The fingerprints and ids of its latest transactions.
+    recent_starts: tuple[tuple[str, int], ...] = ()
+    # Its latest closed transactions with their last register, for a stop that comes late.
+    recent_records: tuple[tuple[ChargingRecord, float | None], ...] = ()
+
+
+@dataclass(frozen=True)
+class Meter:
+    kw: float
+    at: datetime
+    # How far the building runs above its forecast.
+    building_error_kw: float = 0.0
+    # The most that the building has been seen to draw this month.
+    building_peak_kw: float = 0.0
+
+
+@dataclass(frozen=True)
+class MonthSoFar:
+    name: str = ""
+    site_kwh: float = 0.0
+    peak_kw: float = 0.0
+    charging_kwh: float = 0.0
+    energy_cost: float = 0.0
+    plug_ins: int = 0
+
+
+@dataclass(frozen=True)
+class Ledger:
+    month: MonthSoFar = MonthSoFar()  # noqa: RUF009 (frozen)
+    # By demand period: the highest mean of a window, for the site and for the building alone.
+    peaks_kw: Mapping[str, float] = field(default_factory=dict)
+    building_peaks_kw: Mapping[str, float] = field(default_factory=dict)
+    # The running demand window.
+    window_site_kwh: float = 0.0
+    window_charging_kwh: float = 0.0
+    window_planned_kwh: float = 0.0
+    # The last two days.
+    windows: tuple[PastWindow, ...] = ()
+
+
+@dataclass(frozen=True)
+class Planning:
+    """The conversation with the planner. It is void after a restart."""
+
+    ticket: int = 0
+    running: Literal["repair", "search"] | None = None
+    asked_at: datetime | None = None
+    problem: Problem | None = None
+    # What has changed since: a small thing needs only a repair.
+    wanted: Literal["repair", "search"] | None = None
+    search_next: bool = False
+    # The crew has not heard of the current plan yet.
+    unannounced: bool = False
+    fault: str | None = None
+    # The problem that the current plan answers.
+    solved: Problem | None = None
+
+
+@dataclass(frozen=True)
+class Depot:
+    site: Site
+    now: datetime
+    vehicles: Mapping[str, VehicleState]
+    chargers: Mapping[str, ChargerState]
+    meter: Meter | None = None
+    limit: Limit | None = None
+    prices: TimedSeries | None = None
+    ledger: Ledger = Ledger()  # noqa: RUF009 (frozen)
+    plan: Plan | None = None
+    planning: Planning = Planning()  # noqa: RUF009 (frozen)
+    tasks: tuple[Task, ...] = ()
+    last_task_id: int = 0
+    last_transaction_id: int = 0
+    alerts: tuple[Alert, ...] = ()
+    # By part of the agent (broker, store, planner, ...): what is wrong with it.
+    faults: Mapping[str, str] = field(default_factory=dict)
+    clock_stepped_at: datetime | None = None
+
+    def connector(self, connector: Connector) -> ConnectorState:
+        return self.chargers[connector.charger].connectors[connector.number - 1]
+
+
+def empty_depot(site: Site, now: datetime) -> Depot:
+    vehicles = {vehicle.id: VehicleState() for vehicle in site.vehicles}
+    chargers = {
+        charger.id: ChargerState((ConnectorState(),) * charger.connectors, changed_at=now)
+        for charger in site.chargers
+    }
+    return Depot(site, now, vehicles, chargers)

@@ -1,0 +1,1 @@
+"""Charging for depots with more electric vehicles than chargers."""

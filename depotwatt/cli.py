@@ -1,0 +1,60 @@
+"""The command line. A command's module is loaded only when it runs, so that help is instant."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from adapters.errors import BadInput
+from depotwatt.version import __version__
+
+COMMANDS = {
+    "demo": "watch a whole night on a fast clock",
+    "init": "write a commented site.toml that works",
+    "check": "check a site file for sense, or commission its chargers",
+    "replay": "run recorded days in virtual time and compare with the baseline",
+    "plan": "plan one night, and the routes if the day has customers",
+    "run": "run the live agent",
+    "simulate": "run simulated chargers and vehicles against a live agent",
+    "export": "print the journal as a trace",
+    "bill": "price a load profile under the site's tariff",
+    "route": "solve a Schneider E-VRPTW file",
+}
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="depotwatt",
+        description="Charging for depots with more electric vehicles than chargers.",
+        epilog="New here? Try: depotwatt demo",
+    )
+    parser.add_argument("--version", action="version", version=f"depotwatt {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=description)
+        if name == chosen:
+            module = import_module(f"depotwatt.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(main=module.main)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Our matrices are small: a pool of BLAS threads would only fight the agent for the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = _parser(words[0] if words else None).parse_args(words or ["--help"])
+    try:
+        return int(args.main(args))
+    except BadInput as error:
+        for problem in error.problems:
+            print(f"depotwatt: {problem}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # Python flushes standard output on exit, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

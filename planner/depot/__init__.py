@@ -1,0 +1,1 @@
+"""Which vehicle charges where, when and how fast."""

@@ -1,0 +1,184 @@
+"""The depot as built: its supply, chargers, vehicles and crew. It holds no secrets."""
+
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from functools import cached_property
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+from planner.calendar import minute_of_day
+from planner.series import Series
+from planner.tariff import Tariff
+
+
+class Connector(NamedTuple):
+    charger: str
+    number: int = 1
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    id: str
+    battery_kwh: float
+    max_kw: float
+    phases: int = 3
+    kwh_per_km: float = 0.9
+    capacity_kg: float | None = None
+    id_tag: str | None = None
+    # The share of metered energy that reaches the battery.
+    efficiency: float = 1.0
+    # From here the power it takes falls in a straight line to `taper_end_share` at full.
+    taper_from_percent: float = 100.0
+    taper_end_share: float = 0.2
+    # When energy is short, a higher priority is served first.
+    priority: int = 0
+
+    def accepts_kw(self, stored_kwh: float) -> float:
+        """The most it draws from the meter with this much on board."""
+        percent = 100 * stored_kwh / self.battery_kwh
+        if percent >= 100:
+            return 0.0
+        if percent <= self.taper_from_percent:
+            return self.max_kw
+        into_taper = (percent - self.taper_from_percent) / (100 - self.taper_from_percent)
+        return self.max_kw * (1 - into_taper * (1 - self.taper_end_share))
+
+
+@dataclass(frozen=True)
+class Charger:
+    id: str
+    # Shared by its connectors; each may take all of it.
+    max_kw: float
+    # Phase to neutral.
+    voltage: float = 230.0
+    phases: int = 3
+    connectors: int = 1
+    min_amps: float = 6.0
+    circuit: str | None = None
+    # Some drop their profiles when the link breaks.
+    full_power_offline: bool = False
+
+    def phases_for(self, vehicle: Vehicle | None) -> int:
+        return self.phases if vehicle is None else min(self.phases, vehicle.phases)
+
+    def kw_per_amp(self, vehicle: Vehicle | None = None) -> float:
+        return self.voltage * self.phases_for(vehicle) / 1000
+
+    def least_kw(self, vehicle: Vehicle | None = None) -> float:
+        return self.min_amps * self.kw_per_amp(vehicle)
+
+    def most_kw(self, vehicle: Vehicle | None = None) -> float:
+        if vehicle is None:
+            return self.max_kw
+        return min(vehicle.max_kw, self.max_kw * self.phases_for(vehicle) / self.phases)
+
+
+@dataclass(frozen=True)
+class Circuit:
+    id: str
+    limit_kw: float
+    parent: str | None = None
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """Connectors that share a limit under the grid's: a circuit, or one charger's two."""
+
+    name: str
+    limit_kw: float
+    connectors: tuple[Connector, ...]
+
+
+@dataclass(frozen=True)
+class Yard:
+    swap_minutes: float = 5.0
+    plug_in_cost: float = 0.5
+    # Pairs of minutes of the day, ends included; a shift may run past midnight.
+    staffed: tuple[tuple[int, int], ...] = ((0, 1440),)
+    # How many tasks can be under way at once. None: as many as needed.
+    crew_size: int | None = None
+    ready_by_minutes: float = 0.0
+    # What a kWh costs at a public station, for stays that give no price of their own.
+    shortfall_price: float = 1.0
+    # A vehicle that we cannot name gets the power that the fleet leaves over, or none.
+    unknown_vehicle: Literal["spare", "hold"] = "spare"
+    # For an arrival with no departure in its message, the roster or its history.
+    default_stay_hours: float = 12.0
+
+    @property
+    def swap(self) -> timedelta:
+        return timedelta(minutes=self.swap_minutes)
+
+
+@dataclass(frozen=True)
+class RosterEntry:
+    """A vehicle's usual stay, starting on the given weekdays (Monday is 0)."""
+
+    vehicle: str
+    arrival: time
+    departure: time
+    weekdays: frozenset[int] = frozenset(range(7))
+    arrival_kwh: float | None = None
+    required_kwh: float | None = None
+    minimum_kwh: float | None = None
+    away: tuple[tuple[time, time], ...] = ()
+
+
+@dataclass(frozen=True)
+class Site:
+    id: str
+    zone: ZoneInfo
+    grid_limit_kw: float
+    tariff: Tariff
+    base_load: Series
+    chargers: tuple[Charger, ...]
+    vehicles: tuple[Vehicle, ...]
+    circuits: tuple[Circuit, ...] = ()
+    yard: Yard = Yard()  # noqa: RUF009 (frozen)
+    roster: tuple[RosterEntry, ...] = ()
+    slot_minutes: int = 15
+    # Kept free under the grid limit for what the building does between two readings.
+    safety_margin_kw: float = 0.0
+
+    @cached_property
+    def slot(self) -> timedelta:
+        return timedelta(minutes=self.slot_minutes)
+
+    @cached_property
+    def charger_by_id(self) -> dict[str, Charger]:
+        return {charger.id: charger for charger in self.chargers}
+
+    @cached_property
+    def vehicle_by_id(self) -> dict[str, Vehicle]:
+        return {vehicle.id: vehicle for vehicle in self.vehicles}
+
+    @cached_property
+    def connectors(self) -> tuple[Connector, ...]:
+        return tuple(Connector(c.id, n + 1) for c in self.chargers for n in range(c.connectors))
+
+    @cached_property
+    def feeders(self) -> tuple[Feeder, ...]:
+        limits = [(c.id, c.max_kw, {c.id}) for c in self.chargers if c.connectors > 1]
+        limits += [(c.id, c.limit_kw, self._chargers_under(c.id)) for c in self.circuits]
+        return tuple(
+            Feeder(name, limit_kw, tuple(c for c in self.connectors if c.charger in chargers))
+            for name, limit_kw, chargers in limits
+        )
+
+    def _chargers_under(self, circuit: str) -> set[str]:
+        below = (self._chargers_under(c.id) for c in self.circuits if c.parent == circuit)
+        return {c.id for c in self.chargers if c.circuit == circuit}.union(*below)
+
+    def is_staffed(self, at: datetime) -> bool:
+        minute = minute_of_day(at, self.zone)
+        return any(
+            start <= minute <= end if start <= end else minute >= start or minute <= end
+            for start, end in self.yard.staffed
+        )
+
+    def label(self, connector: Connector) -> str:
+        """What the crew calls a connector: `s1`, or `s1/2` where the charger has several."""
+        charger = self.charger_by_id.get(connector.charger)
+        if charger is not None and charger.connectors == 1:
+            return connector.charger
+        return f"{connector.charger}/{connector.number}"

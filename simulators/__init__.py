@@ -1,0 +1,1 @@
+"""A yard that is not there: chargers, vehicles, crew and building."""
