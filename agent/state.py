@@ -87,7 +87,7 @@ class ConnectorState:
     overdraw_kw: float = 0.0
     # Power has been offered and not taken since then.
     idle_since: datetime | None = None
-    orders: Orders = Orders()  # noqa: RUF009 (frozen)
+    orders: Orders = Orders()
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class MonthSoFar:
 
 @dataclass(frozen=True)
 class Ledger:
-    month: MonthSoFar = MonthSoFar()  # noqa: RUF009 (frozen)
+    month: MonthSoFar = MonthSoFar()
     # By demand period: the highest mean of a window, for the site and for the building alone.
     peaks_kw: Mapping[str, float] = field(default_factory=dict)
     building_peaks_kw: Mapping[str, float] = field(default_factory=dict)
@@ -166,9 +166,9 @@ class Depot:
     meter: Meter | None = None
     limit: Limit | None = None
     prices: TimedSeries | None = None
-    ledger: Ledger = Ledger()  # noqa: RUF009 (frozen)
+    ledger: Ledger = Ledger()
     plan: Plan | None = None
-    planning: Planning = Planning()  # noqa: RUF009 (frozen)
+    planning: Planning = Planning()
     tasks: tuple[Task, ...] = ()
     last_task_id: int = 0
     last_transaction_id: int = 0

@@ -93,7 +93,7 @@ class Plan:
     slots: tuple[PlannedSlot, ...] = ()
     # By demand period: the peak that the month pays for if this plan is followed.
     peaks_kw: Mapping[str, float] = field(default_factory=dict)
-    cost: Cost = Cost()  # noqa: RUF009 (frozen)
+    cost: Cost = Cost()
     # What the search minimised: the cost with the peak weighed, plus penalties.
     # It compares two plans for one problem and means nothing else.
     objective: float = 0.0

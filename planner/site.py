@@ -134,7 +134,7 @@ class Site:
     chargers: tuple[Charger, ...]
     vehicles: tuple[Vehicle, ...]
     circuits: tuple[Circuit, ...] = ()
-    yard: Yard = Yard()  # noqa: RUF009 (frozen)
+    yard: Yard = Yard()
     roster: tuple[RosterEntry, ...] = ()
     slot_minutes: int = 15
     # Kept free under the grid limit for what the building does between two readings.
