@@ -1,0 +1,101 @@
+"""From a message to the events that it tells of."""
+
+import re
+from codecs import BOM_UTF8
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import from_json
+
+from adapters.mqtt.message import Message, Unreadable
+from adapters.mqtt.payloads import BY_TOPIC, Envelope, Payload
+from adapters.mqtt.topics import OUTPUTS, prefix
+from adapters.settings import Settings
+from agent.events import Event
+
+MAX_PAYLOAD_BYTES = 256 * 1024
+_SHOWN_CHARACTERS = 80
+_SHOWN_ERRORS = 3
+
+
+class Reader:
+    def __init__(self, settings: Settings) -> None:
+        self._site = settings.site
+        self._prefix = prefix(settings.site.id)
+
+    @property
+    def filters(self) -> tuple[str, ...]:
+        """What to subscribe to. It takes in unknown topics too, so that a typo gets an answer."""
+        return (f"{self._prefix}#",)
+
+    def is_output(self, topic: str) -> bool:
+        return topic.startswith(self._prefix) and topic.removeprefix(self._prefix) in OUTPUTS
+
+    def read(self, message: Message) -> list[Event]:
+        """Raises `Unreadable`. Our own output is no news."""
+        if self.is_output(message.topic):
+            return []
+        if len(message.payload) > MAX_PAYLOAD_BYTES:
+            raise Unreadable(f"the payload is too large: at most {MAX_PAYLOAD_BYTES} bytes")
+        return [self._event(message)]
+
+    def _event(self, message: Message) -> Event:
+        model, subject = self._route(message.topic)
+        envelope = Envelope(self._site, message.at, subject)
+        try:
+            payload = model.model_validate(_document(message.payload), context=envelope)
+        except ValidationError as error:
+            raise Unreadable("; ".join(map(_sentence, error.errors()[:_SHOWN_ERRORS]))) from None
+        if message.retained and not payload.is_news_when_retained(envelope):
+            raise Unreadable("it is retained, and nothing in it shows that it is still true")
+        return payload.event(envelope)
+
+    def _route(self, topic: str) -> tuple[type[Payload], str]:
+        if not topic.startswith(self._prefix):
+            raise Unreadable(f"unknown topic: this site's topics begin with {self._prefix}")
+        levels = topic.removeprefix(self._prefix).split("/")
+        subject = ""
+        if len(levels) == 3:
+            subject, levels[1] = levels[1], "<id>"
+        pattern = "/".join(levels)
+        if pattern not in BY_TOPIC:
+            close = get_close_matches(pattern[:_SHOWN_CHARACTERS], BY_TOPIC, n=1)
+            raise Unreadable(
+                f"unknown topic: did you mean {close[0]}?" if close else "unknown topic"
+            )
+        self._check_subject(levels[0], subject)
+        return BY_TOPIC[pattern], subject
+
+    def _check_subject(self, group: str, subject: str) -> None:
+        shown = repr(subject[:_SHOWN_CHARACTERS])
+        if group == "vehicles" and subject not in self._site.vehicle_by_id:
+            raise Unreadable(f"unknown vehicle {shown}: it is not in the site file")
+        if group == "chargers" and subject not in self._site.charger_by_id:
+            raise Unreadable(f"unknown charger {shown}: it is not in the site file")
+        if group == "tasks" and not re.fullmatch(r"[0-9]{1,15}", subject):
+            raise Unreadable(f"unknown task {shown}: a task's id is a number")
+
+
+def _document(payload: bytes) -> dict[str, Any]:
+    try:
+        # This parser stops at 200 levels of nesting, and refuses text that is not Unicode.
+        document = from_json(payload.removeprefix(BOM_UTF8).strip() or b"{}")
+    except ValueError as error:
+        if "recursion limit" in str(error):
+            raise Unreadable("the payload is nested too deeply: at most 200 levels") from None
+        raise Unreadable(f"the payload is not JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise Unreadable('the payload should be a JSON object, such as {"soc_percent": 41}')
+    return document
+
+
+def _sentence(error: Mapping[str, Any]) -> str:
+    place = ".".join(map(str, error["loc"]))
+    if error["type"] == "missing":
+        return f"{place} is missing"
+    if error["type"] == "model_type":
+        return f"{place} should be a JSON object"
+    cause = re.sub(r"^(Value error,|Input|List) ", "", error["msg"])
+    return f"{place} {cause}".strip()

@@ -1,0 +1,96 @@
+"""Events as the messages that would cause them, and tasks and alerts as JSON."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from adapters.mqtt.message import Message
+from adapters.mqtt.topics import prefix
+from agent import events
+from agent.records import Alert, Task
+from planner.calendar import iso_text
+from planner.site import Site
+
+_TOPICS: dict[type[events.Event], str] = {
+    events.Arrived: "vehicles/{0.vehicle}/arrival",
+    events.Expected: "vehicles/{0.vehicle}/expected",
+    events.SocReported: "vehicles/{0.vehicle}/soc",
+    events.YardWork: "vehicles/{0.vehicle}/away",
+    events.Plugged: "vehicles/{0.vehicle}/plugged",
+    events.Departed: "vehicles/{0.vehicle}/departure",
+    events.NeedChanged: "vehicles/{0.vehicle}/need",
+    events.MeterRead: "meter",
+    events.LimitSet: "limit",
+    events.PricesReceived: "prices",
+    events.ServiceChanged: "chargers/{0.charger}/service",
+    events.TaskDone: "tasks/{0.task}/done",
+    events.TaskRefused: "tasks/{0.task}/refused",
+}
+EVENTS_WITH_A_TOPIC = tuple(_TOPICS)
+
+_NOT_IN_PAYLOAD = {"at", "vehicle", "charger", "task"}
+_KEYS = {"observed_at": "at", "start": "from"}
+
+
+def message_for(site_id: str, zone: ZoneInfo, event: events.Event) -> Message | None:
+    """The message that reads as this event. What chargers and the agent itself say has none."""
+    topic = _TOPICS.get(type(event))
+    if topic is None:
+        return None
+    return Message(event.at, prefix(site_id) + topic.format(event), encode(_payload(event), zone))
+
+
+def _payload(event: events.Event) -> Mapping[str, object]:
+    values = {
+        _KEYS.get(field.name, field.name): value
+        for field in fields(event)
+        if field.name not in _NOT_IN_PAYLOAD and (value := getattr(event, field.name)) is not None
+    }
+    match event:
+        case events.Plugged(connector=(charger, number)):
+            return values | {"charger": charger, "connector": number}
+        case events.PricesReceived(prices=series):
+            steps = zip(series.starts, series.values, strict=True)
+            return {"prices": [{"from": start, "price": price} for start, price in steps]}
+    return values
+
+
+def encode(document: object, zone: ZoneInfo) -> bytes:
+    def spell(at: datetime) -> str:
+        return iso_text(at, zone)
+
+    return json.dumps(document, default=spell, separators=(",", ":")).encode()
+
+
+def trace_line(message: Message, zone: ZoneInfo) -> str:
+    payload = json.loads(message.payload)
+    return json.dumps(
+        {"at": iso_text(message.at, zone), "topic": message.topic, "payload": payload}
+    )
+
+
+def task_document(site: Site, task: Task) -> dict[str, Any]:
+    move = task.move
+    return {
+        "id": task.id,
+        "at": iso_text(move.at, site.zone),
+        "text": task.text,
+        "charger": move.connector.charger,
+        "connector": move.connector.number,
+        "unplug": move.unplug,
+        "plug_in": move.plug_in,
+        "by_driver": move.by_driver,
+        "late": task.late,
+    }
+
+
+def alert_document(site: Site, alert: Alert) -> dict[str, Any]:
+    return {
+        "kind": alert.kind,
+        "subject": alert.subject,
+        "text": alert.text,
+        "since": iso_text(alert.since, site.zone),
+    }

@@ -1,0 +1,237 @@
+"""What each input topic carries, and the event that it becomes."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
+
+from adapters.mqtt.message import Unreadable
+from agent import events
+from planner.series import TimedSeries
+from planner.site import Connector, Site
+
+# A sender whose clock is further ahead than this is not believed about the time.
+CLOCK_TOLERANCE = timedelta(minutes=1)
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """What is known of a message before its payload is read."""
+
+    site: Site
+    at: datetime
+    # The vehicle, charger or task that the topic names.
+    subject: str = ""
+
+
+def _instant(value: object, info: ValidationInfo) -> datetime:
+    try:
+        has_clock = isinstance(value, str) and len(value) > len("2026-02-03")
+        written = datetime.fromisoformat(str(value) if has_clock else "")
+    except ValueError:
+        raise ValueError("should be an ISO 8601 time, such as 2026-02-03T06:30:00-08:00") from None
+    if not 1970 <= written.year < 3000:
+        raise ValueError(f"should not be in the year {written.year}")
+    if written.tzinfo is not None:
+        return written.astimezone(UTC)
+    # When the clocks go back an hour occurs twice, and the nearer one is meant.
+    assert isinstance(envelope := info.context, Envelope)
+    both = (written.replace(tzinfo=envelope.site.zone, fold=n).astimezone(UTC) for n in (0, 1))
+    return min(both, key=lambda instant: abs(instant - envelope.at))
+
+
+Instant = Annotated[datetime, PlainValidator(_instant)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Amount = Annotated[float, Field(ge=0, le=1_000_000)]
+SignedAmount = Annotated[float, Field(ge=-1_000_000, le=1_000_000)]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class Payload(Strict):
+    at: Instant | None = None
+
+    @abstractmethod
+    def event(self, envelope: Envelope) -> events.Event: ...
+
+    def observed_at(self, envelope: Envelope) -> datetime | None:
+        if self.at is None or self.at > envelope.at + CLOCK_TOLERANCE:
+            return None
+        return self.at
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        """A broker hands out a retained message at every subscription, however old it is."""
+        return self.observed_at(envelope) is not None
+
+
+class Needs(Payload):
+    departure: Instant | None = None
+    required_kwh: Amount | None = None
+    minimum_kwh: Amount | None = None
+
+    @model_validator(mode="after")
+    def _minimum_is_the_lesser(self) -> Self:
+        if self.required_kwh is not None and (self.minimum_kwh or 0) > self.required_kwh:
+            raise ValueError("minimum_kwh should not be more than required_kwh")
+        return self
+
+
+class Arrival(Needs):
+    soc_percent: Percent | None = None
+    shortfall_price: Amount | None = None
+
+    def event(self, envelope: Envelope) -> events.Event:
+        observed_at = self.observed_at(envelope)
+        return events.Arrived(envelope.at, envelope.subject, observed_at=observed_at, **self.stay())
+
+    def stay(self) -> dict[str, Any]:
+        return {name: value for name, value in self if name != "at"}
+
+
+class Expectation(Arrival):
+    arrival: Instant
+
+    def event(self, envelope: Envelope) -> events.Event:
+        if self.departure is not None and self.departure <= self.arrival:
+            raise Unreadable("departure should be later than arrival")
+        return events.Expected(envelope.at, envelope.subject, **self.stay())
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        return self.arrival > envelope.at
+
+
+class Need(Needs):
+    charge_now: bool | None = None
+
+    def event(self, envelope: Envelope) -> events.Event:
+        changes = (self.departure, self.required_kwh, self.minimum_kwh, self.charge_now)
+        if all(change is None for change in changes):
+            raise Unreadable("give departure, required_kwh, minimum_kwh or charge_now")
+        return events.NeedChanged(envelope.at, envelope.subject, *changes)
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        return False
+
+
+class Soc(Payload):
+    soc_percent: Percent
+
+    def event(self, envelope: Envelope) -> events.Event:
+        observed_at = self.observed_at(envelope)
+        return events.SocReported(envelope.at, envelope.subject, self.soc_percent, observed_at)
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        # A parked vehicle may not report again for hours, so an old value beats none.
+        return True
+
+
+class PlugIn(Payload):
+    charger: str
+    connector: int = 1
+
+    def event(self, envelope: Envelope) -> events.Event:
+        connector = Connector(self.charger, self.connector)
+        if self.charger not in envelope.site.charger_by_id:
+            raise Unreadable(f"unknown charger {self.charger[:80]!r}: it is not in the site file")
+        if connector not in envelope.site.connectors:
+            raise Unreadable(f"charger {self.charger!r} has no such connector")
+        return events.Plugged(envelope.at, envelope.subject, connector, self.observed_at(envelope))
+
+
+class Departure(Payload):
+    def event(self, envelope: Envelope) -> events.Event:
+        return events.Departed(envelope.at, envelope.subject, self.observed_at(envelope))
+
+
+class Meter(Payload):
+    # Negative while the site exports.
+    kw: SignedAmount
+
+    def event(self, envelope: Envelope) -> events.Event:
+        return events.MeterRead(envelope.at, self.kw, self.observed_at(envelope))
+
+
+class Spell(Payload):
+    start: Instant | None = Field(default=None, alias="from")
+    until: Instant
+
+    def span(self, envelope: Envelope) -> tuple[datetime, datetime]:
+        start = self.start or self.observed_at(envelope) or envelope.at
+        if self.until <= start:
+            raise Unreadable(f"until should be later than {'from' if self.start else 'now'}")
+        return start, self.until
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        return self.until > envelope.at
+
+
+class Away(Spell):
+    def event(self, envelope: Envelope) -> events.Event:
+        return events.YardWork(envelope.at, envelope.subject, *self.span(envelope))
+
+
+class Limit(Spell):
+    kw: Amount
+
+    def event(self, envelope: Envelope) -> events.Event:
+        return events.LimitSet(envelope.at, *self.span(envelope), self.kw)
+
+
+class Price(Strict):
+    start: Instant = Field(alias="from")
+    price: SignedAmount
+
+
+class Prices(Payload):
+    prices: list[Price] = Field(min_length=1)
+
+    def event(self, envelope: Envelope) -> events.Event:
+        starts, values = zip(*sorted((p.start, p.price) for p in self.prices), strict=True)
+        if any(earlier == later for earlier, later in pairwise(starts)):
+            raise Unreadable("two prices have the same `from`; give each time its offset")
+        return events.PricesReceived(envelope.at, TimedSeries(starts, values))
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        return True
+
+
+class Service(Payload):
+    in_service: bool
+
+    def event(self, envelope: Envelope) -> events.Event:
+        return events.ServiceChanged(envelope.at, envelope.subject, self.in_service)
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        return False
+
+
+class Done(Payload):
+    def event(self, envelope: Envelope) -> events.Event:
+        return events.TaskDone(envelope.at, int(envelope.subject))
+
+
+class Refusal(Payload):
+    def event(self, envelope: Envelope) -> events.Event:
+        return events.TaskRefused(envelope.at, int(envelope.subject))
+
+
+BY_TOPIC: dict[str, type[Payload]] = {
+    "vehicles/<id>/arrival": Arrival,
+    "vehicles/<id>/expected": Expectation,
+    "vehicles/<id>/soc": Soc,
+    "vehicles/<id>/away": Away,
+    "vehicles/<id>/plugged": PlugIn,
+    "vehicles/<id>/departure": Departure,
+    "vehicles/<id>/need": Need,
+    "meter": Meter,
+    "limit": Limit,
+    "prices": Prices,
+    "chargers/<id>/service": Service,
+    "tasks/<id>/done": Done,
+    "tasks/<id>/refused": Refusal,
+}

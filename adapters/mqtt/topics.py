@@ -1,0 +1,12 @@
+"""The names under `depot/<site id>/`."""
+
+PLAN = "plan"
+TASKS = "tasks"
+STATUS = "status"
+ALERTS = "alerts"
+REJECTED = "rejected"
+OUTPUTS = frozenset({PLAN, TASKS, STATUS, ALERTS, REJECTED})
+
+
+def prefix(site_id: str) -> str:
+    return f"depot/{site_id}/"
