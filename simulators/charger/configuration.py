@@ -1,0 +1,77 @@
+"""A charger's configuration keys."""
+
+from simulators.charger.messages import Payload
+from simulators.charger.meter import ENERGY, MEASURANDS
+from simulators.charger.quirks import Quirk, Quirks
+
+_UNIT_KEY = "ChargingScheduleAllowedChargingRateUnit"
+_UNIT_WORDS = {"A": "Current", "W": "Power"}
+
+
+class Configuration:
+    def __init__(self, connectors: int, quirks: Quirks) -> None:
+        self._connectors = connectors
+        self._quirks = quirks
+        self.units = ["A", "W"]
+        if quirks & {Quirk.AMPS_ONLY, Quirk.WATTS_ONLY}:
+            self.units = ["W" if Quirk.WATTS_ONLY in quirks else "A"]
+        self.most_periods = 3 if Quirk.FEW_PERIODS in quirks else 24
+        self.top_stack_level = 3
+        self.most_profiles = 4 * connectors + 2
+        self.measurands = [ENERGY]
+        self.numbers = {
+            "HeartbeatInterval": 300,
+            "MeterValueSampleInterval": 60,
+            "TransactionMessageAttempts": 3,
+            "TransactionMessageRetryInterval": 30,
+        }
+
+    def report(self, asked: list[str]) -> Payload:
+        writable = {key: str(number) for key, number in self.numbers.items()}
+        writable["MeterValuesSampledData"] = ",".join(self.measurands)
+        values = writable | self._capabilities()
+        wanted = {key.lower() for key in asked}
+        entries = [
+            self._entry(key, value, readonly=key not in writable)
+            for key, value in values.items()
+            if not asked or key.lower() in wanted
+        ]
+        known = {key.lower() for key in values}
+        unknown = [key for key in asked if key.lower() not in known]
+        return {"configurationKey": entries} | ({"unknownKey": unknown} if unknown else {})
+
+    def change(self, key: str, value: str) -> str:
+        if key == "MeterValuesSampledData":
+            measurands = [word.strip() for word in value.split(",")]
+            if not set(measurands) <= MEASURANDS:
+                return "Rejected"
+            self.measurands = measurands
+        elif key in self.numbers and value.isdecimal():
+            self.numbers[key] = int(value)
+        else:
+            known = key in self.numbers or key in self._capabilities()
+            return "Rejected" if known else "NotSupported"
+        return "Accepted"
+
+    def _capabilities(self) -> dict[str, str]:
+        keys = {
+            "NumberOfConnectors": str(self._connectors),
+            "SupportedFeatureProfiles": "Core,RemoteTrigger",
+            "StopTransactionOnInvalidId": "true",
+            "AuthorizeRemoteTxRequests": "false",
+        }
+        if Quirk.NO_SMART_CHARGING in self._quirks:
+            return keys
+        keys["SupportedFeatureProfiles"] += ",SmartCharging"
+        keys["ChargingScheduleMaxPeriods"] = str(self.most_periods)
+        keys["ChargeProfileMaxStackLevel"] = str(self.top_stack_level)
+        keys["MaxChargingProfilesInstalled"] = str(self.most_profiles)
+        if Quirk.MISSING_UNIT_KEY not in self._quirks:
+            untidy = Quirk.UNTIDY_CONFIGURATION in self._quirks
+            keys[_UNIT_KEY] = ",".join(u if untidy else _UNIT_WORDS[u] for u in self.units)
+        return keys
+
+    def _entry(self, key: str, value: str, readonly: bool) -> Payload:
+        if Quirk.UNTIDY_CONFIGURATION in self._quirks:
+            key, value = key.lower(), f" {value.replace(',', ' , ')} "
+        return {"key": key, "readonly": readonly, "value": value}

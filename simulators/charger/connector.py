@@ -1,0 +1,62 @@
+"""One connector: its cable, its transaction and its energy register."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from simulators.charger.profiles import FOREVER, Profile
+
+
+@dataclass(slots=True)
+class Transaction:
+    id_tag: str
+    began: datetime
+    register_at_start_kwh: float
+    defaults_at_start: list[Profile]
+    sampled_at: datetime
+    samples: int = 0
+    # Until the central system names it.
+    id: int = -1
+
+
+@dataclass(slots=True)
+class Connector:
+    number: int
+    metered_at: datetime
+    metered_kwh: float = 0.0
+    kw: float = 0.0
+    soc_percent: float | None = None
+
+    plugged: bool = False
+    vehicle: str = ""
+    id_tag: str | None = None
+    transaction: Transaction | None = None
+    # Its transaction was stopped, and no other starts by itself on this cable.
+    finished: bool = False
+
+    operative: bool = True
+    faulted: bool = False
+    allowed_amps: float = 0.0
+    asleep: bool = False
+    # When a pause sends, or sent, the vehicle to sleep.
+    dozes_at: datetime = FOREVER
+    reported_status: str = ""
+
+    @property
+    def status(self) -> str:
+        if self.faulted:
+            return "Faulted"
+        if self.transaction is not None:
+            if not self.allowed_amps:
+                return "SuspendedEVSE"
+            return "Charging" if self.kw else "SuspendedEV"
+        if not self.operative:
+            return "Unavailable"
+        if self.plugged:
+            return "Finishing" if self.finished else "Preparing"
+        return "Available"
+
+    def register_kwh(self, now: datetime) -> float:
+        return self.metered_kwh + self.kw * (now - self.metered_at).total_seconds() / 3600
+
+    def draw(self, now: datetime, kw: float) -> None:
+        self.metered_kwh, self.metered_at, self.kw = self.register_kwh(now), now, kw

@@ -1,0 +1,80 @@
+"""How a charger words its readings and its time."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from planner.calendar import EPOCH
+from planner.site import Charger
+from simulators.charger.connector import Connector
+from simulators.charger.messages import Payload, time_text
+from simulators.charger.quirks import Quirk, Quirks
+
+ENERGY, POWER = "Energy.Active.Import.Register", "Power.Active.Import"
+MEASURANDS = {ENERGY, POWER, "Current.Import", "Current.Offered", "Voltage", "SoC"}
+_SAMPLES_BETWEEN_DIPS = 5
+
+
+@dataclass(frozen=True)
+class Meter:
+    charger: Charger
+    quirks: Quirks
+    zone: ZoneInfo
+    switched_on: datetime
+
+    def stamp(self, now: datetime) -> str:
+        if Quirk.CLOCK_AHEAD in self.quirks:
+            now += timedelta(hours=2)
+        if Quirk.CLOCK_IN_1970 in self.quirks:
+            now = EPOCH + (now - self.switched_on)
+        if Quirk.CLOCK_WITHOUT_ZONE in self.quirks:
+            now = now.astimezone(self.zone).replace(tzinfo=None)
+        return time_text(now)
+
+    def register_wh(self, connector: Connector, now: datetime) -> int:
+        kwh = connector.register_kwh(now)
+        if Quirk.REGISTER_RESTARTS in self.quirks:
+            kwh -= connector.transaction.register_at_start_kwh if connector.transaction else kwh
+        return round(kwh * 1000)
+
+    def values(
+        self, connector: Connector, now: datetime, measurands: list[str], context: str
+    ) -> Payload:
+        """The payload of a MeterValues, but for its transaction id."""
+        samples = [
+            {"value": str(value), "measurand": measurand, "unit": unit, "context": context}
+            for measurand in measurands
+            for value, unit in [self._reading(measurand, connector, now)]
+            if value is not None
+        ]
+        if Quirk.SAMPLES_ON_L1_ONLY in self.quirks:
+            samples = [sample | {"phase": "L1"} for sample in samples]
+        stamp = self.stamp(now)
+        entries = [{"timestamp": stamp, "sampledValue": samples}]
+        if Quirk.MALFORMED_SAMPLES in self.quirks:
+            numeric = [sample | {"value": float(sample["value"])} for sample in samples]
+            frequency = {"value": "50.0", "measurand": "Frequency", "unit": "Hz"}
+            entries = [{"timestamp": stamp, "sampledValue": s} for s in ([], [frequency, *numeric])]
+        return {"connectorId": connector.number, "meterValue": entries}
+
+    def _reading(
+        self, measurand: str, connector: Connector, now: datetime
+    ) -> tuple[float | None, str]:
+        if measurand == ENERGY:
+            return (0 if self._dips(connector) else self.register_wh(connector, now)), "Wh"
+        if measurand == POWER:
+            left_out = Quirk.NO_POWER_WHEN_IDLE in self.quirks and not connector.kw
+            return (None if left_out else round(connector.kw * 1000)), "W"
+        if measurand == "SoC":
+            soc = connector.soc_percent if Quirk.REPORTS_SOC in self.quirks else None
+            return (None if soc is None else round(soc)), "Percent"
+        if measurand == "Voltage":
+            return self.charger.voltage, "V"
+        if measurand == "Current.Offered":
+            return round(connector.allowed_amps, 1), "A"
+        return round(connector.kw / self.charger.kw_per_amp(), 1), "A"
+
+    def _dips(self, connector: Connector) -> bool:
+        if Quirk.REGISTER_DIPS not in self.quirks or connector.transaction is None:
+            return False
+        return connector.transaction.samples % _SAMPLES_BETWEEN_DIPS == _SAMPLES_BETWEEN_DIPS - 1

@@ -1,0 +1,60 @@
+"""What a charger has yet to say. Transaction messages survive a broken link and keep order."""
+
+from collections import deque
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from simulators.charger.configuration import Configuration
+from simulators.charger.connector import Transaction
+from simulators.charger.messages import Call, Payload
+from simulators.charger.quirks import Quirk, Quirks
+
+
+@dataclass(slots=True, eq=False)
+class Letter:
+    action: str
+    payload: Payload
+    transaction: Transaction | None = None
+    tries: int = 0
+
+    def call(self) -> Call:
+        if self.transaction is None or self.action == "StartTransaction":
+            return Call(self.action, self.payload)
+        # Only now is the id known, for a transaction that began offline.
+        return Call(self.action, {"transactionId": self.transaction.id} | self.payload)
+
+
+class Outbox:
+    def __init__(self, quirks: Quirks, configuration: Configuration) -> None:
+        self._quirks = quirks
+        self._configuration = configuration
+        self.letters: deque[Letter] = deque()
+        self.unanswered: Letter | None = None
+        # Transaction messages wait until then, and others overtake them.
+        self.held_until: datetime | None = None
+
+    def take(self, now: datetime) -> Letter | None:
+        if self.held_until is not None and now >= self.held_until:
+            self.held_until = None
+        for letter in self.letters:
+            if letter.transaction is None or self.held_until is None:
+                self.letters.remove(letter)
+                return letter
+        return None
+
+    def try_again(self, letter: Letter, now: datetime) -> None:
+        letter.tries += 1
+        numbers = self._configuration.numbers
+        attempts = numbers["TransactionMessageAttempts"]
+        gives_up = letter.tries >= attempts and Quirk.RETRIES_FOR_EVER not in self._quirks
+        if letter.transaction is None or gives_up:
+            return
+        self.letters.appendleft(letter)
+        wait = max(1, numbers["TransactionMessageRetryInterval"] * min(letter.tries, attempts))
+        self.held_until = now + timedelta(seconds=wait)
+
+    def link_broke(self) -> None:
+        if self.unanswered is not None:
+            self.letters.appendleft(self.unanswered)
+        self.letters = deque(letter for letter in self.letters if letter.transaction is not None)
+        self.unanswered = None

@@ -1,0 +1,152 @@
+"""The electrical side of a charger: transactions, limits and meter samples."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from math import inf
+
+from simulators.charger.configuration import Configuration
+from simulators.charger.connector import Connector, Transaction
+from simulators.charger.faults import Fault, FaultKind
+from simulators.charger.meter import Meter
+from simulators.charger.outbox import Letter, Outbox
+from simulators.charger.profiles import FOREVER, ruling
+from simulators.charger.quirks import Quirk
+from simulators.charger.store import ProfileStore
+
+OWN_TAG = "FREEVEND"
+DOZE_AFTER = timedelta(minutes=20)
+STOP_DELAY = timedelta(minutes=10)
+_LONGEST_TAG = 20
+
+
+class Station:
+    def __init__(self, meter: Meter, meter_seconds: float | None) -> None:
+        self.meter, self.charger, self.quirks = meter, meter.charger, meter.quirks
+        self.configuration = Configuration(self.charger.connectors, self.quirks)
+        self.store = ProfileStore(self.quirks, self.configuration)
+        self.outbox = Outbox(self.quirks, self.configuration)
+        self.rated_amps = self.charger.max_kw / self.charger.kw_per_amp()
+        # Connector 0 stands for the charger as a whole.
+        self.whole, *self.connectors = (
+            Connector(number, meter.switched_on) for number in range(self.charger.connectors + 1)
+        )
+        self._meter_seconds = meter_seconds
+
+    def connector(self, number: int) -> Connector:
+        if not 0 <= number <= len(self.connectors):
+            raise ValueError(f"there is no connector {number}")
+        return self.connectors[number - 1] if number else self.whole
+
+    def start(self, connector: Connector, now: datetime, id_tag: str) -> None:
+        if Quirk.LENGTHENS_ID_TAGS in self.quirks and len(id_tag) == _LONGEST_TAG:
+            id_tag += "00"
+        register_kwh = connector.register_kwh(now)
+        connector.transaction = Transaction(id_tag, now, register_kwh, self.store.defaults(), now)
+        connector.finished = False
+        payload = {
+            "connectorId": connector.number,
+            "idTag": id_tag,
+            "meterStart": self.meter.register_wh(connector, now),
+            "timestamp": self.meter.stamp(now),
+        }
+        for _ in range(2 if Quirk.REPEATS_START in self.quirks else 1):
+            self.outbox.letters.append(Letter("StartTransaction", payload, connector.transaction))
+
+    def stop(self, connector: Connector, now: datetime, reason: str) -> None:
+        if (transaction := connector.transaction) is None:
+            return
+        payload = {
+            "idTag": transaction.id_tag,
+            "meterStop": self.meter.register_wh(connector, now),
+            "timestamp": self.meter.stamp(now),
+            "reason": reason,
+        }
+        if Quirk.STOPS_WITHOUT_ID in self.quirks:
+            payload["transactionId"] = -1
+        if Quirk.AVAILABLE_BEFORE_STOP in self.quirks:
+            self.outbox.held_until = now + STOP_DELAY
+        self.outbox.letters.append(Letter("StopTransaction", payload, transaction))
+        self.store.end_transaction(connector.number)
+        connector.transaction, connector.allowed_amps = None, 0.0
+
+    def sample(self, connector: Connector, now: datetime, context: str) -> None:
+        payload = self.meter.values(connector, now, self.configuration.measurands, context)
+        self.outbox.letters.append(Letter("MeterValues", payload, connector.transaction))
+
+    def run(self, now: datetime, faults: Sequence[Fault], powered: bool) -> datetime:
+        """Bring every connector up to date, and tell when that is next needed."""
+        self.whole.faulted = any(fault.kind is FaultKind.CHARGER_FAULTED for fault in faults)
+        for connector in self.connectors:
+            self._start_or_stop(connector, now, faults, powered)
+        busy = [(c, c.transaction) for c in self.connectors if c.transaction is not None]
+        if not busy:
+            return FOREVER
+        due = self._share_out(busy, now)
+        for connector, transaction in busy:
+            due = min(due, self._doze(connector, now, faults))
+            due = min(due, self._sample_if_due(connector, transaction, now))
+        return due
+
+    def _start_or_stop(
+        self, connector: Connector, now: datetime, faults: Sequence[Fault], powered: bool
+    ) -> None:
+        connector.faulted = self.whole.faulted or any(
+            fault.kind is FaultKind.CONNECTOR_FAULTED
+            and fault.connector in (None, connector.number)
+            for fault in faults
+        )
+        if connector.faulted or not powered:
+            self.stop(connector, now, "Other" if powered else "Reboot")
+        elif connector.status == "Preparing" and Quirk.NEEDS_REMOTE_START not in self.quirks:
+            id_tag = OWN_TAG if Quirk.STARTS_WITH_OWN_TAG in self.quirks else connector.id_tag
+            if id_tag is not None:
+                self.start(connector, now, id_tag)
+
+    def _share_out(self, busy: list[tuple[Connector, Transaction]], now: datetime) -> datetime:
+        cap, due = self.store.cap(now)
+        for connector, transaction in busy:
+            profiles = self.store.for_transaction(connector.number, transaction.defaults_at_start)
+            amps, changes = ruling(profiles, now, transaction.began)
+            connector.allowed_amps = self.rated_amps if amps is None else min(amps, self.rated_amps)
+            due = min(due, changes)
+        left = inf if cap is None else cap
+        modest_first = sorted((connector for connector, _ in busy), key=lambda c: c.allowed_amps)
+        for served, connector in enumerate(modest_first):
+            if Quirk.MAX_PROFILE_PER_CONNECTOR in self.quirks:
+                connector.allowed_amps = self._signalled(min(connector.allowed_amps, left))
+            else:
+                fair_share = left / (len(busy) - served)
+                connector.allowed_amps = self._signalled(min(connector.allowed_amps, fair_share))
+                left = max(0.0, left - connector.allowed_amps)
+        return due
+
+    def _signalled(self, amps: float) -> float:
+        """The pilot signal has no way to say less than the least current."""
+        if Quirk.IGNORES_LIMITS in self.quirks:
+            return self.rated_amps
+        if 0 < amps < self.charger.min_amps - 1e-3:
+            return self.charger.min_amps if Quirk.ROUNDS_UP_LOW_CURRENT in self.quirks else 0.0
+        return amps
+
+    def _doze(self, connector: Connector, now: datetime, faults: Sequence[Fault]) -> datetime:
+        if Quirk.VEHICLE_SLEEPS_IN_PAUSE in self.quirks and now < connector.dozes_at:
+            paused = not connector.allowed_amps
+            connector.dozes_at = min(connector.dozes_at, now + DOZE_AFTER) if paused else FOREVER
+        connector.asleep = now >= connector.dozes_at or any(
+            fault.kind is FaultKind.VEHICLE_ASLEEP and fault.vehicle in (None, connector.vehicle)
+            for fault in faults
+        )
+        return connector.dozes_at if connector.dozes_at > now else FOREVER
+
+    def _sample_if_due(
+        self, connector: Connector, transaction: Transaction, now: datetime
+    ) -> datetime:
+        seconds = self._meter_seconds or self.configuration.numbers["MeterValueSampleInterval"]
+        if not seconds:
+            return FOREVER
+        interval = timedelta(seconds=seconds)
+        if now >= transaction.sampled_at + interval:
+            self.sample(connector, now, "Sample.Periodic")
+            transaction.sampled_at = now
+            transaction.samples += 1
+        return transaction.sampled_at + interval
