@@ -1,0 +1,1 @@
+"""The whole strategy: routes, the depot plan and public charging, weighed together."""
