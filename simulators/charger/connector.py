@@ -24,7 +24,6 @@ class Connector:
     metered_at: datetime
     metered_kwh: float = 0.0
     kw: float = 0.0
-    soc_percent: float | None = None
 
     plugged: bool = False
     vehicle: str = ""

@@ -71,7 +71,7 @@ class SimulatedCharger:
         outlet.draw(self._now, 0.0)
         self._station.stop(outlet, self._now, "EVDisconnected")
         outlet.plugged = outlet.finished = outlet.asleep = False
-        outlet.dozes_at, outlet.soc_percent = FOREVER, None
+        outlet.dozes_at = FOREVER
         self._queue_status(outlet)
         self._update()
 
@@ -84,9 +84,7 @@ class SimulatedCharger:
         self, now: datetime, connector: int, kw: float, soc_percent: float | None = None
     ) -> None:
         self._catch_up(now)
-        outlet = self._station.connector(connector)
-        outlet.draw(self._now, kw)
-        outlet.soc_percent = soc_percent
+        self._station.connector(connector).draw(self._now, kw)
 
     def register_kwh(self, now: datetime, connector: int) -> float:
         """What has truly flowed, whatever its meter values say."""

@@ -66,8 +66,8 @@ class Meter:
             left_out = Quirk.NO_POWER_WHEN_IDLE in self.quirks and not connector.kw
             return (None if left_out else round(connector.kw * 1000)), "W"
         if measurand == "SoC":
-            soc = connector.soc_percent if Quirk.REPORTS_SOC in self.quirks else None
-            return (None if soc is None else round(soc)), "Percent"
+            # An AC cable does not carry it.
+            return None, "Percent"
         if measurand == "Voltage":
             return self.charger.voltage, "V"
         if measurand == "Current.Offered":

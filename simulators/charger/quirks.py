@@ -59,7 +59,6 @@ class Quirk(StrEnum):
     REGISTER_DIPS = auto()
     SAMPLES_ON_L1_ONLY = auto()
     NO_POWER_WHEN_IDLE = auto()
-    REPORTS_SOC = auto()
 
     # The link
     IGNORES_PINGS = auto()

@@ -1,0 +1,41 @@
+"""What goes wrong in a simulated yard."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from planner.problem import Span
+from planner.site import Site
+from simulators.charger.device import SimulatedCharger
+from simulators.charger.faults import Fault
+from simulators.charger.quirks import Quirks
+from simulators.yard.habits import Habits
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The defaults make a perfect night."""
+
+    # By charger id.
+    quirks: Mapping[str, Quirks] = field(default_factory=dict)
+    faults: tuple[Fault, ...] = ()
+    habits: Habits = field(default_factory=Habits)
+    # Only a replay can bring these about, since it runs the agent itself.
+    agent_down: tuple[Span, ...] = ()
+    planner_down: tuple[Span, ...] = ()
+    broker_down: tuple[Span, ...] = ()
+
+    def chargers_for(
+        self, site: Site, start: datetime, meter_seconds: float | None = None
+    ) -> dict[str, SimulatedCharger]:
+        return {
+            charger.id: SimulatedCharger(
+                charger,
+                start,
+                self.quirks.get(charger.id, frozenset()),
+                self.faults,
+                meter_seconds,
+                site.zone,
+            )
+            for charger in site.chargers
+        }
