@@ -30,6 +30,22 @@ class StayOutcome:
 
 
 @dataclass(frozen=True)
+class Breach:
+    """An unbroken time above the grid's limit or a feeder's, while a vehicle drew power."""
+
+    start: datetime
+    until: datetime
+    # "grid", or the id of a circuit or of a charger with several connectors.
+    name: str
+    limit_kw: float
+    worst_kw: float
+
+    @property
+    def excess_kw(self) -> float:
+        return self.worst_kw - self.limit_kw
+
+
+@dataclass(frozen=True)
 class Outcome:
     stays: tuple[StayOutcome, ...]
     sessions: tuple[ChargingRecord, ...]
@@ -41,3 +57,20 @@ class Outcome:
     swaps: int
     cost: Cost
     alerts: tuple[Alert, ...] = ()
+    breaches: tuple[Breach, ...] = ()
+    # Lines of the trace that were skipped, and why.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def misses(self) -> tuple[StayOutcome, ...]:
+        return tuple(stay for stay in self.stays if not stay.ready)
+
+    @property
+    def passed(self) -> bool:
+        """Every vehicle left ready, and every limit held."""
+        return not self.misses and not self.limit_breaches
+
+    @property
+    def bill(self) -> float:
+        """What the charging adds to the electricity bill."""
+        return self.cost.depot_energy + self.cost.demand

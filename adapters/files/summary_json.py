@@ -1,0 +1,66 @@
+"""The summary of a replay or a demo as one JSON document."""
+
+from typing import Any
+
+from adapters.files.plan_json import cost_document
+from adapters.mqtt.outbound import alert_document
+from adapters.outcome import Breach, Outcome, StayOutcome
+from planner.calendar import iso_text
+from planner.site import Site
+
+SUMMARY_VERSION = 1
+
+
+def summary_document(site: Site, outcome: Outcome, baseline: Outcome) -> dict[str, Any]:
+    return {
+        "version": SUMMARY_VERSION,
+        "site": site.id,
+        "currency": site.tariff.currency,
+        **outcome_document(site, outcome),
+        "alerts": [alert_document(site, alert) for alert in outcome.alerts],
+        "skipped": list(outcome.notes),
+        "baseline": outcome_document(site, baseline),
+    }
+
+
+def outcome_document(site: Site, outcome: Outcome) -> dict[str, Any]:
+    return {
+        "stays": [_stay_document(site, stay) for stay in outcome.stays],
+        **figures_document(outcome),
+        "breaches": [_breach_document(site, breach) for breach in outcome.breaches],
+    }
+
+
+def figures_document(outcome: Outcome) -> dict[str, Any]:
+    return {
+        "ready": len(outcome.stays) - len(outcome.misses),
+        "short": len(outcome.misses),
+        "energy_kwh": round(outcome.energy_kwh, 3),
+        "peak_kw": round(outcome.peak_kw, 3),
+        "limit_breaches": outcome.limit_breaches,
+        "swaps": outcome.swaps,
+        "cost": cost_document(outcome.cost),
+    }
+
+
+def _stay_document(site: Site, stay: StayOutcome) -> dict[str, Any]:
+    return {
+        "vehicle": stay.vehicle,
+        "arrival": iso_text(stay.arrival, site.zone),
+        "departure": iso_text(stay.departure, site.zone),
+        "arrival_kwh": round(stay.arrival_kwh, 3),
+        "required_kwh": round(stay.required_kwh, 3),
+        "departure_kwh": round(stay.departure_kwh, 3),
+        "ready": stay.ready,
+        "reason": stay.reason or None,
+    }
+
+
+def _breach_document(site: Site, breach: Breach) -> dict[str, Any]:
+    return {
+        "of": breach.name,
+        "from": iso_text(breach.start, site.zone),
+        "until": iso_text(breach.until, site.zone),
+        "limit_kw": breach.limit_kw,
+        "worst_kw": round(breach.worst_kw, 3),
+    }

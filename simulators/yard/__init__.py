@@ -1,0 +1,1 @@
+"""The simulated yard: vehicles, drivers, crew, building and meters. It has no I/O or clock."""

@@ -1,0 +1,233 @@
+"""The whole yard, played from a trace."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+
+from adapters.mqtt.message import Message
+from adapters.outcome import Outcome, StayOutcome
+from agent import events
+from agent.records import ChargingRecord
+from planner.calendar import EPOCH
+from planner.plan import Cost
+from planner.problem import Limit, Move
+from planner.site import Site
+from simulators.yard.bays import Bays
+from simulators.yard.building import Building
+from simulators.yard.crew import Crew
+from simulators.yard.habits import PERFECT, Habits
+from simulators.yard.meters import Meters, demand_cost
+from simulators.yard.misses import explain_miss
+from simulators.yard.outlet import Outlet
+from simulators.yard.script import TrueStay, read_script
+from simulators.yard.sensors import Sensors
+from simulators.yard.speech import read_tasks, spoken
+from simulators.yard.vehicle import DRIVER_WAITS, YardVehicle
+
+# When, its rank among what happens in the same instant, and what happens.
+_Cue = tuple[datetime, int, Callable[[], None]]
+_LEAVING, _COMING, _LATER = range(3)
+
+
+class SimulatedYard:
+    """Whoever drives it calls `advance`, at the latest at `next_change`, and publishes the result.
+
+    It plugs vehicles into the outlets and tells them what is drawn. Its outcome comes from its
+    own meters, and owes nothing to what the agent planned or believes.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        messages: Sequence[Message],
+        outlets: Mapping[str, Outlet],
+        habits: Habits = PERFECT,
+        start: datetime | None = None,
+    ) -> None:
+        script = read_script(site, messages)
+        self.site, self.notes, self.stays = site, script.notes, script.stays
+        self.start = self.now = start or (messages[0].at if messages else EPOCH)
+        self.end = max((stay.departure for stay in script.stays), default=self.start)
+        self.vehicles = {
+            model.id: YardVehicle(replace(model, efficiency=habits.efficiency or model.efficiency))
+            for model in site.vehicles
+        }
+        self.bays = Bays(site, outlets)
+        self.crew = Crew(site, habits, self.bays, self.vehicles)
+        # With no agent to ask, a driver who parks takes any free connector.
+        self.unguided = False
+        self._habits = habits
+        self._building = Building(site, habits, script.meter_readings)
+        self.building_kw, self._building_until = self._building.step_at(self.start)
+        self._surprise_kw = 0.0
+        self._meters = Meters(site, self.start, self.building_kw)
+        self._sensors = Sensors(habits, self.start)
+        self._lines = deque(script.lines)
+        cues = [cue for stay in script.stays for cue in self._cues_of(stay)]
+        cues += [(e.at, _LATER, partial(self._change_site, e)) for e in script.site_events]
+        self._cues = deque(sorted(cues, key=lambda cue: cue[:2]))
+        self._departure_kwh: dict[TrueStay, float] = {}
+
+    @property
+    def charging_kw(self) -> float:
+        return sum(self.bays.drawn_kw().values())
+
+    @property
+    def limit_kw(self) -> float:
+        return self._meters.limit_kw(self.now)
+
+    def next_change(self) -> datetime:
+        """It is `now` while a task that was just heard of is due."""
+        changes = (
+            self._cues[0][0] if self._cues else None,
+            self._lines[0].at if self._lines else None,
+            self._building_until,
+            self._meters.next_change(),
+            self._sensors.next_change,
+            self.bays.next_change(),
+            self.crew.next_change,
+        )
+        return max(self.now, min(at for at in changes if at is not None))
+
+    def advance(self, now: datetime) -> list[Message]:
+        """Run everything up to and including `now`, and return what is to be published."""
+        published: list[Message] = []
+        while (change := self.next_change()) <= now:
+            self._flow_until(change)
+            published += self._happen()
+        self._flow_until(now)
+        return published
+
+    def reread(self, charger_id: str) -> None:
+        """Something has just changed what this charger offers."""
+        self.bays.reread(self.now, charger_id)
+
+    def hear_tasks(self, payload: bytes) -> None:
+        self.follow(read_tasks(self.site, payload))
+
+    def follow(self, tasks: Mapping[int, Move]) -> None:
+        self.crew.hear(self.now, tasks)
+
+    def outcome(self) -> Outcome:
+        """How it has gone so far. A stay counts once it has ended."""
+        sessions, windows = self.bays.records(self.now), self._meters.windows(self.building_kw)
+        ended = self._departure_kwh.items()
+        stays = tuple(self._judge(stay, kwh, sessions) for stay, kwh in ended)
+        cost = Cost(
+            depot_energy=sum(session.energy_cost for session in sessions),
+            demand=demand_cost(self._meters.tariff, self.site.base_load, windows),
+            plug_ins=len(sessions) * self.site.yard.plug_in_cost,
+            shortfall=sum(s.shortfall_price * max(0.0, s.required_kwh - kwh) for s, kwh in ended),
+        )
+        return Outcome(
+            stays,
+            sessions,
+            windows,
+            energy_kwh=sum(session.energy_kwh for session in sessions),
+            peak_kw=max((window.site_kw for window in windows), default=self.building_kw),
+            limit_breaches=len(self._meters.breaches),
+            swaps=self.crew.swaps,
+            cost=cost,
+            breaches=self._meters.breaches,
+            notes=tuple(self.notes),
+        )
+
+    def _judge(self, stay: TrueStay, kwh: float, sessions: Sequence[ChargingRecord]) -> StayOutcome:
+        name = stay.vehicle.id
+        judged = StayOutcome(
+            name,
+            stay.arrival,
+            stay.departure,
+            stay.arrival_kwh,
+            stay.required_kwh,
+            kwh,
+            tuple(stay.away),
+        )
+        if judged.ready:
+            return judged
+        own = [
+            s for s in sessions if s.vehicle == name and stay.arrival <= s.started < stay.departure
+        ]
+        return replace(judged, reason=explain_miss(self.site, stay, own))
+
+    def _flow_until(self, end: datetime) -> None:
+        if end > self.now:
+            price = self._meters.run(end, self.building_kw, self.bays.drawn_kw())
+            self.bays.flow(self.now, end, price)
+            self.now = end
+
+    def _happen(self) -> list[Message]:
+        now, published = self.now, []
+        while self._cues and self._cues[0][0] <= now:
+            self._cues.popleft()[2]()
+        while self._lines and self._lines[0].at <= now:
+            published.append(self._lines.popleft())
+        if self._building_until <= now:
+            self._step_building()
+        self.bays.reread_due(now)
+        news = [*self._announce(self.crew.work(now))]
+        news += self._sensors.read(now, self.building_kw + self.charging_kw, self.vehicles.values())
+        return published + [spoken(self.site, event) for event in news]
+
+    def _step_building(self) -> None:
+        self.building_kw, self._building_until = self._building.step_at(self.now)
+        surprise_kw = self.building_kw - self.site.base_load.at(self.now)
+        if abs(surprise_kw - self._surprise_kw) > 1e-6:
+            self._surprise_kw = surprise_kw
+            self._sensors.notice_jump(self.now)
+
+    def _announce(self, plugged: list[YardVehicle]) -> Iterator[events.Plugged]:
+        for vehicle in plugged:
+            name, habits = vehicle.model.id, self._habits
+            if vehicle.model.id_tag is not None or vehicle.connector is None:
+                continue
+            if habits.chance("plugged", name, self.now) < habits.announce_share:
+                yield events.Plugged(self.now, name, vehicle.connector)
+
+    def _cues_of(self, stay: TrueStay) -> Iterator[_Cue]:
+        vehicle = self.vehicles[stay.vehicle.id]
+        yield stay.arrival, _COMING, partial(self._arrive, vehicle, stay)
+        for span in stay.away:
+            yield span.start, _COMING, partial(self._drive_off, vehicle)
+            if span.until < stay.departure:
+                yield span.until, _COMING, partial(self._park, vehicle)
+        for at, kwh in stay.losses:
+            yield at, _LATER, partial(self._lose, vehicle, kwh)
+        rank = _LEAVING if stay.departure > stay.arrival else _COMING
+        yield stay.departure, rank, partial(self._depart, vehicle, stay)
+
+    def _arrive(self, vehicle: YardVehicle, stay: TrueStay) -> None:
+        vehicle.stay, vehicle.stored_kwh = stay, stay.arrival_kwh
+        self._park(vehicle)
+
+    def _park(self, vehicle: YardVehicle) -> None:
+        vehicle.at_work, vehicle.driver_until = False, self.now + DRIVER_WAITS
+        if self.unguided:
+            self.crew.find_own_way(self.now, vehicle)
+
+    def _drive_off(self, vehicle: YardVehicle) -> None:
+        self.bays.unplug(self.now, vehicle)
+        vehicle.at_work = True
+
+    def _lose(self, vehicle: YardVehicle, kwh: float) -> None:
+        vehicle.stored_kwh = max(0.0, vehicle.stored_kwh - kwh)
+        if vehicle.connector is not None:
+            self.reread(vehicle.connector.charger)
+
+    def _depart(self, vehicle: YardVehicle, stay: TrueStay) -> None:
+        self._drive_off(vehicle)
+        vehicle.stay = None
+        self._departure_kwh[stay] = vehicle.stored_kwh
+
+    def _change_site(self, event: events.Event) -> None:
+        match event:
+            case events.LimitSet():
+                self._meters.limit = Limit(event.start, event.until, event.kw)
+            case events.PricesReceived():
+                self._meters.tariff = self._meters.tariff.with_prices(event.prices)
+            case events.ServiceChanged(in_service=True):
+                self.bays.out_of_service.discard(event.charger)
+            case events.ServiceChanged():
+                self.bays.out_of_service.add(event.charger)

@@ -1,0 +1,53 @@
+"""How the yard's people, meters and building behave. The defaults make a perfect night."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from random import Random
+from typing import NamedTuple
+
+from planner.problem import Span
+
+
+class Surge(NamedTuple):
+    """The building draws this much more than its forecast."""
+
+    start: datetime
+    until: datetime
+    kw: float
+
+
+@dataclass(frozen=True)
+class Habits:
+    seed: int = 0
+    # Each task is late by up to this long.
+    crew_late_minutes: float = 0.0
+    # The share of tasks that are forgotten for an hour.
+    crew_skip_share: float = 0.0
+    # Tasks that fall due in a span are late by its minutes.
+    crew_late: tuple[tuple[Span, float], ...] = ()
+    crew_absent: tuple[Span, ...] = ()
+    # The share of plug-ins without a tag that someone announces with `plugged`.
+    announce_share: float = 1.0
+    soc_minutes: float = 15.0
+    # Each report is off by up to this much.
+    soc_error_percent: float = 0.0
+    telemetry_silent: tuple[Span, ...] = ()
+    # What really reaches the batteries, where the site file has it wrong.
+    efficiency: float | None = None
+    meter_minutes: float = 5.0
+    meter_silent: tuple[Span, ...] = ()
+    # The building's real load over its forecast.
+    building_factor: float = 1.0
+    surges: tuple[Surge, ...] = ()
+
+    def chance(self, *occasion: object) -> float:
+        """A number from 0 to 1 that depends on the seed and the occasion, not on earlier draws."""
+        return Random("/".join(map(str, (self.seed, *occasion)))).random()
+
+
+PERFECT = Habits()
+
+
+def span_at(spans: Iterable[Span], at: datetime) -> Span | None:
+    return next((span for span in spans if span.start <= at < span.until), None)

@@ -1,0 +1,23 @@
+"""What the yard needs of a charger."""
+
+from datetime import datetime
+from typing import Protocol
+
+
+class Outlet(Protocol):
+    """A charger's physical side. Connectors are numbered from 1."""
+
+    def plug(self, now: datetime, connector: int, id_tag: str | None, vehicle: str = "") -> None:
+        """A cable goes in."""
+
+    def unplug(self, now: datetime, connector: int) -> None:
+        """A cable comes out."""
+
+    def offered_amps(self, now: datetime, connector: int) -> float:
+        """The current that each phase may carry. The yard applies the charger's ratings."""
+
+    def draw(self, now: datetime, connector: int, kw: float, soc_percent: float) -> None:
+        """The vehicle draws this much until further notice."""
+
+    def next_change(self, now: datetime) -> datetime | None:
+        """The next instant at which an offer may change by itself."""
