@@ -13,7 +13,7 @@ from agent.records import Alert, ChargingRecord, PastStay, PastWindow, Task
 from planner.plan import Plan
 from planner.problem import Limit, Problem, Span, Stay
 from planner.series import TimedSeries
-from planner.site import Connector, Site
+from planner.site import Connector, RosterEntry, Site
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class VehicleState:
     # Its next stay, if that was announced.
     announced: Stay | None = None
     away: tuple[Span, ...] = ()
-    # Our best estimate: the last report plus what the charger has metered since.
+    # The last report, moved on by the charger's meter. `readings.stored_kwh` is up to date.
     stored_kwh: float | None = None
     soc_percent: float | None = None
     soc_at: datetime | None = None
@@ -32,6 +32,8 @@ class VehicleState:
     # The stay was inferred from a plug-in, and an arrival message may still fill it in.
     inferred: bool = False
     past: tuple[PastStay, ...] = ()
+    # Its usual stay, learned from `past`.
+    habit: RosterEntry | None = None
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,16 @@ class Transaction:
     started: datetime
     register_kwh: float | None
     register_at: datetime
+    # What it has probably drawn between `register_at` and `reckoned_at`.
+    reckoned_at: datetime
+    reckoned_kwh: float = 0.0
     energy_kwh: float = 0.0
     energy_cost: float = 0.0
+    # A reading that does not follow from the last, until the next shows whether it was real.
+    odd_register_kwh: float | None = None
+    # Whom to bill. It outlasts `ConnectorState.vehicle` when the vehicle is said to have left.
+    vehicle: str | None = None
+    left_at: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,7 @@ class Orders:
     # The last lease that was accepted, as we sent it; `lease` may be a shorter one.
     lease_sent: SetLease | None = None
     in_flight: Order | None = None
+    sent_at: datetime | None = None
     # Sent with no answer, so each may be in force.
     doubtful: tuple[Order, ...] = ()
     # After a restart we cannot know what the last run had leased.
@@ -63,7 +74,8 @@ class Orders:
     resend_default: bool = True
     resend_lease: bool = True
     can_hold: bool = True
-    confirmed_at: datetime | None = None
+    # When the limit in force last changed by an order of ours.
+    changed_at: datetime | None = None
     failures: int = 0
     retry_at: datetime | None = None
 
@@ -83,6 +95,8 @@ class ConnectorState:
     start_asked_at: datetime | None = None
     power_kw: float = 0.0
     power_at: datetime | None = None
+    # The limit in force when `power_kw` was measured.
+    offered_kw: float = 0.0
     # It was seen to draw this much against a lower limit.
     overdraw_kw: float = 0.0
     # Power has been offered and not taken since then.
@@ -94,6 +108,8 @@ class ConnectorState:
 class ChargerState:
     connectors: tuple[ConnectorState, ...]
     online: bool = False
+    # It went away while we ran, as against not having connected yet.
+    lost: bool = False
     # When it last came or went, or when we began to wait for it.
     changed_at: datetime | None = None
     in_service: bool = True
@@ -109,10 +125,10 @@ class ChargerState:
 class Meter:
     kw: float
     at: datetime
-    # How far the building runs above its forecast.
+    # How far the building runs above its forecast: our best guess, for the accounts.
+    likely_error_kw: float = 0.0
+    # The same for control: quick to rise and slow to fall.
     building_error_kw: float = 0.0
-    # The most that the building has been seen to draw this month.
-    building_peak_kw: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -127,10 +143,16 @@ class MonthSoFar:
 
 @dataclass(frozen=True)
 class Ledger:
+    # The accounts are made up to here.
+    at: datetime | None = None
     month: MonthSoFar = MonthSoFar()
     # By demand period: the highest mean of a window, for the site and for the building alone.
     peaks_kw: Mapping[str, float] = field(default_factory=dict)
     building_peaks_kw: Mapping[str, float] = field(default_factory=dict)
+    # By demand period: what the building alone is forecast to reach.
+    forecast_peaks_kw: Mapping[str, float] = field(default_factory=dict)
+    # The building's highest window of the last week or so, and when that was.
+    building_high: tuple[float, datetime] | None = None
     # The running demand window.
     window_site_kwh: float = 0.0
     window_charging_kwh: float = 0.0
@@ -176,6 +198,8 @@ class Depot:
     # By part of the agent (broker, store, planner, ...): what is wrong with it.
     faults: Mapping[str, str] = field(default_factory=dict)
     clock_stepped_at: datetime | None = None
+    # None while something has happened that must be acted on at once.
+    decided_at: datetime | None = None
 
     def connector(self, connector: Connector) -> ConnectorState:
         return self.chargers[connector.charger].connectors[connector.number - 1]

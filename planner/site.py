@@ -153,6 +153,22 @@ class Site:
         return {vehicle.id: vehicle for vehicle in self.vehicles}
 
     @cached_property
+    def vehicle_by_tag(self) -> dict[str, Vehicle]:
+        """Keyed in upper case, as OCPP's tags ignore case."""
+        return {v.id_tag.upper(): v for v in self.vehicles if v.id_tag}
+
+    @cached_property
+    def roster_by_vehicle(self) -> dict[str, list[RosterEntry]]:
+        entries: dict[str, list[RosterEntry]] = {}
+        for entry in self.roster:
+            entries.setdefault(entry.vehicle, []).append(entry)
+        return entries
+
+    @cached_property
+    def building_peak_kw(self) -> float:
+        return max(self.base_load.values)
+
+    @cached_property
     def connectors(self) -> tuple[Connector, ...]:
         return tuple(Connector(c.id, n + 1) for c in self.chargers for n in range(c.connectors))
 

@@ -1,0 +1,119 @@
+"""What people should know. Alerts are read off the state, so each clears itself."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from agent.commands import PublishAlert
+from agent.core import readings
+from agent.core.ceilings import lasting_ceiling_kw
+from agent.records import Alert
+from agent.state import ConnectorState, Depot
+from planner.calendar import HOUR, MINUTE, clock_text
+from planner.site import Connector
+from planner.supply import lowest_limit_kw
+
+SHORT_FROM_KWH = 0.5
+ASLEEP_AFTER = 10 * MINUTE
+CLOCK_ALERT_FOR = 10 * MINUTE
+
+# Kind, subject and text.
+Cause = tuple[str, str, str]
+
+
+def raised_and_cleared(depot: Depot) -> tuple[Depot, list[PublishAlert]]:
+    old = {(alert.kind, alert.subject): alert for alert in depot.alerts}
+    alerts, commands = [], []
+    for kind, subject, text in (*_site(depot), *_vehicles(depot), *_chargers(depot)):
+        before = old.pop((kind, subject), None)
+        if before is not None and before.text == text:
+            alerts.append(before)
+        else:
+            alerts.append(Alert(kind, subject, text, before.since if before else depot.now))
+            commands.append(PublishAlert(alerts[-1]))
+    commands += [PublishAlert(alert, cleared=True) for alert in old.values()]
+    return (replace(depot, alerts=tuple(alerts)) if commands else depot), commands
+
+
+def _site(depot: Depot) -> Iterator[Cause]:
+    meter, now = depot.meter, depot.now
+    limit_kw = lowest_limit_kw(depot.site, depot.limit, now, now + MINUTE / 60)
+    if meter is not None and not readings.has_fresh_meter(depot):
+        since = clock_text(meter.at, depot.site.zone)
+        text = f"The site meter has been silent since {since}, so the building's forecast is used."
+        yield "meter_stale", "meter", text
+    elif meter is not None and meter.kw > limit_kw + 0.05:
+        if meter.kw - sum(readings.power_kw(depot, c) for c in depot.site.connectors) > limit_kw:
+            cure = "The building alone is over it."
+        else:
+            cure = "Charging is being cut."
+        yield "over_limit", "grid", f"The site is over its limit of {limit_kw:g} kW. {cure}"
+    for part, fault in depot.faults.items():
+        yield "agent_fault", part, fault
+    if depot.planning.fault is not None:
+        text = f"The planner is not answering ({depot.planning.fault}). "
+        yield "no_planner", "planner", text + "The most urgent vehicles charge first meanwhile."
+    if depot.clock_stepped_at is not None and now - depot.clock_stepped_at < CLOCK_ALERT_FOR:
+        yield "clock_step", "clock", "The clock has jumped. Plan and limits were made afresh."
+    for task in depot.tasks:
+        if task.late:
+            yield "task_late", f"task {task.id}", f"Still to do: {task.text}."
+
+
+def _vehicles(depot: Depot) -> Iterator[Cause]:
+    zone = depot.site.zone
+    # A repair that a search is about to better is no reason to wake anyone.
+    if depot.planning.unannounced:
+        yield from ((a.kind, a.subject, a.text) for a in depot.alerts if a.kind == "short")
+    elif depot.plan is not None:
+        for outlook in depot.plan.outlooks:
+            missing_kwh = outlook.missing_kwh
+            if missing_kwh >= SHORT_FROM_KWH and depot.vehicles[outlook.vehicle].stay is not None:
+                amount = f"{missing_kwh:.0f}" if missing_kwh >= 10 else f"{missing_kwh:.1f}"
+                text = f"{outlook.vehicle} will leave {amount} kWh short"
+                text += (
+                    f" at {clock_text(outlook.departure, zone)}. {outlook.reason} {outlook.cure}"
+                )
+                yield "short", outlook.vehicle, text.strip()
+    for vehicle_id, state in depot.vehicles.items():
+        if state.stay and state.soc_at and state.stay.arrival < state.soc_at < depot.now - HOUR:
+            battery_kwh = depot.site.vehicle_by_id[vehicle_id].battery_kwh
+            # Parked vehicles sleep; only one that is charging has something to report.
+            if 100 * (state.stored_kwh or 0.0) / battery_kwh > (state.soc_percent or 0.0) + 5:
+                text = f"{vehicle_id} has not reported its charge since "
+                text += f"{clock_text(state.soc_at, zone)}, so the charger's meter is used."
+                yield "telemetry_stale", vehicle_id, text
+
+
+def _chargers(depot: Depot) -> Iterator[Cause]:
+    for charger_id, charger in depot.chargers.items():
+        if not charger.in_service:
+            continue
+        if charger.fault:
+            yield "charger_fault", charger_id, f"{charger_id} is faulted ({charger.fault})."
+        if charger.lost or readings.is_absent(depot, charger_id):
+            numbers = range(1, len(charger.connectors) + 1)
+            kept_kw = sum(lasting_ceiling_kw(depot, Connector(charger_id, n)) for n in numbers)
+            text = f"{charger_id} is offline, and {kept_kw:.1f} kW stay reserved for it. "
+            yield "offline", charger_id, text + "If it is switched off, take it out of service."
+        for number, state in enumerate(charger.connectors, start=1):
+            yield from _connector(depot, Connector(charger_id, number), state)
+
+
+def _connector(depot: Depot, connector: Connector, state: ConnectorState) -> Iterator[Cause]:
+    label = depot.site.label(connector)
+    if state.status in readings.FAULTED:
+        detail = f" ({state.error})" if state.error else ""
+        yield "connector_fault", label, f"{label} is {state.status.lower()}{detail}."
+    if state.orders.failures and depot.chargers[connector.charger].online:
+        text = f"{label} does not take our limits, so all that it may draw is reserved for it. "
+        yield "uncontrollable", label, text + "Is smart charging switched on in the charger?"
+    if state.overdraw_kw:
+        text = f"{label} accepted a lower limit but draws {state.overdraw_kw:.0f} kW. "
+        yield "overdraw", label, text + "That much is reserved for it."
+    if readings.holds_stranger(depot, state):
+        gets = "only spare power" if depot.site.yard.unknown_vehicle == "spare" else "no power"
+        text = f"An unknown vehicle is on {label}. It gets {gets} until someone says which it is."
+        yield "unknown_vehicle", label, text
+    if state.vehicle and state.idle_since and depot.now - state.idle_since >= ASLEEP_AFTER:
+        text = f"{state.vehicle} is offered power on {label} and takes none. "
+        yield "asleep", state.vehicle, text + "It may be asleep: wake it, or plug it in again."

@@ -1,0 +1,82 @@
+"""The building's load, read off the site meter, and the limits that the grid sets."""
+
+from dataclasses import replace
+
+from agent.core import readings
+from agent.core.edits import Ignored, stirred, wanting
+from agent.events import LimitSet, MeterRead, PricesReceived
+from agent.state import Depot, Meter
+from planner.calendar import DAY
+from planner.problem import Limit
+from planner.series import TimedSeries
+from planner.site import Connector
+
+
+def meter_read(depot: Depot, event: MeterRead) -> Depot:
+    at, before = min(event.observed_at or event.at, event.at), depot.meter
+    if before is not None and at < before.at:
+        raise Ignored("out of order: a later reading is known")
+    forecast_kw = depot.site.base_load.at(at)
+    draws = [_draw_kw(depot, c) for c, state in readings.connectors(depot) if state.transaction]
+    least_kw, likely_kw, most_kw = (sum(draw[i] for draw in draws) for i in range(3))
+    # Chargers and meter are not read at the same moment, so the building lies in a range.
+    # Moving only as far as the range demands keeps our own orders from echoing back as load.
+    lowest_kw, highest_kw = event.kw - most_kw - forecast_kw, event.kw - least_kw - forecast_kw
+    error_kw = old_error_kw = readings.building_error_kw(depot)
+    if lowest_kw > error_kw + 0.01:
+        error_kw = lowest_kw
+    elif highest_kw < error_kw - _dead_band_kw(depot):
+        error_kw = highest_kw
+    was_fresh = readings.has_fresh_meter(depot)
+    depot = replace(depot, meter=Meter(event.kw, at, event.kw - likely_kw - forecast_kw, error_kw))
+    return depot if was_fresh and error_kw == old_error_kw else stirred(depot)
+
+
+def _dead_band_kw(depot: Depot) -> float:
+    return max(0.3, 0.004 * depot.site.grid_limit_kw)
+
+
+def _draw_kw(depot: Depot, connector: Connector) -> tuple[float, float, float]:
+    """The least, the likely and the most that a connector draws at this moment."""
+    state, likely_kw = depot.connector(connector), readings.likely_kw(depot, connector, depot.now)
+    known = readings.has_fresh_power(depot, state)
+    changed_at = state.orders.changed_at
+    ramping = changed_at is not None and depot.now - changed_at < readings.RAMP
+    if not known:
+        return 0.0, likely_kw, likely_kw
+    least_kw = min(likely_kw, state.power_kw)
+    return least_kw, likely_kw, max(likely_kw, state.power_kw) if ramping else likely_kw
+
+
+def limit_set(depot: Depot, event: LimitSet) -> Depot:
+    limit = Limit(event.start, event.until, event.kw)
+    if limit.until <= limit.start:
+        raise Ignored("the limit does not end after it begins")
+    if limit == depot.limit:
+        raise Ignored("duplicate: that limit is already known")
+    # One that is over may still be the newest, sent to end the standing one early.
+    ends_standing = depot.limit is not None and limit.start >= depot.limit.start
+    if limit.until <= depot.now and not ends_standing:
+        raise Ignored("out of order: that limit is already over")
+    return wanting(replace(depot, limit=limit), "search")
+
+
+def prices_received(depot: Depot, event: PricesReceived) -> Depot:
+    prices = _merged(depot, event.prices)
+    if prices == depot.prices:
+        raise Ignored("duplicate: those prices are already known")
+    return wanting(replace(depot, prices=prices), "search")
+
+
+def _merged(depot: Depot, new: TimedSeries) -> TimedSeries:
+    """Tomorrow's prices arrive while today's still run."""
+    old = depot.prices
+    if old is None or old.end < new.starts[0] or new.end < old.starts[0]:
+        return new
+    kept = [
+        (start, price)
+        for start, price in zip(old.starts, old.values, strict=True)
+        if depot.now - 2 * DAY <= start < new.starts[0] or start >= new.end
+    ]
+    starts, values = zip(*sorted([*kept, *zip(new.starts, new.values, strict=True)]), strict=True)
+    return TimedSeries(starts, values)

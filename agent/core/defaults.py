@@ -1,0 +1,86 @@
+"""The lasting limits, under which the yard is safe and still charges with no agent at all."""
+
+from functools import lru_cache
+from math import ceil, floor
+
+from agent.commands import SetDefault
+from agent.core import ceilings, readings
+from agent.core.room import EPSILON_KW
+from agent.core.timeline import lasting_headroom_kw, limited_headroom_kw
+from agent.state import Depot
+from planner.site import Charger, Connector, Feeder
+
+
+def safe_defaults(depot: Depot) -> dict[Connector, SetDefault]:
+    lasting_kw, limited_kw = lasting_headroom_kw(depot), limited_headroom_kw(depot)
+    lasting = _shared_amps(depot, lasting_kw)
+    if depot.limit is None or limited_kw == lasting_kw:
+        return {connector: SetDefault(connector, amps) for connector, amps in lasting.items()}
+    # An endless 0 A would strand a vehicle, so those left out wait for the limit to end.
+    return {
+        connector: SetDefault(connector, min(amps, lasting[connector]))
+        if amps
+        else SetDefault(connector, lasting[connector], depot.limit.until)
+        for connector, amps in _shared_amps(depot, limited_kw).items()
+    }
+
+
+def _shared_amps(depot: Depot, headroom_kw: float) -> dict[Connector, float]:
+    site, fixed_kw, empty = depot.site, [], []
+    for connector, state in readings.connectors(depot):
+        charger = site.charger_by_id[connector.charger]
+        if charger.full_power_offline:
+            fixed_kw.append((connector, charger.max_kw))
+        elif ceilings.keeps_no_default(depot, connector):
+            fixed_kw.append((connector, ceilings.lasting_ceiling_kw(depot, connector)))
+        if state.transaction is None:
+            empty.append(connector)
+    supplies = (Feeder("grid", floor(10 * headroom_kw) / 10, site.connectors), *site.feeders)
+    amps = _share_out(site.chargers, supplies, tuple(fixed_kw), frozenset())
+    if all(amps.values()):
+        return amps
+    return _share_out(site.chargers, supplies, tuple(fixed_kw), frozenset(empty))
+
+
+@lru_cache(maxsize=8)
+def _share_out(
+    chargers: tuple[Charger, ...],
+    supplies: tuple[Feeder, ...],
+    fixed_kw: tuple[tuple[Connector, float], ...],
+    served_last: frozenset[Connector],
+) -> dict[Connector, float]:
+    """The least current for as many as it reaches, then whole amps in rounds while they fit."""
+    charger_of = {charger.id: charger for charger in chargers}
+    fixed = dict(fixed_kw)
+    left_kw = [s.limit_kw - sum(fixed.get(c, 0.0) for c in s.connectors) for s in supplies]
+    under: dict[Connector, list[int]] = {connector: [] for connector in supplies[0].connectors}
+    for place, supply in enumerate(supplies):
+        for connector in supply.connectors:
+            under[connector].append(place)
+    amps = dict.fromkeys(under, 0.0)
+
+    def raised(connector: Connector, more_amps: float) -> bool:
+        charger = charger_of[connector.charger]
+        more_kw = more_amps * charger.kw_per_amp()
+        if (amps[connector] + more_amps) * charger.kw_per_amp() > charger.max_kw + EPSILON_KW:
+            return False
+        if any(left_kw[place] < more_kw - EPSILON_KW for place in under[connector]):
+            return False
+        for place in under[connector]:
+            left_kw[place] -= more_kw
+        amps[connector] += more_amps
+        return True
+
+    free = sorted((c for c in under if c not in fixed), key=lambda c: c in served_last)
+    rising = [c for c in free if raised(c, ceil(charger_of[c.charger].min_amps))]
+    while rising:
+        rising = [connector for connector in rising if raised(connector, 1)]
+    for connector, kw in fixed.items():
+        # Its own room is kept for it anyway. Should it listen after all, it gets no more
+        # than the others, so that their defaults can rise again.
+        charger = charger_of[connector.charger]
+        fair_kw = min(kw, supplies[0].limit_kw / len(under))
+        amps[connector] = max(floor(fair_kw / charger.kw_per_amp() + EPSILON_KW), 0)
+        if amps[connector] < charger.min_amps:
+            amps[connector] = ceil(charger.min_amps) if kw >= charger.least_kw() else 0
+    return amps

@@ -1,0 +1,59 @@
+"""Copies of the depot with one thing changed."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+from agent.state import Depot
+from planner.site import Connector
+
+
+class Ignored(Exception):
+    """The event changes nothing, and this is the reason that its sender sees."""
+
+
+def with_vehicle(depot: Depot, vehicle_id: str, /, **changes: Any) -> Depot:
+    vehicle = replace(depot.vehicles[vehicle_id], **changes)
+    return replace(depot, vehicles={**depot.vehicles, vehicle_id: vehicle})
+
+
+def with_charger(depot: Depot, charger_id: str, /, **changes: Any) -> Depot:
+    charger = replace(depot.chargers[charger_id], **changes)
+    return replace(depot, chargers={**depot.chargers, charger_id: charger})
+
+
+def with_connector(depot: Depot, connector: Connector, /, **changes: Any) -> Depot:
+    states = list(depot.chargers[connector.charger].connectors)
+    states[connector.number - 1] = replace(states[connector.number - 1], **changes)
+    return with_charger(depot, connector.charger, connectors=tuple(states))
+
+
+def with_orders(depot: Depot, connector: Connector, /, **changes: Any) -> Depot:
+    orders = replace(depot.connector(connector).orders, **changes)
+    return with_connector(depot, connector, orders=orders)
+
+
+def with_planning(depot: Depot, /, **changes: Any) -> Depot:
+    return replace(depot, planning=replace(depot.planning, **changes))
+
+
+def wanting(depot: Depot, speed: Literal["repair", "search"]) -> Depot:
+    """Note that the problem has changed: a little (`repair`) or enough to search again."""
+    if depot.planning.wanted in (speed, "search"):
+        return depot
+    return stirred(with_planning(depot, wanted=speed))
+
+
+def stirred(depot: Depot) -> Depot:
+    """Make sure that this batch of events ends in a decision."""
+    return depot if depot.decided_at is None else replace(depot, decided_at=None)
+
+
+def require_charger(depot: Depot, charger_id: str) -> None:
+    if charger_id not in depot.chargers:
+        raise Ignored(f"there is no charger {charger_id!r} in the site file")
+
+
+def require_connector(depot: Depot, connector: Connector) -> None:
+    require_charger(depot, connector.charger)
+    if not 1 <= connector.number <= len(depot.chargers[connector.charger].connectors):
+        raise Ignored(f"charger {connector.charger!r} has no connector {connector.number}")

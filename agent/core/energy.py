@@ -1,0 +1,154 @@
+"""How much each vehicle holds and each transaction has drawn.
+
+Three sources meet here: the vehicle's own reports, the charger's register, and between two
+readings our reckoning from the limit in force. Each kWh is counted once.
+"""
+
+from dataclasses import replace
+from datetime import datetime
+
+from agent.core import readings
+from agent.core.edits import wanting, with_connector, with_vehicle
+from agent.state import Depot, Transaction
+from planner.calendar import MINUTE, hours
+from planner.site import Connector
+
+# A report this far from our estimate is worth a repair, and this far a new search.
+SMALL_SURPRISE_KWH = 0.5
+LARGE_SURPRISE_KWH = 4.0
+
+
+def reckoned(depot: Depot, connector: Connector) -> Depot:
+    """Book what has probably flowed until now. Call it before changing what decides the flow."""
+    transaction = depot.connector(connector).transaction
+    if transaction is None or transaction.reckoned_at == depot.now:
+        return depot
+    kwh = readings.unmetered_kwh(depot, connector)
+    transaction = replace(transaction, reckoned_kwh=kwh, reckoned_at=depot.now)
+    return with_connector(depot, connector, transaction=transaction)
+
+
+def with_soc(depot: Depot, vehicle_id: str, percent: float, at: datetime) -> Depot:
+    vehicle, state = depot.site.vehicle_by_id[vehicle_id], depot.vehicles[vehicle_id]
+    connector = readings.connector_of(depot, vehicle_id)
+    unmetered_kwh = 0.0
+    if connector is not None:
+        # What flowed before the report is in it, and the register will bring it again.
+        since_kwh = readings.likely_kw(depot, connector, depot.now) * hours(depot.now - at)
+        unmetered_kwh = max(0.0, readings.unmetered_kwh(depot, connector) - since_kwh)
+    stored_kwh = vehicle.battery_kwh * percent / 100 - vehicle.efficiency * unmetered_kwh
+    surprise_kwh = abs(stored_kwh - (state.stored_kwh or 0.0))
+    whole_percent = percent == int(percent)
+    if state.stored_kwh is not None and whole_percent and surprise_kwh < vehicle.battery_kwh / 200:
+        # Many vehicles report whole percents. An estimate that rounds to it is the finer figure.
+        stored_kwh, surprise_kwh = state.stored_kwh, 0.0
+    depot = with_vehicle(depot, vehicle_id, stored_kwh=stored_kwh, soc_percent=percent, soc_at=at)
+    if state.stay is None or surprise_kwh < SMALL_SURPRISE_KWH:
+        return depot
+    return wanting(depot, "search" if surprise_kwh > LARGE_SURPRISE_KWH else "repair")
+
+
+def with_register(depot: Depot, connector: Connector, kwh: float, at: datetime) -> Depot:
+    """Take a reading of the energy register, unless it dips or leaps."""
+    depot = reckoned(depot, connector)
+    transaction = depot.connector(connector).transaction
+    assert transaction is not None
+    rise_kwh = _believable_rise_kwh(depot, connector, transaction, kwh, at)
+    if rise_kwh is None:
+        transaction = replace(transaction, odd_register_kwh=kwh)
+        return with_connector(depot, connector, transaction=transaction)
+    # A reading from an offline queue settles only the part of our reckoning that it covers.
+    queued = depot.now - at > 2 * MINUTE
+    left_kwh = max(0.0, transaction.reckoned_kwh - rise_kwh) if queued else 0.0
+    settled = replace(
+        transaction,
+        register_kwh=kwh,
+        register_at=max(at, transaction.register_at),
+        reckoned_kwh=left_kwh,
+        odd_register_kwh=None,
+    )
+    vehicle_id = depot.connector(connector).vehicle
+    soc_at = None if vehicle_id is None else depot.vehicles[vehicle_id].soc_at
+    reported_since = queued and soc_at is not None and soc_at >= at
+    depot = _billed(depot, connector, settled, rise_kwh, transaction.register_at, at)
+    gain_kwh = transaction.reckoned_kwh - left_kwh if reported_since else rise_kwh
+    return credited(depot, vehicle_id, gain_kwh)
+
+
+def with_reckoning_taken(depot: Depot, connector: Connector) -> Depot:
+    """For a transaction that ends with no usable reading: our reckoning has to do."""
+    transaction = depot.connector(connector).transaction
+    assert transaction is not None
+    kwh = readings.unmetered_kwh(depot, connector)
+    register_kwh = None if transaction.register_kwh is None else transaction.register_kwh + kwh
+    settled = replace(
+        transaction, register_kwh=register_kwh, reckoned_kwh=0.0, reckoned_at=depot.now
+    )
+    depot = _billed(depot, connector, settled, kwh, transaction.register_at, depot.now)
+    return credited(depot, depot.connector(connector).vehicle, kwh)
+
+
+def _believable_rise_kwh(
+    depot: Depot, connector: Connector, transaction: Transaction, kwh: float, at: datetime
+) -> float | None:
+    if transaction.register_kwh is None:
+        return transaction.reckoned_kwh
+    most_kwh = most_believable_kwh(depot, connector, transaction.register_at, at)
+    if 0 <= kwh - transaction.register_kwh <= most_kwh:
+        return kwh - transaction.register_kwh
+    odd_kwh = transaction.odd_register_kwh
+    if odd_kwh is None or not 0 < kwh - odd_kwh <= most_kwh:
+        return None
+    # Two odd readings that follow from each other: the register has started afresh.
+    return kwh if kwh <= most_kwh else max(kwh - odd_kwh, transaction.reckoned_kwh)
+
+
+def most_believable_kwh(
+    depot: Depot, connector: Connector, start: datetime, end: datetime
+) -> float:
+    """Generous, since a charger's time stamps and its rating are both loose."""
+    rating_kw = depot.site.charger_by_id[connector.charger].max_kw
+    return 1.5 * rating_kw * (max(0.0, hours(end - start)) + 0.5)
+
+
+def _billed(
+    depot: Depot,
+    connector: Connector,
+    transaction: Transaction,
+    kwh: float,
+    start: datetime,
+    end: datetime,
+) -> Depot:
+    if kwh:
+        cost = kwh * energy_price(depot, start, end)
+        transaction = replace(
+            transaction,
+            energy_kwh=transaction.energy_kwh + kwh,
+            energy_cost=transaction.energy_cost + cost,
+        )
+        depot = with_month_charged(depot, kwh, cost)
+    return with_connector(depot, connector, transaction=transaction)
+
+
+def energy_price(depot: Depot, start: datetime, end: datetime) -> float:
+    month = depot.ledger.month
+    return readings.tariff(depot).energy_price(start, end, month.site_kwh, month.peak_kw)
+
+
+def with_month_charged(depot: Depot, kwh: float, cost: float) -> Depot:
+    month = depot.ledger.month
+    month = replace(
+        month, charging_kwh=month.charging_kwh + kwh, energy_cost=month.energy_cost + cost
+    )
+    return replace(depot, ledger=replace(depot.ledger, month=month))
+
+
+def credited(depot: Depot, vehicle_id: str | None, metered_kwh: float) -> Depot:
+    if vehicle_id is None or not metered_kwh:
+        return depot
+    vehicle, stored_kwh = (
+        depot.site.vehicle_by_id[vehicle_id],
+        depot.vehicles[vehicle_id].stored_kwh,
+    )
+    stored_kwh = min(vehicle.battery_kwh, (stored_kwh or 0.0) + vehicle.efficiency * metered_kwh)
+    return with_vehicle(depot, vehicle_id, stored_kwh=stored_kwh)

@@ -1,0 +1,142 @@
+"""When vehicles usually come and what they need: from the roster, or else from their past."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime, time
+from statistics import median
+from zoneinfo import ZoneInfo
+
+from agent.state import Depot
+from planner.calendar import DAY, HOUR, MINUTE, minute_of_day, next_clock_time
+from planner.problem import Span, Stay
+from planner.site import RosterEntry
+
+# A late vehicle is expected this soon, again and again, until we give it up.
+OVERDUE_ARRIVES_IN = 45 * MINUTE
+GIVEN_UP_AFTER = 4 * HOUR
+# For a vehicle whose charge we have never heard.
+ASSUMED_SHARE = 0.2
+_WEEKDAYS_SHOW_AFTER = 14 * DAY
+
+
+def learn(stays: Sequence[Stay], zone: ZoneInfo) -> RosterEntry:
+    """The median of a vehicle's past stays, on the weekdays that it has been seen to come."""
+    weekdays = frozenset(range(7))
+    if stays[-1].arrival - stays[0].arrival >= _WEEKDAYS_SHOW_AFTER:
+        weekdays = frozenset(stay.arrival.astimezone(zone).weekday() for stay in stays)
+    work = [stay.away[0] for stay in stays if stay.away]
+    away: tuple[tuple[time, time], ...] = ()
+    if 2 * len(work) > len(stays):
+        starts, ends = [span.start for span in work], [span.until for span in work]
+        away = ((_median_clock(starts, zone), _median_clock(ends, zone)),)
+    return RosterEntry(
+        stays[-1].vehicle,
+        arrival=_median_clock([stay.arrival for stay in stays], zone),
+        departure=_median_clock([stay.departure for stay in stays], zone),
+        weekdays=weekdays,
+        arrival_kwh=median(stay.arrival_kwh for stay in stays),
+        required_kwh=median(stay.required_kwh for stay in stays),
+        away=away,
+    )
+
+
+def _median_clock(instants: Sequence[datetime], zone: ZoneInfo) -> time:
+    minutes = [minute_of_day(at, zone) for at in instants]
+    # Measured from one of them, so that 23:50 and 00:10 lie close together.
+    offset = median((minute - minutes[-1] + 720) % 1440 - 720 for minute in minutes)
+    return time(*divmod(round(minutes[-1] + offset) % 1440, 60))
+
+
+def _usual_stays(depot: Depot, vehicle_id: str) -> Iterator[tuple[RosterEntry, datetime, datetime]]:
+    """Its usual arrivals from yesterday to tomorrow whose departure is still to come."""
+    zone, habit = depot.site.zone, depot.vehicles[vehicle_id].habit
+    entries = depot.site.roster_by_vehicle.get(vehicle_id) or ([habit] if habit else [])
+    today = depot.now.astimezone(zone).date()
+    for day in (today - DAY, today, today + DAY):
+        for entry in sorted(entries, key=lambda entry: entry.arrival):
+            if day.weekday() in entry.weekdays:
+                arrival = datetime.combine(day, entry.arrival, zone).astimezone(UTC)
+                departure = next_clock_time(arrival, entry.departure, zone)
+                if departure > depot.now:
+                    yield entry, arrival, departure
+
+
+def _stay_of(depot: Depot, entry: RosterEntry, arrival: datetime, departure: datetime) -> Stay:
+    site = depot.site
+    battery_kwh = site.vehicle_by_id[entry.vehicle].battery_kwh
+    away = []
+    for start_clock, until_clock in entry.away:
+        start = next_clock_time(arrival, start_clock, site.zone)
+        away.append(Span(start, next_clock_time(start, until_clock, site.zone)))
+    required_kwh = battery_kwh if entry.required_kwh is None else entry.required_kwh
+    return Stay(
+        entry.vehicle,
+        arrival,
+        departure,
+        ASSUMED_SHARE * battery_kwh if entry.arrival_kwh is None else entry.arrival_kwh,
+        required_kwh,
+        required_kwh if entry.minimum_kwh is None else entry.minimum_kwh,
+        site.yard.shortfall_price,
+        tuple(sorted(away, key=lambda span: span.start)),
+    )
+
+
+def usual_stay(depot: Depot, vehicle_id: str, arrival: datetime) -> Stay:
+    """What to assume of a vehicle that arrives then, for all that its message leaves out."""
+    site = depot.site
+    near = [usual for usual in _usual_stays(depot, vehicle_id) if usual[2] > arrival + HOUR]
+    nearest = min(near, key=lambda usual: abs(usual[1] - arrival), default=None)
+    if nearest is None or nearest[1] - arrival > 12 * HOUR:
+        departure = max(arrival, depot.now) + site.yard.default_stay_hours * HOUR
+        return _stay_of(depot, RosterEntry(vehicle_id, time(), time()), arrival, departure)
+    stay = replace(_stay_of(depot, *nearest), arrival=arrival)
+    # Learned yard work is good enough to keep room by, but not to send people by.
+    return stay if vehicle_id in site.roster_by_vehicle else replace(stay, away=())
+
+
+def coming_stays(depot: Depot, home: Sequence[Stay]) -> list[Stay]:
+    """Vehicles that are not home yet and will compete with those that are."""
+    horizon = max((stay.departure for stay in home), default=depot.now + 12 * HOUR)
+    stays = []
+    for vehicle_id, state in depot.vehicles.items():
+        stay = None if state.stay else _next_stay(depot, vehicle_id, home)
+        if stay is None:
+            continue
+        if stay.arrival <= depot.now:
+            stay = replace(stay, arrival=depot.now + OVERDUE_ARRIVES_IN)
+        if stay.arrival < stay.departure and (stay.arrival < horizon or state.announced):
+            stays.append(replace(stay, expected=True))
+    return stays
+
+
+def _next_stay(depot: Depot, vehicle_id: str, home: Sequence[Stay]) -> Stay | None:
+    state = depot.vehicles[vehicle_id]
+    if state.announced is not None and state.announced.departure > depot.now:
+        return state.announced if state.announced.arrival < depot.now + DAY else None
+    if state.habit is None and vehicle_id not in depot.site.roster_by_vehicle:
+        return _like_the_others(depot, vehicle_id, home)
+    for entry, arrival, departure in _usual_stays(depot, vehicle_id):
+        come_and_gone = state.moved_at is not None and state.moved_at > arrival
+        if not come_and_gone and depot.now - arrival < GIVEN_UP_AFTER:
+            return _stay_of(depot, entry, arrival, departure)
+    return None
+
+
+def _like_the_others(depot: Depot, vehicle_id: str, home: Sequence[Stay]) -> Stay | None:
+    """On the first evening there is no past, so the rest are taken to be like those just in."""
+    if not home or depot.now - min(stay.arrival for stay in home) > GIVEN_UP_AFTER:
+        return None
+    vehicles = depot.site.vehicle_by_id
+
+    def like(energies_kwh: list[tuple[str, float]]) -> float:
+        share = median(kwh / vehicles[other].battery_kwh for other, kwh in energies_kwh)
+        return min(1.0, share) * vehicles[vehicle_id].battery_kwh
+
+    return Stay(
+        vehicle_id,
+        depot.now,
+        sorted(stay.departure for stay in home)[len(home) // 2],
+        like([(stay.vehicle, stay.arrival_kwh) for stay in home]),
+        like([(stay.vehicle, stay.required_kwh) for stay in home]),
+        shortfall_price=depot.site.yard.shortfall_price,
+    )

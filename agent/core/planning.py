@@ -1,0 +1,177 @@
+"""The conversation with the planner, in two speeds.
+
+A change gets a repair of the current plan, which goes to the chargers at once. A large change then
+gets a search from that repair, and the crew hears only of the outcome. Changes that come in
+meanwhile merge into one further run.
+"""
+
+from dataclasses import replace
+from datetime import timedelta
+from typing import Literal
+
+from agent.commands import Replan
+from agent.core import fallback, problem, readings, tasks
+from agent.core.edits import wanting, with_planning
+from agent.events import PlanFailed, PlanReady
+from agent.state import Depot
+from planner.calendar import MINUTE, hours
+from planner.plan import Plan
+from planner.problem import Problem
+
+LATE_AFTER = timedelta(seconds=5)
+LOST_AFTER = 5 * MINUTE
+RETRY_AFTER = timedelta(seconds=10)
+# New setpoints and a changed list have to earn at least this, in money and as a share.
+WORTH_A_CHANGE = 0.02
+WORTH_A_CHANGE_SHARE = 0.001
+BEHIND_PLAN_KWH = 0.4
+AHEAD_OF_PLAN_KWH = 1.5
+
+
+def plan_ready(depot: Depot, event: PlanReady) -> Depot:
+    planning, plan = depot.planning, event.plan
+    if event.ticket != planning.ticket or planning.running is None:
+        return depot
+    if planning.running == "search":
+        depot = with_planning(depot, running=None)
+        if depot.plan is not None and not _is_worth_a_change(plan, depot.plan):
+            return _announced(depot)
+        return _announced(replace(depot, plan=plan))
+    search_next = planning.search_next or _missing_kwh(plan) > _missing_kwh(depot.plan) + 0.5
+    depot = with_planning(
+        replace(depot, plan=plan),
+        running=None,
+        fault=None,
+        solved=planning.problem,
+        search_next=search_next and bool(planning.problem and planning.problem.stays),
+        unannounced=True,
+    )
+    # If the last search was overtaken, the crew has waited long enough.
+    if depot.planning.search_next and not planning.unannounced:
+        return depot
+    return _announced(depot)
+
+
+def _is_worth_a_change(plan: Plan, current: Plan) -> bool:
+    worth = max(WORTH_A_CHANGE, WORTH_A_CHANGE_SHARE * abs(current.cost.total))
+    return plan.objective < current.objective - worth
+
+
+def _missing_kwh(plan: Plan | None) -> float:
+    return sum(o.missing_kwh for o in plan.outlooks if not o.expected) if plan else 0.0
+
+
+def plan_failed(depot: Depot, event: PlanFailed) -> Depot:
+    planning = depot.planning
+    if event.ticket != planning.ticket or planning.running is None:
+        return depot
+    if planning.running == "search":
+        return _announced(with_planning(depot, running=None))
+    return with_planning(depot, running=None, wanted="search", fault=event.reason)
+
+
+def _announced(depot: Depot) -> Depot:
+    """Tell the crew, unless vehicles have moved since the plan was asked for."""
+    plan, solved = depot.plan, depot.planning.solved
+    if plan is None or solved is None:
+        return depot
+    home = {stay.vehicle: stay.plugged for stay in solved.stays if not stay.expected}
+    plugged = readings.plugged(depot)
+    if any(plugged.get(v) != at or depot.vehicles[v].stay is None for v, at in home.items()):
+        return wanting(depot, "repair")
+    # Nobody is sent for a vehicle that has not come yet.
+    moves = [m for m in plan.moves if all(v is None or v in home for v in (m.unplug, m.plug_in))]
+    return with_planning(tasks.announced(depot, moves), unannounced=False)
+
+
+def asked(depot: Depot) -> tuple[Depot, list[Replan]]:
+    depot = _watched(depot)
+    planning = depot.planning
+    if planning.fault is not None:
+        depot = tasks.announced(depot, fallback.moves(depot))
+        if planning.asked_at is not None and depot.now - planning.asked_at < RETRY_AFTER:
+            return depot, []
+    if planning.running == "repair":
+        return depot, []
+    searching = planning.running == "search"
+    if planning.wanted == "search" or (planning.wanted and not searching):
+        search_next = planning.wanted == "search" or planning.search_next
+        depot = with_planning(depot, wanted=None, search_next=search_next)
+        return _ask(depot, "repair", problem.current_problem(depot))
+    if planning.search_next and not searching and planning.solved is not None:
+        return _ask(with_planning(depot, search_next=False), "search", planning.solved)
+    return depot, []
+
+
+def _ask(
+    depot: Depot, speed: Literal["repair", "search"], question: Problem
+) -> tuple[Depot, list[Replan]]:
+    ticket = depot.planning.ticket + 1
+    depot = with_planning(depot, ticket=ticket, running=speed, asked_at=depot.now, problem=question)
+    return depot, [Replan(ticket, speed, question, depot.plan)]
+
+
+def _watched(depot: Depot) -> Depot:
+    """Notice a planner that is late, and a problem that has changed with no event to say so."""
+    planning = depot.planning
+    waited = depot.now - (planning.asked_at or depot.now)
+    if planning.running is not None and waited > LOST_AFTER:
+        return with_planning(depot, running=None, wanted="search")
+    if planning.running == "repair" and waited > LATE_AFTER and planning.fault is None:
+        return with_planning(depot, fault="it is late")
+    question = planning.problem
+    if question is None or planning.wanted == "search":
+        return depot
+    if _chargers_changed(depot, question) or _building_changed(depot, question, share=0.1):
+        return wanting(depot, "search")
+    if planning.running is None and waited >= MINUTE and _has_drifted(depot, question):
+        return wanting(depot, "repair")
+    return depot
+
+
+def _chargers_changed(depot: Depot, question: Problem) -> bool:
+    uncontrolled = problem.uncontrolled_kw(depot).keys()
+    return (
+        problem.closed(depot) != question.closed or uncontrolled != question.uncontrolled_kw.keys()
+    )
+
+
+def _building_changed(depot: Depot, question: Problem, share: float) -> bool:
+    change_kw = abs(readings.building_error_kw(depot) - question.building_error_kw)
+    return bool(question.stays) and change_kw > share * depot.site.grid_limit_kw
+
+
+def _has_drifted(depot: Depot, question: Problem) -> bool:
+    if depot.plan is None or _building_changed(depot, question, share=0.01):
+        return True
+    plugged, planned_kwh = readings.plugged(depot), _charged_by_now_kwh(depot, depot.plan)
+    for stay in question.stays:
+        if stay.expected:
+            if stay.arrival <= depot.now:
+                return True
+            continue
+        if depot.vehicles[stay.vehicle].stay is None:
+            return True
+        connector = plugged.get(stay.vehicle)
+        if connector is not None and stay.departure < depot.now - MINUTE:
+            return True
+        efficiency = depot.site.vehicle_by_id[stay.vehicle].efficiency
+        due_kwh = stay.arrival_kwh + efficiency * planned_kwh.get(stay.vehicle, 0.0)
+        lead_kwh = (readings.stored_kwh(depot, stay.vehicle, connector) or 0.0) - due_kwh
+        if not -BEHIND_PLAN_KWH < lead_kwh < AHEAD_OF_PLAN_KWH:
+            return True
+    return False
+
+
+def _charged_by_now_kwh(depot: Depot, plan: Plan) -> dict[str, float]:
+    charged_kwh: dict[str, float] = {}
+    for session in plan.sessions:
+        if session.plug_in >= depot.now:
+            continue
+        kwh = charged_kwh.get(session.vehicle, 0.0)
+        for start, end, kw in session.setpoints(depot.site.slot):
+            if start >= depot.now:
+                break
+            kwh += kw * hours(min(end, depot.now) - start)
+        charged_kwh[session.vehicle] = kwh
+    return charged_kwh

@@ -1,0 +1,117 @@
+"""The depot's state, put as a question to the planner."""
+
+from calendar import monthrange
+from dataclasses import replace
+
+from agent.core import habits, ledger, readings, tasks
+from agent.core.ceilings import lasting_ceiling_kw
+from agent.state import Depot
+from planner.calendar import MINUTE
+from planner.problem import Problem, Span, Stay
+from planner.site import Connector
+
+# How long a driver stays beside a vehicle that has just come in.
+ATTENDED_FOR = 10 * MINUTE
+# A vehicle that is still plugged in after it should have left is taken to stay this much longer.
+OVERSTAY = 30 * MINUTE
+# Weekends and light nights have no use for a higher peak.
+SHARE_OF_NIGHTS_USING_A_PEAK = 0.7
+
+
+def current_problem(depot: Depot) -> Problem:
+    site, now, month = depot.site, depot.now, depot.ledger.month
+    if depot.prices is not None:
+        site = replace(site, tariff=readings.tariff(depot))
+    states = list(readings.connectors(depot))
+    return Problem(
+        site,
+        now,
+        _stays(depot),
+        paid_peaks_kw=ledger.paid_peaks_kw(depot),
+        peak_weight=_peak_weight(depot),
+        window_kwh=depot.ledger.window_site_kwh,
+        month_kwh=month.site_kwh,
+        month_peak_kw=month.peak_kw,
+        building_error_kw=readings.building_error_kw(depot),
+        limit=depot.limit if depot.limit and depot.limit.until > now else None,
+        closed=closed(depot),
+        uncontrolled_kw=uncontrolled_kw(depot),
+        free_at={
+            connector: state.freed_at + site.yard.swap
+            for connector, state in states
+            if state.vehicle is None and state.freed_at and state.freed_at + site.yard.swap > now
+        },
+        hands_off={
+            connector: state.hands_off_until
+            for connector, state in states
+            if state.hands_off_until is not None and state.hands_off_until > now
+        },
+        promised=tasks.promised(depot),
+    )
+
+
+def _peak_weight(depot: Depot) -> float:
+    """A peak bought tonight serves the nights that are left of the month."""
+    today = depot.now.astimezone(depot.site.zone)
+    nights_left = monthrange(today.year, today.month)[1] - today.day + 1
+    return 1 / max(1.0, SHARE_OF_NIGHTS_USING_A_PEAK * nights_left)
+
+
+def closed(depot: Depot) -> frozenset[Connector]:
+    return frozenset(
+        connector
+        for connector, state in readings.connectors(depot)
+        if readings.is_out_of_order(depot, connector)
+        or readings.holds_stranger(depot, state)
+        or (state.vehicle is None and readings.is_absent(depot, connector.charger))
+    )
+
+
+def uncontrolled_kw(depot: Depot) -> dict[Connector, float]:
+    return {
+        connector: lasting_ceiling_kw(depot, connector)
+        for connector, state in readings.connectors(depot)
+        if readings.is_absent(depot, connector.charger)
+        or state.orders.failures > 1
+        or state.overdraw_kw > 1.25 * state.offered_kw
+    }
+
+
+def _stays(depot: Depot) -> tuple[Stay, ...]:
+    coming = habits.coming_stays(depot, [v.stay for v in depot.vehicles.values() if v.stay])
+    return (
+        *home_stays(depot),
+        *(replace(s, away=_away(depot, s, None), minimum_kwh=0.0) for s in coming),
+    )
+
+
+def home_stays(depot: Depot) -> list[Stay]:
+    """The vehicles that are here, with what they hold now."""
+    stays, plugged = [], readings.plugged(depot)
+    for vehicle_id, state in depot.vehicles.items():
+        stay, connector = state.stay, plugged.get(vehicle_id)
+        if stay is None or (stay.departure <= depot.now and connector is None):
+            continue
+        if stay.departure <= depot.now:
+            stay = replace(stay, departure=depot.now + OVERSTAY)
+        came_in = [stay.arrival, *(span.until for span in state.away if span.until <= depot.now)]
+        stays.append(
+            replace(
+                stay,
+                arrival_kwh=readings.stored_kwh(depot, vehicle_id, connector) or 0.0,
+                away=_away(depot, stay, connector),
+                plugged=connector,
+                attended=connector is None and depot.now - max(came_in) < ATTENDED_FOR,
+            )
+        )
+    return stays
+
+
+def _away(depot: Depot, stay: Stay, connector: Connector | None) -> tuple[Span, ...]:
+    # Yard work has not begun while the vehicle is still on its charger.
+    earliest = max(stay.arrival, depot.now if connector is None else depot.now + MINUTE)
+    spans = (
+        Span(max(span.start, earliest), min(span.until, stay.departure))
+        for span in depot.vehicles[stay.vehicle].away or stay.away
+    )
+    return tuple(span for span in spans if span.start < span.until)

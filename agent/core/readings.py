@@ -1,0 +1,175 @@
+"""What is going on right now, worked out from what was last heard."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+from agent.commands import SetDefault, SetLease
+from agent.state import ConnectorState, Depot
+from planner.calendar import MINUTE, hours
+from planner.site import Charger, Connector, Vehicle
+from planner.supply import faded_error_kw
+from planner.tariff import Tariff
+
+# Some meters report only every five minutes; two missed reports make one stale.
+METER_STALE = 11 * MINUTE
+POWER_STALE = 16 * MINUTE
+# Chargers redial within this time, so a plan need not give them up before.
+RECONNECT_GRACE = 5 * MINUTE
+# A vehicle has this long to follow a new limit.
+RAMP = timedelta(seconds=15)
+
+FAULTED = frozenset({"Faulted", "Unavailable"})
+_NOT_DRAWING = FAULTED | {"SuspendedEV", "Finishing"}
+
+
+def connectors(depot: Depot) -> Iterator[tuple[Connector, ConnectorState]]:
+    for connector in depot.site.connectors:
+        yield connector, depot.chargers[connector.charger].connectors[connector.number - 1]
+
+
+def plugged(depot: Depot) -> dict[str, Connector]:
+    return {state.vehicle: c for c, state in connectors(depot) if state.vehicle is not None}
+
+
+def connector_of(depot: Depot, vehicle_id: str) -> Connector | None:
+    return next((c for c, state in connectors(depot) if state.vehicle == vehicle_id), None)
+
+
+def vehicle_on(depot: Depot, state: ConnectorState) -> Vehicle | None:
+    return None if state.vehicle is None else depot.site.vehicle_by_id[state.vehicle]
+
+
+def holds_stranger(depot: Depot, state: ConnectorState) -> bool:
+    """Something is plugged in, and we cannot say what."""
+    if state.vehicle is not None or state.transaction is None:
+        return False
+    left_at = state.transaction.left_at
+    return left_at is None or depot.now - left_at > 2 * RECONNECT_GRACE
+
+
+def is_absent(depot: Depot, charger_id: str) -> bool:
+    """Offline for longer than a redial takes."""
+    charger = depot.chargers[charger_id]
+    return not charger.online and depot.now - (charger.changed_at or depot.now) >= RECONNECT_GRACE
+
+
+def is_out_of_order(depot: Depot, connector: Connector) -> bool:
+    charger = depot.chargers[connector.charger]
+    faulted = bool(charger.fault) or depot.connector(connector).status in FAULTED
+    return faulted or not charger.in_service
+
+
+def tariff(depot: Depot) -> Tariff:
+    tariff = depot.site.tariff
+    return tariff if depot.prices is None else tariff.with_prices(depot.prices)
+
+
+def default_kw(charger: Charger, default: SetDefault | None, at: datetime) -> float:
+    if default is None:
+        return charger.max_kw
+    if default.held_until is not None and at < default.held_until:
+        return 0.0
+    return default.amps * charger.kw_per_amp()
+
+
+def lease_kw(charger: Charger, lease: SetLease, at: datetime) -> float:
+    amps = lease.setpoints[0].amps
+    for setpoint in lease.setpoints:
+        if setpoint.start > at:
+            break
+        amps = setpoint.amps
+    return amps * charger.voltage * lease.phases / 1000
+
+
+def ordered_kw(depot: Depot, connector: Connector, at: datetime | None = None) -> float:
+    """The limit that we believe to be in force."""
+    at = at or depot.now
+    charger, state = depot.site.charger_by_id[connector.charger], depot.connector(connector)
+    lease = state.orders.lease
+    if lease is not None and at < lease.until:
+        return lease_kw(charger, lease, at)
+    share = charger.phases_for(vehicle_on(depot, state)) / charger.phases
+    return default_kw(charger, state.orders.default, at) * share
+
+
+def tolerance_kw(kw: float) -> float:
+    """How far a measured power may be from a limit and still count as following it."""
+    return max(0.25, 0.03 * kw)
+
+
+def has_fresh_power(depot: Depot, state: ConnectorState) -> bool:
+    return state.power_at is not None and depot.now - state.power_at < POWER_STALE
+
+
+def likely_kw(depot: Depot, connector: Connector, at: datetime) -> float:
+    """A vehicle is taken to follow its limit, unless it was last seen not to."""
+    state = depot.connector(connector)
+    if state.transaction is None or state.transaction.left_at or state.status in _NOT_DRAWING:
+        return 0.0
+    if state.overdraw_kw and has_fresh_power(depot, state):
+        return state.power_kw
+    most_kw = depot.site.charger_by_id[connector.charger].most_kw(vehicle_on(depot, state))
+    held_back = state.power_kw < state.offered_kw - tolerance_kw(state.offered_kw)
+    if held_back and has_fresh_power(depot, state):
+        most_kw = state.power_kw
+    return min(most_kw, ordered_kw(depot, connector, at))
+
+
+def likely_kwh(depot: Depot, connector: Connector, start: datetime, end: datetime) -> float:
+    if end <= start:
+        return 0.0
+    orders = depot.connector(connector).orders
+    changes = [orders.default.held_until] if orders.default else []
+    if orders.lease is not None:
+        changes += [orders.lease.until, *(setpoint.start for setpoint in orders.lease.setpoints)]
+    edges = [start, *sorted(at for at in changes if at and start < at < end), end]
+    return sum(likely_kw(depot, connector, a) * hours(b - a) for a, b in pairwise(edges))
+
+
+def unmetered_kwh(depot: Depot, connector: Connector) -> float:
+    """What has probably flowed since the register was last read."""
+    transaction = depot.connector(connector).transaction
+    if transaction is None:
+        return 0.0
+    since_kwh = likely_kwh(depot, connector, transaction.reckoned_at, depot.now)
+    return transaction.reckoned_kwh + since_kwh
+
+
+def power_kw(depot: Depot, connector: Connector) -> float:
+    """The measured power, or 0 where there is no recent measurement."""
+    state = depot.connector(connector)
+    return state.power_kw if has_fresh_power(depot, state) else 0.0
+
+
+def session_kwh(depot: Depot, connector: Connector) -> float:
+    transaction = depot.connector(connector).transaction
+    return 0.0 if transaction is None else transaction.energy_kwh
+
+
+def stored_kwh(depot: Depot, vehicle_id: str, connector: Connector | None) -> float | None:
+    """The energy on board now. `connector` is where it is plugged in: see `plugged`."""
+    vehicle, kwh = depot.site.vehicle_by_id[vehicle_id], depot.vehicles[vehicle_id].stored_kwh
+    if kwh is None:
+        return None
+    if connector is not None:
+        kwh += vehicle.efficiency * unmetered_kwh(depot, connector)
+    return min(vehicle.battery_kwh, max(0.0, kwh))
+
+
+def soc_percent(depot: Depot, vehicle_id: str, connector: Connector | None) -> float | None:
+    kwh = stored_kwh(depot, vehicle_id, connector)
+    return None if kwh is None else 100 * kwh / depot.site.vehicle_by_id[vehicle_id].battery_kwh
+
+
+def has_fresh_meter(depot: Depot) -> bool:
+    return depot.meter is not None and depot.now - depot.meter.at < METER_STALE
+
+
+def building_error_kw(depot: Depot) -> float:
+    """A stale meter keeps power back for as long as its last word could hold, and gives none."""
+    if depot.meter is None:
+        return 0.0
+    if has_fresh_meter(depot):
+        return depot.meter.building_error_kw
+    return faded_error_kw(max(0.0, depot.meter.building_error_kw), depot.meter.at, depot.now)

@@ -1,0 +1,94 @@
+"""Picking up after a restart or a jump of the clock, when much of what we knew may be stale."""
+
+from dataclasses import replace
+
+from agent.core import ledger, readings
+from agent.core.edits import with_charger, with_connector, with_orders, with_planning
+from agent.core.timeline import LONGEST_LEASE
+from agent.events import ClockStepped, Started
+from agent.state import ConnectorState, Depot, Planning, empty_depot
+
+
+def fit_to_site(depot: Depot) -> Depot:
+    """Drop what an edited site file no longer has, and add what it has gained."""
+    fresh = empty_depot(depot.site, depot.now)
+    vehicles = {name: depot.vehicles.get(name, new) for name, new in fresh.vehicles.items()}
+
+    def kept(state: ConnectorState) -> ConnectorState:
+        return state if state.vehicle in vehicles else replace(state, vehicle=None, known_by=None)
+
+    chargers = {}
+    for name, new in fresh.chargers.items():
+        old = depot.chargers.get(name, new)
+        states = (*map(kept, old.connectors), *new.connectors)[: len(new.connectors)]
+        records = tuple(r for r in old.recent_records if r[0].connector.number <= len(states))
+        chargers[name] = replace(old, connectors=states, recent_records=records)
+    named = {*vehicles, None}
+    tasks = tuple(
+        task
+        for task in depot.tasks
+        if task.move.connector in depot.site.connectors
+        and {task.move.unplug, task.move.plug_in} <= named
+    )
+    depot = replace(depot, vehicles=vehicles, chargers=chargers, tasks=tasks)
+    return depot if _plan_fits(depot) else replace(depot, plan=None)
+
+
+def _plan_fits(depot: Depot) -> bool:
+    plan, site = depot.plan, depot.site
+    return plan is None or (
+        all(outlook.vehicle in depot.vehicles for outlook in plan.outlooks)
+        and all(session.connector in site.connectors for session in plan.sessions)
+        and (len(plan.slots) < 2 or plan.slots[1].start - plan.slots[0].start == site.slot)
+    )
+
+
+def started(depot: Depot, event: Started) -> Depot:
+    for charger_id in depot.chargers:
+        depot = with_charger(depot, charger_id, online=False, lost=False, changed_at=event.at)
+    for connector, state in readings.connectors(depot):
+        in_flight = () if state.orders.in_flight is None else (state.orders.in_flight,)
+        doubtful = (*state.orders.doubtful, *in_flight)
+        depot = with_orders(depot, connector, in_flight=None, sent_at=None, doubtful=doubtful)
+    planning = Planning(ticket=depot.planning.ticket, wanted="search")
+    return _afresh(replace(depot, now=event.at, faults={}, planning=planning))
+
+
+def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
+    depot = replace(depot, now=event.at, clock_stepped_at=event.at)
+    for connector, state in readings.connectors(depot):
+        # No energy flowed in the time that the clock skipped.
+        transaction = state.transaction and replace(state.transaction, reckoned_at=event.at)
+        depot = with_connector(depot, connector, transaction=transaction)
+        sent_at = state.orders.sent_at and event.at
+        depot = with_orders(
+            depot,
+            connector,
+            resend_default=state.orders.resend_default or depot.chargers[connector.charger].online,
+            resend_lease=True,
+            sent_at=sent_at,
+        )
+    return _afresh(with_planning(depot, wanted="search", asked_at=event.at))
+
+
+def _afresh(depot: Depot) -> Depot:
+    now = depot.now
+    for connector, state in readings.connectors(depot):
+        changed_at = state.orders.changed_at and min(now, state.orders.changed_at)
+        depot = with_orders(
+            depot, connector, blind_until=now + LONGEST_LEASE, retry_at=None, changed_at=changed_at
+        )
+        freed_at = state.freed_at and min(now, state.freed_at)
+        depot = with_connector(depot, connector, freed_at=freed_at, start_asked_at=None)
+    # After a step back, times that lie ahead would make all fresh news look out of order.
+    vehicles = {
+        name: replace(
+            state,
+            soc_at=state.soc_at and min(now, state.soc_at),
+            moved_at=state.moved_at and min(now, state.moved_at),
+            stay=state.stay and replace(state.stay, arrival=min(now, state.stay.arrival)),
+        )
+        for name, state in depot.vehicles.items()
+    }
+    meter = depot.meter and replace(depot.meter, at=min(now, depot.meter.at))
+    return ledger.restarted(replace(depot, vehicles=vehicles, meter=meter), now)

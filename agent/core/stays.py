@@ -1,0 +1,208 @@
+"""Vehicles coming, going, and saying what they need."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from agent.core import habits, readings
+from agent.core.edits import Ignored, wanting, with_connector, with_vehicle
+from agent.core.energy import reckoned, with_soc
+from agent.events import Arrived, Departed, Expected, NeedChanged, SocReported, YardWork
+from agent.records import PastStay
+from agent.state import Depot
+from planner.calendar import HOUR, MINUTE, clock_text
+from planner.problem import Span, Stay
+
+STAYS_REMEMBERED = 28
+# An unplugged vehicle this long past its departure has gone without a word.
+GONE_AFTER = 2 * HOUR
+LONGEST_STAY = 14 * 24 * HOUR
+
+
+def happened_at(event: Arrived | Departed | SocReported) -> datetime:
+    """A sender's clock may run ahead, but nothing happens after we have heard of it."""
+    return min(event.observed_at or event.at, event.at)
+
+
+def arrived(depot: Depot, event: Arrived) -> Depot:
+    state, arrival = depot.vehicles[event.vehicle], happened_at(event)
+    if state.moved_at is not None and arrival < state.moved_at and not state.inferred:
+        raise Ignored(f"out of order: {event.vehicle} has come or gone since then")
+    home = state.stay
+    if home is not None and not state.inferred:
+        repeats = event.observed_at is None or arrival == home.arrival
+        if repeats and _as_told(depot, home, event) == home:
+            raise Ignored(f"duplicate: {event.vehicle} has already arrived")
+        if arrival >= home.departure:
+            depot, home = close_stay(depot, event.vehicle, home.departure), None
+    stay = _as_told(depot, home or _assumed(depot, event.vehicle, arrival), event)
+    depot = _opened(depot, stay, inferred=False)
+    if event.soc_percent is not None and (state.soc_at is None or state.soc_at <= arrival):
+        depot = with_soc(depot, event.vehicle, event.soc_percent, arrival)
+    return depot
+
+
+def inferred_arrival(depot: Depot, vehicle_id: str) -> Depot:
+    """A vehicle that is plugged in is home, whether or not it said so."""
+    if depot.vehicles[vehicle_id].stay is not None:
+        return depot
+    return _opened(depot, _assumed(depot, vehicle_id, depot.now), inferred=True)
+
+
+def _assumed(depot: Depot, vehicle_id: str, arrival: datetime) -> Stay:
+    state = depot.vehicles[vehicle_id]
+    stay = state.announced
+    if stay is None or stay.departure <= depot.now or stay.arrival - arrival > 12 * HOUR:
+        stay = habits.usual_stay(depot, vehicle_id, arrival)
+    if state.stored_kwh is not None and state.soc_at and arrival - state.soc_at < HOUR:
+        stay = replace(stay, arrival_kwh=state.stored_kwh)
+    return replace(stay, arrival=arrival)
+
+
+def _as_told(depot: Depot, stay: Stay, event: Arrived | Expected) -> Stay:
+    if event.soc_percent is not None:
+        battery_kwh = depot.site.vehicle_by_id[stay.vehicle].battery_kwh
+        stay = replace(stay, arrival_kwh=battery_kwh * event.soc_percent / 100)
+    if event.shortfall_price is not None:
+        # A price for topping up says that topping up is possible.
+        stay = replace(stay, shortfall_price=event.shortfall_price, minimum_kwh=0.0)
+    return _with_need(stay, event)
+
+
+def _with_need(stay: Stay, event: Arrived | Expected | NeedChanged) -> Stay:
+    departure = event.departure or stay.departure
+    if departure <= stay.arrival:
+        raise Ignored("the departure is not after the arrival")
+    if departure - stay.arrival > LONGEST_STAY:
+        raise Ignored(f"the departure is more than {LONGEST_STAY.days} days after the arrival")
+    required_kwh = stay.required_kwh if event.required_kwh is None else event.required_kwh
+    minimum_kwh = event.minimum_kwh
+    if minimum_kwh is None:
+        # Unless we are told that public stations can cover a part, all of it is needed.
+        minimum_kwh = required_kwh if stay.minimum_kwh >= stay.required_kwh else stay.minimum_kwh
+    return replace(
+        stay,
+        departure=departure,
+        required_kwh=required_kwh,
+        minimum_kwh=min(minimum_kwh, required_kwh),
+    )
+
+
+def _opened(depot: Depot, stay: Stay, *, inferred: bool) -> Depot:
+    state = depot.vehicles[stay.vehicle]
+    away = tuple(span for span in state.away if span.until > stay.arrival) or stay.away
+    announced = state.announced
+    if state.stay is None:
+        depot = with_vehicle(depot, stay.vehicle, stored_kwh=stay.arrival_kwh)
+    depot = with_vehicle(
+        depot,
+        stay.vehicle,
+        stay=replace(stay, away=()),
+        away=away,
+        announced=announced if announced and announced.arrival > stay.departure else None,
+        moved_at=stay.arrival,
+        inferred=inferred,
+    )
+    return wanting(depot, "search")
+
+
+def expected(depot: Depot, event: Expected) -> Depot:
+    stay = _as_told(depot, habits.usual_stay(depot, event.vehicle, event.arrival), event)
+    if stay.departure <= depot.now:
+        raise Ignored("out of order: that stay is already over")
+    if stay == depot.vehicles[event.vehicle].announced:
+        raise Ignored(f"duplicate: {event.vehicle} is already expected so")
+    return wanting(with_vehicle(depot, event.vehicle, announced=stay), "search")
+
+
+def need_changed(depot: Depot, event: NeedChanged) -> Depot:
+    state = depot.vehicles[event.vehicle]
+    stay = state.stay or state.announced
+    if stay is None:
+        raise Ignored(f"{event.vehicle} is not at the depot")
+    if event.departure is not None and event.departure <= depot.now:
+        raise Ignored(f"{clock_text(event.departure, depot.site.zone)} has already passed")
+    stay = _with_need(stay, event)
+    if event.charge_now is not None:
+        stay = replace(stay, urgent=event.charge_now)
+    changed = {"stay" if state.stay else "announced": stay}
+    return wanting(with_vehicle(depot, event.vehicle, **changed), "search")
+
+
+def soc_reported(depot: Depot, event: SocReported) -> Depot:
+    soc_at = depot.vehicles[event.vehicle].soc_at
+    if soc_at is not None and happened_at(event) < soc_at:
+        raise Ignored("out of order: a later state of charge is known")
+    return with_soc(depot, event.vehicle, event.soc_percent, happened_at(event))
+
+
+def yard_work(depot: Depot, event: YardWork) -> Depot:
+    """New work replaces any that it overlaps, which is how it is moved or cut short."""
+    work, known = Span(event.start, event.until), depot.vehicles[event.vehicle].away
+    if work.until <= work.start:
+        raise Ignored("the yard work does not end after it begins")
+    if work in known:
+        raise Ignored("duplicate: that yard work is already known")
+    apart = [
+        span
+        for span in known
+        if (span.until <= work.start or work.until <= span.start)
+        and span.until > depot.now - 24 * HOUR
+    ]
+    if work.until < depot.now - 5 * MINUTE and len(apart) == len(known):
+        raise Ignored("out of order: that yard work is already over")
+    away = tuple(sorted([*apart, work], key=lambda span: span.start))
+    return wanting(with_vehicle(depot, event.vehicle, away=away), "search")
+
+
+def departed(depot: Depot, event: Departed) -> Depot:
+    state, departure = depot.vehicles[event.vehicle], happened_at(event)
+    if state.moved_at is not None and departure < state.moved_at:
+        raise Ignored(f"out of order: {event.vehicle} has come or gone since then")
+    if state.stay is None:
+        if event.observed_at is not None and departure != state.moved_at:
+            # Remember it, in case the arrival that belongs to it is still on its way.
+            return with_vehicle(depot, event.vehicle, moved_at=departure)
+        raise Ignored(f"duplicate: {event.vehicle} is not at the depot")
+    return close_stay(depot, event.vehicle, departure)
+
+
+def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
+    state = depot.vehicles[vehicle_id]
+    assert state.stay is not None
+    connector = readings.connector_of(depot, vehicle_id)
+    departure_kwh = readings.stored_kwh(depot, vehicle_id, connector) or 0.0
+    if connector is not None:
+        depot = reckoned(depot, connector)
+        transaction = depot.connector(connector).transaction
+        depot = with_connector(
+            depot,
+            connector,
+            vehicle=None,
+            known_by=None,
+            freed_at=depot.now,
+            transaction=transaction and replace(transaction, left_at=depot.now),
+        )
+    done = tuple(span for span in state.away if span.start < departure)
+    stay = replace(state.stay, departure=departure, away=done)
+    past = (*state.past, PastStay(stay, departure_kwh))[-STAYS_REMEMBERED:]
+    depot = with_vehicle(
+        depot,
+        vehicle_id,
+        stay=None,
+        away=state.away[len(done) :],
+        stored_kwh=departure_kwh,
+        moved_at=departure,
+        inferred=False,
+        past=past,
+        habit=habits.learn([known.stay for known in past], depot.site.zone),
+    )
+    on_time = abs(departure - state.stay.departure) < 15 * MINUTE
+    return wanting(depot, "repair" if on_time else "search")
+
+
+def close_forgotten_stays(depot: Depot) -> Depot:
+    for vehicle_id, state in depot.vehicles.items():
+        overdue = state.stay is not None and depot.now - state.stay.departure > GONE_AFTER
+        if state.stay and overdue and readings.connector_of(depot, vehicle_id) is None:
+            depot = close_stay(depot, vehicle_id, state.stay.departure)
+    return depot

@@ -1,0 +1,128 @@
+"""The crew's list: made from a plan's moves, and ticked off by what the chargers report."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from agent.core.edits import Ignored, wanting, with_connector
+from agent.events import TaskRefused
+from agent.records import Task
+from agent.state import Depot
+from planner.calendar import MINUTE, clock_text
+from planner.problem import Move
+from planner.site import Connector, Site
+
+# A task announced for this soon stays put, and one done this early still counts.
+PROMISED_FOR = 30 * MINUTE
+LATE_AFTER = 5 * MINUTE
+# After this the planner is free to think of something else.
+GIVEN_UP_AFTER = 30 * MINUTE
+HANDS_OFF_FOR = 60 * MINUTE
+
+
+def announced(depot: Depot, moves: Iterable[Move]) -> Depot:
+    """Make the moves the crew's list. A task that was on it before keeps its id."""
+    old, tasks, last_id = list(depot.tasks), [], depot.last_task_id
+    for move in sorted(moves, key=lambda move: (move.at, move.connector)):
+        same = next((task for task in old if _is_same_job(task.move, move)), None)
+        if same is None:
+            last_id += 1
+            tasks.append(Task(last_id, move, _text(depot.site, move)))
+            continue
+        old.remove(same)
+        if same.due_since is not None and move.at <= depot.now + MINUTE:
+            text = _text(depot.site, replace(move, at=same.due_since))
+            tasks.append(replace(same, move=move, text=text))
+        else:
+            tasks.append(Task(same.id, move, _text(depot.site, move)))
+    return replace(depot, tasks=tuple(tasks), last_task_id=last_id)
+
+
+def _is_same_job(old: Move, new: Move) -> bool:
+    if (old.connector, old.plug_in) != (new.connector, new.plug_in):
+        return False
+    # A swap that is half done goes on as a plug-in.
+    return new.unplug in (old.unplug, None)
+
+
+def _text(site: Site, move: Move) -> str:
+    clock, where = clock_text(move.at, site.zone), site.label(move.connector)
+    if move.unplug is None:
+        return f"{clock} plug in {move.plug_in} at {where}"
+    unplug = f"{clock} unplug {move.unplug} from {where}"
+    return unplug if move.plug_in is None else f"{unplug}, plug in {move.plug_in}"
+
+
+def find(depot: Depot, task_id: int) -> Task:
+    for task in depot.tasks:
+        if task.id == task_id:
+            return task
+    raise Ignored(f"task {task_id} is no longer on the list")
+
+
+def without(depot: Depot, task: Task) -> Depot:
+    return replace(depot, tasks=tuple(other for other in depot.tasks if other is not task))
+
+
+def refused(depot: Depot, event: TaskRefused) -> Depot:
+    task = find(depot, event.task)
+    until = max(depot.now, task.move.at) + HANDS_OFF_FOR
+    depot = with_connector(without(depot, task), task.move.connector, hands_off_until=until)
+    return wanting(depot, "search")
+
+
+def _near(depot: Depot) -> list[Task]:
+    return [task for task in depot.tasks if task.move.at <= depot.now + PROMISED_FOR]
+
+
+def due_at(depot: Depot, connector: Connector) -> str | None:
+    """The vehicle that was to be plugged in there about now."""
+    moves = (task.move for task in _near(depot) if task.move.connector == connector)
+    return next((move.plug_in for move in moves if move.plug_in is not None), None)
+
+
+def plugged_in(depot: Depot, connector: Connector, vehicle_id: str) -> Depot:
+    task = next((task for task in _near(depot) if task.move.plug_in == vehicle_id), None)
+    if task is None:
+        return wanting(depot, "search")
+    as_planned = task.move.connector == connector
+    return wanting(without(depot, task), "repair" if as_planned else "search")
+
+
+def unplugged(depot: Depot, connector: Connector, vehicle_id: str) -> Depot:
+    for task in _near(depot):
+        if (task.move.connector, task.move.unplug) == (connector, vehicle_id):
+            return depot if task.move.plug_in else without(depot, task)
+    # Most often it is off to its route or to yard work, which the plan knows.
+    return wanting(depot, "repair")
+
+
+def chased(depot: Depot) -> Depot:
+    """Mark what has fallen due. What stays undone gets a reminder and, now and then, a new plan."""
+    if not depot.tasks or depot.tasks[0].move.at > depot.now:
+        return depot
+    patience, tasks = LATE_AFTER + depot.site.yard.swap, []
+    for task in depot.tasks:
+        if task.move.at <= depot.now:
+            due_since = task.due_since or task.move.at
+            task = replace(task, due_since=due_since, late=depot.now - due_since > patience)
+            if depot.now - max(task.move.at, depot.planning.asked_at or due_since) > patience:
+                depot = wanting(depot, "search")
+        tasks.append(task)
+    return replace(depot, tasks=tuple(tasks))
+
+
+def promised(depot: Depot) -> tuple[Move, ...]:
+    """The moves that the crew counts on, as far as they are still to be done."""
+    moves = []
+    for task in _near(depot):
+        move, state = task.move, depot.connector(task.move.connector)
+        if task.due_since is not None and depot.now - task.due_since > GIVEN_UP_AFTER:
+            continue
+        if move.plug_in is not None and depot.vehicles[move.plug_in].stay is None:
+            continue
+        if move.unplug is not None and state.vehicle is None and state.freed_at is not None:
+            if move.plug_in is None:
+                continue
+            move = replace(move, at=state.freed_at + depot.site.yard.swap, unplug=None)
+        moves.append(replace(move, at=max(move.at, depot.now)))
+    return tuple(moves)

@@ -1,0 +1,104 @@
+"""The power that each running transaction should get, before the guard has its say."""
+
+from datetime import datetime
+from itertools import pairwise
+
+from agent.core import fallback, ledger, problem, readings
+from agent.core.ceilings import order_row
+from agent.core.timeline import Row, Timeline
+from agent.state import Depot
+from planner.calendar import MINUTE, floor_to, hours
+from planner.plan import Session
+from planner.problem import Stay
+from planner.site import Connector
+
+
+def wishes(depot: Depot, line: Timeline) -> dict[Connector, Row]:
+    """A connector that is left out keeps its default until the planner has heard of it."""
+    sessions: dict[tuple[str, Connector], list[Session]] = {}
+    for session in depot.plan.sessions if depot.plan else ():
+        if session.plug_in < line.leases_end:
+            sessions.setdefault((session.vehicle, session.connector), []).append(session)
+    solved = depot.planning.solved
+    known = {(stay.vehicle, stay.plugged) for stay in solved.stays} if solved else set()
+    unplanned = depot.planning.fault is not None
+    stays = {stay.vehicle: stay for stay in problem.home_stays(depot)} if unplanned else {}
+    rows = {}
+    for connector, state in readings.connectors(depot):
+        if state.transaction is None:
+            continue
+        charger, place = depot.site.charger_by_id[connector.charger], (state.vehicle, connector)
+        if readings.is_out_of_order(depot, connector):
+            rows[connector] = [0.0] * len(line.starts)
+        elif state.vehicle is None:
+            spare = depot.site.yard.unknown_vehicle == "spare"
+            kw = charger.max_kw if spare and readings.holds_stranger(depot, state) else 0.0
+            rows[connector] = [kw] * len(line.starts)
+        elif state.vehicle in stays:
+            rows[connector] = _flat_out(depot, stays[state.vehicle], connector, line)
+        elif place in sessions or place in known:
+            rows[connector] = _as_planned(depot, sessions.get((state.vehicle, connector), []), line)
+        elif state.orders.lease is not None:
+            rows[connector] = order_row(charger, state.orders.lease, line)
+    return rows
+
+
+def _as_planned(depot: Depot, sessions: list[Session], line: Timeline) -> Row:
+    row = [0.0] * len(line.starts)
+    for session in sessions:
+        place = 0
+        for start, end, kw in session.setpoints(depot.site.slot):
+            if start >= line.leases_end:
+                break
+            while place < line.leased and line.starts[place] < end:
+                if start < line.starts[place + 1]:
+                    row[place] = max(row[place], kw)
+                if line.starts[place + 1] > end:
+                    break
+                place += 1
+    return row
+
+
+def _flat_out(depot: Depot, stay: Stay, connector: Connector, line: Timeline) -> Row:
+    charger = depot.site.charger_by_id[connector.charger]
+    most_kw = charger.most_kw(depot.site.vehicle_by_id[stay.vehicle])
+    missing_kwh, row = fallback.missing_kwh(depot, stay), []
+    for start, end in pairwise(line.starts):
+        row.append(most_kw if missing_kwh > 0 else 0.0)
+        missing_kwh -= most_kw * hours(end - start)
+    return [*row, 0.0]
+
+
+def by_urgency(depot: Depot, connectors: list[Connector]) -> list[Connector]:
+    """Who is served first when the wishes do not all fit. Strangers come last."""
+    urgency = {stay.plugged: fallback.urgency(depot, stay) for stay in problem.home_stays(depot)}
+    return sorted(connectors, key=lambda c: (c not in urgency, urgency.get(c, (0, 0.0))))
+
+
+def peak_room_kw(depot: Depot, line: Timeline) -> Row:
+    """The charging that keeps each demand window's mean within the peak that we mean to pay for.
+
+    The running window is steered from the meter: what it has used too much, the rest makes up.
+    """
+    site, plan, window = depot.site, depot.plan, depot.site.tariff.demand_window
+    row = [float("inf")] * len(line.starts)
+    if plan is None or depot.planning.fault is not None:
+        return row
+    paid_kw, error_kw = ledger.paid_peaks_kw(depot), readings.building_error_kw(depot)
+
+    def peak_kw(at: datetime) -> float:
+        peaks = (
+            max(plan.peaks_kw.get(period, 0.0), paid_kw.get(period, 0.0))
+            for period in site.tariff.demand_periods(at)
+        )
+        return min(peaks, default=float("inf"))
+
+    for place, (start, end) in enumerate(pairwise(line.starts[: line.leased + 1])):
+        window_start = floor_to(start, window)
+        site_kw = peak_kw(window_start)
+        if window_start <= depot.now:
+            left = max(window_start + window - depot.now, MINUTE)
+            left_kwh = site_kw * hours(window) - depot.ledger.window_site_kwh
+            site_kw = left_kwh / hours(left) if left > MINUTE else max(site_kw, left_kwh * 60)
+        row[place] = site_kw - site.base_load.mean(start, end) - error_kw
+    return row
