@@ -1,0 +1,60 @@
+"""Will everyone be ready? The page and the plan report answer in the same words."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from adapters.web.wording import count, kwh
+from planner.plan import Outlook
+from planner.routing.route import Route
+
+READY_WITHIN_KWH = 1.0
+
+
+class Verdict(NamedTuple):
+    tone: Literal["good", "bad", "calm", "wait"]
+    headline: str
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """How a stay ends, judged by its route where it has one."""
+
+    outlook: Outlook
+    route: Route | None = None
+
+    @property
+    def missing_kwh(self) -> float:
+        """What planned public stops make up is not missing."""
+        return self.outlook.missing_kwh if self.route is None else self.route.missing_kwh
+
+    @property
+    def ready(self) -> bool:
+        return self.missing_kwh <= (READY_WITHIN_KWH if self.route is None else 0.0)
+
+
+def prospects(outlooks: Iterable[Outlook], routes: Iterable[Route] = ()) -> dict[str, Prospect]:
+    route_of = {route.vehicle: route for route in routes}
+    return {o.vehicle: Prospect(o, route_of.get(o.vehicle)) for o in outlooks}
+
+
+def worst_first(candidates: Iterable[Prospect]) -> list[Prospect]:
+    """Those that will be short."""
+    short = [prospect for prospect in candidates if not prospect.ready]
+    return sorted(short, key=lambda p: (not p.outlook.excluded, -p.missing_kwh))
+
+
+def verdict(planned: Sequence[Prospect]) -> Verdict:
+    short = worst_first(planned)
+    if len(short) == 1:
+        vehicle, missing_kwh = short[0].outlook.vehicle, short[0].missing_kwh
+        return Verdict("bad", f"{vehicle} will be {kwh(missing_kwh)} short")
+    if short:
+        return Verdict("bad", f"{len(short)} of {count(len(planned), 'vehicle')} will be short")
+    if len(planned) == 1:
+        return Verdict("good", f"{planned[0].outlook.vehicle} will be ready")
+    if len(planned) == 2:
+        return Verdict("good", "Both vehicles will be ready")
+    if planned:
+        return Verdict("good", f"All {len(planned)} vehicles will be ready")
+    return Verdict("calm", "No vehicles to charge")

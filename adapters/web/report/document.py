@@ -1,0 +1,89 @@
+"""What both reports share: the file around them, and the comparison with the baseline."""
+
+import base64
+from collections.abc import Callable
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Any, NamedTuple
+
+from markupsafe import Markup
+
+from adapters.web.templating import render, static_text
+from adapters.web.wording import Words, kw, kwh, number
+from planner.plan import Cost
+from planner.site import Site
+
+COST_NAMES = {
+    "depot_energy": "Energy at the depot",
+    "demand": "Demand charge",
+    "plug_ins": "Plug-ins",
+    "shortfall": "Topping up short vehicles",
+    "public_energy": "Public charging",
+    "distance": "Distance",
+    "vehicles": "Vehicles on the road",
+    "unserved": "Customers not served",
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """The figures by which a plan or a replay is compared."""
+
+    ready: int
+    missing_kwh: float
+    energy_kwh: float
+    peak_kw: float
+    crew_tasks: int
+    cost: Cost
+
+
+class Row(NamedTuple):
+    name: str
+    ours: str
+    baseline: str
+    change: str
+    tone: str
+
+
+def document(template: str, site: Site, ours: Result, baseline: Result | None, **values: Any) -> str:
+    style = static_text("base.css", "charts.css", "report.css")
+    other = baseline or ours
+    return render(
+        f"report/{template}",
+        site,
+        style=Markup(style),
+        style_hash=base64.b64encode(sha256(style.encode()).digest()).decode(),
+        ours=ours,
+        baseline=baseline,
+        service_rows=_service_rows(ours, other),
+        cost_rows=_cost_rows(ours.cost, other.cost, Words(site)),
+        **values,
+    )
+
+
+def _service_rows(ours: Result, baseline: Result) -> list[Row]:
+    return [
+        _row("Departures ready", ours.ready, baseline.ready, number, better=1),
+        _row("Energy missing", ours.missing_kwh, baseline.missing_kwh, kwh),
+        _row("Energy charged", ours.energy_kwh, baseline.energy_kwh, kwh, better=0),
+        _row("Highest site load", ours.peak_kw, baseline.peak_kw, kw),
+        _row("Tasks for the crew", ours.crew_tasks, baseline.crew_tasks, number),
+    ]
+
+
+def _cost_rows(ours: Cost, baseline: Cost, say: Words) -> list[Row]:
+    """The last is the total."""
+    terms = [(name, getattr(ours, term), getattr(baseline, term)) for term, name in COST_NAMES.items()]
+    priced = [(name, a, b) for name, a, b in terms if round(a, 2) or round(b, 2)]
+    return [_row(*term, say.money) for term in [*priced, ("Total", ours.total, baseline.total)]]
+
+
+def _row(
+    name: str, ours: float, baseline: float, spell: Callable[[float], str], better: int = -1
+) -> Row:
+    """`better` is the sign of a change for the better, or 0 where neither is."""
+    change = ours - baseline
+    if spell(ours) == spell(baseline):
+        return Row(name, spell(ours), spell(baseline), "same", "quiet")
+    tone = "" if not better else "good" if change * better > 0 else "bad"
+    return Row(name, spell(ours), spell(baseline), "+" * (change > 0) + spell(change), tone)

@@ -1,0 +1,170 @@
+"""The report of `depotwatt replay`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, time
+
+from adapters.outcome import Outcome, StayOutcome
+from adapters.web.charts.figure import night_figure
+from adapters.web.charts.night import Load, Night, Presence, Visit, measured_loads, recorded_visit, whole_hours
+from adapters.web.readiness import Verdict
+from adapters.web.report.document import Result, document
+from adapters.web.wording import count
+from agent.records import ChargingRecord
+from planner.calendar import DAY, HOUR, hours, next_clock_time, slot_starts
+from planner.problem import Span
+from planner.site import Site
+
+MOST_DAYS_DRAWN = 7
+
+
+@dataclass(frozen=True)
+class Day:
+    """A day runs from the hour at which the yard is emptiest, so that a night stays whole."""
+
+    span: Span
+    stays: list[StayOutcome]
+    loads: list[Load]
+    baseline: list[Load]
+
+    @property
+    def short(self) -> int:
+        return sum(not stay.ready for stay in self.stays)
+
+    @property
+    def peak_kw(self) -> float:
+        return max((load.site_kw for load in self.loads), default=0.0)
+
+    @property
+    def energy_kwh(self) -> float:
+        return sum(map(_energy_kwh, self.loads))
+
+    @property
+    def energy_cost(self) -> float:
+        return sum(_energy_kwh(load) * load.price for load in self.loads)
+
+    @property
+    def baseline_energy_cost(self) -> float:
+        return sum(_energy_kwh(load) * load.price for load in self.baseline)
+
+
+def replay_report(
+    site: Site, outcome: Outcome, baseline: Outcome, notes: Sequence[str] = ()
+) -> str:
+    whole = _whole_night(site, outcome, baseline)
+    days = _days(whole, outcome.stays) if whole else []
+    return document(
+        "replay.html",
+        site,
+        _result(outcome),
+        _result(baseline),
+        outcome=outcome,
+        baseline_breaches=baseline.limit_breaches,
+        span=whole.span if whole else None,
+        verdict=_verdict(outcome),
+        short=sorted((s for s in outcome.stays if not s.ready), key=lambda s: -s.missing_kwh),
+        overview=night_figure(whole, with_lanes=False) if whole and len(days) > 1 else None,
+        days=days,
+        drawn=[(day, night_figure(_zoomed(whole, day))) for day in _worth_drawing(days) if whole],
+        notes=list(dict.fromkeys([*notes, *outcome.notes])),
+    )
+
+
+def _result(outcome: Outcome) -> Result:
+    return Result(
+        ready=sum(stay.ready for stay in outcome.stays),
+        missing_kwh=sum(stay.missing_kwh for stay in outcome.stays),
+        energy_kwh=outcome.energy_kwh,
+        peak_kw=outcome.peak_kw,
+        crew_tasks=outcome.swaps,
+        cost=outcome.cost,
+    )
+
+
+def _verdict(outcome: Outcome) -> Verdict:
+    stays = len(outcome.stays)
+    if short := sum(not stay.ready for stay in outcome.stays):
+        return Verdict("bad", f"{short:,} of {count(stays, 'departure')} left short")
+    if outcome.limit_breaches:
+        return Verdict("bad", f"A limit was breached {count(outcome.limit_breaches, 'time')}")
+    if not stays:
+        return Verdict("calm", "No vehicle came and left")
+    return Verdict("good", "Every vehicle left ready")
+
+
+def _whole_night(site: Site, outcome: Outcome, baseline: Outcome) -> Night | None:
+    if not outcome.stays:
+        return None
+    start, end = min(s.arrival for s in outcome.stays), max(s.departure for s in outcome.stays)
+    return Night(
+        site,
+        whole_hours(start, end),
+        visits=[_visit(record, outcome) for record in outcome.sessions],
+        presences=[
+            Presence(s.vehicle, Span(s.arrival, s.departure), s.away, s.ready, s.missing_kwh)
+            for s in outcome.stays
+        ],
+        moves=getattr(outcome, "moves", ()),
+        loads=measured_loads(outcome.windows, site.tariff.demand_window),
+        baseline=measured_loads(baseline.windows, site.tariff.demand_window),
+    )
+
+
+def _visit(record: ChargingRecord, outcome: Outcome) -> Visit:
+    charging = tuple(
+        Span(max(draw.start, record.started), min(draw.until, record.stopped))
+        for draw in getattr(outcome, "draws", {}).get(record.connector, ())
+        if draw.start < record.stopped and draw.until > record.started
+    )
+    return recorded_visit(record, charging)
+
+
+def _days(whole: Night, stays: Sequence[StayOutcome]) -> list[Day]:
+    turn, zone = _emptiest_hour(whole.site, stays), whole.site.zone
+    start = next_clock_time(min(stay.arrival for stay in stays) - DAY, turn, zone)
+    days = []
+    while start < whole.span.until:
+        span = Span(start, next_clock_time(start, turn, zone))
+        leaving = [stay for stay in stays if span.start < stay.departure <= span.until]
+        days.append(Day(span, leaving, _within(whole.loads, span), _within(whole.baseline, span)))
+        start = span.until
+    return [day for day in days if day.stays or day.energy_kwh or day.baseline_energy_cost]
+
+
+def _emptiest_hour(site: Site, stays: Sequence[StayOutcome]) -> time:
+    """Among equals, the nearest to noon."""
+    home = Counter(
+        at.astimezone(site.zone).hour
+        for stay in stays
+        for at in slot_starts(stay.arrival, stay.departure, HOUR)
+    )
+    return time(min(range(24), key=lambda hour: (home[hour], abs(hour - 12))))
+
+
+def _within(loads: Sequence[Load], span: Span) -> list[Load]:
+    return [load for load in loads if span.start <= load.span.start < span.until]
+
+
+def _worth_drawing(days: Sequence[Day]) -> list[Day]:
+    worst_first = sorted(days, key=lambda day: (-day.short, -day.peak_kw))
+    return sorted(worst_first[:MOST_DAYS_DRAWN], key=lambda day: day.span.start)
+
+
+def _zoomed(whole: Night, day: Day) -> Night:
+    """Without the hours at either end of the day in which the yard is empty."""
+    spans = [p.span for p in whole.presences if _overlap(p.span, day.span)] or [day.span]
+    busy = whole_hours(_first(spans), max(span.until for span in spans))
+    return replace(whole, span=Span(max(busy.start, day.span.start), min(busy.until, day.span.until)))
+
+
+def _first(spans: Sequence[Span]) -> datetime:
+    return min(span.start for span in spans)
+
+
+def _overlap(one: Span, other: Span) -> bool:
+    return one.start < other.until and other.start < one.until
+
+
+def _energy_kwh(load: Load) -> float:
+    return load.charging_kw * hours(load.span.until - load.span.start)

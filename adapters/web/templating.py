@@ -1,0 +1,36 @@
+"""The templates. Everything put into them is escaped, so names stay text."""
+
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from adapters.web import wording
+from planner.site import Site
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("adapters.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.filters.update(
+    number=wording.number,
+    kw=wording.kw,
+    kwh=wording.kwh,
+    counted=wording.count,
+    duration=wording.duration,
+    sentence=wording.sentence,
+    listing=wording.listing,
+)
+
+
+def render(template: str, site: Site, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(site=site, say=wording.Words(site), **values)
+
+
+def static_text(*names: str) -> str:
+    folder = files("adapters.web") / "static"
+    return "\n".join((folder / name).read_text(encoding="utf-8") for name in names)

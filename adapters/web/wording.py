@@ -1,0 +1,88 @@
+"""Times, money and quantities as people read them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from planner.calendar import HOUR, clock_text
+from planner.site import Site
+
+MINUS = "\N{MINUS SIGN}"
+SPACE = "\N{NO-BREAK SPACE}"
+SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£"}
+
+
+@dataclass(frozen=True)
+class Words:
+    """Always in the site's time and currency, wherever the reader is."""
+
+    site: Site
+
+    def clock(self, at: datetime) -> str:
+        return clock_text(at, self.site.zone)
+
+    def weekday_clock(self, at: datetime) -> str:
+        return f"{at.astimezone(self.site.zone):%a}{SPACE}{self.clock(at)}"
+
+    def near(self, at: datetime, now: datetime) -> str:
+        """With its weekday only where the clock time alone could mislead."""
+        return self.clock(at) if -6 * HOUR < at - now < 18 * HOUR else self.weekday_clock(at)
+
+    def day(self, at: datetime) -> str:
+        local = at.astimezone(self.site.zone)
+        return f"{local:%a} {local.day} {local:%b}".replace(" ", SPACE)
+
+    def moment(self, at: datetime) -> str:
+        return f"{self.day(at)}, {self.clock(at)}"
+
+    def date(self, at: datetime) -> str:
+        local = at.astimezone(self.site.zone)
+        return f"{local.day} {local:%B %Y}"
+
+    def field(self, at: datetime) -> str:
+        """The value of a `datetime-local` input."""
+        return f"{at.astimezone(self.site.zone):%Y-%m-%dT%H:%M}"
+
+    def money(self, amount: float, digits: int = 2) -> str:
+        currency = self.site.tariff.currency
+        sign = MINUS if round(amount, digits) < 0 else ""
+        return f"{sign}{SYMBOLS.get(currency, currency + SPACE)}{number(abs(amount), digits)}"
+
+    def price(self, per_kwh: float) -> str:
+        return self.money(per_kwh, 2 if abs(round(per_kwh, 2) - per_kwh) < 5e-4 else 3)
+
+
+def number(value: float, digits: int = 0) -> str:
+    # Adding zero turns a negative zero into a plain one.
+    return f"{round(value, digits) + 0.0:,.{digits}f}".replace("-", MINUS)
+
+
+def kw(value: float) -> str:
+    return f"{number(value, 1 if abs(value) < 100 else 0).removesuffix('.0')}{SPACE}kW"
+
+
+def kwh(value: float) -> str:
+    return f"{number(value, 1 if abs(value) < 10 else 0).removesuffix('.0')}{SPACE}kWh"
+
+
+def count(many: int, noun: str, plural: str = "") -> str:
+    return f"{many:,} {noun if many == 1 else plural or noun + 's'}"
+
+
+def duration(span: timedelta) -> str:
+    whole_hours, minutes = divmod(round(span.total_seconds() / 60), 60)
+    parts = [f"{whole_hours}{SPACE}h"] if whole_hours else []
+    if minutes or not whole_hours:
+        parts.append(f"{minutes}{SPACE}min")
+    return " ".join(parts)
+
+
+def sentence(text: str) -> str:
+    """With a full stop. Its first letter is left alone, since it may be part of an id."""
+    return text if not text or text.endswith((".", "!", "?")) else f"{text}."
+
+
+def listing(names: Sequence[str], most: int = 3) -> str:
+    if len(names) > most:
+        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
