@@ -8,6 +8,10 @@ def _never() -> bool:
     return False
 
 
+def _no_time() -> float:
+    return 0.0
+
+
 @dataclass(frozen=True)
 class Budget:
     """A search ends when its work is done or when it is told to, whichever comes first.
@@ -19,3 +23,5 @@ class Budget:
 
     work: float = 1.0
     expired: Callable[[], bool] = _never
+    # The share of the deadline that has passed, so that annealing can cool in time on a slow box.
+    time_used: Callable[[], float] = _no_time

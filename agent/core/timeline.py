@@ -20,7 +20,7 @@ Row = list[float]
 
 @dataclass(frozen=True)
 class Timeline:
-    """Stretches from now on. Those from `leases_end` are the defaults' alone; the last is endless."""
+    """Stretches from now on, the last endless. The first `leased` end at `leases_end`."""
 
     starts: list[datetime]
     leases_end: datetime
