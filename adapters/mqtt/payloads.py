@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, cast
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
 
@@ -38,7 +38,7 @@ def _instant(value: object, info: ValidationInfo) -> datetime:
     if written.tzinfo is not None:
         return written.astimezone(UTC)
     # When the clocks go back an hour occurs twice, and the nearer one is meant.
-    assert isinstance(envelope := info.context, Envelope)
+    envelope = cast(Envelope, info.context)
     both = (written.replace(tzinfo=envelope.site.zone, fold=n).astimezone(UTC) for n in (0, 1))
     return min(both, key=lambda instant: abs(instant - envelope.at))
 

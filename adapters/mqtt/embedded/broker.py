@@ -1,0 +1,157 @@
+"""amqtt as the agent's own broker. The agent is no client of it, but hears and speaks directly."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager
+from typing import Any
+
+from amqtt.broker import Broker
+from paho.mqtt.client import topic_matches_sub
+
+from adapters.errors import BadInput
+from adapters.mqtt.embedded.gate import Inlet, Outlet, Refused, admit
+from adapters.mqtt.embedded.packets import MAX_PACKET_BYTES, Malformed
+from adapters.mqtt.inbound import Reader
+from adapters.mqtt.intake import Intake
+from adapters.mqtt.publisher import Publisher
+from adapters.settings import Address, MqttSettings, Settings
+from adapters.tls import server_context
+from agent.background import in_background
+from agent.ports import Agent
+
+log = logging.getLogger(__name__)
+
+MOST_CLIENTS = 500
+MOST_RETAINED_MESSAGES = 20_000
+MOST_RETAINED_BYTES = 32 * 1024 * 1024
+# For the agent's last words to reach the clients.
+FAREWELL_SECONDS = 0.05
+
+
+@asynccontextmanager
+async def serve_broker(settings: Settings, agent: Agent) -> AsyncIterator[Address]:
+    broker = _Broker({"listeners": {"default": {"type": "external"}}, "plugins": {}})
+    host = _Host(broker, settings, agent)
+    await broker.start()
+    try:
+        server = await _listen(settings.mqtt, host)
+        async with in_background(host.speak()):
+            try:
+                yield Address(settings.mqtt.listen.host, server.sockets[0].getsockname()[1])
+            finally:
+                server.close()
+                await host.close()
+    finally:
+        await broker.shutdown()
+
+
+async def _listen(mqtt: MqttSettings, host: "_Host") -> asyncio.Server:
+    context = mqtt.tls and server_context(mqtt.tls)
+    try:
+        return await asyncio.start_server(host.serve, *mqtt.listen, ssl=context)
+    except OSError as error:
+        raise BadInput(
+            f"the embedded MQTT broker cannot listen on {mqtt.listen} ({error.strerror}). If a "
+            "broker runs there already, set url under [mqtt] to use it; otherwise change listen."
+        ) from None
+
+
+class _Host:
+    """The agent's side of the broker."""
+
+    def __init__(self, broker: "_Broker", settings: Settings, agent: Agent) -> None:
+        self._broker = broker
+        self._mqtt = settings.mqtt
+        self._reader = Reader(settings)
+        self._outbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
+        self._publisher = Publisher(agent, lambda *message: self._outbox.put_nowait(message))
+        self._intake = Intake(self._reader, agent, self._publisher.reject)
+        self._clients: dict[asyncio.StreamWriter, asyncio.Task[Any] | None] = {}
+        self._last_refusal = ""
+
+    async def speak(self) -> None:
+        self._publisher.greet()
+        while True:
+            topic, payload, retain = await self._outbox.get()
+            if retain:
+                await self._broker.retain_message(None, topic, payload, 1)
+            await self._broker.internal_message_broadcast(topic, payload)
+
+    async def close(self) -> None:
+        self._publisher.say_goodbye()
+        await asyncio.sleep(FAREWELL_SECONDS)
+        for writer in self._clients:
+            writer.transport.abort()
+        if tasks := list(filter(None, self._clients.values())):
+            await asyncio.wait(tasks, timeout=1)
+
+    async def serve(self, stream: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._clients[writer] = asyncio.current_task()
+        try:
+            if len(self._clients) > MOST_CLIENTS:
+                raise Refused(f"there are {MOST_CLIENTS} clients already")
+            connect, keep_alive = await admit(stream, writer, self._mqtt)
+            inlet = Inlet(connect)
+            async with in_background(
+                inlet.take_in(stream, keep_alive, self._hear), inlet.pass_on()
+            ):
+                await self._broker.external_connected(inlet, Outlet(writer), "default")
+        except (Refused, Malformed) as error:
+            self._log_refusal(f"{writer.get_extra_info('peername')[0]}: {error}")
+        except (OSError, EOFError):
+            pass
+        finally:
+            writer.close()
+            del self._clients[writer]
+
+    def _hear(self, topic: str, payload: bytes) -> Awaitable[None] | None:
+        wanted = any(topic_matches_sub(wanted, topic) for wanted in self._reader.filters)
+        return self._intake.hear(topic, payload) if wanted else None
+
+    def _log_refusal(self, refusal: str) -> None:
+        # Clients try again every second or so.
+        if refusal != self._last_refusal:
+            self._last_refusal = refusal
+            log.warning("refused an MQTT client at %s", refusal)
+
+
+class _Broker(Broker):  # type: ignore[misc]
+    """amqtt with bounds on what it keeps."""
+
+    _retained_bytes = 0
+
+    async def _authenticate(self, session: Any, _: Any) -> bool:
+        # The gate has checked the login. For an anonymous client that is away nothing is queued.
+        session.is_anonymous = True
+        return True
+
+    async def _broadcast_message(
+        self, session: Any, topic: str, data: bytes, qos: Any = None
+    ) -> None:
+        if not _was_cut(session, topic, data):
+            await super()._broadcast_message(session, topic, data, qos)
+
+    async def retain_message(self, session: Any, topic: str, data: bytes, qos: Any = None) -> None:
+        old = self.retained_messages.get(topic)
+        growth = _size(topic, data) - (_size(topic, old.data) if old else 0)
+        full = self._retained_bytes + growth > MOST_RETAINED_BYTES
+        full |= old is None and len(self.retained_messages) >= MOST_RETAINED_MESSAGES
+        if session is None or not (full or _was_cut(session, topic, data)):
+            self._retained_bytes += growth
+            await super().retain_message(session, topic, data, qos)
+
+    async def _publish_retained_messages_for_subscription(self, wanted: Any, session: Any) -> None:
+        # To a client that connects, amqtt would send what any other has subscribed to.
+        if any(subscriber is session for subscriber, _ in self.subscriptions.get(wanted[0], ())):
+            await super()._publish_retained_messages_for_subscription(wanted, session)
+
+
+def _size(topic: str, data: bytes) -> int:
+    return len(topic) + len(data) if data else 0
+
+
+def _was_cut(session: Any, topic: str, data: bytes) -> bool:
+    """The gate passes on the start of a long message, so that amqtt acknowledges it."""
+    topic_and_id_bytes = len(topic.encode()) + 4
+    return session is not None and topic_and_id_bytes + len(data) >= MAX_PACKET_BYTES

@@ -1,0 +1,79 @@
+"""What the agent says on the broker."""
+
+import asyncio
+from collections.abc import Callable
+
+from adapters.files.plan_json import plan_document
+from adapters.mqtt import topics
+from adapters.mqtt.outbound import alert_document, encode, task_document
+from agent.commands import Command, PublishAlert, PublishPlan, PublishTasks
+from agent.ports import Agent
+from agent.records import Alert, Task
+from planner.plan import Plan
+
+ONLINE = b'{"status":"online"}'
+OFFLINE = b'{"status":"offline"}'
+# A large plan takes a while to write out. The chargers' new limits go first, and a burst of
+# plans is published as its last.
+PLAN_DELAY_SECONDS = 0.1
+
+# Topic, payload, and whether the broker is to retain it.
+Send = Callable[[str, bytes, bool], None]
+
+
+class Publisher:
+    def __init__(self, agent: Agent, send: Send) -> None:
+        self._agent = agent
+        self._site = agent.depot.site
+        self._send = send
+        self._prefix = topics.prefix(self._site.id)
+        self._plan = agent.depot.plan
+        self._tasks = agent.depot.tasks
+        self._plan_timer: asyncio.TimerHandle | None = None
+        agent.listen(self._carry_out)
+        for alert in agent.depot.alerts:
+            self._publish_alert(alert, cleared=False)
+
+    def greet(self) -> None:
+        """A broker that has restarted may have forgotten all that it retained."""
+        self._send(self._prefix + topics.STATUS, ONLINE, True)
+        self._publish_tasks(self._tasks)
+        self._publish_plan_soon(self._plan)
+
+    def say_goodbye(self) -> None:
+        if self._plan_timer is not None:
+            self._plan_timer.cancel()
+        self._send(self._prefix + topics.STATUS, OFFLINE, True)
+
+    def reject(self, topic: str, reason: str) -> None:
+        self._publish(topics.REJECTED, {"at": self._agent.now(), "topic": topic, "reason": reason})
+
+    def _carry_out(self, command: Command) -> None:
+        match command:
+            case PublishPlan(plan):
+                self._publish_plan_soon(plan)
+            case PublishTasks(tasks):
+                self._publish_tasks(tasks)
+            case PublishAlert(alert, cleared):
+                self._publish_alert(alert, cleared)
+
+    def _publish_plan_soon(self, plan: Plan | None) -> None:
+        self._plan = plan
+        if self._plan_timer is None:
+            loop = asyncio.get_running_loop()
+            self._plan_timer = loop.call_later(PLAN_DELAY_SECONDS, self._publish_plan)
+
+    def _publish_plan(self) -> None:
+        self._plan_timer = None
+        if self._plan is not None:
+            self._publish(topics.PLAN, plan_document(self._site, self._plan), retain=True)
+
+    def _publish_tasks(self, tasks: tuple[Task, ...]) -> None:
+        self._tasks = tasks
+        self._publish(topics.TASKS, [task_document(self._site, t) for t in tasks], retain=True)
+
+    def _publish_alert(self, alert: Alert, cleared: bool) -> None:
+        self._publish(topics.ALERTS, alert_document(self._site, alert) | {"cleared": cleared})
+
+    def _publish(self, name: str, document: object, retain: bool = False) -> None:
+        self._send(self._prefix + name, encode(document, self._site.zone), retain)

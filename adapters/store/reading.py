@@ -1,0 +1,99 @@
+"""Reading a journal. This changes nothing, and works while the agent writes."""
+
+import sqlite3
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from adapters.errors import BadInput
+from adapters.store import schema
+from adapters.store.codec import EventRow, event_from, unpack_depot
+from adapters.store.reserve import read_reserve
+from agent.events import Event
+from agent.state import Depot
+from planner.site import Site
+
+JOURNAL_FILE = "journal.sqlite"
+RESERVE_FILE = "reserve"
+# A full check of a larger file would hold up the start.
+_CHECKED_UP_TO_BYTES = 100_000_000
+# Short reads let the agent recycle its log, however slowly the rows are consumed.
+_ROWS_A_READ = 5000
+
+
+class History:
+    def __init__(self, db: sqlite3.Connection, folder: Path) -> None:
+        self._db = db
+        self._folder = folder
+        self.version = schema.version_of(db)
+
+    def check(self) -> None:
+        if (self._folder / JOURNAL_FILE).stat().st_size <= _CHECKED_UP_TO_BYTES:
+            (verdict,) = self._db.execute("PRAGMA quick_check(1)").fetchone()
+            if verdict != "ok":
+                raise ValueError(verdict.splitlines()[-1])
+
+    def site(self) -> tuple[str, ZoneInfo] | None:
+        """The site's id and time zone, once an agent has run."""
+        row = self.version and self._db.execute("SELECT id, timezone FROM site").fetchone()
+        return (row[0], ZoneInfo(row[1])) if row else None
+
+    def checkpoint(self, site: Site) -> tuple[Depot | None, int]:
+        """The last stored state, and the number of the last event in it."""
+        row = self._db.execute("SELECT zlib_json, seq FROM checkpoint").fetchone()
+        return (unpack_depot(row[0], site), row[1]) if row else (None, 0)
+
+    def events(self, after: int = 0, kinds: Collection[str] | None = None) -> Iterator[Event]:
+        return (event_from(row) for row in self._rows(after) if kinds is None or row.kind in kinds)
+
+    def _rows(self, after: int) -> Iterator[EventRow]:
+        # Read first: the agent may move these into the database at any moment.
+        reserved = read_reserve(self._folder / RESERVE_FILE)
+        query = "SELECT seq, at, kind, body FROM events WHERE seq > ? ORDER BY seq LIMIT ?"
+        while rows := self._db.execute(query, (after, _ROWS_A_READ)).fetchall():
+            yield from map(EventRow._make, rows)
+            after = rows[-1][0]
+        yield from (row for row in reserved if isinstance(row, EventRow) and row.seq > after)
+
+
+@contextmanager
+def read_history(folder: Path) -> Iterator[History]:
+    """Whatever is wrong with the file, here or in the block, is raised as `BadInput`."""
+    path = folder / JOURNAL_FILE
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
+            _refuse_strangers(db, path)
+            yield History(db, folder)
+    except (sqlite3.DatabaseError, zlib.error, ValueError) as error:
+        if getattr(error, "sqlite_errorname", "").startswith(_ACCESS_ERRORS):
+            raise BadInput(
+                f"{path}: cannot be opened ({error}). Check that the disk has room, and that "
+                "this user may write to the folder."
+            ) from None
+        raise BadInput(
+            f"{path}: the journal is damaged ({str(error).splitlines()[0]}). It has been left as "
+            "it is. Put back a copy of the folder, or move the folder away to start afresh."
+        ) from None
+
+
+_ACCESS_ERRORS = (
+    "SQLITE_CANTOPEN",
+    "SQLITE_READONLY",
+    "SQLITE_FULL",
+    "SQLITE_IOERR",
+    "SQLITE_BUSY",
+)
+
+
+def _refuse_strangers(db: sqlite3.Connection, path: Path) -> None:
+    if not schema.is_ours_or_empty(db):
+        raise BadInput(
+            f"{path}: this is another program's database. Choose another --state folder."
+        )
+    if (version := schema.version_of(db)) > len(schema.MIGRATIONS):
+        raise BadInput(
+            f"{path}: the journal has version {version}, and this depotwatt reads up to version "
+            f"{len(schema.MIGRATIONS)}. Upgrade depotwatt, or choose another --state folder."
+        )

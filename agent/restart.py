@@ -1,0 +1,30 @@
+"""The state as the last run left it."""
+
+import logging
+from collections.abc import Iterable
+from datetime import datetime
+
+from agent.core.restore import fit_to_site
+from agent.core.step import absorb
+from agent.events import Event
+from agent.state import Depot, empty_depot
+from planner.site import Site
+
+log = logging.getLogger(__name__)
+
+
+def restored(site: Site, checkpoint: Depot | None, later: list[Event], now: datetime) -> Depot:
+    if checkpoint is None:
+        return _absorbed(empty_depot(site, later[0].at if later else now), later)
+    # First, since later events may name a charger that the checkpoint does not have.
+    return _absorbed(fit_to_site(checkpoint), later)
+
+
+def _absorbed(depot: Depot, events: Iterable[Event]) -> Depot:
+    for event in events:
+        try:
+            depot = absorb(depot, [event])
+        except Exception:
+            # One event must not keep the agent from ever starting again.
+            log.exception("left out of the restored state: %.500r", event)
+    return depot

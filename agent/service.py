@@ -1,0 +1,222 @@
+"""The loop around the core: events in, one step, commands out, and the journal beside it."""
+
+import asyncio
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from datetime import datetime
+
+from agent.background import in_background
+from agent.clock import Clock, WallClock
+from agent.commands import Command, KeepRecord, Reject, Replan
+from agent.core.step import absorb, step
+from agent.events import ClockStepped, Event, HealthChanged, PlanFailed, PlanReady, Started, Tick
+from agent.recorder import Recorder, Store
+from agent.records import ChargingRecord
+from agent.state import Depot
+from agent.ticks import keep_ticking
+from agent.worker.supervisor import Worker
+from agent.worker.wire import Answer, Job
+
+log = logging.getLogger(__name__)
+
+LARGEST_BATCH = 500
+# After a step that took longer than this, the sockets get as long a turn.
+LONG_STEP_SECONDS = 0.005
+LONGEST_PAUSE_SECONDS = 0.02
+CORE_FAULT = (
+    "The agent cannot decide because of an error of its own, so chargers fall back to their safe "
+    "defaults. Please report the traceback in its log."
+)
+
+
+@dataclass
+class _Queued:
+    event: Event
+    # Gets the write that will make the event safe.
+    applied: asyncio.Future[asyncio.Future[None]] | None = None
+    rejection: str | None = None
+
+
+class Service:
+    """The `Agent` that adapters see. `search_work` overrides the budget of every search."""
+
+    def __init__(
+        self,
+        depot: Depot,
+        store: Store,
+        clock: Clock,
+        search_work: float | None = None,
+        jobs_module: str = "agent.worker.planning",
+    ) -> None:
+        self.depot = depot
+        self.planner = Worker(jobs_module, self._hear_planner, self._hear_planner_health)
+        self._clock = clock
+        self._search_work = search_work
+        self._recorder = Recorder(store, lambda fault: self.report("store", fault))
+        self._queue: deque[_Queued] = deque()
+        self._queued = asyncio.Event()
+        self._stepped = asyncio.Event()
+        self._listeners: list[Callable[[Command], None]] = []
+        self._faults: dict[str, str | None] = {}
+
+    def now(self) -> datetime:
+        now, step_seconds = self._clock.read()
+        if step_seconds:
+            # This way the core hears of the step before any event that bears the new time.
+            self.post(ClockStepped(now, step_seconds))
+        return now
+
+    def post(self, event: Event) -> None:
+        self._queue.append(_Queued(event))
+        self._queued.set()
+
+    async def submit(self, *events: Event) -> list[str | None]:
+        if not events:
+            return []
+        applied = asyncio.get_running_loop().create_future()
+        queued = [*map(_Queued, events[:-1]), _Queued(events[-1], applied)]
+        self._queue += queued
+        self._queued.set()
+        await asyncio.shield(await applied)
+        return [item.rejection for item in queued]
+
+    def listen(self, carry_out: Callable[[Command], None]) -> None:
+        self._listeners.append(carry_out)
+
+    async def records(self, start: datetime, end: datetime) -> list[ChargingRecord]:
+        return await self._recorder.records(start, end)
+
+    def report(self, part: str, fault: str | None) -> None:
+        """Say how a part is doing, as often as you like. The core hears of changes only."""
+        if self._faults.get(part) != fault:
+            self._faults[part] = fault
+            self.post(HealthChanged(self.now(), part, fault))
+
+    async def planner_ready(self) -> None:
+        await self.planner.ready.wait()
+
+    async def settled(self) -> None:
+        """Wait until no event is queued, no plan is being made and no order awaits its answer."""
+        while self._queue or not self.planner.idle or _has_order_in_flight(self.depot):
+            self._stepped.clear()
+            await self._stepped.wait()
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Events wait in the queue until this is entered, so that listeners can come first."""
+        self._queue.appendleft(_Queued(Started(self.now())))
+        self._queued.set()
+        jobs = [self._decide(), self._recorder.run(), self.planner.run()]
+        if isinstance(self._clock, WallClock):
+            jobs.append(keep_ticking(self))
+        try:
+            async with in_background(*jobs):
+                yield
+        finally:
+            self._listeners.clear()
+            self._apply(self._take(len(self._queue)))
+            await self._recorder.close()
+
+    async def _decide(self) -> None:
+        while True:
+            await self._queued.wait()
+            began = time.thread_time()
+            self._apply(self._take(LARGEST_BATCH))
+            if not self._queue:
+                self._queued.clear()
+            self._stepped.set()
+            spent = time.thread_time() - began
+            await asyncio.sleep(
+                min(spent, LONGEST_PAUSE_SECONDS) if spent > LONG_STEP_SECONDS else 0
+            )
+
+    def _take(self, most: int) -> list[_Queued]:
+        return [self._queue.popleft() for _ in range(min(most, len(self._queue)))]
+
+    def _apply(self, batch: Sequence[_Queued]) -> None:
+        if not batch:
+            return
+        try:
+            self.depot, commands = step(self.depot, [item.event for item in batch])
+        except Exception:
+            if len(batch) > 1:
+                self._apply(batch[: len(batch) // 2])
+                self._apply(batch[len(batch) // 2 :])
+                return
+            commands = self._survive(batch[0].event)
+        else:
+            self.report("core", None)
+        self._record(batch, commands)
+        for command in commands:
+            self._carry_out(command)
+
+    def _survive(self, event: Event) -> list[Command]:
+        """The core has raised an error on this event alone."""
+        if not self._faults.get("core"):
+            log.exception("the core failed on %.500r", event)
+        if not _decides(self.depot):
+            # The event is not to blame. Keep what it says: a later one may end the trouble.
+            self.report("core", CORE_FAULT)
+            try:
+                self.depot = absorb(self.depot, [event])
+                return []
+            except Exception:
+                log.exception("the core could not take in %.500r", event)
+        if isinstance(event, PlanReady):
+            self.post(PlanFailed(self.now(), event.ticket, "its plan could not be applied"))
+        return [Reject(0, "the agent failed on this message; its log has the details")]
+
+    def _record(self, batch: Sequence[_Queued], commands: Sequence[Command]) -> None:
+        for command in commands:
+            if isinstance(command, Reject):
+                batch[command.index].rejection = command.reason
+        events = [item.event for item in batch if item.rejection is None]
+        records = [command.record for command in commands if isinstance(command, KeepRecord)]
+        written = self._recorder.add(self.depot, events, records)
+        for item in batch:
+            if item.applied is not None and not item.applied.done():
+                item.applied.set_result(written)
+
+    def _carry_out(self, command: Command) -> None:
+        if isinstance(command, Replan):
+            self.planner.ask(self._job(command))
+        for listener in self._listeners:
+            try:
+                listener(command)
+            except Exception:
+                log.exception("could not carry out %.500r", command)
+
+    def _job(self, replan: Replan) -> Job:
+        if self._search_work is not None:
+            # Whoever counts the work wants the same plan on a slow machine too.
+            return Job(replan.ticket, replan, self._search_work, 60 + 10 * self._search_work)
+        # About half a second for 8 vehicles, and two and a half for 200.
+        work = max(0.5, math.sqrt(len(replan.problem.stays) / 32))
+        return Job(replan.ticket, replan, work, seconds=3 * work)
+
+    def _hear_planner(self, ticket: int, answer: Answer) -> None:
+        if answer.failure is None:
+            self.post(PlanReady(self.now(), ticket, answer.result))
+        else:
+            self.post(PlanFailed(self.now(), ticket, answer.failure))
+
+    def _hear_planner_health(self, loss: str | None) -> None:
+        self.report("planner", loss and f"The planner's process {loss}. It is being started again.")
+
+
+def _has_order_in_flight(depot: Depot) -> bool:
+    connectors = (c for charger in depot.chargers.values() for c in charger.connectors)
+    return any(connector.orders.in_flight for connector in connectors)
+
+
+def _decides(depot: Depot) -> bool:
+    try:
+        step(depot, [Tick(depot.now)])
+    except Exception:
+        return False
+    return True

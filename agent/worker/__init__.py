@@ -1,0 +1,1 @@
+"""A process for long computations, so that chargers and the broker never wait for one."""

@@ -1,0 +1,32 @@
+"""What the agent and its worker say to each other: pickles, each after its length."""
+
+import pickle
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+LENGTH = struct.Struct("!I")
+
+
+@dataclass(frozen=True)
+class Job:
+    """`work` is a `Budget`'s. The job is told to stop after `seconds`, whatever it has done."""
+
+    ticket: int
+    request: Any
+    work: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Answer:
+    result: Any = None
+    # Why there is no result, in one line.
+    failure: str | None = None
+    traceback: str = ""
+
+
+def frame(message: Job | Answer | None) -> bytes:
+    """None is "cut that job short" from the agent, and "ready" from the worker."""
+    body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    return LENGTH.pack(len(body)) + body

@@ -1,0 +1,90 @@
+"""The agent's log: a line for each thing that an operator would ask about, as text or JSON."""
+
+import json
+import logging
+import re
+from collections.abc import Iterable
+from datetime import datetime
+
+from adapters.settings import Settings
+from agent.commands import Command, KeepRecord, PublishAlert, PublishTasks
+from agent.ports import Agent
+
+log = logging.getLogger("depotwatt")
+# Whoever embeds the agent, as the demo does, gets no log unless they ask for one.
+_OURS = ("depotwatt", "adapters", "agent")
+for _name in (*_OURS, "amqtt"):
+    logging.getLogger(_name).addHandler(logging.NullHandler())
+
+# Hiding a shorter one would garble ordinary words.
+_SHORTEST_HIDDEN = 4
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+
+
+def set_up_logging(settings: Settings, level: str, as_json: bool) -> None:
+    """Libraries stay at warnings whatever the level, since below that they log whole frames."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter(settings, as_json))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    for name in _OURS:
+        logging.getLogger(name).setLevel(level.upper())
+    # It reports every client that hangs up as an error.
+    logging.getLogger("amqtt").setLevel(logging.CRITICAL)
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, settings: Settings, as_json: bool) -> None:
+        super().__init__()
+        self._zone = settings.site.zone
+        self._secrets = sorted(_secrets(settings), key=len, reverse=True)
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        at = datetime.fromtimestamp(record.created, self._zone)
+        level, message = record.levelname.lower(), self._hidden(record.getMessage())
+        trace = self._hidden(self.formatException(record.exc_info)) if record.exc_info else ""
+        trace = trace or self._hidden(getattr(record, "traceback", ""))
+        if self._as_json:
+            line = {"at": at.isoformat(), "level": level, "logger": record.name, "message": message}
+            return json.dumps(line | ({"traceback": trace} if trace else {}))
+        # Text from outside can neither forge a line nor steer the terminal.
+        message = _CONTROL_CHARACTERS.sub(lambda found: ascii(found[0])[1:-1], message)
+        return f"{at:%Y-%m-%d %H:%M:%S} {level:<7} {message}\n{trace}".rstrip()
+
+    def _hidden(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return text
+
+
+def _secrets(settings: Settings) -> Iterable[str]:
+    holders = (settings.mqtt, settings.web, *settings.ocpp.chargers.values())
+    secrets = {password.get_secret_value() for h in holders if (password := h.password)}
+    return (secret for secret in secrets if len(secret) >= _SHORTEST_HIDDEN)
+
+
+def log_commands(agent: Agent) -> None:
+    """Log alerts, new yard tasks and finished sessions, and at debug level every command."""
+    known_tasks = {task.id for task in agent.depot.tasks}
+
+    def hear(command: Command) -> None:
+        nonlocal known_tasks
+        match command:
+            case PublishAlert(alert, cleared=False):
+                log.warning("alert: %s", alert.text)
+            case PublishAlert(alert):
+                log.info("cleared: %s", alert.text)
+            case PublishTasks(tasks):
+                for task in tasks:
+                    if task.id not in known_tasks:
+                        log.info("task %d: %s", task.id, task.text)
+                known_tasks = {task.id for task in tasks}
+            case KeepRecord(record):
+                who = record.vehicle or "an unknown vehicle"
+                where = agent.depot.site.label(record.connector)
+                log.info("%s took %.1f kWh on %s", who, record.energy_kwh, where)
+            case _:
+                log.debug("%.300r", command)
+
+    agent.listen(hear)

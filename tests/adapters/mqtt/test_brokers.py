@@ -1,0 +1,282 @@
+"""The agent on a real broker: its own, and Mosquitto."""
+
+import asyncio
+import shutil
+import subprocess
+import threading
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from functools import partial
+
+import pytest
+import trustme
+from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
+from pydantic import SecretStr
+
+from adapters.errors import BadInput
+from adapters.mqtt import intake
+from adapters.mqtt.client import join_broker
+from adapters.mqtt.embedded import broker, gate
+from adapters.mqtt.embedded.broker import serve_broker
+from adapters.settings import Address, MqttSettings, Settings, Tls
+from tests.support.mosquitto import Mosquitto, needs_mosquitto, peer
+from tests.support.service import SlowStore, running_service
+from tests.support.waiting import free_port, until
+
+ARRIVAL = {"soc_percent": 20, "departure": "2026-02-03T06:00", "required_kwh": 80}
+LOGIN = {"username": "gate", "password": SecretStr("open sesame")}
+NEEDS_PASSWD = pytest.mark.skipif(not shutil.which("mosquitto_passwd"), reason="no Mosquitto tools")
+
+
+def embedded(agent, **mqtt):
+    mqtt = MqttSettings(**{"listen": Address("127.0.0.1", 0)} | mqtt)
+    return serve_broker(Settings(agent.depot.site, mqtt), agent)
+
+
+def joined(agent, url, **mqtt):
+    settings = Settings(agent.depot.site, MqttSettings(url, **mqtt))
+    return join_broker(settings, agent, partial(agent.report, "broker"))
+
+
+@asynccontextmanager
+async def online(port, **options):
+    with peer(port, **options) as client:
+        await until(lambda: {"status": "online"} in client.heard("status"))
+        yield client
+
+
+@pytest.fixture
+async def agent(tmp_path):
+    async with running_service(tmp_path / "state") as service:
+        yield service
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture
+def certificates(tmp_path):
+    authority, pem = trustme.CA(), tmp_path / "server.pem"
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    return tmp_path / "ca.pem", pem
+
+
+@pytest.fixture(params=["embedded", pytest.param("mosquitto", marks=needs_mosquitto)])
+async def either_port(request, agent, tmp_path):
+    async with AsyncExitStack() as stack:
+        if request.param == "embedded":
+            yield (await stack.enter_async_context(embedded(agent))).port
+        else:
+            server = stack.enter_context(Mosquitto(tmp_path))
+            await stack.enter_async_context(joined(agent, server.url))
+            yield server.port
+
+
+async def test_an_arrival_leads_to_a_plan_that_latecomers_get_too(agent, either_port):
+    async with online(either_port) as client:
+        await client.publish("vehicles/van-1/arrival", ARRIVAL)
+        await until(lambda: agent.depot.vehicles["van-1"].stay and client.heard("plan"))
+        assert client.heard("rejected") == []
+    async with online(either_port) as latecomer:
+        await until(lambda: latecomer.heard("plan") and latecomer.heard("tasks"))
+
+
+async def test_bad_messages_are_answered_and_stop_nothing(agent, either_port):
+    async with online(either_port) as client:
+        await client.publish("meter", b"\xff{")
+        await client.publish("metre", {"kw": 1})
+        await client.publish("meter", b" " * 3_000_000)
+        await client.publish("vehicles/van-1/departure", {})
+        await until(lambda: len(client.heard("rejected")) == 4)
+        await client.publish("meter", {"kw": 12})
+        await until(lambda: agent.depot.meter)
+        rejected = client.heard("rejected")
+    assert rejected[1]["topic"] == "depot/yard/metre"
+    for rejection, words in zip(
+        rejected, ["JSON", "mean meter", "large", "duplicate"], strict=True
+    ):
+        assert words in rejection["reason"]
+
+
+async def test_alerts_are_published_as_they_come_and_go(agent, either_port):
+    async with online(either_port) as client:
+        agent.report("prices", "The file is gone.")
+        await until(lambda: client.heard("alerts"))
+        agent.report("prices", None)
+        await until(lambda: len(client.heard("alerts")) == 2)
+        told = [(alert["subject"], alert["cleared"]) for alert in client.heard("alerts")]
+    assert told == [("prices", False), ("prices", True)]
+
+
+async def test_a_flood_on_one_topic_does_not_crowd_out_another(agent, either_port, monkeypatch):
+    monkeypatch.setattr(intake, "MOST_MESSAGES_A_TOPIC", 30)
+    async with online(either_port) as client:
+        for kw in range(1, 41):
+            client.client.publish("depot/yard/meter", f'{{"kw": {kw}}}', qos=1)
+        await client.publish("vehicles/van-1/arrival", ARRIVAL)
+        await until(lambda: agent.depot.vehicles["van-1"].stay and client.heard("rejected"))
+        assert "too many messages" in client.heard("rejected")[0]["reason"]
+    assert agent.depot.meter.kw == 30
+
+
+async def test_the_embedded_broker_acknowledges_only_what_is_on_the_disk(tmp_path):
+    disk = threading.Event()
+    async with (
+        running_service(tmp_path, wrap_store=lambda journal: SlowStore(journal, disk)) as agent,
+        embedded(agent) as address,
+        online(address.port) as client,
+    ):
+        sent = client.client.publish("depot/yard/meter", '{"kw": 12}', qos=1)
+        await until(lambda: agent.depot.meter and client.heard("plan"))
+        assert not sent.is_published()
+        disk.set()
+        await until(sent.is_published)
+
+
+@contextmanager
+def bare_client(port, **options):
+    client = Client(CallbackAPIVersion.VERSION2, **options)
+    client.reasons, client.topics = [], []
+    client.on_connect = lambda _client, _data, _flags, reason, _: client.reasons.append(reason)
+    client.on_message = lambda _client, _data, message: client.topics.append(message.topic)
+    client.connect_async("127.0.0.1", port)
+    client.loop_start()
+    try:
+        yield client
+    finally:
+        client.disconnect()
+        client.loop_stop()
+
+
+async def test_the_embedded_broker_passes_on_to_each_client_only_what_it_asked_for(agent):
+    async with embedded(agent) as address, online(address.port) as client:
+        await client.publish("../door", b"open", retain=True)
+        with bare_client(address.port) as other:
+            await until(other.is_connected)
+            other.subscribe("+/+/+/door")
+            assert await until(lambda: other.topics) == ["depot/yard/../door"]
+
+
+async def test_the_embedded_broker_retains_only_so_much(agent, monkeypatch):
+    monkeypatch.setattr(broker, "MOST_RETAINED_BYTES", 50_000)
+    async with embedded(agent) as address, online(address.port) as client:
+        for name, size in [("a", 30_000), ("b", 30_000), ("a", 31_000), ("c", 1)]:
+            await client.publish(f"notes/{name}", b"x" * size, retain=True)
+        with bare_client(address.port) as other:
+            await until(other.is_connected)
+            other.subscribe("depot/yard/notes/#")
+            await until(lambda: "depot/yard/notes/c" in other.topics)
+    assert other.topics == ["depot/yard/notes/a", "depot/yard/notes/c"]
+
+
+async def test_the_embedded_broker_tells_an_mqtt_5_client_why_it_is_refused(agent, caplog):
+    async with embedded(agent) as address:
+        with bare_client(address.port, protocol=MQTTv5):
+            await until(lambda: "only MQTT 3.1.1" in caplog.text)
+
+
+@pytest.mark.parametrize("login", [None, ("gate", "wrong"), ("other", "open sesame")])
+async def test_a_wrong_login_is_refused_and_does_not_displace_the_right_one(agent, login):
+    right = {"login": ("gate", "open sesame"), "client_id": "gate"}
+    async with embedded(agent, **LOGIN) as address, online(address.port, **right) as client:
+        with peer(address.port, login=login, client_id="gate") as stranger:
+            assert await until(lambda: stranger.refusal) == "Not authorized"
+        await client.publish("meter", {"kw": 12})
+        assert client.heard("status") == [{"status": "online"}]
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [b"", b"GET / HTTP/1.1\r\n\r\n", b"\x10\xff\xff\xff\x7f", b"\x10\x07\x00\x04MQTT\x04"],
+    ids=["silence", "another protocol", "too long", "cut short"],
+)
+async def test_the_embedded_broker_hangs_up_on_what_is_no_login(agent, opening, monkeypatch):
+    monkeypatch.setattr(gate, "LOGIN_SECONDS", 0.05)
+    async with embedded(agent) as address:
+        stream, writer = await asyncio.open_connection(*address)
+        writer.write(opening)
+        assert await asyncio.wait_for(stream.read(), 30) == b""
+        writer.close()
+
+
+async def test_the_embedded_broker_speaks_tls_and_says_goodbye(agent, certificates):
+    ca_file, pem = certificates
+    async with AsyncExitStack() as clients:
+        async with embedded(agent, tls=Tls(pem, pem)) as address:
+            client = await clients.enter_async_context(online(address.port, ca_file=ca_file))
+            await client.publish("meter", {"kw": 12})
+        await until(lambda: client.heard("status")[-1] == {"status": "offline"})
+    assert agent.depot.meter.kw == 12
+
+
+async def test_a_port_in_use_is_bad_input(agent):
+    async with embedded(agent) as address:
+        with pytest.raises(BadInput, match=f"cannot listen on {address}.*url under"):
+            async with embedded(agent, listen=address):
+                pass
+
+
+@needs_mosquitto
+async def test_mosquitto_keeps_what_comes_while_the_agent_is_away(agent, mosquitto):
+    with peer(mosquitto.port) as client:
+        async with joined(agent, mosquitto.url):
+            await until(lambda: client.heard("status"))
+        await until(lambda: client.heard("status")[-1] == {"status": "offline"})
+        await client.publish("vehicles/van-1/arrival", ARRIVAL)
+        async with joined(agent, mosquitto.url):
+            await until(lambda: agent.depot.vehicles["van-1"].stay)
+
+
+@needs_mosquitto
+async def test_mosquitto_sends_again_what_never_reached_the_disk(agent, mosquitto, tmp_path):
+    disk = threading.Event()
+    async with running_service(tmp_path, wrap_store=lambda j: SlowStore(j, disk)) as first:
+        async with joined(first, mosquitto.url), online(mosquitto.port) as client:
+            await client.publish("meter", {"kw": 12})
+            await until(lambda: first.depot.meter)
+        disk.set()
+    async with joined(agent, mosquitto.url):
+        await until(lambda: agent.depot.meter)
+
+
+@needs_mosquitto
+async def test_what_mosquitto_has_retained_is_taken_only_where_it_is_news(agent, mosquitto):
+    with peer(mosquitto.port) as client:
+        await client.publish("vehicles/van-1/arrival", ARRIVAL, retain=True)
+        await client.publish("vehicles/van-2/soc", {"soc_percent": 10}, retain=True)
+        for soc_percent in (50, 60):
+            async with joined(agent, mosquitto.url):
+                await client.publish("meter", {"kw": soc_percent})
+                await until(lambda kw=soc_percent: agent.depot.meter and agent.depot.meter.kw == kw)
+                assert agent.depot.vehicles["van-2"].soc_percent == {50: 10, 60: 50}[soc_percent]
+                await client.publish("vehicles/van-2/soc", {"soc_percent": 50})
+                await until(lambda: agent.depot.vehicles["van-2"].soc_percent == 50)
+    assert agent.depot.vehicles["van-1"].stay is None
+
+
+async def test_a_broker_that_is_not_there_is_a_fault_and_no_error(agent):
+    async with joined(agent, f"mqtt://127.0.0.1:{free_port()}"):
+        assert "Connection refused" in await until(lambda: agent.depot.faults.get("broker"))
+
+
+@needs_mosquitto
+@NEEDS_PASSWD
+@pytest.mark.parametrize(
+    ("changes", "fault"),
+    [({}, None), ({"password": SecretStr("wrong")}, "login"), ({"ca_file": None}, "not trusted")],
+)
+async def test_mosquitto_with_tls_and_a_login(agent, tmp_path, certificates, changes, fault):
+    (ca_file, pem), users = certificates, tmp_path / "users"
+    command = ["mosquitto_passwd", "-cb", users, "gate", "open sesame"]
+    await asyncio.to_thread(subprocess.run, command, check=True)
+    with Mosquitto(tmp_path, f"certfile {pem}\nkeyfile {pem}\npassword_file {users}") as server:
+        url = f"mqtts://127.0.0.1:{server.port}"
+        async with joined(agent, url, **LOGIN | {"ca_file": ca_file} | changes):
+            if fault:
+                assert fault in await until(lambda: agent.depot.faults.get("broker"))
+            else:
+                async with online(server.port, login=("gate", "open sesame"), ca_file=ca_file):
+                    assert not agent.depot.faults
