@@ -1,0 +1,84 @@
+"""Nights for the simulated yard: made up, laid out by a roster, or recorded and moved in time."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from random import Random
+from zoneinfo import ZoneInfo
+
+from adapters.mqtt.message import Message
+from agent.events import Arrived, Departed, Event
+from planner.calendar import HOUR, MINUTE, floor_to, iso_text
+from planner.site import Site, Vehicle
+from simulators.yard.speech import spoken
+
+_TIME_KEYS = {"at", "arrival", "departure", "from", "until"}
+_NIGHT = 10 * HOUR
+_ALL_HOME_WITHIN = 2 * MINUTE
+# The share of what the chargers could deliver in the night that the fleet asks for.
+_LOAD_FACTOR = 0.55
+
+
+def made_up_night(site: Site, start: datetime, seed: int = 0) -> list[Message]:
+    """The fleet comes home within two minutes and stays about ten hours.
+
+    The first vehicle must leave again soon, so that power flows at once whatever it costs.
+    """
+    random = Random(seed)
+    gap = min(timedelta(seconds=5), _ALL_HOME_WITHIN / max(1, len(site.vehicles)))
+    spare_kw = max(0.0, site.grid_limit_kw - site.base_load.highest(start, start + _NIGHT))
+    fleet_kw = min(spare_kw, sum(charger.max_kw for charger in site.chargers))
+    events: list[Event] = []
+    for place, vehicle in enumerate(site.vehicles):
+        kw = min(spare_kw, _usual_kw(site, vehicle)) * vehicle.efficiency
+        if place == 0:
+            kwh = min(kw, 0.4 * vehicle.battery_kwh)
+            stay = (kwh / kw if kw else 1) * HOUR + 4 * MINUTE
+        else:
+            share_kw = min(kw, fleet_kw / len(site.vehicles)) * _LOAD_FACTOR
+            kwh = min(share_kw * (_NIGHT / HOUR), 0.5 * vehicle.battery_kwh)
+            kwh, stay = kwh * random.uniform(0.7, 1.1), _NIGHT * random.uniform(0.9, 1.1)
+        events += _stay(vehicle, start + place * gap, stay, random.randint(15, 35), kwh)
+    return as_trace(site, events)
+
+
+def _usual_kw(site: Site, vehicle: Vehicle) -> float:
+    return min((charger.most_kw(vehicle) for charger in site.chargers), default=0.0)
+
+
+def _stay(
+    vehicle: Vehicle, arrival: datetime, length: timedelta, soc_percent: float, kwh: float
+) -> Iterator[Event]:
+    departure = floor_to(arrival + length, MINUTE) + MINUTE
+    required_kwh = round(vehicle.battery_kwh * soc_percent / 100 + kwh, 1)
+    yield Arrived(arrival, vehicle.id, soc_percent, departure, required_kwh)
+    yield Departed(departure, vehicle.id)
+
+
+def as_trace(site: Site, events: Iterable[Event]) -> list[Message]:
+    return [spoken(site, event) for event in sorted(events, key=lambda event: event.at)]
+
+
+def shifted(messages: Sequence[Message], by: timedelta, zone: ZoneInfo) -> list[Message]:
+    """The same messages that much later, with every time in their payloads."""
+
+    def shift_times(fields: dict[str, object]) -> dict[str, object]:
+        return fields | {key: _later(fields[key], by, zone) for key in _TIME_KEYS & fields.keys()}
+
+    def shift(payload: bytes) -> bytes:
+        try:
+            return json.dumps(json.loads(payload, object_hook=shift_times)).encode()
+        except (ValueError, RecursionError):
+            # The yard skips it, and says why.
+            return payload
+
+    return [replace(m, at=m.at + by, payload=shift(m.payload)) for m in messages]
+
+
+def _later(value: object, by: timedelta, zone: ZoneInfo) -> object:
+    try:
+        at = datetime.fromisoformat(str(value))
+        return iso_text((at if at.tzinfo else at.replace(tzinfo=zone)).astimezone(UTC) + by, zone)
+    except (ValueError, OverflowError):
+        return value
