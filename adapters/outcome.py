@@ -1,11 +1,13 @@
 """How a run of the yard went, by its meters. Summaries and reports are made from this."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from agent.records import Alert, ChargingRecord, PastWindow
 from planner.plan import Cost
 from planner.problem import Span
+from planner.site import Connector, Site
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,18 @@ class Outcome:
     cost: Cost
     alerts: tuple[Alert, ...] = ()
     breaches: tuple[Breach, ...] = ()
+    # When power flowed at each connector.
+    draws: Mapping[Connector, tuple[Span, ...]] = field(default_factory=dict)
     # Lines of the trace that were skipped, and why.
     notes: tuple[str, ...] = ()
 
     @property
     def misses(self) -> tuple[StayOutcome, ...]:
         return tuple(stay for stay in self.stays if not stay.ready)
+
+    @property
+    def missing_kwh(self) -> float:
+        return sum(stay.missing_kwh for stay in self.misses)
 
     @property
     def passed(self) -> bool:
@@ -74,3 +82,14 @@ class Outcome:
     def bill(self) -> float:
         """What the charging adds to the electricity bill."""
         return self.cost.depot_energy + self.cost.demand
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One depot of a what-if sweep."""
+
+    site: Site
+    # None for the site file's own.
+    tariff_name: str | None
+    outcome: Outcome
+    baseline: Outcome

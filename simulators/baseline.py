@@ -6,7 +6,7 @@ Nothing watches the grid limit.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import count
@@ -48,23 +48,22 @@ def baseline_outcome(
     habits: Habits = PERFECT,
     start: datetime | None = None,
 ) -> Outcome:
-    outlets = {charger.id: FullPower() for charger in site.chargers}
-    # Nobody listens to the sensors.
-    unheard = replace(habits, meter_minutes=DAY / MINUTE, soc_minutes=DAY / MINUTE)
-    yard = SimulatedYard(site, messages, outlets, unheard, start)
-    for vehicle in yard.vehicles.values():
-        vehicle.stops_at_need = True
-    queue = _Queue(yard)
-    yard.advance(yard.start)
-    while yard.now < yard.end:
-        queue.serve()
-        yard.advance(min(yard.next_change(), yard.end))
-    return yard.outcome()
+    baseline = Baseline(site, messages, habits, start)
+    for _ in baseline.run():
+        pass
+    return baseline.yard.outcome()
 
 
-class _Queue:
-    def __init__(self, yard: SimulatedYard) -> None:
-        self._yard = yard
+class Baseline:
+    def __init__(
+        self, site: Site, messages: Sequence[Message], habits: Habits, start: datetime | None = None
+    ) -> None:
+        outlets = {charger.id: FullPower() for charger in site.chargers}
+        # Nobody listens to the sensors.
+        unheard = replace(habits, meter_minutes=DAY / MINUTE, soc_minutes=DAY / MINUTE)
+        self.yard = yard = SimulatedYard(site, messages, outlets, unheard, start)
+        for vehicle in yard.vehicles.values():
+            vehicle.stops_at_need = True
         self._to_come = deque(yard.stays)
         self._home: dict[TrueStay, YardVehicle] = {}
         self._had: dict[TrueStay, Connector] = {}
@@ -73,7 +72,16 @@ class _Queue:
         self._new_ids = count(1)
         self._tasks: dict[int, Move] = {}
 
-    def serve(self) -> None:
+    def run(self) -> Iterator[datetime]:
+        """Yields each instant at which something may have changed."""
+        yard = self.yard
+        yard.advance(yard.start)
+        while yard.now < yard.end:
+            self._serve()
+            yield yard.now
+            yard.advance(min(yard.next_change(), yard.end))
+
+    def _serve(self) -> None:
         waiting = self._waiting()
         self._task_ids = {stay: self._task_ids.get(stay) or next(self._new_ids) for stay in waiting}
         offers = self._offers() if waiting else {}
@@ -85,11 +93,11 @@ class _Queue:
                 tasks[self._task_ids[stay]] = move
         if tasks != self._tasks:
             self._tasks = tasks
-            self._yard.follow(tasks)
+            self.yard.follow(tasks)
 
     def _waiting(self) -> list[TrueStay]:
         """In order of arrival. With no crew about, a driver who is there goes first."""
-        yard, now = self._yard, self._yard.now
+        yard, now = self.yard, self.yard.now
         while self._to_come and self._to_come[0].arrival <= now:
             stay = self._to_come.popleft()
             self._home[stay] = yard.vehicles[stay.vehicle.id]
@@ -106,16 +114,16 @@ class _Queue:
 
     def _offers(self) -> dict[Connector, str | None]:
         """The connectors to be had, each with the charged vehicle that is in the way, if any."""
-        bays, crew = self._yard.bays, self._yard.crew
+        bays, crew = self.yard.bays, self.yard.crew
         return {
             connector: None if there is None else there.model.id
-            for connector in self._yard.site.connectors
+            for connector in self.yard.site.connectors
             if connector.charger not in bays.out_of_service and not crew.is_busy_with(connector)
             if (there := bays.vehicle_at(connector)) is None or there.satisfied
         }
 
     def _choose(self, stay: TrueStay, offers: dict[Connector, str | None]) -> Connector | None:
-        yard, had = self._yard, self._had.get(stay)
+        yard, had = self.yard, self._had.get(stay)
         if had is not None and had.charger not in yard.bays.out_of_service:
             return had if had in offers else None
 

@@ -1,10 +1,11 @@
 """The summary of a replay or a demo as one JSON document."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from adapters.files.plan_json import cost_document
 from adapters.mqtt.outbound import alert_document
-from adapters.outcome import Breach, Outcome, StayOutcome
+from adapters.outcome import Breach, Outcome, StayOutcome, Trial
 from planner.calendar import iso_text
 from planner.site import Site
 
@@ -23,18 +24,47 @@ def summary_document(site: Site, outcome: Outcome, baseline: Outcome) -> dict[st
     }
 
 
+def sweep_document(trials: Sequence[Trial], smallest: Trial | None) -> dict[str, Any]:
+    site = trials[0].site
+    return {
+        "version": SUMMARY_VERSION,
+        "site": site.id,
+        "currency": site.tariff.currency,
+        "depots": [_trial_document(trial) for trial in trials],
+        "smallest": None if smallest is None else _trial_document(smallest),
+    }
+
+
+def _trial_document(trial: Trial) -> dict[str, Any]:
+    site = trial.site
+    return {
+        "chargers": len(site.chargers),
+        "charger_kw": max(charger.max_kw for charger in site.chargers),
+        "grid_limit_kw": site.grid_limit_kw,
+        "staffed": [[day_minute_text(minute) for minute in shift] for shift in site.yard.staffed],
+        "tariff": trial.tariff_name,
+        **_figures(trial.outcome),
+        "baseline": _figures(trial.baseline),
+    }
+
+
+def day_minute_text(minute: int) -> str:
+    return f"{minute // 60:02}:{minute % 60:02}"
+
+
 def outcome_document(site: Site, outcome: Outcome) -> dict[str, Any]:
     return {
         "stays": [_stay_document(site, stay) for stay in outcome.stays],
-        **figures_document(outcome),
+        **_figures(outcome),
         "breaches": [_breach_document(site, breach) for breach in outcome.breaches],
     }
 
 
-def figures_document(outcome: Outcome) -> dict[str, Any]:
+def _figures(outcome: Outcome) -> dict[str, Any]:
     return {
         "ready": len(outcome.stays) - len(outcome.misses),
         "short": len(outcome.misses),
+        "missing_kwh": round(outcome.missing_kwh, 3),
         "energy_kwh": round(outcome.energy_kwh, 3),
         "peak_kw": round(outcome.peak_kw, 3),
         "limit_breaches": outcome.limit_breaches,

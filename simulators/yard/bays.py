@@ -1,11 +1,13 @@
 """The connectors: what is plugged in where, and the power that flows there."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
 from agent.records import ChargingRecord
 from planner.calendar import hours
+from planner.problem import Span
 from planner.site import Charger, Connector, Site
 from simulators.yard.outlet import Outlet
 from simulators.yard.vehicle import YardVehicle
@@ -42,6 +44,7 @@ class Bays:
         self._finished: list[ChargingRecord] = []
         self._free_at: dict[Connector, datetime] = {}
         self._changes: dict[str, datetime] = {}
+        self._draws: dict[Connector, list[tuple[datetime, datetime]]] = defaultdict(list)
         self.out_of_service: set[str] = set()
 
     def vehicle_at(self, connector: Connector) -> YardVehicle | None:
@@ -65,6 +68,9 @@ class Bays:
     def records(self, now: datetime) -> tuple[ChargingRecord, ...]:
         records = [*self._finished, *(s.record(now) for s in self._sessions.values())]
         return tuple(sorted(records, key=lambda record: record.transaction_id))
+
+    def draws(self) -> dict[Connector, tuple[Span, ...]]:
+        return {c: tuple(Span(*draw) for draw in draws) for c, draws in self._draws.items()}
 
     def plug(self, now: datetime, connector: Connector, vehicle: YardVehicle) -> None:
         self.unplug(now, vehicle)
@@ -93,6 +99,9 @@ class Bays:
                 session.vehicle.charge(kwh)
                 session.energy_kwh += kwh
                 session.energy_cost += kwh * price
+                draws = self._draws[session.connector]
+                since = draws.pop()[0] if draws and draws[-1][1] == start else start
+                draws.append((since, end))
 
     def next_change(self) -> datetime | None:
         return min(self._changes.values(), default=None)

@@ -131,6 +131,7 @@ class SimulatedYard:
             swaps=self.crew.swaps,
             cost=cost,
             breaches=self._meters.breaches,
+            draws=self.bays.draws(),
             notes=tuple(self.notes),
         )
 

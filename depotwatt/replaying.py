@@ -1,0 +1,108 @@
+"""Replays for the command line: their files, their progress and their output."""
+
+import json
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rich.console import Console
+from simulators.replay import replay
+
+from adapters.errors import BadInput
+from adapters.files.site import load_settings
+from adapters.files.summary_json import summary_document, sweep_document
+from adapters.files.table.options import TableOptions
+from adapters.files.trace import load_trace
+from adapters.mqtt.message import Message
+from adapters.outcome import Trial
+from adapters.settings import Settings
+from depotwatt.terminal.progress import progress_bar
+from depotwatt.terminal.summary import print_summary
+from depotwatt.terminal.what_if import print_sweep
+from simulators.baseline import baseline_outcome
+from simulators.scenario import Scenario, load_scenario
+from simulators.what_if import Sweep, closest, run_trials, smallest
+from simulators.yard.script import read_script
+
+MOST_DEPOTS = 1000
+_NOTES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Days:
+    settings: Settings
+    messages: Sequence[Message]
+    scenario: Scenario
+    # What was assumed or left out in reading the trace.
+    notes: Sequence[str]
+
+
+def load_days(
+    site_path: Path, trace_path: Path, scenario_path: Path | None, options: TableOptions
+) -> Days:
+    settings = load_settings(site_path)
+    trace = load_trace(trace_path, settings, options)
+    script = read_script(trace.site, trace.messages)
+    skipped = [f"{trace_path}: {note}" for note in script.notes[:_NOTES_SHOWN]]
+    if (more := len(script.notes) - _NOTES_SHOWN) > 0:
+        skipped.append(f"{trace_path}: skipped {more:,} more lines, which --json lists")
+    for note in (*settings.warnings, *trace.notes, *skipped):
+        print(f"depotwatt: {note}", file=sys.stderr)
+    if not script.stays:
+        raise BadInput(
+            f"{trace_path}: no vehicle arrives in it, so there is nothing to replay; "
+            f"it needs lines on depot/{trace.site.id}/vehicles/<id>/arrival, or rows of stays"
+        )
+    scenario = Scenario()
+    if scenario_path is not None:
+        scenario = load_scenario(scenario_path, trace.site, trace.messages[0].at)
+    return Days(replace(settings, site=trace.site), trace.messages, scenario, trace.notes)
+
+
+def show_replay(days: Days, *, as_json: bool) -> Trial:
+    site = days.settings.site
+    with progress_bar("Replaying") as show_share:
+        outcome = replay(days.settings, days.messages, days.scenario, show_share)
+        baseline = baseline_outcome(site, days.messages, days.scenario.habits)
+    if as_json:
+        print(json.dumps(summary_document(site, outcome, baseline), indent=2))
+    else:
+        print_summary(Console(highlight=False), site, outcome, baseline)
+    return Trial(site, None, outcome, baseline)
+
+
+def show_sweep(days: Days, sweep: Sweep, jobs: int | None, *, as_json: bool) -> Trial:
+    """Returns the smallest depot that passes, or else the one that comes closest."""
+    if sweep.size > MOST_DEPOTS:
+        raise BadInput(f"that makes {sweep.size:,} depots; try at most {MOST_DEPOTS:,} at a time")
+    sites, finished = sweep.sites(days.settings.site), {}
+    workers = max(1, jobs or _cores())
+    with progress_bar(f"Replaying {len(sites)} depots") as show_share:
+        for place, trial in run_trials(days.settings, sites, days.messages, days.scenario, workers):
+            finished[place] = trial
+            show_share(len(finished) / len(sites))
+    trials = [finished[place] for place in sorted(finished)]
+    if as_json:
+        print(json.dumps(sweep_document(trials, smallest(trials)), indent=2))
+    else:
+        print_sweep(Console(highlight=False), trials)
+    return smallest(trials) or closest(trials)
+
+
+def _cores() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def write_report(path: Path, trial: Trial, notes: Sequence[str]) -> None:
+    from adapters.web.report import replay_report
+
+    page = replay_report(trial.site, trial.outcome, trial.baseline, notes)
+    try:
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise BadInput(f"{path}: cannot write it ({error.strerror}); name another file") from None
+    print(f"Wrote {path}", file=sys.stderr)

@@ -1,0 +1,131 @@
+"""How a replay or a demo went, beside the baseline."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+from rich import box
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from adapters.outcome import Breach, Outcome
+from adapters.web.wording import Words, count, duration, kw, kwh
+from planner.calendar import MINUTE
+from planner.site import Site
+
+_BREACHES_SHOWN = 10
+
+
+def print_summary(console: Console, site: Site, outcome: Outcome, baseline: Outcome) -> None:
+    words = Words(site)
+    console.print(_heading(words, outcome))
+    for verdict in _verdicts(words, outcome, baseline):
+        console.print(verdict)
+    console.print(_comparison(words, outcome, baseline))
+    console.print("The baseline is first come, first served at full power.", style="dim")
+    if outcome.misses:
+        _print_section(console, "Left short", _misses(words, outcome))
+    if outcome.breaches:
+        _print_section(console, "Over a limit", _breaches(words, outcome))
+    if outcome.alerts:
+        _print_section(console, "Alerts", _alerts(words, outcome))
+
+
+def _print_section(console: Console, title: str, rows: Iterator[tuple[str, ...]]) -> None:
+    table = Table.grid(padding=(0, 2))
+    for row in rows:
+        table.add_row(*map(Text, row))
+    for column in table.columns[:-1]:
+        column.no_wrap = True
+    console.print(Text(f"\n{title}", style="bold"))
+    console.print(Padding(table, (0, 0, 0, 2), expand=False))
+
+
+def _heading(words: Words, outcome: Outcome) -> Text:
+    site, stays = words.site, outcome.stays
+    vehicles = count(len({stay.vehicle for stay in stays}), "vehicle")
+    text = f": {vehicles} on {count(len(site.chargers), 'charger')}"
+    if stays:
+        first, last = min(s.arrival for s in stays), max(s.departure for s in stays)
+        text += f", {words.day(first)} to {words.day(last)} {last.astimezone(site.zone).year}"
+    return Text.assemble((site.id, "bold"), text, "\n")
+
+
+def _verdicts(words: Words, outcome: Outcome, baseline: Outcome) -> Iterator[Text]:
+    stays = count(len(outcome.stays), "stay")
+    if outcome.misses:
+        missing = kwh(outcome.missing_kwh)
+        yield Text(f"{len(outcome.misses):,} of {stays} ended short, by {missing} in all.", "red")
+    elif outcome.stays:
+        yield Text("Every vehicle left ready.", "green")
+    if outcome.limit_breaches:
+        yield Text(f"A limit was broken {count(outcome.limit_breaches, 'time')}.", "red")
+    else:
+        yield Text(f"The grid limit of {kw(words.site.grid_limit_kw)} held.", "green")
+    saving = baseline.bill - outcome.bill
+    if abs(saving) >= 0.005:
+        share = f" ({abs(saving) / baseline.bill:.0%})" if baseline.bill > 0 else ""
+        way = "less" if saving > 0 else "more"
+        yield Text(f"Electricity cost {words.money(abs(saving))}{share} {way} than the baseline's.")
+
+
+def _comparison(words: Words, outcome: Outcome, baseline: Outcome) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column()
+    table.add_column("depotwatt", justify="right")
+    table.add_column("baseline", justify="right")
+
+    def row(name: str, figure: Callable[[Outcome], str], style: str = "") -> None:
+        table.add_row(name, Text(figure(outcome)), Text(figure(baseline)), style=style)
+
+    def money(name: str, amount: Callable[[Outcome], float], style: str = "") -> None:
+        if max(abs(amount(outcome)), abs(amount(baseline))) >= 0.005:
+            row(name, lambda each: words.money(amount(each)), style)
+
+    row("Ready", readiness)
+    row("Limit breaches", lambda each: f"{each.limit_breaches:,}")
+    row("Charged", lambda each: kwh(each.energy_kwh))
+    row("Site peak", lambda each: kw(each.peak_kw))
+    row("Crew tasks", lambda each: f"{each.swaps:,}")
+    table.add_row()
+    money("Energy", lambda each: each.cost.depot_energy)
+    money("Demand charge", lambda each: each.cost.demand)
+    money("Plug-ins", lambda each: each.cost.plug_ins)
+    money("Public top-ups", lambda each: each.cost.shortfall + each.cost.public_energy)
+    money("Driving", lambda each: each.cost.distance + each.cost.vehicles)
+    money("Unserved customers", lambda each: each.cost.unserved)
+    money("Total", lambda each: each.cost.total, "bold")
+    return table
+
+
+def readiness(outcome: Outcome) -> str:
+    return f"{len(outcome.stays) - len(outcome.misses):,} of {len(outcome.stays):,}"
+
+
+def _misses(words: Words, outcome: Outcome) -> Iterator[tuple[str, ...]]:
+    for stay in outcome.misses:
+        text = f"{kwh(stay.missing_kwh)} short. {stay.reason}"
+        yield words.moment(stay.departure), stay.vehicle, text
+
+
+def _breaches(words: Words, outcome: Outcome) -> Iterator[tuple[str, ...]]:
+    for breach in outcome.breaches[:_BREACHES_SHOWN]:
+        text = f"{kw(breach.worst_kw)} against {kw(breach.limit_kw)}, for {_length(breach)}."
+        yield words.moment(breach.start), breach.name, text
+    if (more := len(outcome.breaches) - _BREACHES_SHOWN) > 0:
+        yield "", "", f"And {more:,} more, which --json lists."
+
+
+def _length(breach: Breach) -> str:
+    span = breach.until - breach.start
+    return duration(span) if span >= MINUTE else f"{span.total_seconds():.3g} s"
+
+
+def _alerts(words: Words, outcome: Outcome) -> Iterator[tuple[str, ...]]:
+    """The first of each kind."""
+    left = Counter(alert.kind for alert in outcome.alerts)
+    for alert in outcome.alerts:
+        if alike := left.pop(alert.kind, 0):
+            more = f" ({alike - 1:,} more like it)" if alike > 1 else ""
+            yield words.moment(alert.since), alert.text + more
