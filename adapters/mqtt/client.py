@@ -62,7 +62,7 @@ class _Link:
         self._report = on_health
         self._soon = asyncio.get_running_loop().call_soon_threadsafe
         self._client = _paho_client(settings)
-        self._address = Address(self._client.host, self._client.port)
+        self._address = broker_address(settings.mqtt)
         self._last_sent: MQTTMessageInfo | None = None
         reader = Reader(settings)
         self._filters = reader.filters
@@ -178,15 +178,13 @@ class _Link:
 
 def _paho_client(settings: Settings) -> Client:
     mqtt, site_id = settings.mqtt, settings.site.id
-    url = urlsplit(mqtt.url or "")
-    secure = url.scheme == "mqtts"
     # A fixed id and a session that lasts: the broker keeps what comes while the agent is away.
     client = Client(
         CallbackAPIVersion.VERSION2, f"depotwatt-{site_id}", clean_session=False, manual_ack=True
     )
     client.suppress_exceptions = True
     client.connect_timeout = LONGEST_RETRY_SECONDS
-    client.on_socket_open = _send_at_once
+    client.on_socket_open = send_at_once
     client.max_queued_messages_set(MOST_UNSENT)
     client.reconnect_delay_set(1, LONGEST_RETRY_SECONDS)
     client.will_set(topics.prefix(site_id) + topics.STATUS, OFFLINE, qos=1, retain=True)
@@ -194,15 +192,20 @@ def _paho_client(settings: Settings) -> Client:
         client.username_pw_set(
             mqtt.username or "", mqtt.password and mqtt.password.get_secret_value()
         )
-    if secure:
-        client.tls_set_context(_trust(mqtt))
-    client.connect_async(
-        url.hostname or "", url.port or (8883 if secure else 1883), KEEPALIVE_SECONDS
-    )
+    if urlsplit(mqtt.url or "").scheme == "mqtts":
+        client.tls_set_context(trust(mqtt))
+    client.connect_async(*broker_address(mqtt), KEEPALIVE_SECONDS)
     return client
 
 
-def _trust(mqtt: MqttSettings) -> ssl.SSLContext:
+def broker_address(mqtt: MqttSettings) -> Address:
+    if mqtt.url is None:
+        return mqtt.listen
+    url = urlsplit(mqtt.url)
+    return Address(url.hostname or "", url.port or (8883 if url.scheme == "mqtts" else 1883))
+
+
+def trust(mqtt: MqttSettings) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=mqtt.ca_file)
     except OSError as error:
@@ -212,6 +215,6 @@ def _trust(mqtt: MqttSettings) -> ssl.SSLContext:
         ) from None
 
 
-def _send_at_once(_: Client, __: Any, link: Any) -> None:
+def send_at_once(_: Client, __: Any, link: Any) -> None:
     """Otherwise a small packet can wait 40 ms for the one before it."""
     link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -14,7 +14,8 @@ from agent.state import Depot, empty_depot
 from planner.site import Site
 
 # The site comes from its file, and a restart voids the conversation with the planner.
-_STORED_FIELDS = [field.name for field in fields(Depot) if field.name not in {"site", "planning"}]
+_NOT_STORED = {"site", "planning", "decided_at"}
+_STORED_FIELDS = [field.name for field in fields(Depot) if field.name not in _NOT_STORED]
 
 
 class EventRow(NamedTuple):

@@ -57,13 +57,16 @@ def _read(size: int) -> bytes:
 
 
 def _answer(carry_out: Callable[[Any, Budget], Any], job: Job) -> Answer:
-    deadline = time.monotonic() + job.seconds
+    began = time.monotonic()
+
+    def time_used() -> float:
+        return (time.monotonic() - began) / job.seconds
 
     def expired() -> bool:
-        return time.monotonic() > deadline or bool(select.select([STDIN], [], [], 0)[0])
+        return time_used() >= 1 or bool(select.select([STDIN], [], [], 0)[0])
 
     try:
-        return Answer(carry_out(job.request, Budget(job.work, expired)))
+        return Answer(carry_out(job.request, Budget(job.work, expired, time_used)))
     except Exception as error:
         return Answer(None, f"{type(error).__name__}: {error}", traceback.format_exc())
 

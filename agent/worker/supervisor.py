@@ -22,7 +22,7 @@ class Patience:
     # The first start on a small box compiles the planner's kernels.
     start_seconds: float = 300.0
     # Past a job's own deadline. Then the process counts as hung.
-    overdue_seconds: float = 15.0
+    overdue_seconds: float = 12.0
     first_pause_seconds: float = 0.5
     longest_pause_seconds: float = 30.0
 

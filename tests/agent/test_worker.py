@@ -77,7 +77,7 @@ async def test_newer_jobs_do_not_keep_a_hung_process_alive():
     async with toy_worker(overdue_seconds=0.05) as (worker, heard):
         await worker.ready.wait()
         hung_pid = worker.pid
-        worker.ask(Job(0, "hang", work=1, seconds=0))
+        worker.ask(Job(0, "hang", work=1, seconds=0.01))
         await until(lambda: worker.ask(Job(1, "repair", 1, seconds=60)) or "hung" in heard.health)
         await until(lambda: worker.idle)
     assert list(heard.answers) == [1]

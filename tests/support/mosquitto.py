@@ -11,6 +11,8 @@ from contextlib import contextmanager
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
+from adapters.mqtt.client import send_at_once
+from adapters.mqtt.topics import OUTPUTS
 from tests.support.waiting import free_port, until
 
 PROGRAM = shutil.which("mosquitto", path=f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin")
@@ -53,8 +55,9 @@ class Mosquitto:
 class Peer:
     """Publishes under a site's prefix, and keeps all that the agent says there."""
 
-    def __init__(self, client, site_id):
+    def __init__(self, client, site_id, outputs):
         self.client = client
+        self.outputs = outputs
         self.prefix = f"depot/{site_id}/"
         self.messages = []
         self.refusal = None
@@ -67,8 +70,7 @@ class Peer:
         if reason.is_failure:
             self.refusal = str(reason)
         else:
-            outputs = ("plan", "tasks", "status", "alerts", "rejected")
-            client.subscribe([(self.prefix + topic, 1) for topic in outputs])
+            client.subscribe([(self.prefix + topic, 1) for topic in self.outputs])
 
     def heard(self, topic):
         return [json.loads(m.payload) for m in self.messages if m.topic == self.prefix + topic]
@@ -81,14 +83,15 @@ class Peer:
 
 
 @contextmanager
-def peer(port, site_id="yard", login=None, ca_file=None, client_id=""):
+def peer(port, site_id="yard", login=None, ca_file=None, client_id="", outputs=OUTPUTS):
     client = Client(CallbackAPIVersion.VERSION2, client_id)
+    client.on_socket_open = send_at_once
     client.reconnect_delay_set(0.1, 0.1)
     if login:
         client.username_pw_set(*login)
     if ca_file:
         client.tls_set(ca_file)
-    watcher = Peer(client, site_id)
+    watcher = Peer(client, site_id, outputs)
     client.connect_async("127.0.0.1", port)
     client.loop_start()
     try:

@@ -3,14 +3,14 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from amqtt.broker import Broker
 from paho.mqtt.client import topic_matches_sub
 
 from adapters.errors import BadInput
-from adapters.mqtt.embedded.gate import Inlet, Outlet, Refused, admit
+from adapters.mqtt.embedded.gate import Guest, Inlet, Outlet, Refused, admit
 from adapters.mqtt.embedded.packets import MAX_PACKET_BYTES, Malformed
 from adapters.mqtt.inbound import Reader
 from adapters.mqtt.intake import Intake
@@ -23,10 +23,12 @@ from agent.ports import Agent
 log = logging.getLogger(__name__)
 
 MOST_CLIENTS = 500
+MOST_FILTERS = 5000
 MOST_RETAINED_MESSAGES = 20_000
 MOST_RETAINED_BYTES = 32 * 1024 * 1024
 # For the agent's last words to reach the clients.
 FAREWELL_SECONDS = 0.05
+SUBSCRIPTION_REFUSED = 0x80
 
 
 @asynccontextmanager
@@ -67,7 +69,8 @@ class _Host:
         self._outbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
         self._publisher = Publisher(agent, lambda *message: self._outbox.put_nowait(message))
         self._intake = Intake(self._reader, agent, self._publisher.reject)
-        self._clients: dict[asyncio.StreamWriter, asyncio.Task[Any] | None] = {}
+        self._connections: dict[asyncio.StreamWriter, asyncio.Event] = {}
+        self._by_id: dict[str, asyncio.StreamWriter] = {}
         self._last_refusal = ""
 
     async def speak(self) -> None:
@@ -81,29 +84,44 @@ class _Host:
     async def close(self) -> None:
         self._publisher.say_goodbye()
         await asyncio.sleep(FAREWELL_SECONDS)
-        for writer in self._clients:
-            writer.transport.abort()
-        if tasks := list(filter(None, self._clients.values())):
-            await asyncio.wait(tasks, timeout=1)
+        await asyncio.gather(*map(self._hang_up_on, self._connections))
 
     async def serve(self, stream: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._clients[writer] = asyncio.current_task()
+        self._connections[writer] = ended = asyncio.Event()
         try:
-            if len(self._clients) > MOST_CLIENTS:
+            if len(self._connections) > MOST_CLIENTS:
                 raise Refused(f"there are {MOST_CLIENTS} clients already")
-            connect, keep_alive = await admit(stream, writer, self._mqtt)
-            inlet = Inlet(connect)
-            async with in_background(
-                inlet.take_in(stream, keep_alive, self._hear), inlet.pass_on()
-            ):
-                await self._broker.external_connected(inlet, Outlet(writer), "default")
+            await self._converse(await admit(stream, writer, self._mqtt), stream, writer)
         except (Refused, Malformed) as error:
             self._log_refusal(f"{writer.get_extra_info('peername')[0]}: {error}")
         except (OSError, EOFError):
             pass
         finally:
             writer.close()
-            del self._clients[writer]
+            del self._connections[writer]
+            ended.set()
+
+    async def _converse(
+        self, guest: Guest, stream: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        # A client that dials again replaces itself.
+        former, self._by_id[guest.client_id] = self._by_id.get(guest.client_id), writer
+        inlet = Inlet(guest)
+        try:
+            if former is not None:
+                await self._hang_up_on(former)
+            async with in_background(inlet.take_in(stream, self._hear), inlet.pass_on()):
+                await self._broker.external_connected(inlet, Outlet(writer), "default")
+        finally:
+            inlet.feed_eof()
+            if self._by_id.get(guest.client_id) is writer:
+                del self._by_id[guest.client_id]
+
+    async def _hang_up_on(self, writer: asyncio.StreamWriter) -> None:
+        writer.transport.abort()
+        if ended := self._connections.get(writer):
+            with suppress(TimeoutError):
+                await asyncio.wait_for(ended.wait(), 1)
 
     def _hear(self, topic: str, payload: bytes) -> Awaitable[None] | None:
         wanted = any(topic_matches_sub(wanted, topic) for wanted in self._reader.filters)
@@ -121,10 +139,14 @@ class _Broker(Broker):  # type: ignore[misc]
 
     _retained_bytes = 0
 
-    async def _authenticate(self, session: Any, _: Any) -> bool:
-        # The gate has checked the login. For an anonymous client that is away nothing is queued.
-        session.is_anonymous = True
+    async def _authenticate(self, *_: Any) -> bool:
+        # The gate has checked the login.
         return True
+
+    async def add_subscription(self, subscription: tuple[str, int], session: Any) -> int:
+        if subscription[1] > 2 or len(self.subscriptions) >= MOST_FILTERS:
+            return SUBSCRIPTION_REFUSED
+        return int(await super().add_subscription(subscription, session))
 
     async def _broadcast_message(
         self, session: Any, topic: str, data: bytes, qos: Any = None

@@ -8,6 +8,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from hmac import compare_digest
+from typing import NamedTuple
 
 from amqtt.adapters import BufferReader, StreamWriterAdapter
 from amqtt.mqtt.connack import NOT_AUTHORIZED, UNACCEPTABLE_PROTOCOL_VERSION, ConnackPacket
@@ -22,7 +23,10 @@ LOGIN_SECONDS = 10.0
 MOST_WAITING_PACKETS = 100
 # A client that falls further behind is dropped.
 MOST_UNSENT_BYTES = 16 * 1024 * 1024
+# amqtt drops the messages that it has not yet passed on when their sender leaves.
+CATCH_UP_SECONDS = 0.05
 _MQTT_311 = b"\x00\x04MQTT\x04"
+_CLEAN_SESSION = 0b10
 
 Hear = Callable[[str, bytes], Awaitable[None] | None]
 
@@ -31,10 +35,15 @@ class Refused(Exception):
     """Why a client was not let in."""
 
 
+class Guest(NamedTuple):
+    client_id: str
+    keep_alive_seconds: int
+    connect: Packet
+
+
 async def admit(
     stream: asyncio.StreamReader, writer: asyncio.StreamWriter, mqtt: MqttSettings
-) -> tuple[Packet, int]:
-    """The CONNECT of a client that may come in, and its keep-alive in seconds."""
+) -> Guest:
     async with asyncio.timeout(LOGIN_SECONDS):
         packet = await read_packet(stream, cut_if_long=False)
     if packet.kind != CONNECT:
@@ -49,7 +58,10 @@ async def admit(
     if not _login_is_right(mqtt, connect.username or "", connect.password or ""):
         writer.write(ConnackPacket.build(0, NOT_AUTHORIZED).to_bytes())
         raise Refused("its user name or password is wrong")
-    return packet, connect.keep_alive
+    # amqtt mixes up two connections that share a session, and would keep it only in memory.
+    body = bytearray(packet.body)
+    body[len(_MQTT_311)] |= _CLEAN_SESSION
+    return Guest(connect.client_id, connect.keep_alive, packet._replace(body=bytes(body)))
 
 
 def _login_is_right(mqtt: MqttSettings, username: str, password: str) -> bool:
@@ -62,29 +74,32 @@ def _login_is_right(mqtt: MqttSettings, username: str, password: str) -> bool:
 class Inlet:
     """amqtt reads a client through this, and sees a message only once the agent has kept it."""
 
-    def __init__(self, connect: Packet) -> None:
+    def __init__(self, guest: Guest) -> None:
+        self._keep_alive_seconds = guest.keep_alive_seconds
         self._waiting: asyncio.Queue[tuple[Packet, Awaitable[None] | None] | None]
         self._waiting = asyncio.Queue(MOST_WAITING_PACKETS)
-        self._stream = asyncio.StreamReader()
-        self._stream.feed_data(connect.to_bytes())
-        self._unread_bytes = len(connect.to_bytes())
-        self._all_read = asyncio.Event()
+        # One packet at a time, so that amqtt is never ahead of the agent nor far behind it.
+        self._cleared: asyncio.Queue[bytes] = asyncio.Queue(1)
+        self._unread = guest.connect.to_bytes()
+        self._ended = False
 
     async def read(self, size: int) -> bytes:
-        received = await self._stream.readexactly(size)
-        self._unread_bytes -= size
-        if not self._unread_bytes:
-            self._all_read.set()
+        if size and not self._unread and not self._ended:
+            self._unread = await self._cleared.get()
+            self._ended = not self._unread
+        received, self._unread = self._unread[:size], self._unread[size:]
         return received
 
     def feed_eof(self) -> None:
-        self._stream.feed_eof()
+        if self._cleared.full():
+            self._cleared.get_nowait()
+        self._cleared.put_nowait(b"")
 
-    async def take_in(self, stream: asyncio.StreamReader, keep_alive: int, hear: Hear) -> None:
+    async def take_in(self, stream: asyncio.StreamReader, hear: Hear) -> None:
         """Show the agent each message as it comes, so that many can share one write."""
         with suppress(OSError, EOFError, Malformed):
             while True:
-                async with asyncio.timeout(1.5 * keep_alive or None):
+                async with asyncio.timeout(1.5 * self._keep_alive_seconds or None):
                     packet = await read_packet(stream, cut_if_long=True)
                 heard = hear(*packet.publication()) if packet.kind == PUBLISH else None
                 await self._waiting.put((packet, heard))
@@ -96,21 +111,10 @@ class Inlet:
             if heard is not None:
                 await asyncio.shield(heard)
             if packet.kind == DISCONNECT:
-                await _let_amqtt_catch_up()
-            await self._feed(packet.to_bytes())
-        await _let_amqtt_catch_up()
-        self.feed_eof()
-
-    async def _feed(self, content: bytes) -> None:
-        self._all_read.clear()
-        self._unread_bytes += len(content)
-        self._stream.feed_data(content)
-        await self._all_read.wait()
-
-
-async def _let_amqtt_catch_up() -> None:
-    """It drops the messages that it has not passed on when their sender leaves."""
-    await asyncio.sleep(0.05)
+                await asyncio.sleep(CATCH_UP_SECONDS)
+            await self._cleared.put(packet.to_bytes())
+        await asyncio.sleep(CATCH_UP_SECONDS)
+        await self._cleared.put(b"")
 
 
 class Outlet(StreamWriterAdapter):  # type: ignore[misc]

@@ -28,7 +28,10 @@ class Packet(NamedTuple):
         payload_starts = topic_ends + (2 if self.flags & 0b0110 else 0)
         if payload_starts > len(self.body) or self.flags & 0b0110 == 0b0110:
             raise Malformed("a broken PUBLISH")
-        return self.body[2:topic_ends].decode(errors="replace"), self.body[payload_starts:]
+        topic = self.body[2:topic_ends].decode(errors="replace")
+        if not topic or topic.startswith("$") or "#" in topic or "+" in topic:
+            raise Malformed("a topic that nobody may publish to")
+        return topic, self.body[payload_starts:]
 
 
 async def read_packet(stream: asyncio.StreamReader, cut_if_long: bool) -> Packet:

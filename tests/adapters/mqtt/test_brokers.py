@@ -1,10 +1,11 @@
 """The agent on a real broker: its own, and Mosquitto."""
 
 import asyncio
+import random
 import shutil
 import subprocess
 import threading
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from functools import partial
 
 import pytest
@@ -17,6 +18,7 @@ from adapters.mqtt import intake
 from adapters.mqtt.client import join_broker
 from adapters.mqtt.embedded import broker, gate
 from adapters.mqtt.embedded.broker import serve_broker
+from adapters.mqtt.embedded.packets import Packet
 from adapters.settings import Address, MqttSettings, Settings, Tls
 from tests.support.mosquitto import Mosquitto, needs_mosquitto, peer
 from tests.support.service import SlowStore, running_service
@@ -202,6 +204,52 @@ async def test_the_embedded_broker_hangs_up_on_what_is_no_login(agent, opening, 
         writer.close()
 
 
+async def raw_client(address, client_id=b"raw"):
+    stream, writer = await asyncio.open_connection(*address)
+    body = b"\x00\x04MQTT\x04\x00\x00\x00" + len(client_id).to_bytes(2) + client_id
+    writer.write(Packet(1, 0, body).to_bytes())
+    assert await stream.readexactly(4) == b"\x20\x02\x00\x00"
+    return stream, writer
+
+
+async def test_a_client_that_dials_again_replaces_itself(agent):
+    async with embedded(agent) as address:
+        stream, writer = await raw_client(address, b"gate")
+        async with online(address.port, client_id="gate") as client:
+            await client.publish("metre", {})
+            await until(lambda: client.heard("rejected"))
+            assert await stream.read() == b""
+        writer.close()
+
+
+async def test_a_subscription_with_no_real_qos_is_refused(agent):
+    async with embedded(agent) as address:
+        stream, writer = await raw_client(address)
+        writer.write(Packet(8, 2, b"\0\1\0\1#\xff").to_bytes())
+        assert await stream.readexactly(5) == b"\x90\3\0\1\x80"
+        writer.close()
+
+
+async def test_broken_packets_cost_only_their_own_connection(agent, caplog):
+    async def babble(address, seed):
+        dice = random.Random(seed)
+        stream, writer = await raw_client(address, b"%d" % seed)
+        for _ in range(4):
+            body = bytes(dice.choices(b"\0\0\0\1\2\3a/#\xff", k=dice.randrange(12)))
+            kind = dice.choice([3, 8, 10, dice.randrange(16)])
+            writer.write(Packet(kind, dice.choice([0, 2, dice.randrange(16)]), body).to_bytes())
+        writer.write_eof()
+        with suppress(ConnectionError):
+            await stream.read()
+        writer.close()
+
+    async with embedded(agent) as address, online(address.port) as client:
+        await asyncio.wait_for(asyncio.gather(*(babble(address, n) for n in range(80))), 30)
+        await client.publish("metre", {})
+        await until(lambda: client.heard("rejected"))
+    assert [record for record in caplog.records if record.name == "asyncio"] == []
+
+
 async def test_the_embedded_broker_speaks_tls_and_says_goodbye(agent, certificates):
     ca_file, pem = certificates
     async with AsyncExitStack() as clients:
@@ -270,7 +318,7 @@ async def test_a_broker_that_is_not_there_is_a_fault_and_no_error(agent):
 )
 async def test_mosquitto_with_tls_and_a_login(agent, tmp_path, certificates, changes, fault):
     (ca_file, pem), users = certificates, tmp_path / "users"
-    command = ["mosquitto_passwd", "-cb", users, "gate", "open sesame"]
+    command = ["mosquitto_passwd", "-c", "-b", users, "gate", "open sesame"]
     await asyncio.to_thread(subprocess.run, command, check=True)
     with Mosquitto(tmp_path, f"certfile {pem}\nkeyfile {pem}\npassword_file {users}") as server:
         url = f"mqtts://127.0.0.1:{server.port}"

@@ -1,0 +1,115 @@
+"""Whether the agent keeps up with 200 chargers and 200 messages a second, and stays the same size.
+
+    python benchmarks/soak.py [--short]
+
+A real `depotwatt run`, Mosquitto and chargers on loopback, for ten minutes. Each message carries
+its own time, so the journal can be checked against what was sent. It exits 1 if any is missing.
+"""
+
+import argparse
+import asyncio
+import json
+import signal
+import sys
+import tempfile
+import time
+from contextlib import AsyncExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from adapters.store.reading import read_history
+from agent.background import in_background
+from agent.events import Metered, SocReported
+from tests.support.agent_process import AgentProcess, site_text
+from tests.support.busy_depot import fill_the_depot, keep_metering
+from tests.support.mosquitto import Mosquitto, peer
+from tests.support.waiting import until
+
+CHARGERS = 200
+MESSAGES_A_SECOND = 200
+METER_SECONDS = 10
+
+
+async def send_telemetry(client, seconds):
+    sent, began = set(), time.monotonic()
+    for n in range(seconds * MESSAGES_A_SECOND):
+        await asyncio.sleep(began + n / MESSAGES_A_SECOND - time.monotonic())
+        vehicle, at = f"van-{n % CHARGERS + 1}", datetime.now(UTC)
+        payload = json.dumps({"at": at.isoformat(), "soc_percent": 20})
+        client.client.publish(f"{client.prefix}vehicles/{vehicle}/soc", payload, qos=1)
+        sent.add((vehicle, at))
+    return sent
+
+
+async def watch_memory(agent, samples_mb):
+    while True:
+        samples_mb.append(agent.memory_mb())
+        await asyncio.sleep(1)
+
+
+async def soak(folder, seconds):
+    site, memory_mb = site_text(CHARGERS, CHARGERS, grid_limit_kw=10 * CHARGERS), []
+    async with AsyncExitStack() as stack:
+        broker = stack.enter_context(Mosquitto(folder))
+        agent = stack.enter_context(AgentProcess(folder, site, broker.url))
+        client = stack.enter_context(peer(broker.port, outputs=["status", "rejected"]))
+        await agent.start()
+        chargers = await stack.enter_async_context(
+            fill_the_depot(agent, client, CHARGERS, CHARGERS)
+        )
+        for charger in chargers:
+            charger.reply_seconds.clear()
+        cpu_before = agent.cpu_seconds()
+        async with in_background(
+            keep_metering(chargers, METER_SECONDS), watch_memory(agent, memory_mb)
+        ):
+            sent = await send_telemetry(client, seconds)
+        cpu_share = (agent.cpu_seconds() - cpu_before) / seconds
+        # The broker keeps the order, so the answer to this shows that the agent has caught up.
+        await client.publish("the-end", {})
+        await until(lambda: any("the-end" in r["topic"] for r in client.heard("rejected")), 120)
+        await asyncio.sleep(2)
+        online = sum(charger["online"] for charger in (await agent.state())["chargers"])
+        await agent.stop(signal.SIGKILL)
+        began = time.perf_counter()
+        await agent.start()
+        restart_seconds = time.perf_counter() - began
+    replies = [seconds for charger in chargers for seconds in charger.reply_seconds]
+    with read_history(agent.state_dir) as history:
+        events = list(history.events(kinds={SocReported.__name__, Metered.__name__}))
+    reports = [event for event in events if isinstance(event, SocReported)]
+    lost = len(sent - {(report.vehicle, report.observed_at) for report in reports})
+    lost += max(0, len(replies) - (len(events) - len(reports)))
+    delays = [(report.at - report.observed_at).total_seconds() for report in reports]
+    return lost, {
+        "Messages sent": len(sent),
+        "Meter readings acknowledged": len(replies),
+        "Of these, missing from the journal after kill -9": lost,
+        "Chargers online at the end": f"{online} of {CHARGERS}",
+        "From sender to agent, p95 (ms)": f"{1000 * np.percentile(delays, 95):.0f}",
+        "OCPP replies, p95 (ms)": f"{1000 * np.percentile(replies, 95):.0f}",
+        "Memory in each fifth of the run, agent and worker (MB)": ", ".join(
+            f"{np.median(fifth):.0f}" for fifth in np.array_split(memory_mb, 5)
+        ),
+        "CPU, agent and worker (% of a core)": f"{100 * cpu_share:.0f}",
+        "Restart to listening (s)": f"{restart_seconds:.1f}",
+        "State folder (MB)": f"{sum(p.stat().st_size for p in agent.state_dir.iterdir()) / 1e6:.0f}",
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--short", action="store_true", help="30 seconds, not ten minutes")
+    seconds = 30 if parser.parse_args().short else 600
+    with tempfile.TemporaryDirectory() as folder:
+        lost, figures = asyncio.run(soak(Path(folder), seconds))
+    print(f"| {CHARGERS} chargers for {seconds} s | |\n|---|---:|")
+    for name, figure in figures.items():
+        print(f"| {name} | {figure} |")
+    return 1 if lost else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
