@@ -1,0 +1,85 @@
+"""Single values. A ValueError here finishes a sentence that begins with the value."""
+
+import math
+import re
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from adapters.files.table.dates import NeedsSetting, clock_seconds, parse_datetime
+
+_MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "n/a", "#n/a", "na", "nan", "null", "none"}
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "on", "x", "wahr", "ja", "oui", "vrai"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "nein", "non", "faux"), False)
+_NUMBER = re.compile(
+    r"(?P<sign>[+-]?) ?[$€£¥]? ?(?P<inner_sign>-?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*)(?P<exponent>[eE][+-]?\d+)?"
+    r"(?P<late_sign>-?) ?(?P<suffix>(?:[^\d\s.,:-].*)?)"
+)
+_SAME_SIGNS = str.maketrans("\u2212\u2013\u2019\u00a0\u202f\u2009", "--'   ")
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+class StoredNumber(str):
+    """A number that the file holds as a number, so its point is a decimal point."""
+
+
+def is_missing(text: str) -> bool:
+    return text.casefold() in _MISSING
+
+
+def parse_flag(text: str) -> bool:
+    if text.casefold() not in _FLAGS:
+        raise ValueError("is neither yes nor no")
+    return _FLAGS[text.casefold()]
+
+
+def parse_minutes(text: str) -> int:
+    """A time of day as minutes from midnight, up to 24:00."""
+    seconds = clock_seconds(text)
+    if seconds is None:
+        raise ValueError("is not a time of day. Write it like 17:45")
+    return int(seconds // 60)
+
+
+def parse_instant(text: str, zone: ZoneInfo) -> datetime:
+    """In UTC. A time with no offset is site time."""
+    at = parse_datetime(text.strip(), zone)
+    return (at if at.tzinfo else at.replace(tzinfo=zone)).astimezone(UTC)
+
+
+def decimal_shown(text: str) -> str | None:
+    """`point` or `comma`, if this number can be read in only one way."""
+    found = _NUMBER.fullmatch(text.translate(_SAME_SIGNS))
+    return _decimal_of(found) if found and not isinstance(text, StoredNumber) else None
+
+
+def _decimal_of(found: re.Match[str]) -> str | None:
+    marks = re.findall("[.,]", found["digits"])
+    if not marks or (_EITHER_WAY.fullmatch(found["digits"]) and not found["exponent"]):
+        return None
+    only_grouping = len(marks) > 1 and len(set(marks)) == 1
+    return "point" if (marks[-1] == ".") != only_grouping else "comma"
+
+
+def parse_number(text: str, decimal: str | None = None) -> tuple[float, str]:
+    """The number and what follows it, such as a unit. `decimal` settles 1,234 and 1.234."""
+    plain = text.translate(_SAME_SIGNS)
+    # Accountants put a negative number in brackets.
+    found = _NUMBER.fullmatch(f"-{plain[1:-1]}" if plain[:1] + plain[-1:] == "()" else plain)
+    if not found:
+        raise ValueError("is not a number")
+    decimal = "point" if isinstance(text, StoredNumber) else _decimal_of(found) or decimal
+    if decimal is None and _EITHER_WAY.fullmatch(found["digits"]):
+        example = "comma" if "," in found["digits"] else "point"
+        raise NeedsSetting("could have a decimal mark or a mark for thousands", "decimal", example)
+    whole, _, fraction = found["digits"].partition("," if decimal == "comma" else ".")
+    if not re.fullmatch(r"\d*|\d{1,3}([., ']\d{2,3})*[., ']\d{3}", whole) or re.search(
+        "[.,]", fraction
+    ):
+        raise ValueError("is not a number")
+    whole, fraction = re.sub(r"\D", "", whole), re.sub(r"\D", "", fraction)
+    value = float(f"{whole}.{fraction}{found['exponent'] or ''}")
+    if not math.isfinite(value) or value > 1e15:
+        raise ValueError("is too large a number")
+    negative = "-" in found["sign"] + found["inner_sign"] + found["late_sign"]
+    return -value if negative else value, found["suffix"]

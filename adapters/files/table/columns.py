@@ -1,0 +1,188 @@
+"""Finding a table's header, and the wanted columns in it."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from adapters.errors import BadInput
+from adapters.files.table.grid import Grid
+from adapters.files.table.options import MAIN_COLUMN, TableOptions
+from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_any_unit, split_unit
+from adapters.files.wording import did_you_mean, folded, listed, quoted
+
+MOST_TITLE_ROWS = 50
+BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Headers match `name` or an alias whatever their case, spacing and unit. Earlier wins."""
+
+    name: str
+    kind: Kind = Kind.TEXT
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    # Options that name no column apply to this one.
+    main: bool = False
+    # A time that borrows the row's date moves to the next day if it is before this column's.
+    after: str | None = None
+    # No two rows have the same instant, so a repeated hour is the clocks going back.
+    unique: bool = False
+
+    def setting(self, values: Mapping[str, str]) -> str | None:
+        return values.get(self.name) or (values.get(MAIN_COLUMN) if self.main else None)
+
+    def cure(self, options: TableOptions, setting: str, value: str) -> str:
+        return options.cure(setting, value, MAIN_COLUMN if self.main else self.name)
+
+
+@dataclass
+class Layout:
+    grid: Grid
+    # The index in `grid.rows` at which the values begin.
+    body: int
+    headers: list[str]
+    # By our name for the column: its index, and that of the date that goes with its times.
+    found: dict[str, int] = field(default_factory=dict)
+    dates: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def place(self) -> str:
+        return f"{self.grid.place}, line {self.grid.rows[max(0, self.body - 1)][0]}"
+
+
+def find_layout(grids: Sequence[Grid], columns: Sequence[Column], options: TableOptions) -> Layout:
+    check_option_names(grids[0], columns, options)
+    layouts = [_best_layout(grid, columns, options) for grid in grids]
+    whole = [layout for layout in layouts if not _missing(layout, columns, options)]
+    if not whole:
+        closest = max(layouts, key=lambda layout: len(layout.found))
+        missing = _missing(closest, columns, options)
+        raise BadInput(*(no_such_column(closest, column, options) for column in missing))
+    layout = whole[0]
+    if len(whole) > 1:
+        layout.notes.append(other_sheets_note(layout.grid, options))
+    _report_rivals(layout, columns, options)
+    _pair_dates(layout, columns)
+    return layout
+
+
+def check_option_names(grid: Grid, columns: Sequence[Column], options: TableOptions) -> None:
+    names = [column.name for column in columns] + [MAIN_COLUMN] * any(c.main for c in columns)
+    for name in (*options.columns, *options.units):
+        if name not in names:
+            raise BadInput(
+                f"{grid.place}: a setting is for the column {quoted(name)}, but the columns of "
+                f"this table are called {listed(c.name for c in columns)}. Use one of these."
+            )
+
+
+def other_sheets_note(grid: Grid, options: TableOptions) -> str:
+    cure = options.cure("sheet", "NAME")
+    return f"{grid.place}: only this sheet was read, though others fit too. Choose with {cure}."
+
+
+def no_such_column(layout: Layout, column: Column, options: TableOptions) -> str:
+    wanted = column.setting(options.columns) or column.name
+    spare = [h for i, h in enumerate(layout.headers) if h and i not in layout.found.values()]
+    return (
+        f"{layout.place}: no column {quoted(wanted)} among {listed(filter(None, layout.headers))}."
+        f"{did_you_mean(wanted, spare)} Rename the header, or name the one to use with "
+        f"{column.cure(options, 'column', 'HEADER')}."
+    )
+
+
+def matches(headers: Sequence[str], column: Column, options: TableOptions) -> list[tuple[int, int]]:
+    """The rank and index of each header that could be this column, the best first."""
+    if chosen := column.setting(options.columns):
+        return [(-2, i) for i, header in enumerate(headers) if folded(header) == folded(chosen)]
+    names = [_key(name, column.kind) for name in (column.name, *column.aliases)]
+    ranked = []
+    for index, header in enumerate(headers):
+        if is_own_name(header, column):
+            ranked.append((-1, index))
+        elif header and (key := _key(header, column.kind)) in names and _may_hold(header, column):
+            ranked.append((names.index(key), index))
+    return sorted(ranked)
+
+
+def is_own_name(header: str, column: Column) -> bool:
+    return _letters(header) == _letters(column.name)
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.casefold())
+
+
+def _key(header: str, kind: Kind) -> str:
+    name = split_unit(BRACKETS.sub(" ", header[:200]), kind)[0]
+    return _letters(re.sub(r"\b(utc|gmt|local)\b", "", name) if kind in TIMES else name)
+
+
+def _may_hold(header: str, column: Column) -> bool:
+    """`Battery (%)` is not the battery's size, nor `Arrival (kWh)` the time of arrival."""
+    if split_unit(header, column.kind)[1]:
+        return True
+    foreign = any(is_any_unit(text) for text in BRACKETS.findall(header))
+    has_name = bool(_key(header, column.kind))
+    return has_name and not (foreign and (column.kind in EXAMPLES or column.kind in TIMES))
+
+
+def _best_layout(grid: Grid, columns: Sequence[Column], options: TableOptions) -> Layout:
+    layouts = []
+    for index, (_, headers) in enumerate(grid.rows[:MOST_TITLE_ROWS]):
+        layout = Layout(grid, index + 1, headers)
+        offers = [
+            (rank >= 0, not column.required, order, rank, position)
+            for order, column in enumerate(columns)
+            for rank, position in matches(headers[:500], column, options)
+        ]
+        for *_, order, _, position in sorted(offers):
+            if position not in layout.found.values():
+                layout.found.setdefault(columns[order].name, position)
+        layouts.append(layout)
+    return max(layouts, key=lambda layout: (len(layout.found), len(layout.headers) > 1))
+
+
+def _missing(layout: Layout, columns: Sequence[Column], options: TableOptions) -> list[Column]:
+    needed = (c for c in columns if c.required or c.setting(options.columns))
+    return [column for column in needed if column.name not in layout.found]
+
+
+def _report_rivals(layout: Layout, columns: Sequence[Column], options: TableOptions) -> None:
+    for column in (c for c in columns if c.name in layout.found):
+        header = layout.headers[layout.found[column.name]]
+        rivals = [
+            layout.headers[index]
+            for _, index in matches(layout.headers, column, options)
+            if index not in layout.found.values() and not _is_date(layout.headers[index])
+        ]
+        if any(folded(rival) == folded(header) for rival in rivals):
+            raise BadInput(f"{layout.place}: two columns are called {quoted(header)}. Rename one.")
+        if rivals and not is_own_name(header, column):
+            layout.notes.append(
+                f"{layout.place}: {column.name} was read from {quoted(header)}, not from "
+                f"{listed(rivals)}. Change that with {column.cure(options, 'column', rivals[0])}."
+            )
+
+
+def _is_date(header: str) -> bool:
+    return bool(re.search("date|datum|^day$", _letters(header))) and "time" not in header.casefold()
+
+
+def _pair_dates(layout: Layout, columns: Sequence[Column]) -> None:
+    """`Arrival time` takes its date from `Arrival date`, or else from `Date`."""
+    dates = {
+        re.sub("date|datum|day", "", _key(header, Kind.INSTANT)): index
+        for index, header in enumerate(layout.headers)
+        if _is_date(header)
+    }
+    for column in columns:
+        if column.kind in (Kind.INSTANT, Kind.MOMENT) and column.name in layout.found:
+            own = re.sub(
+                "time|zeit", "", _key(layout.headers[layout.found[column.name]], column.kind)
+            )
+            index = dates.get(own, dates.get(""))
+            if index is not None and index != layout.found[column.name]:
+                layout.dates[column.name] = index

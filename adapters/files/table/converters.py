@@ -1,0 +1,167 @@
+"""Turning a column's cells into values, by what the whole table shows of its conventions."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from adapters.errors import BadInput
+from adapters.files.table.cells import decimal_shown, parse_number
+from adapters.files.table.columns import BRACKETS, Column, Layout, is_own_name
+from adapters.files.table.dates import NeedsSetting, clock_seconds, order_shown, parse_datetime
+from adapters.files.table.options import TableOptions
+from adapters.files.table.units import (
+    EXAMPLES,
+    Kind,
+    Unit,
+    is_currency,
+    our_unit,
+    split_unit,
+    unit_named,
+    words,
+)
+from adapters.files.wording import quoted
+
+Cells = Iterable[tuple[int, str]]
+Remark = Callable[[str], None]
+
+
+def date_order_of(cells: Cells, layout: Layout, options: TableOptions) -> str | None:
+    if options.date_order:
+        return options.date_order
+    shown: dict[str, tuple[int, str]] = {}
+    for line, text in cells:
+        if text[4:5] != "-" and (order := order_shown(text)):
+            shown.setdefault(order, (line, text))
+    if len(shown) > 1:
+        (line, day_first), (other_line, month_first) = shown["dmy"], shown["mdy"]
+        raise BadInput(
+            f"{layout.grid.place}, line {line}: {quoted(day_first)} has the day first, but "
+            f"{quoted(month_first)} on line {other_line} has the month first. Mend the wrong "
+            f"ones, or leave them out with {options.cure('date_order', 'dmy')}."
+        )
+    return next(iter(shown), None)
+
+
+def decimal_of(cells: Cells) -> str | None:
+    shown = {decimal_shown(text) for text in {text for _, text in cells}} - {None}
+    return shown.pop() if len(shown) == 1 else None
+
+
+class Numbers:
+    """One column of numbers, in our unit."""
+
+    def __init__(
+        self, column: Column, layout: Layout, decimal: str | None, options: TableOptions
+    ) -> None:
+        self.column, self.decimal = column, decimal
+        self.header = layout.headers[layout.found[column.name]]
+        self.unit = _stated_unit(column, self.header, layout, options)
+        # Whether some cell was taken to be in our unit with nothing to say so.
+        self.assumed = False
+
+    def read(self, text: str) -> float:
+        kind = self.column.kind
+        if kind is Kind.MINUTES and (span := re.fullmatch(r"(\d+):([0-5]\d)(?::(\d\d))?", text)):
+            return int(span[1]) * 60 + int(span[2]) + int(span[3] or 0) / 60
+        value, suffix = parse_number(text, self.decimal)
+        if kind not in EXAMPLES:
+            return value
+        if suffix and not (kind is Kind.PRICE and is_currency(suffix)):
+            return value * self._own_unit(suffix).factor
+        self.assumed |= self.unit is None
+        return value * (self.unit or our_unit(kind)).factor
+
+    def _own_unit(self, suffix: str) -> Unit:
+        unit = unit_named(suffix, self.column.kind)
+        if unit is None or (self.unit and unit.ours != self.unit.ours):
+            raise ValueError(f"is not a number in {EXAMPLES[self.column.kind]}")
+        if self.column.kind is Kind.LOAD and self.unit is None:
+            self.unit = unit
+        return unit
+
+
+def _stated_unit(column: Column, header: str, layout: Layout, options: TableOptions) -> Unit | None:
+    kind = column.kind
+    if kind not in EXAMPLES:
+        return our_unit(kind)
+    chosen = column.setting(options.units)
+    unit = unit_named(chosen, kind) if chosen else split_unit(header, kind)[1]
+    unknown = chosen or next(iter(BRACKETS.findall(header)), None)
+    if unit is None and unknown and not (kind is Kind.PRICE and is_currency(unknown)):
+        cure = column.cure(options, "unit", our_unit(kind).ours)
+        raise BadInput(
+            f"{layout.place}: the unit {quoted(unknown)} of the column {quoted(header)} is not "
+            f"known. Use {EXAMPLES[kind]}, as in {cure}."
+        )
+    if unit is None and is_own_name(header, column) and kind not in (Kind.LOAD, Kind.PRICE):
+        return our_unit(kind)
+    return unit
+
+
+class Times:
+    """One column of instants or times of day, read in the order of time."""
+
+    def __init__(
+        self, column: Column, header: str, zone: ZoneInfo, order: str | None, options: TableOptions
+    ) -> None:
+        in_utc = re.search(r"\b(utc|gmt)$", words(header))
+        self.zone = options.timezone or (ZoneInfo("UTC") if in_utc else zone)
+        self.column, self.order, self.options = column, order, options
+        self._seen: Counter[datetime] = Counter()
+
+    def read(self, text: str, day: str, after: object, remark: Remark) -> datetime | time:
+        """`day` is the cell of the date column, and `after` the value of `Column.after`."""
+        seconds = clock_seconds(text) if len(text) < 16 else None
+        if seconds is None and self.column.kind is Kind.CLOCK:
+            raise ValueError("is not a time of day. Write it like 17:45")
+        if seconds is None:
+            return self._instant(self._parse(text), after, remark)
+        if day:
+            wall = self._parse(day).replace(hour=0, minute=0, second=0) + timedelta(seconds=seconds)
+        elif self.column.kind is not Kind.INSTANT:
+            return (datetime.min + timedelta(seconds=seconds)).time()  # noqa: DTZ901
+        elif isinstance(after, datetime):
+            midnight = datetime.combine(after.astimezone(self.zone).date(), time())
+            wall = midnight + timedelta(seconds=seconds)
+        else:
+            raise ValueError('has no date. Add one to it, or add a column "date"')
+        if isinstance(after, datetime) and wall.replace(tzinfo=wall.tzinfo or self.zone) <= after:
+            wall += timedelta(days=1)
+        return self._instant(wall, after, remark)
+
+    def _parse(self, text: str) -> datetime:
+        return parse_datetime(text, self.zone, self.order, self.options.year)
+
+    def _instant(self, wall: datetime, after: object, remark: Remark) -> datetime:
+        if wall.tzinfo:
+            return wall.astimezone(UTC)
+        first, second = (wall.replace(tzinfo=self.zone, fold=n).astimezone(UTC) for n in (0, 1))
+        if first > second:
+            return self._skipped(first, remark)
+        if first == second:
+            return first
+        if self.column.unique:
+            self._seen[wall] += 1
+            return first if self._seen[wall] == 1 else second
+        if isinstance(after, datetime) and first <= after:
+            return second
+        remark("a time that came twice as the clocks went back was taken as the first")
+        return first
+
+    def _skipped(self, at: datetime, remark: Remark) -> datetime:
+        if self.column.unique:
+            winter = (at - timedelta(days=2)).astimezone(self.zone).utcoffset() or timedelta()
+            cure = self.options.cure("timezone", f"Etc/GMT{-winter // timedelta(hours=1):+}")
+            raise ValueError(
+                f"was skipped as the clocks went forward in {self.zone}. "
+                f"If the file keeps winter time all year, set {cure}"
+            )
+        remark("a time that was skipped as the clocks went forward was read as winter time")
+        return at
+
+
+def needs_setting(place: str, text: str, error: NeedsSetting, options: TableOptions) -> BadInput:
+    cure = options.cure(error.setting, error.example)
+    return BadInput(f"{place}: {quoted(text)} {error}. Say which with {cure}.")

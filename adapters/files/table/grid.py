@@ -1,0 +1,133 @@
+"""A file as rows of text, before any of it has a meaning."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby, islice
+from pathlib import Path
+
+from adapters.errors import BadInput
+from adapters.files.table.options import TableOptions
+from adapters.files.text import MOST_TEXT_BYTES, decode, read_bytes
+
+MOST_ROWS = 600_000
+MOST_CELLS = 6_000_000
+
+# In order of preference: a comma is the likeliest to be part of a value.
+_SEPARATORS = ("\t", ";", "|", ",")
+_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\u2060\u00ad")
+
+Line = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Each row that is not empty, with its line number. Cells are trimmed."""
+
+    place: str
+    rows: list[Line]
+    separator: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def read_grid(path: Path, options: TableOptions | None = None) -> Grid:
+    """A text file, or the first sheet of a workbook that holds anything."""
+    return read_grids(path, options or TableOptions())[0]
+
+
+def read_grids(path: Path, options: TableOptions) -> list[Grid]:
+    return grids_in(read_bytes(path, MOST_TEXT_BYTES), path, options)
+
+
+def grids_in(data: bytes, path: Path, options: TableOptions) -> list[Grid]:
+    if data.startswith(b"PK\x03\x04"):
+        # openpyxl takes a third of a second to load, and most tables are text.
+        from adapters.files.table.workbook import read_sheets
+
+        grids = read_sheets(data, path, options)
+    else:
+        grids = [_text_grid(data, path, options)]
+    if not any(grid.rows for grid in grids):
+        raise BadInput(f"{path}: is empty. It needs a header and at least one row.")
+    return [grid for grid in grids if grid.rows]
+
+
+def trimmed(cell: str) -> str:
+    text = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    # Exports write ="007" or '007 so that a spreadsheet keeps the zeros.
+    if text.startswith(('="', "'")):
+        return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda m: m[1] or m[2] or "", text).strip()
+    return text
+
+
+def check_size(place: object, rows: int, cells: int) -> None:
+    if rows > MOST_ROWS or cells > MOST_CELLS:
+        raise BadInput(
+            f"{place}: is larger than the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells. "
+            "Split it, or leave out what is not needed."
+        )
+
+
+def _text_grid(data: bytes, path: Path, options: TableOptions) -> Grid:
+    notes: list[str] = []
+    cure = f"save it as UTF-8 or set {options.cure('encoding', 'cp1250')}"
+    text = decode(data, path, options.encoding, notes, cure)
+    if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
+        raise BadInput(f"{path}: is a web page or XML, not a table. Save it as CSV or xlsx.")
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _likeliest_separator(text[:200_000])
+    check_size(path, text.count("\n"), text.count(separator))
+    return Grid(str(path), list(_rows(text, separator, path)), separator, tuple(notes))
+
+
+def _likeliest_separator(sample: str) -> str:
+    lines = [line[:20_000] for line in sample.split("\n") if line.strip()][:80]
+    if _is_one_column_with_decimal_commas(lines):
+        return ";"
+
+    def longest_even_run(separator: str) -> int:
+        widths = (len(next(csv.reader([line], delimiter=separator))) for line in lines)
+        return max((len(list(run)) for width, run in groupby(widths) if width > 1), default=0)
+
+    # Rows may be ragged, so a header that only one mark splits speaks louder than the run.
+    def splits_every_line(separator: str) -> bool:
+        return all(separator in line for line in lines)
+
+    return max(_SEPARATORS, key=lambda mark: (splits_every_line(mark), longest_even_run(mark)))
+
+
+def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
+    numbers = (re.fullmatch(r"\s*-?\d+(,\d+)?([eE][+-]?\d+)?\s*", line) for line in lines[1:-1])
+    return len(lines) > 20 and all(numbers) and not re.search(r"[^\d\s],|,[^\d\s]", lines[0])
+
+
+def _rows(text: str, separator: str, path: Path) -> Iterator[Line]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
+    line, width = 1, 2
+    try:
+        for cells in reader:
+            if reader.line_num > line and _swallows_rows(cells, separator, width):
+                raise csv.Error
+            row = [trimmed(cell) for cell in cells]
+            if any(row) and not (row[0].startswith("# ") or row == ["#"]):
+                width = max(width, len(row))
+                yield line, row
+            elif line == 1 and len(row) > 1 and row[0].startswith("# "):
+                # NumPy writes the header as a comment.
+                yield line, [row[0][2:], *row[1:]]
+            line = reader.line_num + 1
+    except csv.Error:
+        raise BadInput(
+            f'{path}, line {line}: a quote (") is opened and not closed, or a cell is too long. '
+            "Close the quote or remove it."
+        ) from None
+
+
+def _swallows_rows(cells: list[str], separator: str, width: int) -> bool:
+    """Whether a cell of several lines is really the rows that follow a stray quote."""
+    later_lines = (line for cell in cells for line in islice(cell.split("\n"), 1, None))
+    return any(line.count(separator) >= width - 1 for line in later_lines)
