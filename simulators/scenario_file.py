@@ -104,7 +104,7 @@ _TABLES: dict[object, type[_Table]] = {"yard": _Yard, "faults": _Fault}
 def load_scenario(
     path: Path, site: Site, start: datetime, shift: timedelta = timedelta()
 ) -> Scenario:
-    """Times count from `start`, the run's first moment, and then move by `shift` as its trace does."""
+    """Times count from `start`, when the trace begins, and then move by `shift` with it."""
     file = _read(path)
     problems = [*_quirk_problems(file, site)]
     for number, fault in enumerate(file.faults, 1):
