@@ -1,0 +1,113 @@
+"""A night's plan, to be read by whoever runs the yard."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+
+from rich import box
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from adapters.web.wording import Words, count, kw, kwh, number
+from planner.calendar import hours
+from planner.plan import Cost, Plan
+from planner.problem import Move
+from planner.site import Site
+
+_COST_NAMES = {
+    "depot_energy": "Energy at the depot",
+    "demand": "Demand charge",
+    "plug_ins": "Plug-ins",
+    "shortfall": "Top-ups for missing energy",
+    "distance": "Distance",
+    "vehicles": "Vehicles",
+    "unserved": "Unserved customers",
+    "public_energy": "Energy at public stations",
+}
+
+
+def print_plan(console: Console, site: Site, plan: Plan, baseline: Plan | None = None) -> None:
+    words = Words(site)
+    fleet = f"{count(len(plan.outlooks), 'vehicle')} on {count(len(site.chargers), 'charger')}"
+    console.print(Text.assemble((site.id, "bold"), f": {fleet}, from {words.moment(plan.start)}"))
+    console.print(_verdict(plan))
+    if plan.sessions:
+        console.print(_sessions(words, plan))
+    _print_section(
+        console, "Yard tasks", ((words.near(m.at, plan.start), _task(site, m)) for m in plan.moves)
+    )
+    _print_section(console, "Vehicles", ((o.vehicle, o.sentence) for o in plan.outlooks))
+    misses = (
+        (o.vehicle, f"{o.reason[:1].upper()}{o.reason[1:]}: {o.cure}.")
+        for o in plan.outlooks
+        if o.reason
+    )
+    _print_section(console, "Leaving short", misses)
+    console.print(cost_table(words, plan.cost, baseline.cost if baseline else None))
+    if plan.sessions:
+        peak_kw = max(slot.building_kw + slot.charging_kw for slot in plan.slots)
+        console.print(f"The site peaks at {kw(peak_kw)}; its limit is {kw(site.grid_limit_kw)}.")
+        bound = f"No plan costs less than {words.money(plan.lower_bound)}"
+        console.print(Text(f"{bound}, so this one is within {plan.gap:.1%} of the best."))
+
+
+def cost_table(words: Words, cost: Cost, baseline: Cost | None) -> Table:
+    table = Table("Cost", box=box.SIMPLE_HEAD)
+    columns = {"This plan": cost} | ({"First come, first served": baseline} if baseline else {})
+    for title in columns:
+        table.add_column(title, justify="right")
+    for term, name in _COST_NAMES.items():
+        amounts = [asdict(column)[term] for column in columns.values()]
+        if any(round(amount, 2) for amount in amounts):
+            table.add_row(name, *(Text(words.money(amount)) for amount in amounts))
+    table.add_row("Total", *(Text(words.money(c.total)) for c in columns.values()), style="bold")
+    return table
+
+
+def _verdict(plan: Plan) -> Text:
+    short = [outlook for outlook in plan.outlooks if outlook.reason]
+    if not short:
+        return Text("Every vehicle leaves with the energy it needs.", style="green")
+    missing = kwh(sum(outlook.missing_kwh for outlook in short))
+    text = f"{count(len(short), 'vehicle')} will leave short, by {missing} in all"
+    if excluded := sum(outlook.excluded for outlook in short):
+        return Text(f"{text}; {excluded} cannot reach the minimum for the route.", style="bold red")
+    return Text(f"{text}; public stations can make that up.", style="yellow")
+
+
+def _sessions(words: Words, plan: Plan) -> Table:
+    site = words.site
+    table = Table("Charger", "Vehicle", "Plugged in", "Charging", box=box.SIMPLE_HEAD)
+    table.add_column("kWh", justify="right")
+    for session in sorted(plan.sessions, key=lambda s: site.connectors.index(s.connector)):
+        running = [point for point in session.setpoints(site.slot) if point[2] > 0]
+        spans = [(session.plug_in, session.unplug)]
+        spans += [(running[0][0], running[-1][1])] if running else []
+        times = [" to ".join(words.near(at, plan.start) for at in span) for span in spans]
+        energy = number(sum(session.kw) * hours(site.slot), 1)
+        row = (site.label(session.connector), session.vehicle, *[*times, ""][:2], energy)
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _task(site: Site, move: Move) -> str:
+    return ", ".join(_steps(move, site.label(move.connector)))
+
+
+def _steps(move: Move, label: str) -> Iterator[str]:
+    if move.unplug:
+        yield f"unplug {move.unplug} from {label}"
+    if move.plug_in:
+        where = "" if move.unplug else f" at {label}"
+        yield f"plug in {move.plug_in}{where}{' (its driver)' * move.by_driver}"
+
+
+def _print_section(console: Console, title: str, rows: Iterable[tuple[str, str]]) -> None:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(no_wrap=True)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    if table.row_count:
+        console.print(Text(title, style="bold"))
+        console.print(Padding(table, (0, 0, 1, 2), expand=False))

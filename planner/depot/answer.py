@@ -1,0 +1,52 @@
+"""A schedule told as a `Plan`, in names and times again."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from planner.calendar import hours
+from planner.depot.bound import Prices, lower_bound
+from planner.depot.outlook import outlooks_of
+from planner.depot.schedule import Schedule
+from planner.plan import Plan, PlannedSlot, Session
+
+
+def plan_of(schedule: Schedule, prices: Iterable[Prices] = ()) -> Plan:
+    night = schedule.night
+    return Plan(
+        start=night.problem.start,
+        sessions=_sessions(schedule),
+        moves=schedule.moves,
+        outlooks=outlooks_of(schedule),
+        slots=_slots(schedule),
+        peaks_kw=dict(zip(night.time.demand.periods, schedule.peaks_kw.tolist(), strict=True)),
+        cost=schedule.cost,
+        objective=schedule.objective,
+        lower_bound=lower_bound(schedule, prices),
+    )
+
+
+def _sessions(schedule: Schedule) -> tuple[Session, ...]:
+    night, cells, site = schedule.night, schedule.cells, schedule.night.problem.site
+    means_kw = (schedule.kw * cells.hours / hours(site.slot)).tolist()
+    firsts = np.searchsorted(cells.visit, np.arange(len(cells.visits) + 1)).tolist()
+    sessions = [
+        Session(
+            vehicle=night.vehicles[night.parkings[visit.parking].vehicle].id,
+            connector=site.connectors[visit.connector],
+            plug_in=night.time.instant(visit.start),
+            unplug=night.time.instant(visit.end),
+            kw=tuple(means_kw[firsts[n] : firsts[n + 1]]),
+            ongoing=visit.ongoing,
+        )
+        for n, visit in enumerate(cells.visits)
+        if visit.start < visit.end
+    ]
+    return tuple(sorted(sessions, key=lambda session: (session.plug_in, session.connector)))
+
+
+def _slots(schedule: Schedule) -> tuple[PlannedSlot, ...]:
+    time, slot = schedule.night.time, schedule.night.problem.site.slot
+    columns = (time.price, time.building_kw, schedule.slot_kwh / hours(slot), time.limit_kw)
+    rows = np.column_stack(columns).tolist()
+    return tuple(PlannedSlot(time.origin + n * slot, *row) for n, row in enumerate(rows))

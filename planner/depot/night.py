@@ -1,0 +1,248 @@
+"""A problem in numbers. Vehicles, connectors and parkings are known by their index.
+
+Energies here are metered kWh still to be drawn, so losses appear nowhere else.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.depot.timeline import HOUR, MINUTE, TICK, Flags, Floats, Ints, Timeline, timeline_of
+from planner.problem import Problem, Stay
+from planner.site import Connector, Vehicle
+
+
+class Parking(NamedTuple):
+    """An unbroken part of a stay: yard work ends one and begins the next (eq. 3)."""
+
+    vehicle: int
+    start: int
+    end: int
+    # The driver is there at its start, and can plug in.
+    attended: bool
+
+
+class Visit(NamedTuple):
+    """A vehicle's turn at a connector. An ongoing one is empty if it is unplugged at once."""
+
+    parking: int
+    connector: int
+    start: int
+    end: int
+    ongoing: bool = False
+
+
+@dataclass(frozen=True)
+class Night:
+    problem: Problem
+    time: Timeline
+    vehicles: tuple[Vehicle, ...]
+    parkings: tuple[Parking, ...]
+    # The vehicles that are plugged in now, each until it drives off.
+    ongoing: tuple[Visit, ...]
+    swap: int
+    # By vehicle: what takes it to its minimum, to its required energy, and to full.
+    minimum_kwh: Floats
+    need_kwh: Floats
+    room_kwh: Floats
+    # By vehicle and connector.
+    most_kw: Floats
+    least_kw: Floats
+    # By connector.
+    uncontrolled: Flags
+    free_at: Ints
+    hands_off: Ints
+    # By feeder, the grid first: its connectors that take orders, and what they may draw by slot.
+    feeds: Flags
+    feeder_kw: Floats
+
+    @cached_property
+    def parking_table(self) -> Ints:
+        return np.array(self.parkings, dtype=np.int64).reshape(-1, 4)
+
+    @cached_property
+    def efficiency(self) -> Floats:
+        return np.array([vehicle.efficiency for vehicle in self.vehicles], dtype=float)
+
+    @cached_property
+    def shortfall_price(self) -> Floats:
+        """By vehicle, for a metered kWh."""
+        return np.array([stay.shortfall_price for stay in self.problem.stays]) * self.efficiency
+
+    @cached_property
+    def best_kw(self) -> Floats:
+        """By vehicle, on the connector that suits it best."""
+        return self.most_kw.max(axis=1, initial=0.0)
+
+    @cached_property
+    def parked_hours(self) -> Floats:
+        """By parking and step."""
+        edges, table = self.time.step_edges, self.parking_table
+        overlap = np.minimum(table[:, 2:3], edges[1:]) - np.maximum(table[:, 1:2], edges[:-1])
+        return np.maximum(overlap, 0) / HOUR
+
+    @cached_property
+    def stay_hours(self) -> Floats:
+        """By vehicle and step: how long it is parked."""
+        hours = np.zeros((len(self.vehicles), len(self.time.step_slot)))
+        np.add.at(hours, self.parking_table[:, 0], self.parked_hours)
+        return hours
+
+    @cached_property
+    def staffed(self) -> Flags:
+        """By whole minute from the origin."""
+        site, minutes = self.problem.site, int(self.time.slot_edges[-1] // MINUTE) + 2
+        if (0, 1440) in site.yard.staffed:
+            return np.ones(minutes, dtype=bool)
+        # Clocks change on a quarter of an hour, so one look at the clock serves that long.
+        lead = self.time.origin.minute % 15
+        quarters = (self.time.instant(n * MINUTE) for n in range(-lead, minutes, 15))
+        clocks = [at.astimezone(site.zone) for at in quarters]
+        firsts = np.array([clock.hour * 60 + clock.minute for clock in clocks])
+        clock = (firsts[:, None] + np.arange(15)).ravel()[lead : lead + minutes] % 1440
+        staffed = np.zeros(minutes, dtype=bool)
+        for start, end in site.yard.staffed:
+            begun, not_over = clock >= start, clock <= end
+            staffed |= begun & not_over if start <= end else begun | not_over
+        return staffed
+
+    def is_staffed(self, at: int) -> bool:
+        minute, next_minute = at // MINUTE, -(-at // MINUTE)
+        return next_minute < len(self.staffed) and bool(
+            self.staffed[minute] and self.staffed[next_minute]
+        )
+
+    def parking_at(self, vehicle: str, at: int) -> int | None:
+        """The vehicle's parking that holds this instant."""
+        mine = self._parkings_by_id.get(vehicle, ())
+        return next((n for n in mine if self.parkings[n].start <= at < self.parkings[n].end), None)
+
+    @cached_property
+    def _parkings_by_id(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for n, parking in enumerate(self.parkings):
+            found.setdefault(self.vehicles[parking.vehicle].id, []).append(n)
+        return found
+
+    @cached_property
+    def connector_index(self) -> dict[Connector, int]:
+        return {connector: n for n, connector in enumerate(self.problem.site.connectors)}
+
+    def by_driver(self, visit: Visit) -> bool:
+        parking = self.parkings[visit.parking]
+        return parking.attended and visit.start == parking.start
+
+
+def night_of(problem: Problem) -> Night:
+    site, time = problem.site, timeline_of(problem)
+    vehicles = tuple(site.vehicle_by_id[stay.vehicle] for stay in problem.stays)
+    parkings = tuple(
+        Parking(n, time.ticks(start), time.ticks(end), attended)
+        for n, stay in enumerate(problem.stays)
+        for start, end, attended in _parked_spans(stay, problem.start)
+    )
+    ongoing = _ongoing(problem, parkings, time.now)
+    energies = [_energies_kwh(*pair) for pair in zip(problem.stays, vehicles, strict=True)]
+    minimum_kwh, need_kwh, room_kwh = np.array(energies, dtype=float).reshape(-1, 3).T.copy()
+    most_kw, least_kw = _powers_kw(problem, vehicles)
+    uncontrolled = np.array([c in problem.uncontrolled_kw for c in site.connectors], dtype=bool)
+    feeds, feeder_kw = _feeders(problem, time)
+    return Night(
+        problem=problem,
+        time=time,
+        vehicles=vehicles,
+        parkings=parkings,
+        ongoing=ongoing,
+        swap=site.yard.swap // TICK,
+        minimum_kwh=minimum_kwh,
+        need_kwh=need_kwh,
+        room_kwh=room_kwh,
+        most_kw=most_kw,
+        least_kw=least_kw,
+        uncontrolled=uncontrolled,
+        free_at=_not_before(problem, time, _free_at(problem)),
+        hands_off=_not_before(problem, time, problem.hands_off),
+        feeds=feeds & ~uncontrolled,
+        feeder_kw=feeder_kw,
+    )
+
+
+def _parked_spans(stay: Stay, now: datetime) -> Iterator[tuple[datetime, datetime, bool]]:
+    """A driver is there on coming home or back from yard work, unless that is already past."""
+    start = min(stay.arrival, now) if stay.plugged else stay.arrival
+    gaps = sorted((span.start, span.until) for span in stay.away if span.start < span.until)
+    for leaves, returns in [*gaps, (stay.departure, stay.departure)]:
+        end = min(leaves, stay.departure)
+        if max(start, now) < end:
+            attended = start > now or (not stay.plugged and (start == now or stay.attended))
+            yield max(start, now), end, attended
+        start = max(start, returns)
+
+
+def _ongoing(problem: Problem, parkings: tuple[Parking, ...], now: int) -> tuple[Visit, ...]:
+    index = {connector: n for n, connector in enumerate(problem.site.connectors)}
+    visits: dict[int, Visit] = {}
+    for n, parking in enumerate(parkings):
+        plugged = problem.stays[parking.vehicle].plugged
+        if parking.start == now and plugged in index:
+            visits.setdefault(index[plugged], Visit(n, index[plugged], now, parking.end, True))
+    return tuple(visits.values())
+
+
+def _energies_kwh(stay: Stay, vehicle: Vehicle) -> list[float]:
+    full = vehicle.battery_kwh
+    levels = (
+        min(stay.minimum_kwh, full),
+        min(max(stay.required_kwh, stay.minimum_kwh), full),
+        full,
+    )
+    return [max(0.0, level - stay.arrival_kwh) / vehicle.efficiency for level in levels]
+
+
+def _powers_kw(problem: Problem, vehicles: tuple[Vehicle, ...]) -> tuple[Floats, Floats]:
+    """`Charger.most_kw` and `Charger.least_kw` for every pair at once."""
+    site = problem.site
+    chargers = [site.charger_by_id[connector.charger] for connector in site.connectors]
+    ratings = [(c.max_kw / c.phases, c.min_amps * c.voltage / 1000, c.phases) for c in chargers]
+    phase_most_kw, phase_least_kw, charger_phases = np.array(ratings).reshape(-1, 3).T
+    phases = np.minimum.outer([vehicle.phases for vehicle in vehicles], charger_phases)
+    allowed_kw = [
+        0.0 if connector in problem.closed else problem.uncontrolled_kw.get(connector, np.inf)
+        for connector in site.connectors
+    ]
+    offered_kw = np.minimum(phases * phase_most_kw, allowed_kw)
+    most_kw = np.minimum(offered_kw, np.array([v.max_kw for v in vehicles]).reshape(-1, 1))
+    least_kw = phases * phase_least_kw
+    # A vehicle that takes less than the least current is offered that, and draws what it can.
+    return np.where(offered_kw < least_kw - 1e-9, 0.0, most_kw), least_kw
+
+
+def _feeders(problem: Problem, time: Timeline) -> tuple[Flags, Floats]:
+    site = problem.site
+    members = [set(feeder.connectors) for feeder in site.feeders]
+    feeds = np.ones((1 + len(members), len(site.connectors)), dtype=bool)
+    limits_kw = np.tile(time.headroom_kw, (len(feeds), 1))
+    for n, feeder in enumerate(site.feeders):
+        feeds[n + 1] = [connector in members[n] for connector in site.connectors]
+        limits_kw[n + 1] = feeder.limit_kw
+    kept_kw = feeds @ np.array([problem.uncontrolled_kw.get(c, 0.0) for c in site.connectors])
+    return feeds, np.maximum(limits_kw - kept_kw[:, None], 0.0)
+
+
+def _free_at(problem: Problem) -> dict[Connector, datetime]:
+    """A vehicle that is plugged in though it should be gone is taken to drive off now."""
+    free_at, now = dict(problem.free_at), problem.start
+    for stay in problem.stays:
+        if stay.plugged and not any(start == now for start, _, _ in _parked_spans(stay, now)):
+            cleared = now + max(problem.site.yard.swap, timedelta(minutes=1))
+            free_at[stay.plugged] = max(free_at.get(stay.plugged, now), cleared)
+    return free_at
+
+
+def _not_before(problem: Problem, time: Timeline, times: Mapping[Connector, datetime]) -> Ints:
+    ticks = [time.ticks(times[c]) if c in times else 0 for c in problem.site.connectors]
+    return np.maximum(np.array(ticks, dtype=np.int64), time.now)

@@ -1,0 +1,174 @@
+"""Visits with their power in every slot, and what they come to."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from operator import attrgetter
+
+import numpy as np
+
+from planner.depot.night import Night, Visit
+from planner.depot.stakes import Stakes
+from planner.depot.timeline import HOUR, Flags, Floats, Ints, cut, totals
+from planner.plan import Cost
+from planner.problem import Move
+
+# Less than this is rounding, not a shortage.
+TOLERANCE_KWH = 0.005
+
+
+class Cells:
+    """Eq. 2 and 3: a cell is one visit in one slot, and has one power.
+
+    They run by vehicle and then by time. A piece is one cell in one step.
+    """
+
+    def __init__(self, night: Night, visits: Sequence[Visit]) -> None:
+        self.visits = tuple(sorted(visits, key=attrgetter("parking", "start", "end")))
+        table = np.array(self.visits, dtype=np.int64).reshape(-1, 5)
+        self.visit, self.slot, self.start, self.end = cut(
+            table[:, 2], table[:, 3], night.time.slot_edges
+        )
+        self.vehicle: Ints = night.parking_table[table[self.visit, 0], 0]
+        self.connector: Ints = table[self.visit, 1]
+        self.hours: Floats = (self.end - self.start) / HOUR
+        self.piece_cell, self.piece_step, starts, ends = cut(
+            self.start, self.end, night.time.step_edges
+        )
+        self.piece_vehicle: Ints = self.vehicle[self.piece_cell]
+        self.piece_hours: Floats = (ends - starts) / HOUR
+
+    def __len__(self) -> int:
+        return len(self.visit)
+
+
+def uncontrolled_kw(night: Night, cells: Cells) -> Floats:
+    """By cell: what flows without our say, which is all that is offered until the battery fills."""
+    kw, room_kwh = np.zeros(len(cells)), night.room_kwh.copy()
+    for cell in np.flatnonzero(night.uncontrolled[cells.connector]):
+        n, hours = cells.vehicle[cell], cells.hours[cell]
+        vehicle = night.vehicles[n]
+        offered_kw = min(night.most_kw[n, cells.connector[cell]], room_kwh[n] / hours)
+        after_kwh = vehicle.battery_kwh - (room_kwh[n] - offered_kw * hours) * vehicle.efficiency
+        kw[cell] = min(offered_kw, vehicle.accepts_kw(after_kwh - 1e-9))
+        room_kwh[n] -= kw[cell] * hours
+    return kw
+
+
+@dataclass(frozen=True)
+class Schedule:
+    night: Night
+    stakes: Stakes
+    cells: Cells
+    # By cell, while plugged in.
+    kw: Floats
+
+    @property
+    def visits(self) -> tuple[Visit, ...]:
+        return self.cells.visits
+
+    @cached_property
+    def piece_kwh(self) -> Floats:
+        return self.kw[self.cells.piece_cell] * self.cells.piece_hours
+
+    @cached_property
+    def charged_kwh(self) -> Floats:
+        """Eq. 5, by vehicle."""
+        return totals(self.cells.piece_vehicle, self.piece_kwh, len(self.night.vehicles))
+
+    @cached_property
+    def slot_kwh(self) -> Floats:
+        return totals(self.cells.slot, self.kw * self.cells.hours, len(self.night.time.price))
+
+    @cached_property
+    def peaks_kw(self) -> Floats:
+        """By demand period."""
+        time = self.night.time
+        windows = time.step_window[self.cells.piece_step]
+        return time.demand.peaks_kw(totals(windows, self.piece_kwh, len(time.demand.window_edges)))
+
+    @cached_property
+    def short_kwh(self) -> Floats:
+        return np.maximum(self.night.need_kwh - self.charged_kwh, 0.0)
+
+    @cached_property
+    def under_kwh(self) -> Floats:
+        return np.maximum(self.stakes.minimum_kwh - self.charged_kwh, 0.0)
+
+    @property
+    def excluded(self) -> Flags:
+        return self.under_kwh > TOLERANCE_KWH
+
+    @cached_property
+    def departure_kwh(self) -> list[float]:
+        """By vehicle, on board."""
+        night = self.night
+        rows = zip(night.problem.stays, night.vehicles, self.charged_kwh.tolist(), strict=True)
+        return [
+            max(stay.arrival_kwh, min(v.battery_kwh, stay.arrival_kwh + kwh * v.efficiency))
+            for stay, v, kwh in rows
+        ]
+
+    @cached_property
+    def cost(self) -> Cost:
+        problem, demand = self.night.problem, self.night.time.demand
+        price = problem.site.tariff.demand_cost
+        peaks = zip(demand.periods, self.peaks_kw.tolist(), demand.paid_kw.tolist(), strict=True)
+        ends = zip(problem.stays, self.departure_kwh, strict=True)
+        return Cost(
+            depot_energy=float(self.night.time.price @ self.slot_kwh),
+            demand=sum((price(name, kw) - price(name, paid) for name, kw, paid in peaks), 0.0),
+            plug_ins=problem.site.yard.plug_in_cost * sum(not v.ongoing for v in self.visits),
+            shortfall=sum(
+                (s.shortfall_price * max(0, s.required_kwh - kwh) for s, kwh in ends), 0.0
+            ),
+        )
+
+    @cached_property
+    def objective(self) -> float:
+        stakes, cells = self.stakes, self.cells
+        energy = stakes.kwh_price[cells.piece_vehicle, cells.piece_step] @ self.piece_kwh
+        missing = stakes.short @ self.short_kwh + stakes.under @ self.under_kwh
+        demand = self.night.problem.peak_weight * self.cost.demand
+        tasks = stakes.crew_task * sum(not move.by_driver for move in self.moves)
+        people = self.cost.plug_ins + tasks + stakes.broken_promise * self.broken_promises
+        return float(energy + missing + stakes.exclusion @ self.excluded + demand + people)
+
+    @cached_property
+    def broken_promises(self) -> int:
+        problem = self.night.problem
+        made = {_gist(move): move.at for move in reversed(self.moves)}
+        return sum(
+            _gist(move) not in made
+            or (not move.by_driver and made[_gist(move)] != max(move.at, problem.start))
+            for move in problem.promised
+        )
+
+    @cached_property
+    def moves(self) -> tuple[Move, ...]:
+        ordered = sorted(self.visits, key=attrgetter("connector", "start", "end"))
+        queues = (list(queue) for _, queue in groupby(ordered, attrgetter("connector")))
+        moves = [move for queue in queues for move in _moves_at(self.night, queue)]
+        # At one instant, a vehicle is unplugged before it is plugged in elsewhere.
+        return tuple(sorted(moves, key=lambda move: (move.at, move.unplug is None)))
+
+
+def _gist(move: Move) -> tuple[object, ...]:
+    return move.connector, move.unplug, move.plug_in
+
+
+def _moves_at(night: Night, queue: list[Visit]) -> Iterator[Move]:
+    connector, instant = night.problem.site.connectors[queue[0].connector], night.time.instant
+    names = [night.vehicles[night.parkings[visit.parking].vehicle].id for visit in queue]
+    swapped_in = False
+    for n, visit in enumerate(queue):
+        if not visit.ongoing and not swapped_in:
+            yield Move(instant(visit.start), connector, None, names[n], night.by_driver(visit))
+        swapped_in = False
+        if visit.end < night.parkings[visit.parking].end:
+            if n + 1 < len(queue) and not night.by_driver(queue[n + 1]):
+                swapped_in = queue[n + 1].start == visit.end + night.swap
+            yield Move(
+                instant(visit.end), connector, names[n], names[n + 1] if swapped_in else None
+            )

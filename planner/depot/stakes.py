@@ -1,0 +1,91 @@
+"""What the search minimises beyond money, written as prices so that one number ranks plans.
+
+From the heaviest down: an excluded vehicle, a kWh under a minimum, a kWh short (by priority, and
+vehicles at home before those expected), an urgent vehicle's wait, the bill, and last the ties.
+Weights are multiples of the dearest kWh in the problem, so they suit any currency.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.depot.night import Night
+from planner.depot.timeline import HOUR, MINUTE, Floats
+
+EXCLUSION = 1e7
+UNDER_MINIMUM = 1e3
+RANK = 20.0
+URGENCY = 50.0
+BROKEN_PROMISE = 0.25
+CREW_TASK = 0.005
+HOUR_OF_DELAY = 1e-5
+
+
+@dataclass(frozen=True)
+class Stakes:
+    # By vehicle. One that is only expected has no minimum to defend yet.
+    minimum_kwh: Floats
+    exclusion: Floats
+    # By vehicle, for each kWh missing. Under the minimum, both are due.
+    short: Floats
+    under: Floats
+    # By vehicle and step: the tariff, and what charging that late costs the vehicle.
+    kwh_price: Floats
+    # By demand period, for a kW.
+    peak_price: Floats
+    crew_task: float
+    broken_promise: float
+    # The dearest kWh.
+    unit: float
+
+
+def stakes_of(night: Night) -> Stakes:
+    time, stays = night.time, night.problem.stays
+    # A kW of peak buys a kWh in each hour of a night's charging, which lasts eight or so.
+    dearest = (night.shortfall_price, np.abs(time.price), time.demand.price / 8)
+    unit = max(float(prices.max(initial=0.01)) for prices in dearest)
+    expected = np.array([stay.expected for stay in stays], dtype=bool)
+    urgent = np.array([stay.urgent for stay in stays], dtype=bool)
+    rank = _ranks(night)
+    seniority = 1 + rank / (1 + rank.sum())
+    short = night.shortfall_price + unit * (RANK * rank + 4 * URGENCY * urgent.any() * ~expected)
+    kwh_price = time.price[time.step_slot] + unit * _delay(night, urgent & ~expected)
+    return Stakes(
+        minimum_kwh=np.where(expected, 0.0, night.minimum_kwh),
+        exclusion=unit * EXCLUSION * seniority,
+        short=short,
+        under=unit * UNDER_MINIMUM * seniority + short.max(initial=0.0),
+        kwh_price=kwh_price + _lateness(night, short),
+        peak_price=time.demand.price * night.problem.peak_weight,
+        crew_task=unit * CREW_TASK,
+        broken_promise=unit * BROKEN_PROMISE,
+        unit=unit,
+    )
+
+
+def _ranks(night: Night) -> Floats:
+    """By vehicle: how many classes are served after its own."""
+    pairs = zip(night.problem.stays, night.vehicles, strict=True)
+    classes = [(not stay.expected, vehicle.priority) for stay, vehicle in pairs]
+    order = sorted(set(classes))
+    return np.array([order.index(own) for own in classes], dtype=float)
+
+
+def _delay(night: Night, urgent: np.ndarray) -> Floats:
+    hours = (night.time.step_edges[:-1] - night.time.now) / HOUR
+    stay_ends = np.where(night.stay_hours > 0, hours, 0.0).max(axis=1)
+    per_hour = np.where(urgent, URGENCY / np.maximum(stay_ends, 1.0), HOUR_OF_DELAY)
+    return np.outer(per_hour, hours)
+
+
+def _lateness(night: Night, short: Floats) -> Floats | float:
+    """Charging in the ready-by margin is dearer than any other slot, yet beats leaving short."""
+    margin = round(night.problem.site.yard.ready_by_minutes * MINUTE)
+    if not margin:
+        return 0.0
+    time = night.time
+    ready_by = np.array([time.ticks(stay.departure) - margin for stay in night.problem.stays])
+    price = time.price[time.step_slot]
+    surcharge = np.maximum((np.minimum(short, 4 * np.abs(price).max()) + price.max()) / 2, 0.0)
+    late = time.step_edges[1:] > ready_by[:, None]
+    return late * np.maximum(surcharge[:, None] - price, 0.0) * (short > price.max())[:, None]
