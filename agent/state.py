@@ -99,6 +99,8 @@ class ConnectorState:
     offered_kw: float = 0.0
     # It was seen to draw this much against a lower limit.
     overdraw_kw: float = 0.0
+    # That limit, if it was so much lower that the charger cannot be following it at all.
+    ignored_kw: float | None = None
     # Power has been offered and not taken since then.
     idle_since: datetime | None = None
     orders: Orders = Orders()

@@ -58,19 +58,28 @@ def _is_switched_off(depot: Depot, connector: Connector) -> bool:
     return not (charger.in_service or charger.online or depot.connector(connector).transaction)
 
 
-def ceiling_row(depot: Depot, connector: Connector, line: Timeline) -> Row:
-    charger, state = depot.site.charger_by_id[connector.charger], depot.connector(connector)
-    orders, rating_kw = state.orders, max(charger.max_kw, state.overdraw_kw)
-    if _is_switched_off(depot, connector):
-        return [0.0] * len(line.starts)
-    if orders.default is None or _is_unbound(depot, connector):
-        return [rating_kw] * len(line.starts)
+def granted_row(depot: Depot, connector: Connector, line: Timeline) -> Row:
+    """What our own orders allow it. An order within this can do no harm."""
+    charger, orders = depot.site.charger_by_id[connector.charger], depot.connector(connector).orders
+    if orders.default is None:
+        return [charger.max_kw] * len(line.starts)
     row = order_row(charger, orders.default, line)
     for order in (orders.lease, orders.in_flight, *orders.doubtful):
         if order is not None:
             row = higher(row, order_row(charger, order, line))
-    if orders.blind_until is not None:
-        row = higher(row, [rating_kw if at < orders.blind_until else 0.0 for at in line.starts])
+    return row
+
+
+def ceiling_row(depot: Depot, connector: Connector, line: Timeline) -> Row:
+    charger, state = depot.site.charger_by_id[connector.charger], depot.connector(connector)
+    rating_kw, blind_until = max(charger.max_kw, state.overdraw_kw), state.orders.blind_until
+    if _is_switched_off(depot, connector):
+        return [0.0] * len(line.starts)
+    if _is_unbound(depot, connector):
+        return [rating_kw] * len(line.starts)
+    row = granted_row(depot, connector, line)
+    if blind_until is not None:
+        row = higher(row, [rating_kw if at < blind_until else 0.0 for at in line.starts])
     return higher(row, [state.overdraw_kw] * len(row)) if state.overdraw_kw else row
 
 

@@ -72,6 +72,8 @@ def status_changed(depot: Depot, event: StatusChanged) -> Depot:
             offered_kw=before.power_kw if event.status == "Charging" else 0.0,
             power_kw=before.power_kw if event.status == "Charging" else 0.0,
         )
+    if event.status == "SuspendedEVSE" and before.ignored_kw == 0:
+        return transactions.trusted_again(depot, connector)
     if event.status != "Available":
         return depot
     if before.transaction is not None:

@@ -10,7 +10,7 @@ from math import floor
 
 from agent.commands import Order, SetDefault, SetLease, Setpoint
 from agent.core import readings, wishes
-from agent.core.ceilings import ceiling_row, higher, obeys, order_row
+from agent.core.ceilings import ceiling_row, granted_row, higher, obeys, order_row
 from agent.core.defaults import safe_defaults
 from agent.core.edits import with_orders
 from agent.core.room import EPSILON_KW, Room
@@ -36,15 +36,14 @@ def guarded(depot: Depot) -> tuple[Depot, list[Order]]:
     for connector, ceiling in ceilings.items():
         if not _can_be_told(depot, connector):
             continue
-        allowed = [
-            kw + max(0.0, left) for kw, left in zip(ceiling, room.left_kw(connector), strict=True)
-        ]
+        room.give_back(connector, ceiling)
+        allowed = higher(granted_row(depot, connector, line), room.left_kw(connector))
         order = _next_order(depot, line, defaults[connector], leases.get(connector), allowed)
         if order is not None:
             orders.append(order)
             depot = with_orders(depot, connector, in_flight=order, sent_at=depot.now)
-            room.give_back(connector, ceiling)
-            room.take(connector, ceiling_row(depot, connector, line))
+            ceiling = ceiling_row(depot, connector, line)
+        room.take(connector, ceiling)
     return depot, orders
 
 
@@ -177,8 +176,8 @@ def _next_order(
     lease = (
         None if lease_kw is None else _changed_lease(depot, connector, line, lease_kw, allowed_kw)
     )
-    doubted = any(isinstance(order, SetDefault) for order in orders.doubtful)
-    if not (orders.resend_default or doubted or _differs(depot, orders.default, default)):
+    doubted = orders.resend_default or any(isinstance(o, SetDefault) for o in orders.doubtful)
+    if not (doubted or _differs(depot, orders.default, default)):
         return lease
     if not _is_within(order_row(charger, default, line), allowed_kw):
         # Wait for room, but meanwhile give up what is no longer ours.

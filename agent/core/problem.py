@@ -73,7 +73,7 @@ def uncontrolled_kw(depot: Depot) -> dict[Connector, float]:
         for connector, state in readings.connectors(depot)
         if readings.is_absent(depot, connector.charger)
         or state.orders.failures > 1
-        or state.overdraw_kw > 1.25 * state.offered_kw
+        or state.ignored_kw is not None
     }
 
 

@@ -23,6 +23,8 @@ from planner.site import Connector
 REMEMBERED = 16
 # A message older than this comes from an offline queue, and says nothing of the present.
 QUEUED_AFTER = 2 * MINUTE
+# A charger that assumes the wrong voltage is a few percent over; this much is something else.
+IGNORING_FROM = 1.25
 
 
 def _happened_at(event: Metered | TransactionStarted | TransactionStopped) -> datetime:
@@ -234,8 +236,13 @@ def _judged(depot: Depot, connector: Connector, kw: float, offered_kw: float) ->
             depot = with_orders(depot, connector, resend_default=True, resend_lease=True)
         if abs(kw - state.overdraw_kw) > slack_kw:
             depot = wanting(depot, "repair")
-        return stirred(with_connector(depot, connector, overdraw_kw=kw))
-    follows = kw >= offered_kw - slack_kw if offered_kw else state.status == "SuspendedEVSE"
+        ignored_kw = offered_kw if kw > IGNORING_FROM * offered_kw + slack_kw else None
+        return stirred(with_connector(depot, connector, overdraw_kw=kw, ignored_kw=ignored_kw))
+    follows = kw >= offered_kw - slack_kw and state.status != "SuspendedEV"
     if follows and offered_kw + slack_kw < state.overdraw_kw:
-        return wanting(with_connector(depot, connector, overdraw_kw=0.0), "repair")
+        return trusted_again(depot, connector)
     return depot
+
+
+def trusted_again(depot: Depot, connector: Connector) -> Depot:
+    return wanting(with_connector(depot, connector, overdraw_kw=0.0, ignored_kw=None), "repair")

@@ -30,6 +30,9 @@ def wishes(depot: Depot, line: Timeline) -> dict[Connector, Row]:
         charger, place = depot.site.charger_by_id[connector.charger], (state.vehicle, connector)
         if readings.is_out_of_order(depot, connector):
             rows[connector] = [0.0] * len(line.starts)
+        elif state.ignored_kw is not None and readings.has_fresh_power(depot, state):
+            # It takes what it likes. Only by keeping this limit can we see it come round.
+            rows[connector] = [state.ignored_kw] * len(line.starts)
         elif state.vehicle is None:
             spare = depot.site.yard.unknown_vehicle == "spare"
             kw = charger.max_kw if spare and readings.holds_stranger(depot, state) else 0.0

@@ -1,0 +1,179 @@
+from dataclasses import replace
+
+import pytest
+
+from agent import events
+from agent.commands import SetDefault, SetLease
+from planner.series import DailySeries
+from planner.site import Charger, Circuit, Connector
+from tests.support.core import S1, S2, S3, Desk, with_yard
+from tests.support.sites import ZONE, at, small_site
+
+
+def flat_out(site, *plugs, **more):
+    """With no planner every vehicle wants all it can take, so only the guard holds them back."""
+    desk = Desk(site, planner="fails", **more)
+    for number, (connector, leaves) in enumerate(plugs, start=1):
+        desk.arrive(f"van-{number}", leaves=leaves)
+        desk.plug(f"van-{number}", connector)
+    return desk
+
+
+def test_defaults_share_what_is_free_at_the_buildings_worst():
+    building = DailySeries(ZONE, (0, 480, 1020), (10.0, 40.0, 10.0))
+    desk = Desk(small_site(chargers=3, grid_limit_kw=58, base_load=building))
+    assert [order.amps for order in desk.sent(SetDefault)] == [25, 25, 25]
+
+
+def test_a_default_is_never_between_nothing_and_the_least_current():
+    desk = Desk(small_site(chargers=3, grid_limit_kw=13.2))
+    assert sorted(order.amps for order in desk.sent(SetDefault)) == [0, 6, 7]
+
+
+def test_empty_connectors_do_not_starve_a_vehicle():
+    desk = flat_out(small_site(chargers=3, grid_limit_kw=30), (S1, "07:00"))
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)
+    assert desk.ordered_kw(S2) == desk.ordered_kw(S3) == 0
+
+
+def test_with_the_agent_gone_every_connector_charges_within_the_limit():
+    desk = flat_out(small_site(chargers=3, grid_limit_kw=30), (S1, "07:00"))
+    later = [desk.ordered_kw(connector, "23:00") for connector in (S1, S2, S3)]
+    assert min(later) > 6
+    assert sum(later) <= 20
+
+
+def test_the_most_urgent_vehicle_wins_when_power_is_short():
+    desk = flat_out(small_site(grid_limit_kw=34), (S1, "09:00"), (S2, "01:00"))
+    assert desk.ordered_kw(S2) == pytest.approx(19.2)
+    assert desk.ordered_kw(S1) == pytest.approx(4.8)
+
+
+def test_an_increase_waits_for_the_reduction_that_makes_room():
+    desk = flat_out(small_site(grid_limit_kw=30), (S1, "09:00"))
+    desk.mute.add("s1")
+    desk.arrive("van-2", leaves="01:00")
+    desk.plug("van-2", S2)
+    assert desk.ordered_kw(S2) == 0
+    desk.mute.clear()
+    desk.tell(events.OrderAnswered, desk.unanswered.pop(), "accepted")
+    assert (desk.ordered_kw(S1), desk.ordered_kw(S2)) == pytest.approx((0, 19.2))
+
+
+def test_a_silent_charger_counts_at_its_lease_and_then_at_its_default():
+    desk = flat_out(small_site(grid_limit_kw=34), (S1, "09:00"))
+    desk.tell(events.ChargerLost, "s1")
+    desk.arrive("van-2", leaves="01:00")
+    desk.plug("van-2", S2)
+    assert desk.ordered_kw(S2) == pytest.approx(4.8)
+    assert "s1" in desk.alert("offline").text
+    desk.wait_until("22:35")
+    assert desk.ordered_kw(S2) == pytest.approx(12)
+
+
+def test_a_charger_that_never_connected_counts_at_its_rating_until_out_of_service():
+    desk = flat_out(small_site(grid_limit_kw=40), connect=False)
+    desk.tell(events.ChargerConnected, "s1")
+    desk.arrive("van-1")
+    desk.plug("van-1", S1)
+    assert desk.ordered_kw(S1) == pytest.approx(10.8)
+    desk.tell(events.ServiceChanged, "s2", in_service=False)
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)
+
+
+def test_a_charger_that_refuses_every_order_has_its_rating_reserved():
+    desk = flat_out(small_site(grid_limit_kw=40), (S1, "07:00"))
+    desk.refusing.add("s2")
+    desk.tell(events.ChargerConnected, "s2")
+    assert desk.ordered_kw(S1) == pytest.approx(10.8)
+    assert desk.alert("uncontrollable").subject == "s2"
+    desk.refusing.clear()
+    desk.wait_until("21:01")
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)
+    assert desk.alert("uncontrollable") is None
+
+
+def test_a_charger_that_ignores_its_limit_is_told_again_and_budgeted_as_it_draws():
+    desk = flat_out(small_site(grid_limit_kw=34), (S1, "09:00"), (S2, "01:00"))
+    desk.wait_until("21:02")
+    desk.commands.clear()
+    desk.tell(events.Metered, S1, power_kw=18.0)
+    assert [o.setpoints[0].amps for o in desk.sent(SetLease) if o.connector == S1] == [20]
+    assert desk.ordered_kw(S2) == pytest.approx(6)
+    assert desk.alert("overdraw").subject == "s1"
+    desk.wait_until("21:04")
+    desk.tell(events.Metered, S1, power_kw=4.8)
+    assert desk.alert("overdraw") is None
+
+
+def test_the_meter_cuts_charging_and_gives_it_back():
+    desk = flat_out(small_site(grid_limit_kw=34), (S1, "07:00"))
+    desk.tell(events.MeterRead, 22 + 19.2)
+    assert desk.ordered_kw(S1) == pytest.approx(12)
+    desk.wait_until("21:01")
+    desk.tell(events.Metered, S1, power_kw=12.0)
+    desk.tell(events.MeterRead, 10 + 12)
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)
+
+
+def test_our_own_charging_is_not_taken_for_the_buildings():
+    desk = flat_out(small_site(grid_limit_kw=30), (S1, "07:00"))
+    desk.commands.clear()
+    desk.tell(events.MeterRead, 10 + 19.2)
+    assert desk.sent(SetLease) == []
+
+
+def test_an_announced_limit_is_in_the_lease_and_in_the_defaults():
+    desk = flat_out(small_site(), (S1, "07:00"))
+    desk.tell(events.LimitSet, at("21:40"), at("02:00"), 16.0)
+    assert desk.ordered_kw(S1, "21:39") == pytest.approx(19.2)
+    for clock in ("21:40", "22:29", "01:00"):
+        assert 0 < desk.ordered_kw(S1, clock) + desk.ordered_kw(S2, clock) <= 6 + 1e-9
+
+
+def test_a_limit_that_leaves_nothing_does_not_strand_vehicles_after_it():
+    desk = flat_out(small_site(), (S1, "07:00"))
+    desk.tell(events.LimitSet, at("21:00"), at("02:00"), 10.0)
+    assert desk.ordered_kw(S1, "01:59") == 0
+    assert desk.ordered_kw(S1, "02:00") == pytest.approx(19.2)
+
+
+def test_circuits_and_shared_ratings_hold():
+    chargers = (
+        Charger("s1", 19.2, 240, 1, connectors=2, circuit="dock"),
+        Charger("s2", 19.2, 240, 1, circuit="dock"),
+    )
+    site = replace(small_site(), chargers=chargers, circuits=(Circuit("dock", 24),))
+    twin = Connector("s1", 2)
+    desk = flat_out(site, (S1, "01:00"), (twin, "02:00"), (S2, "03:00"))
+    assert [desk.ordered_kw(c) for c in (S1, twin, S2)] == pytest.approx([19.2, 0, 4.8])
+
+
+def test_nothing_is_sent_between_renewals_while_nothing_changes():
+    desk = Desk(small_site(vehicles=1), start="00:00")
+    desk.arrive("van-1", soc=5, needs=100, leaves="04:00")
+    desk.plug("van-1", S1)
+    desk.commands.clear()
+    desk.wait_until("01:10")
+    assert [order.until for order in desk.sent(SetLease)] == [at("02:00"), at("02:30")]
+    assert desk.sent(SetDefault) == []
+
+
+@pytest.mark.parametrize(("policy", "kw"), [("spare", 4.8), ("hold", 0)])
+def test_an_unknown_vehicle_gets_what_the_policy_says(policy, kw):
+    site = with_yard(small_site(grid_limit_kw=34), unknown_vehicle=policy)
+    desk = flat_out(site, (S1, "07:00"))
+    desk.plug(None, S2, tag="VISITOR")
+    assert (desk.ordered_kw(S1), desk.ordered_kw(S2)) == pytest.approx((19.2, kw))
+    assert desk.alert("unknown_vehicle").subject == "s2"
+
+
+def test_the_running_window_is_steered_back_under_the_planned_peak():
+    desk = Desk(small_site(vehicles=1, demand_charge_per_kw=500), start="00:00")
+    desk.arrive("van-1", soc=20, needs=80, leaves="06:00")
+    desk.plug("van-1", S1)
+    planned_kw = desk.ordered_kw(S1)
+    assert planned_kw == pytest.approx(10, abs=0.1)
+    desk.planner = "hangs"
+    desk.tell(events.MeterRead, 14 + planned_kw)
+    assert desk.ordered_kw(S1) == pytest.approx(6, abs=0.3)

@@ -1,0 +1,142 @@
+from dataclasses import replace
+
+import pytest
+
+from agent import events
+from agent.commands import Replan
+from agent.core.problem import current_problem
+from agent.replanning import carry_out
+from planner.budget import Budget
+from planner.calendar import MINUTE
+from planner.site import Connector
+from tests.support.core import S1, S2, Desk
+from tests.support.sites import at, small_site
+
+
+def answer(desk, replan):
+    desk.tell(events.PlanReady, replan.ticket, carry_out(replan, Budget(0.01)))
+
+
+def one_charger_two_vans():
+    desk = Desk(small_site(chargers=1, vehicles=2))
+    desk.arrive("van-1", needs=58.4, leaves="23:30")
+    desk.plug("van-1", S1)
+    desk.arrive("van-2", needs=100, leaves="04:00")
+    return desk
+
+
+def test_a_change_gets_a_repair_and_then_a_search():
+    desk = Desk()
+    desk.commands.clear()
+    desk.arrive("van-1")
+    assert [replan.speed for replan in desk.sent(Replan)] == ["repair", "search"]
+
+
+def test_a_report_that_confirms_the_plan_runs_no_planner():
+    desk = Desk()
+    desk.arrive("van-1", soc=20.5)
+    desk.commands.clear()
+    desk.tell(events.SocReported, "van-1", 20.6)
+    assert desk.sent(Replan) == []
+    desk.tell(events.SocReported, "van-1", 10.0)
+    assert desk.sent(Replan)[0].problem.stays[0].arrival_kwh == 10
+
+
+def test_changes_during_a_repair_merge_into_one_further_run():
+    desk = Desk()
+    desk.planner = "hangs"
+    desk.commands.clear()
+    for vehicle in ("van-1", "van-2", "van-3"):
+        desk.arrive(vehicle)
+    (first,) = desk.sent(Replan)
+    answer(desk, first)
+    _, second = desk.sent(Replan)
+    assert [stay.expected for stay in second.problem.stays] == [False] * 3
+
+
+def test_an_overtaken_search_is_not_applied():
+    desk = Desk()
+    desk.planner = "hangs"
+    desk.arrive("van-1")
+    answer(desk, desk.sent(Replan)[-1])
+    search, plan = desk.sent(Replan)[-1], desk.depot.plan
+    desk.arrive("van-2")
+    desk.tell(events.PlanReady, search.ticket, replace(plan, sessions=(), objective=-1e9))
+    assert desk.depot.plan is plan
+
+
+def test_a_late_planner_is_stood_in_for_until_it_answers():
+    desk = Desk(small_site(vehicles=1), start="18:00")
+    desk.planner = "hangs"
+    desk.arrive("van-1")
+    desk.wait_until("18:01")
+    assert [task.text for task in desk.depot.tasks] == ["18:01 plug in van-1 at s1"]
+    desk.plug("van-1", S1)
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)
+    assert desk.alert("no_planner")
+    desk.planner = "works"
+    answer(desk, desk.sent(Replan)[-1])
+    desk.wait_until("18:02")
+    assert desk.ordered_kw(S1) == 0
+    assert desk.alert("no_planner") is None
+
+
+def test_a_swap_is_announced_and_ticked_off_by_the_charger():
+    desk = one_charger_two_vans()
+    (task,) = desk.depot.tasks
+    assert task.text.endswith(" unplug van-1 from s1, plug in van-2")
+    desk.send(events.Tick(task.move.at))
+    desk.unplug(S1)
+    assert [other.id for other in desk.depot.tasks] == [task.id]
+    desk.send(events.Tick(task.move.at + 5 * MINUTE))
+    desk.plug("van-2", S1)
+    assert desk.depot.tasks == ()
+
+
+def test_a_late_task_gets_a_reminder_and_a_new_plan():
+    desk = one_charger_two_vans()
+    (task,) = desk.depot.tasks
+    for minutes in range(0, 13, 3):
+        desk.send(events.Tick(task.move.at + minutes * MINUTE))
+    assert task.text in desk.alert("task_late").text
+    assert desk.depot.plan.start > task.move.at
+    desk.tell(events.TaskDone, task.id)
+    assert desk.alert("task_late") is None
+    assert desk.depot.connector(S1).vehicle == "van-2"
+    assert "no longer" in desk.tell(events.TaskDone, task.id)
+
+
+def test_a_task_that_cannot_be_done_is_planned_around():
+    desk = one_charger_two_vans()
+    (task,) = desk.depot.tasks
+    desk.tell(events.TaskRefused, task.id)
+    assert all(other.move.at > task.move.at + 30 * MINUTE for other in desk.depot.tasks)
+
+
+@pytest.mark.parametrize("connector", [S1, Connector("s1", 0)])
+def test_a_fault_raises_an_alert_and_moves_the_vehicle(connector):
+    desk = Desk(small_site(vehicles=1))
+    desk.arrive("van-1")
+    desk.plug("van-1", S1)
+    desk.tell(events.StatusChanged, connector, "Faulted", "GroundFailure")
+    assert any(a.subject == "s1" and "GroundFailure" in a.text for a in desk.depot.alerts)
+    assert (S2, "van-1") in [(t.move.connector, t.move.plug_in) for t in desk.depot.tasks]
+
+
+def test_a_vehicle_that_falls_behind_is_planned_for_again():
+    desk = Desk(small_site(vehicles=1), start="00:00")
+    desk.arrive("van-1", soc=20, needs=60)
+    desk.plug("van-1", S1)
+    desk.wait_until("00:30")
+    desk.tell(events.Metered, S1, 1, 1004.0)
+    desk.tell(events.Tick)
+    assert desk.depot.plan.start == at("00:30")
+    assert sum(desk.depot.plan.sessions[0].kw) / 4 == pytest.approx(36, abs=0.1)
+
+
+def test_a_peak_weighs_more_as_the_month_runs_out():
+    desk = Desk(planner="hangs")
+    early = current_problem(desk.depot).peak_weight
+    desk.send(events.Tick(at("21:00").replace(month=3, day=1)))
+    assert early < 0.1
+    assert current_problem(desk.depot).peak_weight == 1

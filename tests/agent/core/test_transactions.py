@@ -1,0 +1,131 @@
+import pytest
+
+from agent import events
+from agent.commands import KeepRecord, StartRemotely
+from tests.support.core import S1, S2, Desk
+from tests.support.sites import at, small_site
+
+
+@pytest.fixture
+def desk():
+    """van-1 holds 20 kWh and has drawn 19.2 kW on s1 since 21:00, with the register at 1000."""
+    desk = Desk(small_site(), planner="fails")
+    desk.arrive("van-1")
+    desk.plug("van-1", S1)
+    return desk
+
+
+def read(desk, clock, kwh):
+    desk.wait_until(clock)
+    desk.tell(events.Metered, S1, 1, kwh)
+    return desk.depot.connector(S1).transaction.energy_kwh
+
+
+def test_with_no_meter_values_the_charge_is_reckoned_from_the_limit(desk):
+    desk.wait_until("22:00")
+    assert desk.stored_kwh("van-1") == pytest.approx(39.2)
+
+
+def test_energy_in_a_report_is_not_counted_again_when_the_register_brings_it(desk):
+    desk.wait_until("21:30")
+    desk.tell(events.SocReported, "van-1", 28.5)
+    read(desk, "22:00", 1019.2)
+    assert desk.stored_kwh("van-1") == pytest.approx(28.5 + 9.6)
+
+
+@pytest.mark.parametrize(
+    ("registers", "energies"),
+    [
+        pytest.param([1004, 0, 1012], [4, 4, 12], id="dip"),
+        pytest.param([1004, 90000, 1012], [4, 4, 12], id="leap"),
+        pytest.param([4, 8, 12], [0, 8, 12], id="restart at the transaction"),
+    ],
+)
+def test_an_odd_register_does_not_spoil_the_energy(desk, registers, energies):
+    clocks = ["21:15", "21:30", "21:45"]
+    assert [read(desk, *pair) for pair in zip(clocks, registers, strict=True)] == energies
+
+
+def test_a_stop_that_comes_after_the_connector_fell_empty_corrects_the_record(desk):
+    desk.wait_until("22:00")
+    desk.tell(events.StatusChanged, S1, "Available")
+    desk.tell(events.TransactionStopped, "s1", 1, 1015.0)
+    assert "duplicate" in desk.tell(events.TransactionStopped, "s1", 1, 1015.0)
+    first, second = (command.record for command in desk.sent(KeepRecord))
+    assert (first.energy_kwh, second.energy_kwh) == pytest.approx((19.2, 15))
+    assert (second.vehicle, second.energy_cost) == ("van-1", pytest.approx(15 * 0.11))
+    assert desk.depot.ledger.month.charging_kwh == pytest.approx(15)
+
+
+def test_a_stop_for_no_known_transaction_changes_nothing(desk):
+    assert "not known" in desk.tell(events.TransactionStopped, "s1", -1, 5.0)
+    assert desk.depot.connector(S1).vehicle == "van-1"
+
+
+def test_a_night_out_of_an_offline_queue_is_recorded_and_brings_nobody_back():
+    desk = Desk(planner="fails")
+    desk.arrive("van-1", leaves="23:00")
+    desk.wait_until("23:00")
+    desk.tell(events.Departed, "van-1")
+    desk.wait_until("23:30")
+    desk.tell(events.TransactionStarted, S1, 1, "van1", 0.0, at("21:00"))
+    desk.tell(events.TransactionStopped, "s1", 1, 30.0, at("23:00"))
+    record = desk.sent(KeepRecord)[-1].record
+    assert (record.vehicle, record.energy_kwh) == ("van-1", 30)
+    assert desk.depot.vehicles["van-1"].stay is None
+
+
+def test_a_transaction_whose_start_we_never_heard_is_taken_over():
+    desk = Desk(planner="fails")
+    desk.tell(events.Metered, S1, 77, 5.0, 7.0)
+    desk.tell(events.Plugged, "van-2", S1)
+    assert desk.depot.connector(S1).orders.lease.transaction_id == 77
+
+
+def test_a_vehicle_is_known_by_its_task_until_someone_says_otherwise():
+    desk = Desk(planner="fails")
+    desk.arrive("van-1")
+    desk.plug(None, desk.depot.tasks[0].move.connector, tag="FREEVEND")
+    assert desk.depot.connector(S1).vehicle == "van-1"
+    assert desk.depot.tasks == ()
+    desk.tell(events.Plugged, "van-2", S1)
+    assert desk.depot.connector(S1).vehicle == "van-2"
+    assert desk.depot.tasks[0].move.plug_in == "van-1"
+
+
+def test_word_of_the_next_vehicle_may_overtake_the_last_ones_stop(desk):
+    desk.wait_until("22:00")
+    desk.tell(events.Plugged, "van-2", S1)
+    desk.unplug(S1, 1019.2)
+    desk.plug(None, S1, tag="FREEVEND")
+    assert desk.depot.connector(S1).vehicle == "van-2"
+    assert desk.sent(KeepRecord)[-1].record.vehicle == "van-1"
+    assert desk.stored_kwh("van-1") == pytest.approx(39.2)
+
+
+def test_a_charger_that_waits_is_started_remotely():
+    desk = Desk(planner="fails")
+    desk.tell(events.StatusChanged, S2, "Preparing")
+    assert desk.sent(StartRemotely) == []
+    desk.tell(events.Plugged, "van-3", S2)
+    assert desk.sent(StartRemotely) == [StartRemotely(S2, "VAN3")]
+
+
+def test_a_sleeping_vehicle_raises_an_alert_that_clears_itself(desk):
+    desk.tell(events.StatusChanged, S1, "SuspendedEV")
+    desk.wait_until("21:15")
+    assert desk.alert("asleep").subject == "van-1"
+    assert desk.stored_kwh("van-1") == 20
+    desk.tell(events.StatusChanged, S1, "Charging")
+    assert desk.alert("asleep") is None
+
+
+def test_stale_telemetry_raises_an_alert_that_clears_itself(desk):
+    desk.wait_until("21:05")
+    desk.tell(events.SocReported, "van-1", 21.6)
+    read(desk, "22:30", 1028.8)
+    desk.tell(events.Tick)
+    assert desk.alert("telemetry_stale").subject == "van-1"
+    desk.tell(events.SocReported, "van-1", 48.8)
+    desk.wait_until("22:31")
+    assert desk.alert("telemetry_stale") is None
