@@ -24,6 +24,11 @@ def print_summary(console: Console, site: Site, outcome: Outcome, baseline: Outc
         console.print(verdict)
     console.print(_comparison(words, outcome, baseline))
     console.print("The baseline is first come, first served at full power.", style="dim")
+    print_troubles(console, site, outcome)
+
+
+def print_troubles(console: Console, site: Site, outcome: Outcome) -> None:
+    words = Words(site)
     if outcome.misses:
         _print_section(console, "Left short", _misses(words, outcome))
     if outcome.breaches:
