@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 from agent.commands import PublishAlert
 from agent.core import readings
@@ -9,6 +10,7 @@ from agent.core.ceilings import lasting_ceiling_kw
 from agent.records import Alert
 from agent.state import ConnectorState, Depot
 from planner.calendar import HOUR, MINUTE, clock_text
+from planner.plan import Outlook
 from planner.site import Connector
 from planner.supply import lowest_limit_kw
 
@@ -66,14 +68,8 @@ def _vehicles(depot: Depot) -> Iterator[Cause]:
         yield from ((a.kind, a.subject, a.text) for a in depot.alerts if a.kind == "short")
     elif depot.plan is not None:
         for outlook in depot.plan.outlooks:
-            missing_kwh = outlook.missing_kwh
-            if missing_kwh >= SHORT_FROM_KWH and depot.vehicles[outlook.vehicle].stay is not None:
-                amount = f"{missing_kwh:.0f}" if missing_kwh >= 10 else f"{missing_kwh:.1f}"
-                text = f"{outlook.vehicle} will leave {amount} kWh short"
-                text += (
-                    f" at {clock_text(outlook.departure, zone)}. {outlook.reason} {outlook.cure}"
-                )
-                yield "short", outlook.vehicle, text.strip()
+            if outlook.missing_kwh >= SHORT_FROM_KWH and depot.vehicles[outlook.vehicle].stay:
+                yield "short", outlook.vehicle, _short_text(outlook, zone)
     for vehicle_id, state in depot.vehicles.items():
         if state.stay and state.soc_at and state.stay.arrival < state.soc_at < depot.now - HOUR:
             battery_kwh = depot.site.vehicle_by_id[vehicle_id].battery_kwh
@@ -82,6 +78,15 @@ def _vehicles(depot: Depot) -> Iterator[Cause]:
                 text = f"{vehicle_id} has not reported its charge since "
                 text += f"{clock_text(state.soc_at, zone)}, so the charger's meter is used."
                 yield "telemetry_stale", vehicle_id, text
+
+
+def _short_text(outlook: Outlook, zone: ZoneInfo) -> str:
+    kwh = outlook.missing_kwh
+    # Whole kWh for a large miss, so that every repair does not raise the alert anew.
+    text = f"{outlook.vehicle} will leave {kwh:.{0 if kwh >= 10 else 1}f} kWh short"
+    text += f" at {clock_text(outlook.departure, zone)}"
+    text += f": {outlook.reason}." if outlook.reason else "."
+    return f"{text} To fix it, {outlook.cure}." if outlook.cure else text
 
 
 def _chargers(depot: Depot) -> Iterator[Cause]:

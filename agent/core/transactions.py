@@ -245,4 +245,5 @@ def _judged(depot: Depot, connector: Connector, kw: float, offered_kw: float) ->
 
 
 def trusted_again(depot: Depot, connector: Connector) -> Depot:
-    return wanting(with_connector(depot, connector, overdraw_kw=0.0, ignored_kw=None), "repair")
+    depot = with_connector(depot, connector, overdraw_kw=0.0, ignored_kw=None)
+    return stirred(wanting(depot, "repair"))
