@@ -1,0 +1,208 @@
+"""A charger's calls, each turned into our reply and the events that it stands for."""
+
+from collections.abc import Callable
+from datetime import datetime
+
+from adapters.ocpp.calls import Payload, Unsupported, wire_time
+from adapters.ocpp.clock import ChargerClock, is_stopped
+from adapters.ocpp.lenient import Fields, fields, number, text, whole, word
+from adapters.ocpp.metering import NOTHING, Reading, read_samples, samples_by_stamp
+from adapters.ocpp.transactions import LARGEST_ID, Transactions
+from agent.events import (
+    ChargerConnected,
+    Event,
+    Metered,
+    StatusChanged,
+    TransactionStarted,
+    TransactionStopped,
+)
+from planner.site import Charger, Connector
+
+Handled = tuple[Payload, list[Event]]
+
+_STATUSES = {
+    status.lower(): status
+    for status in (
+        *("Available", "Preparing", "Charging", "SuspendedEVSE", "SuspendedEV"),
+        *("Finishing", "Reserved", "Unavailable", "Faulted"),
+    )
+} | {"occupied": "Preparing", "fault": "Faulted", "finished": "Finishing"}
+
+_STOCK_REPLIES: dict[str, Payload] = {
+    "Authorize": {"idTagInfo": {"status": "Accepted"}},
+    "DataTransfer": {"status": "UnknownVendorId"},
+    "DiagnosticsStatusNotification": {},
+    "FirmwareStatusNotification": {},
+    "LogStatusNotification": {},
+    "SecurityEventNotification": {},
+    "SignCertificate": {"status": "Rejected"},
+    "SignedFirmwareStatusNotification": {},
+}
+
+# The register is cumulative, so a longer message loses no energy by being read from here on.
+_MOST_MOMENTS = 500
+
+
+class Inbound:
+    def __init__(
+        self,
+        charger: Charger,
+        heartbeat_seconds: int,
+        clock: ChargerClock,
+        transactions: Transactions,
+    ) -> None:
+        self._charger = charger
+        self._heartbeat_seconds = heartbeat_seconds
+        self._clock = clock
+        self._transactions = transactions
+        self._meters_its_connector = False
+        # Vendor, model and firmware, once it has booted.
+        self.make = ""
+        # By connector: what we last told it, which helps to read what it tells us.
+        self.phases_in_use: dict[int, int] = {}
+        self.tags_sent: dict[int, str] = {}
+        self._handlers: dict[str, Callable[[Fields, datetime], Handled]] = {
+            "BootNotification": self._boot,
+            "Heartbeat": self._heartbeat,
+            "MeterValues": self._meter_values,
+            "StartTransaction": self._start,
+            "StatusNotification": self._status,
+            "StopTransaction": self._stop,
+        }
+
+    def handle(self, action: str, payload: object, now: datetime) -> Handled:
+        if action in self._handlers:
+            return self._handlers[action](fields(payload), now)
+        if action in _STOCK_REPLIES:
+            return _STOCK_REPLIES[action], []
+        raise Unsupported(f"{text(action)!r} is not a call that an OCPP 1.6 charger makes")
+
+    def _boot(self, call: Fields, now: datetime) -> Handled:
+        parts = (call.get(key) for key in ("chargepointvendor", "chargepointmodel"))
+        self.make = " ".join(filter(None, map(text, (*parts, call.get("firmwareversion")))))
+        reply = {
+            "status": "Accepted",
+            "currentTime": wire_time(now),
+            "interval": self._heartbeat_seconds,
+        }
+        return reply, [ChargerConnected(now, self._charger.id)]
+
+    def _heartbeat(self, _call: Fields, now: datetime) -> Handled:
+        return {"currentTime": wire_time(now)}, []
+
+    def _status(self, call: Fields, now: datetime) -> Handled:
+        self._clock.compare(self._clock.read(call.get("timestamp"), now), now)
+        status = _STATUSES.get(word(call.get("status")).replace("_", "").replace(" ", ""))
+        connector = self._connector(call)
+        if status is None or connector is None:
+            return {}, []
+        if status == "Available":
+            self._transactions.vacate(connector)
+        return {}, [
+            StatusChanged(now, Connector(self._charger.id, connector), status, _error(call))
+        ]
+
+    def _start(self, call: Fields, now: datetime) -> Handled:
+        connector = self._connector(call) or (1 if self._charger.connectors == 1 else 0)
+        stamp = self._clock.read(call.get("timestamp"), now)
+        self._clock.compare(stamp, now)
+        observed_at = self._clock.believed(stamp, now)
+        tag = self._tag(connector, text(call.get("idtag")))
+        register_kwh = _register_kwh(call.get("meterstart"))
+        written = (text(call.get(key)).upper() for key in ("idtag", "timestamp"))
+        details = " ".join((str(connector), *written, str(register_kwh)))
+        transaction_id, fingerprint = self._transactions.start(
+            min(connector, self._charger.connectors + 1),
+            details,
+            observed_at or now,
+            dated=not is_stopped(stamp, now),
+        )
+        self.phases_in_use.pop(connector, None)
+        where = Connector(self._charger.id, connector)
+        started = TransactionStarted(
+            now, where, transaction_id, tag, register_kwh, observed_at, fingerprint
+        )
+        return {"transactionId": transaction_id, "idTagInfo": {"status": "Accepted"}}, [started]
+
+    def _stop(self, call: Fields, now: datetime) -> Handled:
+        reply = {"idTagInfo": {"status": "Accepted"}} if call.get("idtag") else {}
+        transaction_id = _transaction_id(call)
+        if transaction_id is None:
+            return reply, []
+        stamp = self._clock.read(call.get("timestamp"), now)
+        self._clock.compare(stamp, now)
+        register_kwh = _register_kwh(call.get("meterstop"))
+        if not register_kwh:
+            register_kwh = self._last_register_kwh(call.get("transactiondata")) or register_kwh
+        self._transactions.stop(transaction_id)
+        observed_at = self._clock.believed(stamp, now)
+        return reply, [
+            TransactionStopped(now, self._charger.id, transaction_id, register_kwh, observed_at)
+        ]
+
+    def _meter_values(self, call: Fields, now: datetime) -> Handled:
+        transaction_id = _transaction_id(call)
+        if transaction_id is not None:
+            self._transactions.ids.avoid(transaction_id)
+        named = self._connector(call)
+        connector = named or self._transactions.connector_of(transaction_id)
+        self._meters_its_connector |= bool(named)
+        if not connector and self._charger.connectors == 1 and not self._meters_its_connector:
+            connector = 1 if transaction_id else 0  # Its main meter is all that there is.
+        if connector is None:
+            return {}, []
+        where = Connector(self._charger.id, connector)
+        readings = self._readings(call.get("metervalue") or call.get("metervalues"), connector, now)
+        return {}, [
+            Metered(now, where, transaction_id, *reading, self._clock.believed(stamp, now))
+            for stamp, reading in readings
+            if reading != NOTHING
+        ]
+
+    def _readings(
+        self, meter_values: object, connector: int, now: datetime
+    ) -> list[tuple[datetime | None, Reading]]:
+        phases = self.phases_in_use.get(connector, self._charger.phases)
+        readings = [
+            (self._clock.read(stamp, now), read_samples(samples, self._charger, phases))
+            for stamp, samples in samples_by_stamp(meter_values)[-_MOST_MOMENTS:]
+        ]
+        readings.sort(key=lambda dated: dated[0] or now)
+        if readings:
+            self._clock.compare(readings[-1][0], now)
+        return readings
+
+    def _last_register_kwh(self, transaction_data: object) -> float | None:
+        moments = samples_by_stamp(transaction_data)[-_MOST_MOMENTS:]
+        readings = (read_samples(samples, self._charger, 1) for _, samples in reversed(moments))
+        return next((found.register_kwh for found in readings if found.register_kwh), None)
+
+    def _connector(self, call: Fields) -> int | None:
+        connector = whole(call.get("connectorid"))
+        if connector is None:
+            return 1 if self._charger.connectors == 1 else None
+        return connector if 0 <= connector <= LARGEST_ID else None
+
+    def _tag(self, connector: int, tag: str) -> str:
+        """Some chargers hand back the tag of a remote start with stray characters after it."""
+        sent = self.tags_sent.pop(connector, "")
+        return sent if sent and len(tag) > 20 and tag.upper().startswith(sent.upper()) else tag
+
+
+def _transaction_id(call: Fields) -> int | None:
+    """None also for 0 and -1, by which a charger says that it never learned the id."""
+    found = whole(call.get("transactionid"))
+    return found if found is not None and 0 < found <= LARGEST_ID else None
+
+
+def _register_kwh(watt_hours: object) -> float | None:
+    found = number(watt_hours)
+    return found / 1000 if found is not None and found >= 0 else None
+
+
+def _error(call: Fields) -> str:
+    code = text(call.get("errorcode"))
+    if code.lower() in ("", "noerror"):
+        return ""
+    detail = " ".join(filter(None, (text(call.get("vendorerrorcode")), text(call.get("info")))))
+    return f"{code} ({detail})" if detail else code

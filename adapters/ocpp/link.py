@@ -1,0 +1,174 @@
+"""One charger's side of the central system, with no I/O and no clock.
+
+The WebSocket server and the replay both drive it. After any other method, ask `next_call`; end
+each call that it gives with `result`, `error` or `timeout`. Pass every event on to the core.
+"""
+
+from collections import deque
+from datetime import datetime
+from typing import Literal
+
+from adapters.ocpp.calls import Call, Ending, Payload, Unsupported
+from adapters.ocpp.capabilities import Capabilities
+from adapters.ocpp.clock import ChargerClock
+from adapters.ocpp.inbound import Inbound
+from adapters.ocpp.profiles import Shape
+from adapters.ocpp.setup import Setup
+from adapters.ocpp.steering import Steering
+from adapters.ocpp.transactions import TransactionIds, Transactions
+from adapters.settings import ChargerSettings, OcppSettings
+from agent.commands import Order, SetLease, StartRemotely
+from agent.events import ChargerConnected, ChargerLost, Event, OrderAnswered, StatusChanged
+from agent.state import ChargerState, Depot
+from planner.site import Charger
+
+__all__ = ["Call", "Link", "Unsupported", "links_for"]
+
+_LONGEST_TAG = 20
+
+
+class Link:
+    def __init__(
+        self,
+        charger: Charger,
+        settings: OcppSettings,
+        state: ChargerState,
+        clock: ChargerClock,
+        ids: TransactionIds,
+    ) -> None:
+        self.charger = charger
+        self.clock = clock
+        self.online = False
+        transactions = Transactions(ids, state)
+        own_settings = settings.chargers.get(charger.id, ChargerSettings())
+        self._inbound = Inbound(charger, settings.heartbeat_seconds, clock, transactions)
+        self._steering = Steering(charger, own_settings, state, clock, transactions)
+        self._setup = Setup(charger.connectors, settings.meter_seconds)
+        self._errands: deque[Call] = deque(maxlen=2 * charger.connectors + 4)
+        self._outstanding: Literal["order", "chore", "errand"] | None = None
+        self._own_status: StatusChanged | None = None
+
+    @property
+    def make(self) -> str:
+        return self._inbound.make
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return self._setup.capabilities
+
+    @property
+    def shapes(self) -> tuple[Shape | None, Shape | None]:
+        """Those in which it last took a default and a lease."""
+        return self._steering.shapes
+
+    @property
+    def is_setting_up(self) -> bool:
+        """The outstanding call is a chore, whose answer is not worth a long wait."""
+        return self._outstanding == "chore"
+
+    def connected(self, now: datetime) -> list[Event]:
+        """Also when the socket replaces one that had not closed."""
+        events = self._cut_off(now)
+        self.online = True
+        self._setup.connected(now)
+        return [*events, ChargerConnected(now, self.charger.id)]
+
+    def lost(self, now: datetime) -> list[Event]:
+        if not self.online:
+            return []
+        return [ChargerLost(now, self.charger.id), *self._cut_off(now)]
+
+    def receive(self, action: str, payload: object, now: datetime) -> tuple[Payload, list[Event]]:
+        """The reply to a call, to be sent once its events are stored. Raises `Unsupported`."""
+        clock_was_right = self.clock.error is None
+        reply, events = self._inbound.handle(action, payload, now)
+        if action == "BootNotification":
+            self._own_status = None
+            self._setup.booted(now)
+            self._steering.end_rest()
+            events += self._advance(now)
+        elif events and isinstance(status := events[0], StatusChanged):
+            self._own_status = self._own_status if status.connector.number else status
+        if clock_was_right != (self.clock.error is None) and any(self.shapes):
+            # What it holds was written for another clock.
+            events += self._with_own_status([ChargerConnected(now, self.charger.id)])
+        return reply, events
+
+    def command(self, command: Order | StartRemotely, now: datetime) -> list[Event]:
+        connector = command.connector.number
+        if isinstance(command, StartRemotely):
+            tag = self._inbound.tags_sent[connector] = command.id_tag[:_LONGEST_TAG]
+            self.ask(Call("RemoteStartTransaction", {"connectorId": connector, "idTag": tag}))
+            return []
+        if not self.online:
+            return [OrderAnswered(now, command, "refused")]
+        if isinstance(command, SetLease):
+            self._inbound.phases_in_use[connector] = command.phases
+        self._steering.take(command)
+        return self._advance(now)
+
+    def ask(self, call: Call) -> None:
+        """Queue a call whose answer changes nothing here."""
+        if self.online and call not in self._errands:
+            self._errands.append(call)
+
+    def next_call(self, now: datetime) -> Call | None:
+        if self._outstanding is not None or not self.online:
+            return None
+        if call := self._steering.call():
+            self._outstanding = "order"
+        elif self._errands and not self._setup.holds_orders_back:
+            call, self._outstanding = self._errands.popleft(), "errand"
+        elif call := self._setup.next_call(self.shapes, now):
+            self._outstanding = "chore"
+        return call
+
+    def result(self, payload: object, now: datetime) -> list[Event]:
+        return self._end_call(Ending.RESULT, payload, now)
+
+    def error(self, code: str, now: datetime) -> list[Event]:
+        """Chargers pick their codes too freely for one to mean more than another."""
+        return self._end_call(Ending.ERROR, code, now)
+
+    def timeout(self, now: datetime) -> list[Event]:
+        return self._end_call(Ending.TIMEOUT, None, now)
+
+    def _end_call(self, ending: Ending, payload: object, now: datetime) -> list[Event]:
+        outstanding, self._outstanding = self._outstanding, None
+        events: list[Event] = []
+        if outstanding == "order":
+            events = self._steering.answered(ending, payload, now)
+        elif outstanding == "chore" and self._setup.answered(ending, payload, self.shapes, now):
+            self._steering.end_rest()
+            events = [ChargerConnected(now, self.charger.id)] if self.online else []
+        return self._with_own_status(events) + self._advance(now)
+
+    def _advance(self, now: datetime) -> list[Event]:
+        if not self.online or self._setup.holds_orders_back:
+            return []
+        return self._steering.advance(self.capabilities, now)
+
+    def _cut_off(self, now: datetime) -> list[Event]:
+        self.online = False
+        self._errands.clear()
+        return self._end_call(Ending.LINK_LOST, None, now) + self._steering.abandon(now)
+
+    def _with_own_status(self, events: list[Event]) -> list[Event]:
+        """`ChargerConnected` is how we ask for all profiles again, but it also clears a fault."""
+        if self._own_status is not None and events and isinstance(events[-1], ChargerConnected):
+            status = self._own_status
+            events.append(
+                StatusChanged(events[-1].at, status.connector, status.status, status.error)
+            )
+        return events
+
+
+def links_for(depot: Depot, settings: OcppSettings) -> dict[str, Link]:
+    """A link for each charger, which goes on from where the depot's state left off."""
+    ids = TransactionIds(depot.last_transaction_id)
+    return {
+        charger.id: Link(
+            charger, settings, depot.chargers[charger.id], ChargerClock(depot.site.zone), ids
+        )
+        for charger in depot.site.chargers
+    }

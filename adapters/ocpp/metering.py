@@ -1,0 +1,154 @@
+"""Sampled values, in whatever spelling, as a register, a power and a state of charge."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from adapters.ocpp.lenient import Fields, number, objects, word
+from planner.site import Charger
+
+# By measurand: the unit that is meant where none is given.
+_USUAL_UNITS = {
+    "energy.active.import.register": "wh",
+    "energy.active.import": "wh",
+    "power.active.import": "w",
+    "current.import": "a",
+    "voltage": "v",
+    "soc": "percent",
+}
+# By unit: the quantity that it measures, and its size in kWh, kW, A, V or percent.
+_UNITS = {
+    "wh": ("energy", 0.001),
+    "kwh": ("energy", 1.0),
+    "w": ("power", 0.001),
+    "kw": ("power", 1.0),
+    "a": ("current", 1.0),
+    "amp": ("current", 1.0),
+    "amps": ("current", 1.0),
+    "ma": ("current", 0.001),
+    "v": ("voltage", 1.0),
+    "volt": ("voltage", 1.0),
+    "percent": ("soc", 1.0),
+    "%": ("soc", 1.0),
+}
+_TOTAL = ""
+_LINES = {
+    spelling: line for line in "123" for spelling in (line, f"l{line}", f"l{line}-n", f"l{line}n")
+} | dict.fromkeys(("", "total", "all", "none"), _TOTAL)
+
+# No charger draws this many times its rating, so such a reading is a glitch.
+_IMPOSSIBLE_LOAD = 3.0
+_IDLE_NOISE_KW = 0.1
+
+
+class Reading(NamedTuple):
+    register_kwh: float | None
+    power_kw: float | None
+    soc_percent: float | None
+
+
+NOTHING = Reading(None, None, None)
+
+
+class _Meaning(NamedTuple):
+    quantity: str
+    scale: float
+    line: str
+    # Where a quantity is given twice, the higher rank wins.
+    rank: int
+
+
+def read_samples(samples: list[Fields], charger: Charger, phases: int) -> Reading:
+    """The usable part of the samples of one moment. `phases` is how many are in use."""
+    found = _by_quantity(samples)
+    register_kwh = _total(found.get("energy"))
+    soc_percent = _total(found.get("soc"))
+    return Reading(
+        register_kwh if register_kwh is not None and register_kwh >= 0 else None,
+        _power_kw(found, charger, phases),
+        soc_percent if soc_percent is not None and 0 <= soc_percent <= 100 else None,
+    )
+
+
+def samples_by_stamp(meter_values: object) -> list[tuple[object, list[Fields]]]:
+    """Some chargers give each measurand of a moment an entry of its own; these are joined."""
+    moments: list[tuple[object, list[Fields]]] = []
+    for entry in objects(meter_values):
+        stamp = entry.get("timestamp")
+        samples = objects(entry.get("sampledvalue") or entry.get("sampledvalues"))
+        if moments and moments[-1][0] == stamp:
+            moments[-1][1].extend(samples)
+        else:
+            moments.append((stamp, samples))
+    return moments
+
+
+def _by_quantity(samples: list[Fields]) -> dict[str, dict[str, float]]:
+    ranked = []
+    for sample in samples:
+        get = sample.get
+        value = number(get("value"))
+        if value is None or word(get("format")) == "signeddata":
+            continue
+        labels = get("measurand"), get("unit"), get("phase"), get("location"), get("context")
+        if meaning := _meaning(*(word(label)[:40] for label in labels)):
+            ranked.append((meaning, value))
+    found: dict[str, dict[str, float]] = {}
+    best: dict[str, int] = {}
+    for meaning, value in sorted(ranked, key=lambda pair: -pair[0].rank):
+        if best.setdefault(meaning.quantity, meaning.rank) == meaning.rank:
+            found.setdefault(meaning.quantity, {})[meaning.line] = value * meaning.scale
+    return found
+
+
+@lru_cache(maxsize=256)
+def _meaning(measurand: str, unit: str, phase: str, location: str, context: str) -> _Meaning | None:
+    # With no measurand the standard means the register, but a unit such as W knows better.
+    usual = _USUAL_UNITS.get(measurand) if measurand else unit or "wh"
+    if usual not in _UNITS or phase not in _LINES:
+        return None
+    quantity, scale = _UNITS[usual]
+    if unit in _UNITS and _UNITS[unit][0] == quantity:
+        scale = _UNITS[unit][1]
+    elif unit and {quantity, _UNITS.get(unit, ("",))[0]} == {"energy", "power"}:
+        # The measurand is right and the unit is a slip: a power in Wh, or a register in kW.
+        scale = _UNITS[unit][1]
+    elif unit and quantity != "soc":
+        return None
+    rank = 2 * (location in ("", "outlet")) + (context != "transaction.begin")
+    return _Meaning(quantity, scale, _LINES[phase], rank)
+
+
+def _total(by_line: dict[str, float] | None) -> float | None:
+    if not by_line:
+        return None
+    # A total of zero beside phases that are not is a field that the firmware never fills.
+    return by_line.get(_TOTAL) or sum(by_line.values())
+
+
+def _power_kw(found: dict[str, dict[str, float]], charger: Charger, phases: int) -> float | None:
+    most_kw = _IMPOSSIBLE_LOAD * charger.max_kw
+    power_kw = _total(found.get("power"))
+    if power_kw is not None and power_kw > 50 * charger.max_kw:
+        power_kw /= 1000  # Watts, labelled kW.
+    if power_kw is not None and -_IDLE_NOISE_KW <= power_kw <= most_kw:
+        return max(0.0, power_kw)
+    if "current" not in found:
+        return None
+    power_kw = _from_current_kw(found["current"], found.get("voltage", {}), charger, phases)
+    return max(0.0, power_kw) if -_IDLE_NOISE_KW <= power_kw <= most_kw else None
+
+
+def _from_current_kw(
+    amps: dict[str, float], volts: dict[str, float], charger: Charger, phases: int
+) -> float:
+    def line_kw(line: str) -> float:
+        # Anything far from nominal was measured between other wires than the ones we mean.
+        measured = volts.get(line, volts.get(_TOTAL, 0.0))
+        believable = abs(measured - charger.voltage) < 0.2 * charger.voltage
+        return amps[line] * (measured if believable else charger.voltage) / 1000
+
+    lines_kw = [line_kw(line) for line in amps if line != _TOTAL]
+    if not lines_kw:
+        return line_kw(_TOTAL) * phases
+    # On a split-phase supply the one current is reported on both of its legs.
+    return max(lines_kw) if charger.phases == 1 else sum(lines_kw)

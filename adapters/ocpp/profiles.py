@@ -1,0 +1,208 @@
+"""An order, written as a charging profile of a given shape."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from math import floor
+from typing import Literal, NamedTuple
+
+from adapters.ocpp.calls import Payload, wire_time
+from adapters.ocpp.capabilities import Unit
+from agent.commands import Order, SetDefault, SetLease, Setpoint
+from planner.site import Charger, Connector
+
+Purpose = Literal["TxProfile", "TxDefaultProfile", "ChargePointMaxProfile"]
+Kind = Literal["Absolute", "Relative"]
+
+# A schedule that starts now has not begun yet on a charger whose clock is a little slow.
+_BACKDATING = timedelta(minutes=2)
+# The default is the last protection, so it must also be active on a clock in the wrong zone.
+_DEFAULT_BACKDATING = timedelta(days=1)
+
+
+class Shape(NamedTuple):
+    purpose: Purpose
+    kind: Kind
+    unit: Unit
+    stack_level: int
+    periods: int
+    on_connector_0: bool = False
+    # Whole amps, and no `numberPhases`.
+    plain: bool = False
+    # How a lease says when it is over. With "default" it is written into the default's schedule.
+    ends_by: Literal["both", "duration", "validTo", "default"] = "both"
+
+    @property
+    def can_hold(self) -> bool:
+        """Whether a default can change at a time of our choosing."""
+        return self.kind == "Absolute" and self.periods > 1
+
+
+class Profile(NamedTuple):
+    shape: Shape
+    payload: Payload
+    # What the charger is bound by if it accepts.
+    in_force: Order
+    # A lease that lives in this default's schedule.
+    kept: SetLease | None = None
+
+
+@dataclass(frozen=True)
+class ProfileWriter:
+    """Each method gives None where the shape cannot say what it has to."""
+
+    charger: Charger
+    now: datetime
+    # How far the charger's clock runs ahead of ours, if it is wrong.
+    clock_error: timedelta | None = None
+    # When the transaction began.
+    started: datetime | None = None
+
+    def default(self, order: SetDefault, shape: Shape, kept: SetLease | None) -> Profile | None:
+        if self._is_held(order, self.now) and not shape.can_hold:
+            return None
+        taken = SetDefault(order.connector, self._amps(order.amps, shape), order.held_until)
+        payload = self._endless(taken, kept, shape)
+        return Profile(shape, payload, taken, kept) if payload else None
+
+    def lease(self, order: SetLease, shape: Shape, default: SetDefault | None) -> Profile | None:
+        if shape.ends_by != "default":
+            taken = self._cut(order, shape, shape.periods)
+            payload = self._expiring(taken, shape)
+        elif default is None or shape.periods < 2:
+            return None
+        else:
+            # Room is left for a hold, which a later default may bring.
+            taken = self._cut(order, shape, max(1, shape.periods - 2))
+            payload = self._endless(default, taken, shape)
+        return Profile(shape, payload, taken) if payload else None
+
+    def _amps(self, amps: float, shape: Shape) -> float:
+        steps_per_amp = 1 if shape.plain else 10
+        rounded = floor(amps * steps_per_amp + 1e-6) / steps_per_amp
+        return rounded if rounded >= self.charger.min_amps else 0.0
+
+    def _cut(self, lease: SetLease, shape: Shape, periods: int) -> SetLease:
+        """The lease for as long as its next few periods last."""
+        if shape.kind == "Relative":
+            # It counts from a moment of the charger's choosing, so its changes cannot be timed.
+            periods = 1
+        rounded = tuple(Setpoint(start, self._amps(amps, shape)) for start, amps in lease.setpoints)
+        changes = self._changes(rounded, lease.until)
+        until = changes[periods].start if len(changes) > periods else lease.until
+        kept = tuple(point for point in rounded if point.start < until)
+        if until == lease.until and kept == lease.setpoints:
+            return lease
+        return replace(lease, setpoints=kept, until=until)
+
+    def _changes(self, setpoints: tuple[Setpoint, ...], until: datetime | None) -> list[Setpoint]:
+        """The setpoint of this moment, and each later one that differs from the one before."""
+        changes: list[Setpoint] = []
+        for point in setpoints:
+            if point.start <= self.now:
+                changes = [point]
+            elif until is not None and point.start >= until:
+                break
+            elif changes and point.start - changes[-1].start < timedelta(seconds=1):
+                changes[-1] = Setpoint(changes[-1].start, min(point.amps, changes[-1].amps))
+            elif not changes or point.amps != changes[-1].amps:
+                changes.append(point)
+        return changes
+
+    def _expiring(self, lease: SetLease, shape: Shape) -> Payload | None:
+        origin = self._origin(shape, _BACKDATING)
+        by_duration = shape.ends_by != "validTo" and origin is not None
+        clock_free = shape.kind == "Relative" and self.clock_error is not None and by_duration
+        by_valid_to = shape.ends_by != "duration" and not clock_free
+        changes = self._changes(lease.setpoints, lease.until)
+        if not changes or lease.until <= self.now or not (by_duration or by_valid_to):
+            return None
+        periods = [(point, lease.phases) for point in changes]
+        payload = self._payload(lease.connector, shape, origin or self.now, periods)
+        profile = payload["csChargingProfiles"]
+        # One id for each purpose and connector, so that a new profile replaces the last.
+        profile["chargingProfileId"] += 1
+        if shape.purpose == "TxProfile":
+            profile["transactionId"] = lease.transaction_id
+        if by_valid_to:
+            profile["validTo"] = self._on_its_clock(lease.until)
+        if by_duration and origin is not None:
+            profile["chargingSchedule"]["duration"] = max(1, _seconds(lease.until - origin))
+        return payload
+
+    def _endless(self, default: SetDefault, lease: SetLease | None, shape: Shape) -> Payload | None:
+        periods: list[tuple[Setpoint, int]] = []
+        start = self.now
+        if lease is not None and lease.until > self.now:
+            periods = [(p, lease.phases) for p in self._changes(lease.setpoints, lease.until)]
+            start = lease.until
+        if default.held_until is not None and self._is_held(default, start):
+            periods.append((Setpoint(start, 0.0), self.charger.phases))
+            start = default.held_until
+        periods.append((Setpoint(start, default.amps), self.charger.phases))
+        origin = self._origin(shape, _DEFAULT_BACKDATING if lease is None else _BACKDATING)
+        if origin is None and len(periods) > 1:
+            return None
+        payload = self._payload(default.connector, shape, origin or self.now, periods)
+        written = payload["csChargingProfiles"]["chargingSchedule"]["chargingSchedulePeriod"]
+        return payload if len(written) <= shape.periods else None
+
+    def _payload(
+        self,
+        connector: Connector,
+        shape: Shape,
+        origin: datetime,
+        periods: list[tuple[Setpoint, int]],
+    ) -> Payload:
+        schedule = {
+            "chargingRateUnit": shape.unit,
+            "chargingSchedulePeriod": self._periods(shape, origin, periods),
+        }
+        if shape.kind == "Absolute":
+            schedule["startSchedule"] = self._on_its_clock(origin)
+        profile = {
+            "chargingProfileId": 2 * connector.number - 1,
+            "stackLevel": shape.stack_level,
+            "chargingProfilePurpose": shape.purpose,
+            "chargingProfileKind": shape.kind,
+            "chargingSchedule": schedule,
+        }
+        number = 0 if shape.on_connector_0 else connector.number
+        return {"connectorId": number, "csChargingProfiles": profile}
+
+    def _periods(
+        self, shape: Shape, origin: datetime, periods: list[tuple[Setpoint, int]]
+    ) -> list[Payload]:
+        written: list[Payload] = []
+        for (start, amps), phases in periods:
+            offset = max(_seconds(start - origin), written[-1]["startPeriod"] + 1) if written else 0
+            period = {"startPeriod": offset, "limit": self._limit(amps, phases, shape)}
+            if not shape.plain:
+                period["numberPhases"] = phases
+            if not written or written[-1] | {"startPeriod": offset} != period:
+                written.append(period)
+        return written
+
+    def _limit(self, amps: float, phases: int, shape: Shape) -> float:
+        if shape.unit == "W":
+            return floor(amps * self.charger.voltage * phases + 1e-6)
+        return int(amps) if amps == int(amps) else amps
+
+    def _origin(self, shape: Shape, backdating: timedelta) -> datetime | None:
+        """The moment from which the schedule's seconds count, if we know it."""
+        if shape.kind == "Relative":
+            return self.started
+        return self.now.replace(microsecond=0) - backdating
+
+    def _on_its_clock(self, at: datetime) -> str:
+        try:
+            return wire_time(at + self.clock_error if self.clock_error else at)
+        except OverflowError:
+            return wire_time(at)
+
+    @staticmethod
+    def _is_held(default: SetDefault, at: datetime) -> bool:
+        return default.held_until is not None and default.held_until > at
+
+
+def _seconds(span: timedelta) -> int:
+    return floor(span.total_seconds())

@@ -1,0 +1,180 @@
+"""The chores around a connection. None is needed, and none is repeated soon after it went badly."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from adapters.ocpp.calls import Call, Ending, status_of
+from adapters.ocpp.capabilities import (
+    KEYS,
+    MAX_PERIODS,
+    MEASURANDS,
+    METER_INTERVAL,
+    UNITS,
+    Capabilities,
+)
+from adapters.ocpp.profiles import Shape
+
+_REPEAT_AFTER = timedelta(hours=1)
+# A charger that boots again within this may be doing so because of us.
+_BOOT_LOOP = timedelta(minutes=10)
+_LEVELS_SWEPT = 10
+_REGISTER = "Energy.Active.Import.Register"
+_POWER_MEASURANDS = ("Power.Active.Import", "Current.Import")
+
+
+class Chore(NamedTuple):
+    # Chores of one subject are dropped together when one of them goes unanswered.
+    subject: str
+    name: str
+    call: Call
+
+
+class Setup:
+    def __init__(self, connectors: int, meter_seconds: int) -> None:
+        self.capabilities = Capabilities()
+        self._connectors = connectors
+        self._meter_seconds = meter_seconds
+        self._tried: dict[tuple[str, str], datetime] = {}
+        self._dropped: dict[str, datetime] = {}
+        self._accepted: set[str] = set()
+        self._booted_at: datetime | None = None
+        self._has_booted = False
+        self._backing_off = False
+        self._finished = False
+        self._chore: Chore | None = None
+        self._may_have_cleared_ours = False
+
+    @property
+    def holds_orders_back(self) -> bool:
+        """Orders wait for the capabilities, but not for a second silence."""
+        if self._chore is not None and self._chore.subject == "questions":
+            return True
+        return not self._finished and self._first(self._questions()) is not None
+
+    def connected(self, now: datetime) -> None:
+        self._has_booted = self._backing_off = self._finished = False
+        self._dropped = {key: at for key, at in self._dropped.items() if now - at < _REPEAT_AFTER}
+        self._forget("status")
+
+    def booted(self, now: datetime) -> None:
+        if self._booted_at is None and not self.capabilities.entries:
+            # Some answer nothing until their boot has been accepted.
+            self._tried.clear()
+            self._dropped.clear()
+        self._backing_off = self._booted_at is not None and now - self._booted_at < _BOOT_LOOP
+        self._booted_at, self._has_booted, self._finished = now, True, False
+        self._tried = {
+            key: at
+            for key, at in self._tried.items()
+            if key[0] == "sweep" or now - at < _REPEAT_AFTER
+        }
+
+    def next_call(self, shapes: tuple[Shape | None, ...], now: datetime) -> Call | None:
+        """`shapes` are those of our own profiles, which have to be spared."""
+        if self._finished:
+            return None
+        self._chore = self._first(self._questions()) or self._first(self._chores(shapes))
+        if self._chore is None:
+            self._finished = True
+            return None
+        self._tried[self._chore.subject, self._chore.name] = now
+        return self._chore.call
+
+    def answered(
+        self, ending: Ending, payload: object, shapes: tuple[Shape | None, ...], now: datetime
+    ) -> bool:
+        """True when our profiles must be sent again: not every charger heeds a clear's filter."""
+        assert self._chore is not None
+        (subject, name, call), self._chore = self._chore, None
+        status = status_of(payload)
+        unanswered = ending in (Ending.TIMEOUT, Ending.LINK_LOST)
+        if call.action == "GetConfiguration":
+            self.capabilities = self.capabilities.with_answer(payload)
+        if status in ("accepted", "rebootrequired"):
+            self._accepted.add(name)
+        if unanswered or (subject != "questions" and ending is Ending.ERROR):
+            self._dropped[subject] = now
+        if subject != "sweep":
+            return False
+        self._may_have_cleared_ours |= unanswered or status == "accepted"
+        if not self._may_have_cleared_ours or self._first(self._sweep(shapes)) is not None:
+            return False
+        self._may_have_cleared_ours = False
+        return True
+
+    def _forget(self, subject: str) -> None:
+        self._tried = {key: at for key, at in self._tried.items() if key[0] != subject}
+
+    def _first(self, chores: Iterator[Chore]) -> Chore | None:
+        for chore in chores:
+            if chore.subject not in self._dropped and chore[:2] not in self._tried:
+                return chore
+        return None
+
+    def _questions(self) -> Iterator[Chore]:
+        yield Chore("questions", "our keys", Call("GetConfiguration", {"key": list(KEYS)}))
+        if not {UNITS, MAX_PERIODS} <= self.capabilities.entries.keys():
+            # It may spell its keys in its own way, or take only a few at a time.
+            yield Chore("questions", "all keys", Call("GetConfiguration", {}))
+
+    def _chores(self, shapes: tuple[Shape | None, ...]) -> Iterator[Chore]:
+        if self._backing_off:
+            return
+        yield from self._triggers()
+        yield from self._sweep(shapes)
+        if "questions" in self._dropped:
+            yield Chore("second questions", "all keys", Call("GetConfiguration", {}))
+        yield from self._metering()
+
+    def _triggers(self) -> Iterator[Chore]:
+        """A reconnect brings no status unless it changed, and we may have restarted since."""
+        yield _trigger("StatusNotification")
+        if self._has_booted:
+            return
+        for connector in range(1, self._connectors + 1):
+            yield _trigger("StatusNotification", connector)
+        for connector in range(1, self._connectors + 1):
+            yield _trigger("MeterValues", connector)
+
+    def _sweep(self, shapes: tuple[Shape | None, ...]) -> Iterator[Chore]:
+        """Clear what would hide or cap our profiles. They overwrite those on their own level."""
+        ours = list(filter(None, shapes))
+        if all(shape.purpose != "ChargePointMaxProfile" for shape in ours):
+            caps = {"chargingProfilePurpose": "ChargePointMaxProfile"}
+            yield Chore("sweep", "caps", Call("ClearChargingProfile", caps))
+        highest = self.capabilities.max_stack_level
+        highest = _LEVELS_SWEPT if highest is None else highest
+        above = max((shape.stack_level for shape in ours), default=0)
+        # Other central systems favour the highest level.
+        for level in dict.fromkeys([highest, *range(1, min(highest, _LEVELS_SWEPT) + 1)]):
+            if level > above:
+                call = Call("ClearChargingProfile", {"stackLevel": level})
+                yield Chore("sweep", f"level {level}", call)
+
+    def _metering(self) -> Iterator[Chore]:
+        interval = self.capabilities.count(METER_INTERVAL)
+        if not interval or interval > self._meter_seconds:
+            yield from self._change(METER_INTERVAL, str(self._meter_seconds))
+        listed = self.capabilities.listed(MEASURANDS)
+        sampled = {measurand.lower() for measurand in listed}
+        if _REGISTER.lower() in sampled and sampled & {m.lower() for m in _POWER_MEASURANDS}:
+            return
+        kept = [m for m in listed if m.lower() == "soc"]
+        for measurand in _POWER_MEASURANDS:
+            value = ",".join([_REGISTER, measurand, *kept])
+            yield from self._change(MEASURANDS, value)
+            if value in self._accepted:
+                return
+
+    def _change(self, key: str, value: str) -> Iterator[Chore]:
+        entry = self.capabilities.entries.get(key)
+        if entry is None or not entry.read_only:
+            change = {"key": entry.key if entry else key, "value": value}
+            yield Chore(key, value, Call("ChangeConfiguration", change))
+
+
+def _trigger(message: str, connector: int | None = None) -> Chore:
+    where = {} if connector is None else {"connectorId": connector}
+    call = Call("TriggerMessage", {"requestedMessage": message, **where})
+    return Chore("status", f"{message} {connector}", call)

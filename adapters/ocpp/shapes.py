@@ -1,0 +1,162 @@
+"""Which shapes of profile to try on a charger, the best first, and what it has taught us."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+from adapters.ocpp.capabilities import Capabilities, Unit
+from adapters.ocpp.profiles import Kind, Shape
+from adapters.settings import ChargerSettings
+
+_PERIODS_IF_UNSAID = 24
+# A refusal may have been a passing one, so a lesser shape is not kept for ever.
+_LESSONS_LAST = timedelta(hours=24)
+# Enough to give up on a purpose and kind: see `Shapes.went_unanswered`.
+_SILENCES = 2
+
+# What may be given up, roughly from the least loss to the greatest.
+_CONCESSIONS: tuple[dict[str, Any], ...] = (
+    {},
+    {"plain": True},
+    {"plain": True, "ends_by": "duration"},
+    {"periods": 6},
+    {"periods": 3},
+    {"plain": True, "ends_by": "validTo"},
+    {"periods": 1},
+    {"periods": 1, "plain": True, "ends_by": "duration"},
+)
+
+
+class Shapes:
+    def __init__(self, settings: ChargerSettings, connectors: int) -> None:
+        self._settings = settings
+        self._connectors = connectors
+        self._capabilities = Capabilities()
+        self._clock_is_wrong = False
+        self._silences: Counter[tuple[str, str]] = Counter()
+        self._learned_at: datetime | None = None
+        # The shapes that were last accepted.
+        self.default: Shape | None = None
+        self.lease: Shape | None = None
+        self._transaction_lease: Shape | None = None
+
+    def refresh(self, capabilities: Capabilities, clock_is_wrong: bool, now: datetime) -> None:
+        """Start from the best shape again once the lessons are old or their grounds changed."""
+        same_grounds = capabilities == self._capabilities and clock_is_wrong == self._clock_is_wrong
+        if same_grounds and self._learned_at and now - self._learned_at < _LESSONS_LAST:
+            return
+        self._capabilities, self._clock_is_wrong = capabilities, clock_is_wrong
+        self._learned_at = now
+        self._silences.clear()
+        self.default = self.lease = self._transaction_lease = None
+
+    def accepted(self, shape: Shape, *, for_lease: bool) -> None:
+        self._silences.pop((shape.purpose, shape.kind), None)
+        if not for_lease:
+            self.default = shape
+            return
+        self.lease = shape
+        if shape.purpose == "TxProfile":
+            self._transaction_lease = shape
+
+    def went_unanswered(self, shape: Shape, *, link_held: bool) -> None:
+        """Some chargers ignore a shape, or crash on it. One that has worked gets another try."""
+        has_worked = shape in (self.default, self.lease)
+        self._silences[shape.purpose, shape.kind] += (
+            _SILENCES if link_held and not has_worked else 1
+        )
+
+    def for_default(self) -> Iterator[Shape]:
+        return self._unanswered_last(self._default_ladder())
+
+    def for_lease(self, default: Shape | None) -> Iterator[Shape]:
+        """`default` is the shape of the default that the lease's connector holds."""
+        shapes = self._unanswered_last(self._lease_ladder(default))
+        if default is not None and default.purpose == "ChargePointMaxProfile":
+            # No other profile can allow more than this one does.
+            return (shape for shape in shapes if shape.purpose == default.purpose)
+        return shapes
+
+    def _unanswered_last(self, ladder: Iterator[Shape]) -> Iterator[Shape]:
+        doubtful = []
+        for shape in ladder:
+            if self._silences[shape.purpose, shape.kind] < _SILENCES:
+                yield shape
+            else:
+                doubtful.append(shape)
+        yield from sorted(doubtful, key=lambda shape: self._silences[shape.purpose, shape.kind])
+
+    def _default_ladder(self) -> Iterator[Shape]:
+        if self.default is not None:
+            yield self.default
+        best = self._best()._replace(purpose="TxDefaultProfile")
+        yield from self._variants(best, self._units())
+        yield from self._variants(best._replace(on_connector_0=True), self._units())
+        if self._connectors == 1:
+            cap = best._replace(purpose="ChargePointMaxProfile", on_connector_0=True)
+            yield from self._variants(cap, self._units(), _CONCESSIONS[:1])
+
+    def _lease_ladder(self, default: Shape | None) -> Iterator[Shape]:
+        # A TxProfile is refused when its transaction has just ended, which says nothing of the next.
+        if known := self._transaction_lease or self.lease:
+            yield known
+        in_default_first = self._settings.profile_purpose == "TxDefaultProfile"
+        if in_default_first:
+            yield from self._through_default(default)
+        if default is None:
+            yield from self._variants(self._best(), self._units())
+        else:
+            best = self._best()._replace(
+                kind=default.kind, unit=default.unit, stack_level=default.stack_level
+            )
+            yield from self._variants(best, [best.unit])
+            yield from self._variants(best, self._units(), _CONCESSIONS[:1])
+        if not in_default_first:
+            yield from self._through_default(default)
+
+    def _through_default(self, default: Shape | None) -> Iterator[Shape]:
+        if default is None or (default.on_connector_0 and self._connectors > 1):
+            return
+        written_in = [
+            default._replace(ends_by="default", periods=min(periods, default.periods))
+            for periods in (default.periods, 6, 3, 2)
+        ]
+        highest = self._capabilities.max_stack_level
+        has_room = highest is None or default.stack_level < highest
+        on_top = [default._replace(stack_level=default.stack_level + 1, ends_by="both")]
+        if not has_room or default.purpose != "TxDefaultProfile":
+            on_top = []
+        # A relative schedule starts afresh with each vehicle, so it is better ended by a date.
+        yield from written_in + on_top if default.kind == "Absolute" else on_top + written_in
+
+    def _best(self) -> Shape:
+        highest = self._capabilities.max_stack_level
+        level = self._settings.stack_level
+        return Shape(
+            "TxProfile",
+            self._settings.profile_kind or ("Relative" if self._clock_is_wrong else "Absolute"),
+            self._units()[0],
+            level if highest is None else min(level, highest),
+            self._capabilities.max_periods or _PERIODS_IF_UNSAID,
+        )
+
+    def _units(self) -> list[Unit]:
+        first = self._settings.profile_unit or (*self._capabilities.units, "A")[0]
+        return ["A", "W"] if first == "A" else ["W", "A"]
+
+    def _variants(
+        self, best: Shape, units: list[Unit], concessions: tuple[dict[str, Any], ...] = _CONCESSIONS
+    ) -> Iterator[Shape]:
+        kinds: list[Kind] = [best.kind, "Relative" if best.kind == "Absolute" else "Absolute"]
+        # A unit that the charger has ruled out comes after everything else.
+        stated = self._capabilities.units
+        likely = [unit for unit in units if unit == best.unit or unit in stated or not stated]
+        for group in (likely, [unit for unit in units if unit not in likely]):
+            for kind in kinds:
+                for concession in concessions if group is likely else concessions[:1]:
+                    shape = best._replace(kind=kind, **concession)
+                    shape = shape._replace(periods=min(shape.periods, best.periods))
+                    for unit in group:
+                        for level in dict.fromkeys((best.stack_level, 0)):
+                            yield shape._replace(unit=unit, stack_level=level)

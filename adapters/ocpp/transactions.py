@@ -1,0 +1,94 @@
+"""Transaction ids: unique across chargers and restarts, and the same for a repeated message."""
+
+from collections import deque
+from datetime import datetime
+from hashlib import blake2b
+from typing import NamedTuple
+
+from agent.state import ChargerState
+
+# Chargers keep an id in a signed 32-bit integer.
+LARGEST_ID = 2**31 - 1
+_REMEMBERED = 100
+
+
+class TransactionIds:
+    """The one counter of a depot."""
+
+    def __init__(self, last: int = 0) -> None:
+        self._last = max(0, last)
+
+    def issue(self) -> int:
+        self._last = self._last % LARGEST_ID + 1
+        return self._last
+
+    def avoid(self, taken: int) -> None:
+        """Step past an id that an earlier central system issued, if we might ever reach it."""
+        if self._last < taken < LARGEST_ID // 2:
+            self._last = taken
+
+
+class Running(NamedTuple):
+    id: int
+    started: datetime | None
+
+
+class Transactions:
+    """Those of one charger."""
+
+    def __init__(self, ids: TransactionIds, state: ChargerState) -> None:
+        self.ids = ids
+        self._id_by_fingerprint = dict(state.recent_starts)
+        self._ended: deque[int] = deque(maxlen=_REMEMBERED)
+        self._running = {
+            number: Running(connector.transaction.id, connector.transaction.started)
+            for number, connector in enumerate(state.connectors, 1)
+            if connector.transaction is not None
+        }
+
+    def start(
+        self, connector: int, details: str, started: datetime, *, dated: bool
+    ) -> tuple[int, str]:
+        """The id and the fingerprint of a start with these details."""
+        known = self._id_by_fingerprint
+        fingerprint = _digest(details)
+        # With no working clock, a new transaction can look exactly like one that is over.
+        while not dated and fingerprint in known and self._is_over(known[fingerprint]):
+            fingerprint = _digest(fingerprint)
+        if fingerprint not in known:
+            known[fingerprint] = self.ids.issue()
+            self.vacate(connector)
+            self._running[connector] = Running(known[fingerprint], started)
+            if len(known) > _REMEMBERED:
+                del known[next(iter(known))]
+        return known[fingerprint], fingerprint
+
+    def stop(self, transaction_id: int) -> None:
+        if (connector := self.connector_of(transaction_id)) is not None:
+            self.vacate(connector)
+
+    def adopt(self, connector: int, transaction_id: int) -> None:
+        """The core steers a transaction whose start we may never have seen."""
+        if connector not in self._running and not self.has_ended(transaction_id):
+            self._running[connector] = Running(transaction_id, None)
+
+    def vacate(self, connector: int) -> None:
+        if running := self._running.pop(connector, None):
+            self._ended.append(running.id)
+
+    def has_ended(self, transaction_id: int) -> bool:
+        return transaction_id in self._ended
+
+    def _is_over(self, transaction_id: int) -> bool:
+        return self.connector_of(transaction_id) is None
+
+    def connector_of(self, transaction_id: int | None) -> int | None:
+        return next((n for n, found in self._running.items() if found.id == transaction_id), None)
+
+    def started(self, transaction_id: int) -> datetime | None:
+        connector = self.connector_of(transaction_id)
+        return None if connector is None else self._running[connector].started
+
+
+def _digest(details: str) -> str:
+    return blake2b(details.encode(errors="replace"), digest_size=8).hexdigest()
