@@ -1,4 +1,4 @@
-"""How long from an MQTT message to the new limit at the charger, and what the agent costs meanwhile.
+"""How long from an MQTT message to the new limit at the charger, and what the agent costs.
 
     python benchmarks/latency.py [--short]
 

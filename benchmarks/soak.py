@@ -83,6 +83,7 @@ async def soak(folder, seconds):
     lost = len(sent - {(report.vehicle, report.observed_at) for report in reports})
     lost += max(0, len(replies) - (len(events) - len(reports)))
     delays = [(report.at - report.observed_at).total_seconds() for report in reports]
+    stored_bytes = sum(path.stat().st_size for path in agent.state_dir.iterdir())
     return lost, {
         "Messages sent": len(sent),
         "Meter readings acknowledged": len(replies),
@@ -95,7 +96,7 @@ async def soak(folder, seconds):
         ),
         "CPU, agent and worker (% of a core)": f"{100 * cpu_share:.0f}",
         "Restart to listening (s)": f"{restart_seconds:.1f}",
-        "State folder (MB)": f"{sum(p.stat().st_size for p in agent.state_dir.iterdir()) / 1e6:.0f}",
+        "State folder (MB)": f"{stored_bytes / 1e6:.0f}",
     }
 
 

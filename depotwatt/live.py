@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from adapters.ocpp.server import serve_chargers
-
 from adapters.mqtt.client import join_broker
 from adapters.mqtt.embedded.broker import serve_broker
+from adapters.ocpp.server import serve_chargers
 from adapters.settings import Address, Settings
 from adapters.store.journal import open_journal
 from adapters.web.server import serve_web
@@ -18,7 +17,6 @@ from agent.clock import Clock, WallClock
 from agent.restart import restored
 from agent.service import Service
 from depotwatt.logs import log_commands
-from depotwatt.prices import follow_prices
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,8 @@ async def running_agent(
         enter = stack.enter_async_context
         await enter(agent.running())
         if settings.prices_file is not None:
+            from depotwatt.prices import follow_prices
+
             await enter(in_background(follow_prices(settings, settings.prices_file, agent)))
         if settings.mqtt.url is None:
             mqtt = await enter(serve_broker(settings, agent))

@@ -1,4 +1,4 @@
-"""`depotwatt run` through crashes and faults. Starting is dear, so each test tells a longer story."""
+"""`depotwatt run` through crashes and faults. Starting is dear, so each test is a long story."""
 
 import asyncio
 import json

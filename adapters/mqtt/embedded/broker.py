@@ -49,12 +49,18 @@ async def serve_broker(settings: Settings, agent: Agent) -> AsyncIterator[Addres
 
 
 async def _listen(mqtt: MqttSettings, host: "_Host") -> asyncio.Server:
+    if mqtt.password is None and not (mqtt.listen.is_loopback or mqtt.allow_without_password):
+        raise BadInput(
+            f"[mqtt] listen: other machines can reach {mqtt.listen}, so the broker needs a login. "
+            "Set password under [mqtt], or allow_without_password = true."
+        )
     context = mqtt.tls and server_context(mqtt.tls)
     try:
         return await asyncio.start_server(host.serve, *mqtt.listen, ssl=context)
     except OSError as error:
+        cause = str(error.strerror).rpartition(": ")[2]
         raise BadInput(
-            f"the embedded MQTT broker cannot listen on {mqtt.listen} ({error.strerror}). If a "
+            f"[mqtt] listen: the embedded broker cannot listen on {mqtt.listen} ({cause}). If a "
             "broker runs there already, set url under [mqtt] to use it; otherwise change listen."
         ) from None
 

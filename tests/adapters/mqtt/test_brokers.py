@@ -260,6 +260,12 @@ async def test_the_embedded_broker_speaks_tls_and_says_goodbye(agent, certificat
     assert agent.depot.meter.kw == 12
 
 
+async def test_the_embedded_broker_is_not_opened_to_other_machines_without_a_password(agent):
+    with pytest.raises(BadInput, match="needs a login"):
+        async with embedded(agent, listen=Address("0.0.0.0", 0)):
+            pass
+
+
 async def test_a_port_in_use_is_bad_input(agent):
     async with embedded(agent) as address:
         with pytest.raises(BadInput, match=f"cannot listen on {address}.*url under"):
