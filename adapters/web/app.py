@@ -1,51 +1,39 @@
-"""The HTTP application."""
+"""The HTTP application: the page and the API behind one gate."""
 
-from typing import Any
-
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from starlette.middleware.gzip import GZipMiddleware
 
-from adapters.settings import WebSettings
+from adapters.settings import Settings
+from adapters.web.access import Gate
+from adapters.web.api.actions import action_routes
+from adapters.web.api.endpoints import reading_routes
+from adapters.web.page.endpoints import page_routes
+from adapters.web.views import Views
 from agent.ports import Agent
-from agent.state import Depot
+
+DESCRIPTION = """\
+The state of one depot, and the actions of its page. Units are in the names.
+Times are written with the site's offset, and one that is sent without an offset is site time.
+Where `[web] password` is set, everything but `/healthz` needs HTTP Basic.
+"""
 
 
-def create_app(web: WebSettings, agent: Agent) -> FastAPI:
-    app = FastAPI(title="depotwatt", docs_url=None, redoc_url=None)
+def create_app(settings: Settings, agent: Agent) -> Gate:
+    # The stock documentation pages load their scripts from the internet.
+    app = FastAPI(
+        title="depotwatt", version="1", description=DESCRIPTION, docs_url=None, redoc_url=None
+    )
+    views = Views(agent)
+    app.include_router(page_routes(views))
+    app.include_router(reading_routes(agent, views))
+    app.include_router(action_routes(settings, agent, on_change=views.page.expire))
+    app.exception_handler(RequestValidationError)(_in_words)
+    app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
+    return Gate(app, settings.web)
 
-    @app.get("/healthz")
-    async def healthz() -> JSONResponse:
-        faults = dict(agent.depot.faults)
-        return JSONResponse({"ok": not faults, "faults": faults}, 503 if faults else 200)
 
-    @app.get("/api/state")
-    async def state() -> JSONResponse:
-        return JSONResponse(_state(agent.depot))
-
-    return app
-
-
-def _state(depot: Depot) -> dict[str, Any]:
-    return {
-        "chargers": [
-            {
-                "id": name,
-                "online": charger.online,
-                "connectors": [
-                    {
-                        "connector": number,
-                        "status": state.status,
-                        "vehicle": state.vehicle,
-                        "power_kw": state.power_kw,
-                        "session_kwh": state.transaction.energy_kwh if state.transaction else 0.0,
-                    }
-                    for number, state in enumerate(charger.connectors, 1)
-                ],
-            }
-            for name, charger in depot.chargers.items()
-        ],
-        "vehicles": [{"id": k, "soc_percent": v.soc_percent} for k, v in depot.vehicles.items()],
-        "alerts": [{"subject": alert.subject, "text": alert.text} for alert in depot.alerts],
-        "tasks": [{"id": task.id, "text": task.text} for task in depot.tasks],
-        "plan": {},
-    }
+async def _in_words(request: Request, error: RequestValidationError) -> JSONResponse:
+    causes = (f"{cause['loc'][-1]}: {cause['msg']}" for cause in error.errors())
+    return JSONResponse({"detail": "; ".join(causes)}, 422)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from adapters.web.wording import count, kwh
+from agent.records import PastStay
 from planner.plan import Outlook
 from planner.routing.route import Route
 
@@ -12,7 +13,7 @@ READY_WITHIN_KWH = 1.0
 
 
 class Verdict(NamedTuple):
-    tone: Literal["good", "bad", "calm", "wait"]
+    tone: Literal["good", "bad", "warn", "calm", "wait"]
     headline: str
 
 
@@ -31,6 +32,10 @@ class Prospect:
     @property
     def ready(self) -> bool:
         return self.missing_kwh <= (READY_WITHIN_KWH if self.route is None else 0.0)
+
+
+def has_left_ready(past: PastStay) -> bool:
+    return past.departure_kwh >= past.stay.required_kwh - READY_WITHIN_KWH
 
 
 def prospects(outlooks: Iterable[Outlook], routes: Iterable[Route] = ()) -> dict[str, Prospect]:

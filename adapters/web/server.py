@@ -2,7 +2,6 @@
 
 import asyncio
 import socket
-import ssl
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
@@ -10,6 +9,7 @@ import uvicorn
 
 from adapters.errors import BadInput
 from adapters.settings import Address, Settings, WebSettings
+from adapters.tls import server_context
 from adapters.web.app import create_app
 from agent.ports import Agent
 
@@ -26,7 +26,7 @@ async def serve_web(settings: Settings, agent: Agent) -> AsyncIterator[Address]:
     """Yield the address that is being served, with the real port where 0 was asked for."""
     web = settings.web
     _require_password_off_loopback(web)
-    server = _GuestServer(_config(web, agent))
+    server = _GuestServer(_config(settings, agent))
     with _listen(web.listen) as listener:
         serving = asyncio.create_task(server.serve([listener]), name="web")
         try:
@@ -44,9 +44,9 @@ def _require_password_off_loopback(web: WebSettings) -> None:
         )
 
 
-def _config(web: WebSettings, agent: Agent) -> uvicorn.Config:
+def _config(settings: Settings, agent: Agent) -> uvicorn.Config:
     config = uvicorn.Config(
-        create_app(web, agent),
+        create_app(settings, agent),
         http="h11",
         ws="none",
         lifespan="off",
@@ -55,16 +55,9 @@ def _config(web: WebSettings, agent: Agent) -> uvicorn.Config:
         access_log=False,
         server_header=False,
         timeout_graceful_shutdown=1,
-        ssl_certfile=web.tls.certificate if web.tls else None,
-        ssl_keyfile=web.tls.key if web.tls else None,
     )
-    try:
-        config.load()
-    except (ssl.SSLError, OSError) as error:
-        raise BadInput(
-            f"[web]: cannot use the TLS certificate and key ({error.strerror}). "
-            "Give a matching pair of PEM files."
-        ) from error
+    config.load()
+    config.ssl = server_context(settings.web.tls) if settings.web.tls else None
     return config
 
 

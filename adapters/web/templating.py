@@ -2,11 +2,18 @@
 
 from importlib.resources import files
 from typing import Any
+from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from adapters.web import wording
 from planner.site import Site
+
+
+def _level(name: str) -> str:
+    """An id as one level of a path. Browsers resolve `..`, so that gets a `+`, which no id has."""
+    return quote(name, safe="") + ("+" if name in (".", "..") else "")
+
 
 _TEMPLATES = Environment(
     loader=PackageLoader("adapters.web"),
@@ -24,6 +31,7 @@ _TEMPLATES.filters.update(
     duration=wording.duration,
     sentence=wording.sentence,
     listing=wording.listing,
+    level=_level,
 )
 
 

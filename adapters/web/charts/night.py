@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from agent.records import ChargingRecord, PastWindow
-from planner.calendar import HOUR, floor_to, hours
+from planner.calendar import EPOCH, HOUR, floor_to, hours
 from planner.plan import Plan, Session
 from planner.problem import Move, Span
 from planner.site import Connector, Site
@@ -75,14 +75,17 @@ def recorded_visit(record: ChargingRecord, charging: tuple[Span, ...] | None = N
     return Visit(record.vehicle, record.connector, span, record.energy_kwh, charging)
 
 
-def planned_visit(session: Session, slot: timedelta) -> Visit:
+def planned_visit(session: Session, slot: timedelta, since: datetime = EPOCH) -> Visit:
+    """The part of the session from `since` on."""
     charging: list[Span] = []
-    for start, until, power_kw in session.setpoints(slot):
-        if power_kw > 0.01:
+    energy_kwh = 0.0
+    for slot_start, until, power_kw in session.setpoints(slot):
+        start = max(slot_start, since)
+        if power_kw > 0.01 and start < until:
             joins = charging and charging[-1].until == start
             charging.append(Span(charging.pop().start if joins else start, until))
-    span = Span(session.plug_in, session.unplug)
-    energy_kwh = sum(session.kw) * hours(slot)
+            energy_kwh += power_kw * hours(until - start)
+    span = Span(max(session.plug_in, since), session.unplug)
     return Visit(session.vehicle, session.connector, span, energy_kwh, tuple(charging))
 
 

@@ -77,7 +77,9 @@ class PowerChart:
         for start, end, price in chosen:
             middle = round(min(94.0, max(3.5, (start + end) / 2)), 2)
             minor = 7 <= end - start < 15
-            labels.append((Tick(middle, self._say.price(price), minor), self._prices.y(max(0, price))))
+            labels.append(
+                (Tick(middle, self._say.price(price), minor), self._prices.y(max(0, price)))
+            )
         return labels
 
     @property
@@ -86,7 +88,8 @@ class PowerChart:
             return f"No load yet. The grid limit is {kw(self.limit_kw)}."
         highest = max(self._all, key=_site_kw)
         when = self._say.weekday_clock(highest.span.start)
-        return f"The load peaks at {kw(highest.site_kw)} on {when}, with a limit of {kw(highest.limit_kw)}."
+        peak, limit = kw(highest.site_kw), kw(highest.limit_kw)
+        return f"The load peaks at {peak} on {when}, with a limit of {limit}."
 
     @property
     def price_description(self) -> str:

@@ -45,7 +45,9 @@ class Row(NamedTuple):
     tone: str
 
 
-def document(template: str, site: Site, ours: Result, baseline: Result | None, **values: Any) -> str:
+def document(
+    template: str, site: Site, ours: Result, baseline: Result | None, **values: Any
+) -> str:
     style = static_text("base.css", "charts.css", "report.css")
     other = baseline or ours
     return render(
@@ -73,7 +75,9 @@ def _service_rows(ours: Result, baseline: Result) -> list[Row]:
 
 def _cost_rows(ours: Cost, baseline: Cost, say: Words) -> list[Row]:
     """The last is the total."""
-    terms = [(name, getattr(ours, term), getattr(baseline, term)) for term, name in COST_NAMES.items()]
+    terms = [
+        (name, getattr(ours, term), getattr(baseline, term)) for term, name in COST_NAMES.items()
+    ]
     priced = [(name, a, b) for name, a, b in terms if round(a, 2) or round(b, 2)]
     return [_row(*term, say.money) for term in [*priced, ("Total", ours.total, baseline.total)]]
 

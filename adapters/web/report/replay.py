@@ -7,7 +7,15 @@ from datetime import datetime, time
 
 from adapters.outcome import Outcome, StayOutcome
 from adapters.web.charts.figure import night_figure
-from adapters.web.charts.night import Load, Night, Presence, Visit, measured_loads, recorded_visit, whole_hours
+from adapters.web.charts.night import (
+    Load,
+    Night,
+    Presence,
+    Visit,
+    measured_loads,
+    recorded_visit,
+    whole_hours,
+)
 from adapters.web.readiness import Verdict
 from adapters.web.report.document import Result, document
 from adapters.web.wording import count
@@ -105,7 +113,6 @@ def _whole_night(site: Site, outcome: Outcome, baseline: Outcome) -> Night | Non
             Presence(s.vehicle, Span(s.arrival, s.departure), s.away, s.ready, s.missing_kwh)
             for s in outcome.stays
         ],
-        moves=getattr(outcome, "moves", ()),
         loads=measured_loads(outcome.windows, site.tariff.demand_window),
         baseline=measured_loads(baseline.windows, site.tariff.demand_window),
     )
@@ -114,7 +121,7 @@ def _whole_night(site: Site, outcome: Outcome, baseline: Outcome) -> Night | Non
 def _visit(record: ChargingRecord, outcome: Outcome) -> Visit:
     charging = tuple(
         Span(max(draw.start, record.started), min(draw.until, record.stopped))
-        for draw in getattr(outcome, "draws", {}).get(record.connector, ())
+        for draw in outcome.draws.get(record.connector, ())
         if draw.start < record.stopped and draw.until > record.started
     )
     return recorded_visit(record, charging)
@@ -155,7 +162,9 @@ def _zoomed(whole: Night, day: Day) -> Night:
     """Without the hours at either end of the day in which the yard is empty."""
     spans = [p.span for p in whole.presences if _overlap(p.span, day.span)] or [day.span]
     busy = whole_hours(_first(spans), max(span.until for span in spans))
-    return replace(whole, span=Span(max(busy.start, day.span.start), min(busy.until, day.span.until)))
+    return replace(
+        whole, span=Span(max(busy.start, day.span.start), min(busy.until, day.span.until))
+    )
 
 
 def _first(spans: Sequence[Span]) -> datetime:

@@ -1,0 +1,74 @@
+"""Actions. Each has the path and the payload of its MQTT topic, and is read by the same reader."""
+
+from collections.abc import Awaitable, Callable
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, HTTPException, Path, Request
+from pydantic import BaseModel
+
+from adapters.mqtt.inbound import Reader
+from adapters.mqtt.message import Message, Unreadable
+from adapters.mqtt.payloads import BY_TOPIC
+from adapters.mqtt.topics import prefix
+from adapters.settings import Settings
+from agent.ports import Agent
+
+ACTIONS = {
+    "vehicles/<id>/need": "Change a departure or a need, or charge now",
+    "vehicles/<id>/away": "Add yard work",
+    "vehicles/<id>/plugged": "Say which connector a vehicle is on",
+    "chargers/<id>/service": "Take a charger out of service, or put it back",
+    "tasks/<id>/done": "Say that a yard task is done",
+    "tasks/<id>/refused": "Say that a yard task cannot be done",
+}
+Id = Annotated[str, Path(alias="id", description="Percent-encoded. A `+` at its end is ignored.")]
+
+
+class Accepted(BaseModel):
+    """The action is in the journal and has been applied. A new plan follows."""
+
+    accepted: Literal[True] = True
+
+
+class Refusal(BaseModel):
+    detail: str
+
+
+REFUSALS: dict[int | str, dict[str, Any]] = {
+    409: {"model": Refusal, "description": "It does not fit the depot's state."},
+    422: {"model": Refusal, "description": "The id or the payload is wrong."},
+}
+
+
+def action_routes(settings: Settings, agent: Agent, on_change: Callable[[], None]) -> APIRouter:
+    router, reader = APIRouter(prefix="/api", tags=["actions"]), Reader(settings)
+
+    def endpoint(pattern: str) -> Callable[[Id, Request], Awaitable[Accepted]]:
+        async def act(subject: Id, request: Request) -> Accepted:
+            topic = prefix(settings.site.id) + pattern.replace("<id>", subject.removesuffix("+"))
+            payload = await request.body()
+            try:
+                events = reader.read(Message(agent.now(), topic, payload))
+            except Unreadable as error:
+                raise HTTPException(422, str(error)) from None
+            if rejections := list(filter(None, await agent.submit(*events))):
+                raise HTTPException(409, rejections[0])
+            on_change()
+            return Accepted()
+
+        return act
+
+    for pattern, summary in ACTIONS.items():
+        body = {"content": {"application/json": {"schema": _schema(pattern)}}, "required": True}
+        router.post(
+            "/" + pattern.replace("<id>", "{id}"),
+            operation_id=pattern.replace("/<id>/", "_"),
+            summary=summary,
+            responses=REFUSALS,
+            openapi_extra={"requestBody": body},
+        )(endpoint(pattern))
+    return router
+
+
+def _schema(pattern: str) -> dict[str, Any]:
+    return BY_TOPIC[pattern].model_json_schema()

@@ -1,0 +1,164 @@
+"""The document of `/api/state`."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from adapters.files.plan_json import plan_document
+from adapters.mqtt.outbound import alert_document, task_document
+from adapters.web.snapshot import Snapshot
+from agent.core import readings
+from planner.site import Connector, Vehicle
+
+
+class Open(BaseModel):
+    """Later versions may add fields."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+class ConnectorDocument(Open):
+    connector: int
+    status: str = Field(description="OCPP's word, or `Unknown` until the charger has sent one.")
+    vehicle: str | None
+    power_kw: float = Field(description="As measured, or 0 with no recent measurement.")
+    session_kwh: float
+    ordered_kw: float = Field(description="The limit that is in force.")
+    error: str
+
+
+class ChargerDocument(Open):
+    id: str
+    online: bool
+    connectors: list[ConnectorDocument]
+    in_service: bool
+    fault: str
+
+
+class VehicleDocument(Open):
+    id: str
+    soc_percent: float | None = Field(description="The last report plus what was charged since.")
+    stored_kwh: float | None
+    home: bool
+    charger: str | None
+    connector: int | None
+    arrival: datetime | None = Field(description="Of its stay, or of the one that is expected.")
+    departure: datetime | None
+    required_kwh: float | None
+    charge_now: bool
+    ready: bool | None = Field(description="Whether it will be. Null without a plan for it.")
+    missing_kwh: float | None
+    sentence: str
+    reason: str
+    cure: str
+
+
+class AlertDocument(Open):
+    subject: str
+    text: str
+    kind: str
+    since: datetime
+
+
+class TaskDocument(Open):
+    id: int
+    at: datetime
+    text: str
+    charger: str
+    connector: int
+    unplug: str | None
+    plug_in: str | None
+    by_driver: bool
+    late: bool
+
+
+class LoadDocument(Open):
+    site_kw: float = Field(description="By the site's meter, or else forecast plus chargers.")
+    metered: bool
+    charging_kw: float
+    limit_kw: float
+    month_peak_kw: float
+
+
+class StateDocument(Open):
+    site: str
+    now: datetime
+    chargers: list[ChargerDocument]
+    vehicles: list[VehicleDocument]
+    alerts: list[AlertDocument]
+    tasks: list[TaskDocument]
+    plan: dict[str, Any] = Field(description="As `depotwatt plan --json`. Empty with no plan.")
+    load: LoadDocument
+
+
+def state_document(yard: Snapshot) -> StateDocument:
+    depot, site = yard.depot, yard.depot.site
+    return StateDocument(
+        site=site.id,
+        now=yard.now.astimezone(site.zone),
+        chargers=[_charger(yard, charger.id) for charger in site.chargers],
+        vehicles=[_vehicle(yard, vehicle) for vehicle in site.vehicles],
+        alerts=[AlertDocument(**alert_document(site, alert)) for alert in depot.alerts],
+        tasks=[TaskDocument(**task_document(site, task)) for task in depot.tasks],
+        plan=plan_document(site, depot.plan) if depot.plan else {},
+        load=LoadDocument(
+            site_kw=round(yard.site_kw, 3),
+            metered=yard.metered_kw is not None,
+            charging_kw=round(yard.charging_kw, 3),
+            limit_kw=yard.limit_kw,
+            month_peak_kw=round(yard.month_peak_kw, 3),
+        ),
+    )
+
+
+def _charger(yard: Snapshot, charger_id: str) -> ChargerDocument:
+    state = yard.depot.chargers[charger_id]
+    numbers = range(1, len(state.connectors) + 1)
+    return ChargerDocument(
+        id=charger_id,
+        online=state.online,
+        connectors=[_connector(yard, Connector(charger_id, number)) for number in numbers],
+        in_service=state.in_service,
+        fault=state.fault,
+    )
+
+
+def _connector(yard: Snapshot, connector: Connector) -> ConnectorDocument:
+    depot, state = yard.depot, yard.depot.connector(connector)
+    return ConnectorDocument(
+        connector=connector.number,
+        status=state.status,
+        vehicle=state.vehicle,
+        power_kw=round(readings.power_kw(depot, connector), 3),
+        session_kwh=round(readings.session_kwh(depot, connector), 3),
+        ordered_kw=round(readings.ordered_kw(depot, connector, yard.now), 3),
+        error=state.error,
+    )
+
+
+def _vehicle(yard: Snapshot, vehicle: Vehicle) -> VehicleDocument:
+    name, zone = vehicle.id, yard.depot.site.zone
+    stay, connector = yard.home.get(name) or yard.expected.get(name), yard.plugged.get(name)
+    prospect = yard.prospects.get(name)
+    return VehicleDocument(
+        id=name,
+        soc_percent=_rounded(readings.soc_percent(yard.depot, name, connector)),
+        stored_kwh=_rounded(yard.stored_kwh(name)),
+        home=name in yard.home,
+        charger=connector.charger if connector else None,
+        connector=connector.number if connector else None,
+        arrival=stay.arrival.astimezone(zone) if stay else None,
+        departure=stay.departure.astimezone(zone) if stay else None,
+        required_kwh=_rounded(stay.required_kwh) if stay else None,
+        charge_now=bool(stay and stay.urgent),
+        ready=prospect.ready if prospect else None,
+        missing_kwh=_rounded(prospect.missing_kwh) if prospect else None,
+        sentence=prospect.outlook.sentence if prospect else "",
+        reason=prospect.outlook.reason if prospect else "",
+        cure=prospect.outlook.cure if prospect else "",
+    )
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 2)

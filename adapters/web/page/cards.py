@@ -1,0 +1,159 @@
+"""What the page says of each vehicle and each connector."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from adapters.web.readiness import READY_WITHIN_KWH, Prospect, has_left_ready
+from adapters.web.snapshot import Snapshot
+from adapters.web.wording import Words, kw, kwh
+from agent.core import readings
+from agent.state import ChargerState, ConnectorState
+from planner.problem import Stay
+from planner.site import Connector, Vehicle
+
+# Less than this is the charger's own electronics.
+FLOWING_KW = 0.1
+
+
+class Pill(NamedTuple):
+    tone: str
+    text: str
+
+
+STATUS_PILLS = {
+    "Available": Pill("calm", "Free"),
+    "Preparing": Pill("calm", "Starting"),
+    "Charging": Pill("flow", "Charging"),
+    "SuspendedEVSE": Pill("calm", "Paused"),
+    "SuspendedEV": Pill("calm", "Not drawing"),
+    "Finishing": Pill("calm", "Finished"),
+    "Faulted": Pill("bad", "Faulted"),
+    "Unavailable": Pill("bad", "Unavailable"),
+    "Unknown": Pill("calm", "No status yet"),
+}
+
+
+@dataclass(frozen=True)
+class VehicleCard:
+    vehicle: Vehicle
+    pill: Pill
+    # The stay that it is on, or else the one that is expected.
+    stay: Stay | None
+    home: bool
+    can_change: bool
+    stored_kwh: float | None
+    planned_kwh: float | None
+    place: str
+    charging: bool
+    sentence: str
+
+    def percent(self, energy_kwh: float | None) -> float:
+        return round(min(100.0, 100 * (energy_kwh or 0.0) / self.vehicle.battery_kwh), 1)
+
+
+@dataclass(frozen=True)
+class ConnectorRow:
+    connector: Connector
+    charger: ChargerState
+    state: ConnectorState
+    pill: Pill
+    holds_stranger: bool
+    max_kw: float
+    ordered_kw: float
+    measured_kw: float | None
+    session_kwh: float
+
+    def percent(self, power_kw: float | None) -> float:
+        return round(min(100.0, max(0.0, 100 * (power_kw or 0.0) / self.max_kw)), 1)
+
+
+def vehicle_cards(yard: Snapshot) -> list[VehicleCard]:
+    """Those in trouble come first. The rest keep the site file's order, so that they hold still."""
+    cards = [_card(yard, vehicle) for vehicle in yard.depot.site.vehicles]
+    return sorted(cards, key=lambda card: (not card.home, card.pill.tone != "bad", not card.stay))
+
+
+def _card(yard: Snapshot, vehicle: Vehicle) -> VehicleCard:
+    state, connector = yard.depot.vehicles[vehicle.id], yard.plugged.get(vehicle.id)
+    prospect, stored_kwh = yard.prospects.get(vehicle.id), yard.stored_kwh(vehicle.id)
+    power_kw = readings.power_kw(yard.depot, connector) if connector else 0.0
+    return VehicleCard(
+        vehicle,
+        _home_pill(prospect, stored_kwh) if state.stay else _away_pill(yard, vehicle.id),
+        stay=state.stay or yard.expected.get(vehicle.id),
+        home=state.stay is not None,
+        can_change=bool(state.stay or state.announced),
+        stored_kwh=stored_kwh,
+        planned_kwh=prospect.outlook.departure_kwh if prospect else None,
+        place=_place(yard, vehicle.id, power_kw) if state.stay else _whereabouts(yard, vehicle.id),
+        charging=power_kw > FLOWING_KW,
+        sentence=prospect.outlook.sentence if prospect else "",
+    )
+
+
+def _home_pill(prospect: Prospect | None, stored_kwh: float | None) -> Pill:
+    if prospect is None:
+        return Pill("calm", "No plan yet")
+    if not prospect.ready:
+        return Pill("bad", f"{kwh(prospect.missing_kwh)} short")
+    if (stored_kwh or 0.0) >= prospect.outlook.required_kwh - READY_WITHIN_KWH:
+        return Pill("good", "Charged")
+    return Pill("good", "On track")
+
+
+def _away_pill(yard: Snapshot, vehicle_id: str) -> Pill:
+    return Pill("calm", "Expected" if vehicle_id in yard.expected else "Out")
+
+
+def _place(yard: Snapshot, vehicle_id: str, power_kw: float) -> str:
+    site = yard.depot.site
+    if connector := yard.plugged.get(vehicle_id):
+        label = site.label(connector)
+        return f"{kw(power_kw)} on {label}" if power_kw > FLOWING_KW else f"Plugged in at {label}"
+    for work in yard.depot.vehicles[vehicle_id].away:
+        if work.start <= yard.now < work.until:
+            return f"Yard work until {Words(site).near(work.until, yard.now)}"
+    return "Parked, not plugged in"
+
+
+def _whereabouts(yard: Snapshot, vehicle_id: str) -> str:
+    say, past, parts = Words(yard.depot.site), yard.depot.vehicles[vehicle_id].past, []
+    if past:
+        how = "ready" if has_left_ready(past[-1]) else "short"
+        parts.append(f"Left {how} at {say.near(past[-1].stay.departure, yard.now)}.")
+    if coming := yard.expected.get(vehicle_id):
+        parts.append(f"Due in at {say.near(coming.arrival, yard.now)}.")
+    return " ".join(parts) or "Not seen yet."
+
+
+def connector_rows(yard: Snapshot) -> list[ConnectorRow]:
+    """Those in trouble come first."""
+    depot, rows = yard.depot, []
+    for connector, state in readings.connectors(depot):
+        charger = depot.chargers[connector.charger]
+        rows.append(
+            ConnectorRow(
+                connector,
+                charger,
+                state,
+                _connector_pill(charger, state),
+                holds_stranger=readings.holds_stranger(depot, state),
+                max_kw=depot.site.charger_by_id[connector.charger].max_kw,
+                ordered_kw=readings.ordered_kw(depot, connector, yard.now),
+                measured_kw=state.power_kw if readings.has_fresh_power(depot, state) else None,
+                session_kwh=readings.session_kwh(depot, connector),
+            )
+        )
+    return sorted(rows, key=lambda row: row.pill.tone != "bad" and not row.holds_stranger)
+
+
+def _connector_pill(charger: ChargerState, state: ConnectorState) -> Pill:
+    if not charger.in_service:
+        return Pill("warn", "Out of service")
+    if not charger.online:
+        return Pill("bad", "Offline") if charger.lost else Pill("warn", "Not connected")
+    if charger.fault:
+        return STATUS_PILLS["Faulted"]
+    if state.overdraw_kw:
+        return Pill("bad", "Over its limit")
+    return STATUS_PILLS.get(state.status, Pill("calm", state.status))

@@ -1,0 +1,98 @@
+"""The top of the page: whether everyone will be ready, and what the crew does next."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from adapters.web.readiness import Prospect, Verdict, has_left_ready, verdict, worst_first
+from adapters.web.snapshot import Snapshot
+from adapters.web.wording import Words, count, kwh, listing
+from agent.core.tasks import PROMISED_FOR
+from agent.records import PastStay, Task
+from planner.calendar import HOUR
+
+DEPARTURES_SHOWN_FOR = 6 * HOUR
+
+
+@dataclass(frozen=True)
+class Summary:
+    verdict: Verdict
+    detail: str
+    short: list[Prospect]
+    left_short: list[PastStay]
+
+
+@dataclass(frozen=True)
+class Job:
+    task: Task
+    due: datetime
+    # So far ahead that doing it now would upset the plan.
+    early: bool
+
+
+def summary(yard: Snapshot) -> Summary:
+    left = [
+        state.past[-1]
+        for state in yard.depot.vehicles.values()
+        if state.past and state.stay is None
+        if yard.now - state.past[-1].stay.departure < DEPARTURES_SHOWN_FOR
+    ]
+    short = worst_first(yard.prospects.values())
+    details = [_outlook_text(yard, short), _departures_text(left), _arrivals_text(yard)]
+    return Summary(
+        _verdict(yard),
+        " ".join(filter(None, details)) or "Each one appears here when it arrives or plugs in.",
+        short,
+        [past for past in left if not has_left_ready(past)],
+    )
+
+
+def jobs(yard: Snapshot) -> list[Job]:
+    due = ((task, task.due_since or task.move.at) for task in yard.depot.tasks)
+    found = [Job(task, at, early=at - yard.now > PROMISED_FOR) for task, at in due]
+    return sorted(found, key=lambda job: job.due)
+
+
+def _verdict(yard: Snapshot) -> Verdict:
+    if not yard.home:
+        return Verdict("calm", "No vehicles at the depot")
+    if yard.depot.planning.fault is not None:
+        return Verdict("warn", "No plan, so nobody is sure to be ready")
+    unplanned = [name for name in yard.home if name not in yard.prospects]
+    known = verdict(list(yard.prospects.values()))
+    if unplanned and known.tone != "bad":
+        return Verdict("wait", f"Planning for {listing(unplanned)}")
+    return known
+
+
+def _outlook_text(yard: Snapshot, short: list[Prospect]) -> str:
+    if yard.home and yard.depot.planning.fault is not None:
+        return "Until the planner is back, the most urgent vehicles charge first."
+    if short:
+        others = len(yard.prospects) - len(short)
+        missing = f"{kwh(sum(p.missing_kwh for p in short))} will be missing in all. "
+        rest = f"The other {others} will be ready." if others > 1 else "The other will be ready."
+        return missing * (len(short) > 1) + rest * (others > 0)
+    leaving = [stay for stay in yard.home.values() if stay.departure > yard.now]
+    if not leaving:
+        return ""
+    first = min(leaving, key=lambda stay: stay.departure)
+    when = Words(yard.depot.site).near(first.departure, yard.now)
+    return f"Next to leave is {first.vehicle}, at {when}."
+
+
+def _departures_text(left: list[PastStay]) -> str:
+    ready = sum(map(has_left_ready, left))
+    if ready < len(left):
+        return f"Of {len(left)} that left, {len(left) - ready} went short."
+    return f"{count(ready, 'vehicle')} left ready." if left else ""
+
+
+def _arrivals_text(yard: Snapshot) -> str:
+    arrivals = [stay.arrival for stay in yard.expected.values()]
+    if not arrivals:
+        return ""
+    who = f"{len(arrivals)} more" if yard.home else count(len(arrivals), "vehicle")
+    if min(arrivals) <= yard.now:
+        return f"{who} expected."
+    when = Words(yard.depot.site).near(min(arrivals), yard.now)
+    return f"{who} expected {'from' if len(arrivals) > 1 else 'at'} {when}."

@@ -1,0 +1,182 @@
+"""The month's cost so far, beside what the baseline would have paid for the same energy.
+
+Each stay that was really seen is given to the baseline with its real arrival, yard work and
+departure, and with the energy that it really got. A vehicle that is still home leaves now.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from agent.core import readings
+from agent.core.stays import STAYS_REMEMBERED
+from agent.records import ChargingRecord
+from agent.state import Depot
+from planner.calendar import MINUTE, floor_to, hours
+from planner.depot.baseline import baseline_plan
+from planner.plan import Cost
+from planner.problem import Problem, Span, Stay
+from planner.site import Site
+
+# A driver often plugs in before the vehicle reports its arrival.
+EARLY_PLUG_IN = 10 * MINUTE
+
+
+@dataclass(frozen=True)
+class Saving:
+    since: datetime
+    stays: int
+    energy_kwh: float
+    cost: Cost
+    baseline: Cost
+
+    @property
+    def amount(self) -> float:
+        return self.baseline.total - self.cost.total
+
+
+class _Purchase(NamedTuple):
+    started: datetime
+    energy_kwh: float
+    energy_cost: float
+
+
+class _BaselineNight(NamedTuple):
+    kwh_by_window: Mapping[datetime, float]
+    plug_ins: int
+
+
+def month_start(site: Site, now: datetime) -> datetime:
+    local = now.astimezone(site.zone)
+    return datetime(local.year, local.month, 1, tzinfo=site.zone).astimezone(UTC)
+
+
+class Comparison:
+    """It remembers the baseline of the nights that have ended, so only tonight's is redone."""
+
+    def __init__(self) -> None:
+        self._nights: dict[tuple[Stay, ...], _BaselineNight] = {}
+
+    def saving(self, depot: Depot, records: Iterable[ChargingRecord]) -> Saving | None:
+        """None until something has been charged."""
+        purchases = _purchases(depot, records)
+        served = [(stay, mine) for stay in _stays_seen(depot) if (mine := _take(purchases, stay))]
+        paid = [purchase for _, mine in served for purchase in mine]
+        energy_kwh = sum(purchase.energy_kwh for purchase in paid)
+        if energy_kwh <= 0:
+            return None
+        cost = Cost(
+            depot_energy=sum(purchase.energy_cost for purchase in paid),
+            demand=_demand_cost(depot, depot.ledger.peaks_kw),
+            plug_ins=len(paid) * depot.site.yard.plug_in_cost,
+        )
+        nights = _nights(_as_served(depot.site, stay, mine) for stay, mine in served)
+        self._nights = {n: self._nights.get(n) or _run_baseline(depot.site, n) for n in nights}
+        baseline = _baseline_cost(depot, list(self._nights.values()), energy_kwh, cost)
+        return Saving(served[0][0].arrival, len(served), energy_kwh, cost, baseline)
+
+
+def _stays_seen(depot: Depot) -> list[Stay]:
+    """This month's, in order of arrival, as far back as every vehicle's are remembered."""
+    states = depot.vehicles.values()
+    forgotten = (s.past[0].stay.arrival for s in states if len(s.past) >= STAYS_REMEMBERED)
+    since = max([month_start(depot.site, depot.now), *forgotten])
+    stays = [past.stay for state in states for past in state.past]
+    stays += [replace(s.stay, departure=depot.now, away=s.away) for s in states if s.stay]
+    seen = (stay for stay in stays if stay.departure > max(since, stay.arrival))
+    return sorted(seen, key=lambda stay: stay.arrival)
+
+
+def _purchases(
+    depot: Depot, records: Iterable[ChargingRecord]
+) -> dict[str | None, list[_Purchase]]:
+    running = {
+        s.transaction.id: s.transaction for _, s in readings.connectors(depot) if s.transaction
+    }
+    # A session may have ended between our look at the depot and our look at the records.
+    ended = (record for record in records if record.transaction_id not in running)
+    by_vehicle = defaultdict(list)
+    for session in (*ended, *running.values()):
+        purchase = _Purchase(session.started, session.energy_kwh, session.energy_cost)
+        by_vehicle[session.vehicle].append(purchase)
+    return by_vehicle
+
+
+def _take(purchases: dict[str | None, list[_Purchase]], stay: Stay) -> list[_Purchase]:
+    """Each purchase belongs to one stay, however close the next one follows."""
+    known = purchases.get(stay.vehicle, [])
+    purchases[stay.vehicle] = [p for p in known if p.started >= stay.departure]
+    return [p for p in known if stay.arrival - EARLY_PLUG_IN <= p.started < stay.departure]
+
+
+def _as_served(site: Site, stay: Stay, purchases: Sequence[_Purchase]) -> Stay:
+    vehicle = site.vehicle_by_id[stay.vehicle]
+    added_kwh = vehicle.efficiency * sum(purchase.energy_kwh for purchase in purchases)
+    full_kwh = min(vehicle.battery_kwh, stay.arrival_kwh + added_kwh)
+    work = (Span(max(s.start, stay.arrival), min(s.until, stay.departure)) for s in stay.away)
+    away = tuple(span for span in work if span.start < span.until)
+    arrival_kwh = max(0.0, full_kwh - added_kwh)
+    return Stay(stay.vehicle, stay.arrival, stay.departure, arrival_kwh, full_kwh, away=away)
+
+
+def _nights(stays: Iterable[Stay]) -> list[tuple[Stay, ...]]:
+    """A problem has one stay a vehicle, so a night ends when one of them comes in again."""
+    nights: list[dict[str, Stay]] = []
+    last_departure = None
+    for stay in stays:
+        if last_departure is None or stay.arrival >= last_departure or stay.vehicle in nights[-1]:
+            nights.append({})
+        nights[-1][stay.vehicle] = stay
+        last_departure = max(stay.departure, last_departure or stay.departure)
+    return [tuple(night.values()) for night in nights]
+
+
+def _run_baseline(site: Site, stays: tuple[Stay, ...]) -> _BaselineNight:
+    plan = baseline_plan(Problem(site, floor_to(stays[0].arrival, site.slot), stays))
+    kwh_by_window: dict[datetime, float] = defaultdict(float)
+    step = min(site.slot, site.tariff.demand_window)
+    for slot in plan.slots:
+        for n in range(site.slot // step if slot.charging_kw else 0):
+            window = floor_to(slot.start + n * step, site.tariff.demand_window)
+            kwh_by_window[window] += slot.charging_kw * hours(step)
+    return _BaselineNight(kwh_by_window, len(plan.sessions))
+
+
+def _baseline_cost(
+    depot: Depot, nights: Sequence[_BaselineNight], energy_kwh: float, ours: Cost
+) -> Cost:
+    site, window, month = depot.site, depot.site.tariff.demand_window, depot.ledger.month
+    tariff, seen = readings.tariff(depot), {past.start: past for past in depot.ledger.windows}
+    peaks_kw: dict[str, float] = defaultdict(float)
+    energy_cost, undelivered_kwh = 0.0, energy_kwh
+    for start, window_kwh in (entry for night in nights for entry in night.kwh_by_window.items()):
+        if past := seen.get(start):
+            price, building_kw = past.price, past.site_kw - past.charging_kw
+        else:
+            price = tariff.energy_price(start, start + window, month.site_kwh, month.peak_kw)
+            building_kw = site.base_load.mean(start, start + window)
+        energy_cost += price * window_kwh
+        undelivered_kwh -= window_kwh
+        for period in tariff.demand_periods(start):
+            peaks_kw[period] = max(peaks_kw[period], building_kw + window_kwh / hours(window))
+    # What the baseline fails to deliver counts at our own mean price, so it favours neither.
+    return Cost(
+        depot_energy=energy_cost + undelivered_kwh * ours.depot_energy / energy_kwh,
+        demand=_demand_cost(depot, peaks_kw),
+        plug_ins=sum(night.plug_ins for night in nights) * site.yard.plug_in_cost,
+    )
+
+
+def _demand_cost(depot: Depot, peaks_kw: Mapping[str, float]) -> float:
+    """The price of this month's rise above the building's own peaks."""
+    ledger, price = depot.ledger, depot.site.tariff.demand_cost
+    total = 0.0
+    for period, peak_kw in peaks_kw.items():
+        own_kw = max(
+            ledger.building_peaks_kw.get(period, 0.0), ledger.forecast_peaks_kw.get(period, 0.0)
+        )
+        if period.startswith(ledger.month.name) and peak_kw > own_kw:
+            total += price(period, peak_kw) - price(period, own_kw)
+    return total

@@ -1,0 +1,110 @@
+"""One moment of the depot, with the lookups that the page and the API both need."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import NamedTuple
+
+from adapters.web.readiness import Prospect, prospects
+from agent.core import readings
+from agent.core.ledger import paid_peaks_kw
+from agent.state import Depot
+from planner.calendar import MINUTE
+from planner.plan import Outlook
+from planner.problem import Stay
+from planner.routing.orders import Orders
+from planner.routing.route import Route, Unserved
+from planner.site import Connector
+from planner.supply import lowest_limit_kw
+
+
+class Deliveries(NamedTuple):
+    orders: Orders
+    routes: tuple[Route, ...]
+    unserved: tuple[Unserved, ...]
+
+
+def deliveries(depot: Depot) -> Deliveries | None:
+    """The next day's routes, of which a `Depot` holds none."""
+    return None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    depot: Depot
+    now: datetime
+
+    @cached_property
+    def plugged(self) -> dict[str, Connector]:
+        return readings.plugged(self.depot)
+
+    @cached_property
+    def home(self) -> dict[str, Stay]:
+        return {name: state.stay for name, state in self.depot.vehicles.items() if state.stay}
+
+    @cached_property
+    def expected(self) -> dict[str, Stay]:
+        """By an announcement, or else by the roster or habit that the plan keeps room for."""
+        solved = self.depot.planning.solved
+        usual = {stay.vehicle: stay for stay in solved.stays if stay.expected} if solved else {}
+        return {
+            name: stay
+            for name, state in self.depot.vehicles.items()
+            if state.stay is None and (stay := state.announced or usual.get(name))
+            if stay.departure > self.now
+        }
+
+    @cached_property
+    def deliveries(self) -> Deliveries | None:
+        return deliveries(self.depot)
+
+    @cached_property
+    def prospects(self) -> dict[str, Prospect]:
+        """Of the vehicles that are home, as far as they have been planned for."""
+        plan = self.depot.plan if self.depot.planning.fault is None else None
+        outlooks = {o.vehicle: o for o in plan.outlooks if not o.expected} if plan else {}
+        for name, stay in self.home.items():
+            if stay.departure <= self.now and name not in self.plugged:
+                outlooks[name] = self._overdue(stay)
+        at_home = (outlooks[name] for name in self.home if name in outlooks)
+        return prospects(at_home, self.deliveries.routes if self.deliveries else ())
+
+    def _overdue(self, stay: Stay) -> Outlook:
+        """The planner has let go of it, so it leaves with what it holds."""
+        holds_kwh, reason = self.stored_kwh(stay.vehicle) or 0.0, "Its departure time has passed."
+        cure = "If it is staying, give it a later departure."
+        need = (stay.required_kwh, stay.minimum_kwh)
+        return Outlook(stay.vehicle, stay.departure, *need, holds_kwh, reason, reason, cure)
+
+    def stored_kwh(self, vehicle_id: str) -> float | None:
+        return readings.stored_kwh(self.depot, vehicle_id, self.plugged.get(vehicle_id))
+
+    @cached_property
+    def charging_kw(self) -> float:
+        return sum(readings.power_kw(self.depot, c) for c in self.depot.site.connectors)
+
+    @property
+    def metered_kw(self) -> float | None:
+        meter = self.depot.meter
+        return meter.kw if meter and readings.has_fresh_meter(self.depot) else None
+
+    @property
+    def site_kw(self) -> float:
+        """By the site's meter, or else the building's forecast plus the chargers."""
+        if self.metered_kw is not None:
+            return self.metered_kw
+        return self.depot.site.base_load.at(self.now) + self.charging_kw
+
+    @property
+    def limit_kw(self) -> float:
+        return lowest_limit_kw(self.depot.site, self.depot.limit, self.now, self.now + MINUTE / 60)
+
+    @property
+    def month_peak_kw(self) -> float:
+        """What the month pays for anyway, or its highest load where there is no demand charge."""
+        paid_kw, periods = (
+            paid_peaks_kw(self.depot),
+            self.depot.site.tariff.demand_periods(self.now),
+        )
+        due_kw = [paid_kw[period] for period in periods if period in paid_kw]
+        return max([self.depot.ledger.month.peak_kw, *due_kw])

@@ -1,0 +1,53 @@
+"""What the routes read from the agent. None of it is worked out on the event loop."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+
+from adapters.web.fresh import Fresh
+from adapters.web.page.sections import Section, sections
+from adapters.web.page.tonight import LOOKS_BACK
+from adapters.web.saving import Comparison, Saving, month_start
+from adapters.web.snapshot import Snapshot
+from agent.ports import Agent
+from agent.records import ChargingRecord
+from planner.calendar import DAY, HOUR
+
+log = logging.getLogger(__name__)
+
+# The page is needed most when something is wrong, so it waits only this long for its extras.
+PATIENCE_SECONDS = 0.25
+
+
+class Views:
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self._comparison = Comparison()
+        self._tonight: list[ChargingRecord] = []
+        self.saving = Fresh(self._prepare_saving)
+        self.page = Fresh(self._prepare_page)
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self._agent.depot, self._agent.now())
+
+    async def _prepare_saving(self) -> Callable[[], Saving | None]:
+        depot = self._agent.depot
+        # A stay that ends this month may have begun in the last.
+        records = await self._records_since(month_start(depot.site, depot.now) - 14 * DAY)
+        return partial(self._comparison.saving, depot, records)
+
+    async def _prepare_page(self) -> Callable[[], dict[str, Section]]:
+        try:
+            async with asyncio.timeout(PATIENCE_SECONDS):
+                self._tonight = await self._records_since(self._agent.now() - LOOKS_BACK - 2 * HOUR)
+                await self.saving.get()
+        except TimeoutError:
+            pass
+        except Exception:
+            log.debug("the page goes without its past sessions or its saving", exc_info=True)
+        return partial(sections, self.snapshot(), self._tonight, self.saving.latest)
+
+    async def _records_since(self, start: datetime) -> list[ChargingRecord]:
+        return await self._agent.records(start, self._agent.now() + DAY)
