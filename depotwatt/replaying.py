@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rich.console import Console
-from simulators.replay import replay
 
 from adapters.errors import BadInput
 from adapters.files.site import load_settings
@@ -22,7 +21,9 @@ from depotwatt.terminal.progress import progress_bar
 from depotwatt.terminal.summary import print_summary
 from depotwatt.terminal.what_if import print_sweep
 from simulators.baseline import baseline_outcome
-from simulators.scenario import Scenario, load_scenario
+from simulators.replay import replay
+from simulators.scenario import Scenario
+from simulators.scenario_file import load_scenario
 from simulators.what_if import Sweep, closest, run_trials, smallest
 from simulators.yard.script import read_script
 

@@ -46,6 +46,8 @@ class Bays:
         self._changes: dict[str, datetime] = {}
         self._draws: dict[Connector, list[tuple[datetime, datetime]]] = defaultdict(list)
         self.out_of_service: set[str] = set()
+        # The chargers that may have something to report, in order. The reader clears it.
+        self.touched: dict[str, None] = {}
 
     def vehicle_at(self, connector: Connector) -> YardVehicle | None:
         session = self._sessions.get(connector)
@@ -122,6 +124,7 @@ class Bays:
                 outlet.draw(now, session.connector.number, kw, session.vehicle.soc_percent)
         changes = [session.vehicle.next_step(now) for session in sessions]
         changes.append(outlet.next_change(now) if sessions else None)
+        self.touched[charger_id] = None
         self._changes.pop(charger_id, None)
         if coming := [at for at in changes if at is not None and at > now]:
             self._changes[charger_id] = min(coming)

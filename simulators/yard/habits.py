@@ -29,6 +29,8 @@ class Habits:
     crew_absent: tuple[Span, ...] = ()
     # The share of plug-ins without a tag that someone announces with `plugged`.
     announce_share: float = 1.0
+    # In a replay, each charger hears our calls up to this much later.
+    charger_lag_seconds: float = 0.0
     soc_minutes: float = 15.0
     # Each report is off by up to this much.
     soc_error_percent: float = 0.0

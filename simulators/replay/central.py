@@ -1,0 +1,91 @@
+"""The agent with its planner, run at once instead of in a worker, and on counted work."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from adapters.outcome import Outcome, StayOutcome
+from agent.commands import Command, KeepRecord, PublishAlert, Replan
+from agent.core.step import step
+from agent.events import Event, PlanFailed, PlanReady
+from agent.records import Alert, ChargingRecord
+from agent.replanning import carry_out
+from agent.state import empty_depot
+from planner.budget import Budget
+from planner.calendar import MINUTE, clock_text, floor_to
+from planner.site import Site
+
+# Each search starts from the last plan and a night has dozens, so a small budget goes far.
+SEARCH_BUDGET = Budget(work=0.05)
+# The core gives a charger this long to start by itself.
+_SOON = timedelta(seconds=5)
+
+
+class Central:
+    def __init__(self, site: Site, start: datetime) -> None:
+        self.depot = empty_depot(site, start)
+        self.planner_is_up = True
+        self.records: dict[int, ChargingRecord] = {}
+        self._alerts: dict[tuple[str, str, datetime], Alert] = {}
+        self._planned_kw: dict[datetime, float] = {}
+
+    def decide(self, events: Sequence[Event]) -> tuple[list[Command], list[Event]]:
+        """The core's commands, and the planner's answers, which it has yet to hear."""
+        self.depot, commands = step(self.depot, events)
+        answers = []
+        for command in commands:
+            match command:
+                case Replan():
+                    answers.append(self._plan(command))
+                case KeepRecord(record=record):
+                    self.records[record.transaction_id] = record
+                case PublishAlert(alert=alert, cleared=False):
+                    self._alerts.setdefault((alert.kind, alert.subject, alert.since), alert)
+        for window in reversed(self.depot.ledger.windows):
+            if window.start in self._planned_kw:
+                break
+            self._planned_kw[window.start] = window.planned_kw
+        return commands, answers
+
+    def _plan(self, replan: Replan) -> Event:
+        if not self.planner_is_up:
+            return PlanFailed(self.depot.now, replan.ticket, "the scenario has stopped it")
+        return PlanReady(self.depot.now, replan.ticket, carry_out(replan, SEARCH_BUDGET))
+
+    def next_tick(self) -> datetime:
+        """The live agent ticks every few seconds. These are the ticks that can matter."""
+        depot, now = self.depot, self.depot.now
+        ticks = [floor_to(now, depot.site.slot) + depot.site.slot]
+        pending = depot.planning.fault is not None
+        if depot.tasks:
+            ticks.append(depot.tasks[0].move.at)
+            pending |= depot.tasks[0].move.at <= now
+        for charger in depot.chargers.values():
+            for state in charger.connectors:
+                if state.orders.retry_at is not None:
+                    ticks.append(state.orders.retry_at)
+                if state.status == "Preparing" and state.status_at and charger.online:
+                    ticks.append(state.status_at + _SOON)
+                    pending = True
+        if pending:
+            ticks.append(floor_to(now, MINUTE) + MINUTE)
+        return min(at for at in ticks if at > now)
+
+    def annotate(self, outcome: Outcome) -> Outcome:
+        """Add what the agent planned and said to what the yard's meters found."""
+        windows = tuple(
+            replace(window, planned_kw=self._planned_kw.get(window.start, 0.0))
+            for window in outcome.windows
+        )
+        stays = tuple(stay if stay.ready else self._with_warning(stay) for stay in outcome.stays)
+        return replace(outcome, stays=stays, windows=windows, alerts=tuple(self._alerts.values()))
+
+    def _with_warning(self, stay: StayOutcome) -> StayOutcome:
+        for kind, subject, since in self._alerts:
+            if (kind, subject) == (
+                "short",
+                stay.vehicle,
+            ) and stay.arrival <= since < stay.departure:
+                warning = f"An alert warned of it at {clock_text(since, self.depot.site.zone)}."
+                return replace(stay, reason=f"{stay.reason} {warning}")
+        return stay
