@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import signal
+import sys
 from pathlib import Path
 
 from adapters.mqtt.topics import prefix
@@ -23,6 +24,8 @@ async def run_until_stopped(settings: Settings, state_dir: Path) -> None:
     async with running_agent(settings, state_dir) as live, in_background(feed_watchdog(live.agent)):
         # Otherwise every full collection walks all that was imported, and holds up the chargers.
         gc.freeze()
+        # A write to the journal takes the interpreter's lock a dozen times, each after such a wait.
+        sys.setswitchinterval(0.001)
         _say_where(settings, live, state_dir)
         notify("READY=1")
         await stop.wait()

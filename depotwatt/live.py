@@ -17,6 +17,7 @@ from agent.clock import Clock, WallClock
 from agent.restart import restored
 from agent.service import Service
 from depotwatt.logs import log_commands
+from depotwatt.prices import follow_prices
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,6 @@ async def running_agent(
         enter = stack.enter_async_context
         await enter(agent.running())
         if settings.prices_file is not None:
-            from depotwatt.prices import follow_prices
-
             await enter(in_background(follow_prices(settings, settings.prices_file, agent)))
         if settings.mqtt.url is None:
             mqtt = await enter(serve_broker(settings, agent))

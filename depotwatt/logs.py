@@ -24,7 +24,7 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 def set_up_logging(settings: Settings, level: str, as_json: bool) -> None:
     """Libraries stay at warnings whatever the level, since below that they log whole frames."""
     handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter(settings, as_json))
+    handler.setFormatter(LineFormatter(settings, as_json))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)
     for name in _OURS:
@@ -33,7 +33,7 @@ def set_up_logging(settings: Settings, level: str, as_json: bool) -> None:
     logging.getLogger("amqtt").setLevel(logging.CRITICAL)
 
 
-class _Formatter(logging.Formatter):
+class LineFormatter(logging.Formatter):
     def __init__(self, settings: Settings, as_json: bool) -> None:
         super().__init__()
         self._zone = settings.site.zone

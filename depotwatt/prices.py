@@ -6,8 +6,6 @@ from datetime import datetime
 from pathlib import Path
 
 from adapters.files.prices import read_prices
-
-from adapters.errors import BadInput
 from adapters.settings import Settings
 from agent.events import PricesReceived
 from agent.service import Service
@@ -41,8 +39,10 @@ def _stamp(path: Path) -> tuple[int, ...] | None:
 async def _read_again(settings: Settings, agent: Service) -> None:
     try:
         prices = await asyncio.to_thread(read_prices, settings)
-    except BadInput as error:
-        agent.report("prices", f"The last prices stay in use. {error.problems[0]}")
+    except Exception as error:
+        # A file that is only half written can fail in any way, and must not stop the agent.
+        cause = str(error).partition("\n")[0]
+        agent.report("prices", f"The last prices stay in use. {cause}")
     else:
         agent.report("prices", None)
         now = agent.now()
@@ -55,4 +55,5 @@ def _around(prices: TimedSeries, now: datetime) -> TimedSeries:
     end = max(MOST_PRICES, bisect_right(prices.starts, now + LOOK_AHEAD))
     start = min(end - MOST_PRICES, max(0, bisect_right(prices.starts, now) - 1))
     kept = slice(start, start + MOST_PRICES)
-    return TimedSeries(prices.starts[kept], prices.values[kept])
+    until = (*prices.starts, prices.end)[kept.stop]
+    return TimedSeries(prices.starts[kept], prices.values[kept], until)

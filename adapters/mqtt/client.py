@@ -43,7 +43,7 @@ async def join_broker(
     """A broker that cannot be reached is a fault, not an error: charging goes on without it."""
     link = _Link(settings, agent, on_health)
     try:
-        async with in_background(link.keep_up(), link.acknowledge()):
+        async with in_background(link.keep_up(), link.acknowledge(), link.publisher.run()):
             # Nobody should find the agent up before it hears what they publish.
             with suppress(TimeoutError):
                 await asyncio.wait_for(link.tried.wait(), PATIENCE_SECONDS)
@@ -66,8 +66,8 @@ class _Link:
         self._last_sent: MQTTMessageInfo | None = None
         reader = Reader(settings)
         self._filters = reader.filters
-        self._publisher = Publisher(agent, self._send)
-        self._intake = Intake(reader, agent, self._publisher.reject)
+        self.publisher = Publisher(agent, self._send)
+        self._intake = Intake(reader, agent, self.publisher.reject)
         self._heard: asyncio.Queue[tuple[asyncio.Task[None], int, int, int]] = asyncio.Queue()
         self._room = threading.Semaphore(MOST_UNACKNOWLEDGED)
         self._connection = 0
@@ -97,7 +97,7 @@ class _Link:
     async def close(self) -> None:
         self._closing = True
         self._room.release()
-        self._publisher.say_goodbye()
+        self.publisher.say_goodbye()
         await asyncio.to_thread(self._hang_up)
 
     def _hang_up(self) -> None:
@@ -122,7 +122,7 @@ class _Link:
         log.info("connected to the broker at %s", self._address)
         self.tried.set()
         self._report(None)
-        self._publisher.greet()
+        self.publisher.greet()
 
     def _down(self, trouble: str) -> None:
         self.tried.set()

@@ -9,26 +9,28 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import from_json
 
-from adapters.mqtt.message import Message, Unreadable
+from adapters.mqtt.message import MAX_PAYLOAD_BYTES, Message, Unreadable
 from adapters.mqtt.payloads import BY_TOPIC, Envelope, Payload
 from adapters.mqtt.topics import OUTPUTS, prefix
 from adapters.settings import Settings
 from agent.events import Event
 
-MAX_PAYLOAD_BYTES = 256 * 1024
 _SHOWN_CHARACTERS = 80
 _SHOWN_ERRORS = 3
 
 
 class Reader:
     def __init__(self, settings: Settings) -> None:
+        from adapters.mqtt.mapping import Translator
+
         self._site = settings.site
         self._prefix = prefix(settings.site.id)
+        self._translator = Translator(settings)
 
     @property
     def filters(self) -> tuple[str, ...]:
         """What to subscribe to. It takes in unknown topics too, so that a typo gets an answer."""
-        return (f"{self._prefix}#",)
+        return (f"{self._prefix}#", *self._translator.filters)
 
     def is_output(self, topic: str) -> bool:
         return topic.startswith(self._prefix) and topic.removeprefix(self._prefix) in OUTPUTS
@@ -39,7 +41,7 @@ class Reader:
             return []
         if len(message.payload) > MAX_PAYLOAD_BYTES:
             raise Unreadable(f"the payload is too large: at most {MAX_PAYLOAD_BYTES} bytes")
-        return [self._event(message)]
+        return [self._event(ours) for ours in self._translator.translate(message)]
 
     def _event(self, message: Message) -> Event:
         model, subject = self._route(message.topic)

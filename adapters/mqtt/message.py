@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+MAX_PAYLOAD_BYTES = 256 * 1024
+
 
 @dataclass(frozen=True)
 class Message:

@@ -54,7 +54,8 @@ def _payload(event: events.Event) -> Mapping[str, object]:
             return values | {"charger": charger, "connector": number}
         case events.PricesReceived(prices=series):
             steps = zip(series.starts, series.values, strict=True)
-            return {"prices": [{"from": start, "price": price} for start, price in steps]}
+            prices = [{"from": start, "price": price} for start, price in steps]
+            return {"prices": prices, "until": series.until}
     return values
 
 

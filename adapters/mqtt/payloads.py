@@ -189,12 +189,15 @@ class Price(Strict):
 
 class Prices(Payload):
     prices: list[Price] = Field(min_length=1)
+    until: Instant | None = None
 
     def event(self, envelope: Envelope) -> events.Event:
         starts, values = zip(*sorted((p.start, p.price) for p in self.prices), strict=True)
         if any(earlier == later for earlier, later in pairwise(starts)):
             raise Unreadable("two prices have the same `from`; give each time its offset")
-        return events.PricesReceived(envelope.at, TimedSeries(starts, values))
+        if self.until is not None and self.until <= starts[-1]:
+            raise Unreadable("until should be later than the last price's `from`")
+        return events.PricesReceived(envelope.at, TimedSeries(starts, values, self.until))
 
     def is_news_when_retained(self, envelope: Envelope) -> bool:
         return True

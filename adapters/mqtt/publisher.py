@@ -1,6 +1,7 @@
 """What the agent says on the broker."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 
 from adapters.files.plan_json import plan_document
@@ -10,6 +11,8 @@ from agent.commands import Command, PublishAlert, PublishPlan, PublishTasks
 from agent.ports import Agent
 from agent.records import Alert, Task
 from planner.plan import Plan
+
+log = logging.getLogger(__name__)
 
 ONLINE = b'{"status":"online"}'
 OFFLINE = b'{"status":"offline"}'
@@ -29,10 +32,24 @@ class Publisher:
         self._prefix = topics.prefix(self._site.id)
         self._plan = agent.depot.plan
         self._tasks = agent.depot.tasks
-        self._plan_timer: asyncio.TimerHandle | None = None
+        self._plan_is_due = asyncio.Event()
         agent.listen(self._carry_out)
         for alert in agent.depot.alerts:
             self._publish_alert(alert, cleared=False)
+
+    async def run(self) -> None:
+        while True:
+            await self._plan_is_due.wait()
+            await asyncio.sleep(PLAN_DELAY_SECONDS)
+            self._plan_is_due.clear()
+            if self._plan is None:
+                continue
+            try:
+                payload = await asyncio.to_thread(self._plan_payload, self._plan)
+            except Exception:
+                log.exception("could not publish the plan")
+            else:
+                self._send(self._prefix + topics.PLAN, payload, True)
 
     def greet(self) -> None:
         """A broker that has restarted may have forgotten all that it retained."""
@@ -41,8 +58,6 @@ class Publisher:
         self._publish_plan_soon(self._plan)
 
     def say_goodbye(self) -> None:
-        if self._plan_timer is not None:
-            self._plan_timer.cancel()
         self._send(self._prefix + topics.STATUS, OFFLINE, True)
 
     def reject(self, topic: str, reason: str) -> None:
@@ -59,14 +74,10 @@ class Publisher:
 
     def _publish_plan_soon(self, plan: Plan | None) -> None:
         self._plan = plan
-        if self._plan_timer is None:
-            loop = asyncio.get_running_loop()
-            self._plan_timer = loop.call_later(PLAN_DELAY_SECONDS, self._publish_plan)
+        self._plan_is_due.set()
 
-    def _publish_plan(self) -> None:
-        self._plan_timer = None
-        if self._plan is not None:
-            self._publish(topics.PLAN, plan_document(self._site, self._plan), retain=True)
+    def _plan_payload(self, plan: Plan) -> bytes:
+        return encode(plan_document(self._site, plan), self._site.zone)
 
     def _publish_tasks(self, tasks: tuple[Task, ...]) -> None:
         self._tasks = tasks

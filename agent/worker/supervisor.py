@@ -83,7 +83,7 @@ class Worker:
                 await self._listen(process)
         except TimeoutError:
             raise _Lost("hung") from None
-        except asyncio.IncompleteReadError:
+        except (asyncio.IncompleteReadError, pickle.UnpicklingError):
             raise _Lost("died") from None
         finally:
             self.ready.clear()

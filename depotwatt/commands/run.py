@@ -32,7 +32,7 @@ def main(args: Namespace) -> int:
 
     settings = load_settings(args.site)
     set_up_logging(settings, args.log_level, as_json=args.log_format == "json")
-    for warning in getattr(settings, "warnings", ()):
+    for warning in settings.warnings:
         log.warning("%s", warning)
 
     from depotwatt.daemon import run_until_stopped

@@ -38,7 +38,7 @@ async def serve_broker(settings: Settings, agent: Agent) -> AsyncIterator[Addres
     await broker.start()
     try:
         server = await _listen(settings.mqtt, host)
-        async with in_background(host.speak()):
+        async with in_background(host.speak(), host.publisher.run()):
             try:
                 yield Address(settings.mqtt.listen.host, server.sockets[0].getsockname()[1])
             finally:
@@ -73,14 +73,14 @@ class _Host:
         self._mqtt = settings.mqtt
         self._reader = Reader(settings)
         self._outbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
-        self._publisher = Publisher(agent, lambda *message: self._outbox.put_nowait(message))
-        self._intake = Intake(self._reader, agent, self._publisher.reject)
+        self.publisher = Publisher(agent, lambda *message: self._outbox.put_nowait(message))
+        self._intake = Intake(self._reader, agent, self.publisher.reject)
         self._connections: dict[asyncio.StreamWriter, asyncio.Event] = {}
         self._by_id: dict[str, asyncio.StreamWriter] = {}
         self._last_refusal = ""
 
     async def speak(self) -> None:
-        self._publisher.greet()
+        self.publisher.greet()
         while True:
             topic, payload, retain = await self._outbox.get()
             if retain:
@@ -88,7 +88,7 @@ class _Host:
             await self._broker.internal_message_broadcast(topic, payload)
 
     async def close(self) -> None:
-        self._publisher.say_goodbye()
+        self.publisher.say_goodbye()
         await asyncio.sleep(FAREWELL_SECONDS)
         await asyncio.gather(*map(self._hang_up_on, self._connections))
 

@@ -19,6 +19,7 @@ from adapters.mqtt.client import join_broker
 from adapters.mqtt.embedded import broker, gate
 from adapters.mqtt.embedded.broker import serve_broker
 from adapters.mqtt.embedded.packets import Packet
+from adapters.mqtt.rules import Rule, Source
 from adapters.settings import Address, MqttSettings, Settings, Tls
 from tests.support.mosquitto import Mosquitto, needs_mosquitto, peer
 from tests.support.service import SlowStore, running_service
@@ -122,6 +123,23 @@ async def test_a_flood_on_one_topic_does_not_crowd_out_another(agent, either_por
         await until(lambda: agent.depot.vehicles["van-1"].stay and client.heard("rejected"))
         assert "too many messages" in client.heard("rejected")[0]["reason"]
     assert agent.depot.meter.kw == 30
+
+
+@pytest.mark.parametrize("outside", [False, pytest.param(True, marks=needs_mosquitto)])
+async def test_another_systems_topics_are_heard_too(agent, tmp_path, outside):
+    source = Source((Rule("cars/{vehicle}/battery", "soc"),))
+    async with AsyncExitStack() as stack:
+        if outside:
+            server = stack.enter_context(Mosquitto(tmp_path))
+            settings = Settings(agent.depot.site, MqttSettings(server.url), telemetry=(source,))
+            await stack.enter_async_context(join_broker(settings, agent, print))
+        else:
+            mqtt = MqttSettings(listen=Address("127.0.0.1", 0))
+            settings = Settings(agent.depot.site, mqtt, telemetry=(source,))
+            server = await stack.enter_async_context(serve_broker(settings, agent))
+        client = await stack.enter_async_context(online(server.port))
+        client.client.publish("cars/van-2/battery", "41")
+        await until(lambda: agent.depot.vehicles["van-2"].soc_percent == 41)
 
 
 async def test_the_embedded_broker_acknowledges_only_what_is_on_the_disk(tmp_path):

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adapters.mqtt.inbound import MAX_PAYLOAD_BYTES, Reader
-from adapters.mqtt.message import Message, Unreadable
+from adapters.mqtt.inbound import Reader
+from adapters.mqtt.message import MAX_PAYLOAD_BYTES, Message, Unreadable
 from adapters.mqtt.outbound import EVENTS_WITH_A_TOPIC, message_for, trace_line
 from adapters.mqtt.payloads import BY_TOPIC
 from adapters.mqtt.topics import OUTPUTS
