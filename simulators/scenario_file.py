@@ -3,7 +3,6 @@
 import tomllib
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, time, timedelta
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from adapters.errors import BadInput
 from adapters.files.text import read_text
+from adapters.files.wording import did_you_mean, listed, quoted
 from planner.calendar import DAY, MINUTE, iso_text, next_clock_time
 from planner.problem import Span
 from planner.site import Site
@@ -156,9 +156,7 @@ def _explained(error: ErrorDetails) -> str:
 
 def _hint(word: str, known: Iterable[str]) -> str:
     choices = list(known)
-    if close := get_close_matches(word.lower(), choices, n=1):
-        return f"Did you mean {close[0]!r}?"
-    return f"Choose from {', '.join(choices[:15])}{', ...' if len(choices) > 15 else '.'}"
+    return did_you_mean(word, choices).strip() or f"Choose from {listed(choices, most=14)}."
 
 
 def _quirk_problems(file: _File, site: Site) -> Iterator[str]:
@@ -172,7 +170,7 @@ def _quirk_problems(file: _File, site: Site) -> Iterator[str]:
 
 
 def _unknown(what: str, name: str, known: Iterable[str]) -> str:
-    return f"there is no {what} {name!r}. {_hint(name, known)}"
+    return f"there is no {what} {quoted(name)}. {_hint(name, known)}"
 
 
 def _fault_problems(fault: _Fault, site: Site, start: datetime) -> Iterator[str]:

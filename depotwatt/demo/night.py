@@ -1,0 +1,102 @@
+"""Set the demo's depot up, play its night, and take it all down again."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from rich.console import Console
+
+from adapters.files.site import load_settings
+from adapters.files.summary_json import summary_document
+from adapters.files.trace import load_trace
+from adapters.mqtt.message import Message
+from adapters.outcome import Outcome
+from adapters.settings import Address, Settings
+from agent.clock import ManualClock
+from depotwatt.demo.stepping import Stepper
+from depotwatt.live import Live, running_agent
+from depotwatt.terminal.live import LiveView
+from depotwatt.terminal.summary import print_summary
+from depotwatt.terminal.waiting import waiting
+from simulators.baseline import baseline_outcome
+from simulators.live import LiveYard
+from simulators.scenario import Scenario
+from simulators.telemetry import reaching_agent
+
+FOLDER = Path(__file__).parent
+SEARCH_WORK = 0.05
+_ANY_PORT = Address("127.0.0.1", 0)
+_JOIN_SECONDS = 60
+_COMPILING = "Starting the planner. The first run compiles it, which can take a minute."
+
+
+def demo_depot() -> tuple[Settings, Sequence[Message]]:
+    settings = load_settings(FOLDER / "site.toml")
+    return settings, load_trace(FOLDER / "night.jsonl", settings).messages
+
+
+@dataclass
+class Demo:
+    console: Console
+    settings: Settings
+    messages: Sequence[Message]
+    speed: float
+    as_json: bool = False
+    # None until the night is over.
+    outcome: Outcome | None = None
+
+    async def run(self, *, stay: bool = False) -> None:
+        clock = ManualClock(self.messages[0].at)
+        async with AsyncExitStack() as stack:
+            enter = stack.enter_async_context
+            with waiting(self.console, _COMPILING):
+                served = await enter(_agent(self.settings, clock))
+                await served.agent.planner_ready()
+            found = _listening(self.settings, served.mqtt or _ANY_PORT, served.ocpp, served.web)
+            telemetry = await enter(reaching_agent(found, _JOIN_SECONDS))
+            live = LiveYard(found, telemetry, self.messages, Scenario(), clock.now)
+            await enter(live.joined())
+            page = f"http://{served.web}/"
+            await self._play(Stepper(clock, served.agent, live), live, page)
+            self._report(live.outcome())
+            if stay:
+                self.console.print(f"\nThe page stays up at {page} until you press Ctrl-C.")
+                await asyncio.Event().wait()
+
+    async def _play(self, stepper: Stepper, live: LiveYard, page: str) -> None:
+        title = f"depotwatt demo: a night in the yard, {self.speed:,g} times as fast as life"
+        view = LiveView(self.console, live, [title, f"The operator's page: {page}"])
+        async with view.shown():
+            await stepper.play(self.speed, view.look)
+
+    def _report(self, outcome: Outcome) -> None:
+        site = self.settings.site
+        baseline = baseline_outcome(site, self.messages)
+        if self.as_json:
+            print(json.dumps(summary_document(site, outcome, baseline), indent=2), flush=True)
+        else:
+            self.console.print()
+            print_summary(self.console, site, outcome, baseline)
+        self.outcome = outcome
+
+
+@asynccontextmanager
+async def _agent(settings: Settings, clock: ManualClock) -> AsyncIterator[Live]:
+    """On free ports and with a state of its own, so that it clashes with nothing."""
+    anywhere = _listening(settings, _ANY_PORT, _ANY_PORT, _ANY_PORT)
+    with TemporaryDirectory(prefix="depotwatt-demo-") as state:
+        async with running_agent(anywhere, Path(state), clock, SEARCH_WORK) as served:
+            yield served
+
+
+def _listening(settings: Settings, mqtt: Address, ocpp: Address, web: Address) -> Settings:
+    return replace(
+        settings,
+        mqtt=replace(settings.mqtt, listen=mqtt),
+        ocpp=replace(settings.ocpp, listen=ocpp),
+        web=replace(settings.web, listen=web),
+    )

@@ -1,0 +1,79 @@
+"""A simulated yard against an agent that runs elsewhere, in real time."""
+
+import asyncio
+import signal
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from rich.console import Console
+
+from adapters.errors import BadInput
+from adapters.files.trace import Trace
+from adapters.mqtt.message import Message
+from adapters.outcome import Outcome
+from adapters.settings import Settings
+from depotwatt.terminal.live import LiveView
+from depotwatt.terminal.waiting import waiting
+from simulators.live import LiveYard
+from simulators.nights import made_up_night, shifted
+from simulators.scenario import Scenario
+from simulators.scenario_file import load_scenario
+from simulators.telemetry import reaching_agent
+
+_NOTES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Simulation:
+    settings: Settings
+    trace: Trace | None = None
+    scenario_file: Path | None = None
+    host: str | None = None
+
+    async def run(self, console: Console, wait_seconds: float, seconds: float | None) -> Outcome:
+        """Play to the last departure, for `seconds`, or until Ctrl-C, whichever is first."""
+        # A bad scenario should not have to wait for the agent.
+        self._night(_now())
+        async with AsyncExitStack() as stack:
+            with waiting(console, "Looking for the agent."):
+                reaching = reaching_agent(self.settings, wait_seconds, self.host)
+                telemetry = await stack.enter_async_context(reaching)
+                live = LiveYard(self.settings, telemetry, *self._night(_now()), _now, self.host)
+                live.bulletin.unread += live.yard.notes[:_NOTES_SHOWN]
+                await stack.enter_async_context(live.joined())
+            title = f"Simulating {live.site.id} in real time. Ctrl-C ends it."
+            async with LiveView(console, live, [title]).shown():
+                return await live.run(_stop_event(seconds))
+
+    def _night(self, start: datetime) -> tuple[Sequence[Message], Scenario]:
+        site, shift = self.settings.site, timedelta()
+        if self.trace is None:
+            messages = made_up_night(site, start)
+        else:
+            shift = start - self.trace.messages[0].at
+            messages = shifted(self.trace.messages, shift, site.zone)
+        if self.scenario_file is None:
+            return messages, Scenario()
+        scenario = load_scenario(self.scenario_file, site, start - shift, shift)
+        if scenario.agent_down or scenario.planner_down or scenario.broker_down:
+            raise BadInput(
+                f"{self.scenario_file}: agent_down, planner_dead and broker_down work only in "
+                "`depotwatt replay`. Remove them here, and stop the agent or the broker yourself."
+            )
+        return messages, scenario
+
+
+def _now() -> datetime:
+    return datetime.now(UTC)
+
+
+def _stop_event(seconds: float | None) -> asyncio.Event:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        loop.add_signal_handler(number, stop.set)
+    if seconds is not None:
+        loop.call_later(seconds, stop.set)
+    return stop

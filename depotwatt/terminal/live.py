@@ -1,0 +1,79 @@
+"""A live yard in the terminal: a picture that is redrawn, or plain lines for a pipe or a log."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+
+from rich.console import Console, ConsoleOptions, RenderResult
+from rich.live import Live
+from rich.text import Text
+
+from adapters.outcome import Outcome
+from adapters.web.wording import count, kw, kwh
+from agent.background import in_background
+from depotwatt.terminal.summary import print_troubles, readiness
+from depotwatt.terminal.yard import YardPicture, printable
+from planner.calendar import clock_text
+from planner.site import Site
+from simulators.diary import Diary, Entry
+from simulators.live import LiveYard
+
+FRAMES_PER_SECOND = 6
+_NEWS_KEPT = 12
+
+
+class LiveView:
+    def __init__(self, console: Console, live: LiveYard, captions: Sequence[str]) -> None:
+        self._console, self._zone, self._captions = console, live.site.zone, captions
+        self._diary = Diary(live)
+        self._picture = YardPicture(live, self._diary, captions)
+        self._news: deque[Entry] = deque(maxlen=_NEWS_KEPT)
+
+    def look(self) -> None:
+        """Note what has changed. A fast clock calls this between frames, to miss nothing."""
+        for entry in self._diary.look():
+            self._news.append(entry)
+            if not self._console.is_interactive:
+                self._print(f"{clock_text(entry.at, self._zone)}  {entry.text}")
+
+    @asynccontextmanager
+    async def shown(self) -> AsyncIterator[None]:
+        if not self._console.is_interactive:
+            for caption in self._captions:
+                self._print(caption)
+            async with in_background(self._keep_looking(None)):
+                yield
+            self.look()
+            return
+        with Live(self, console=self._console, auto_refresh=False) as screen:
+            async with in_background(self._keep_looking(screen)):
+                yield
+            self.look()
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        # The cursor needs a line of its own when the last frame is left standing.
+        for line in self._picture.lines(options.max_width, console.height - 1, self._news):
+            line.truncate(options.max_width, overflow="ellipsis")
+            yield line
+
+    async def _keep_looking(self, screen: Live | None) -> None:
+        while True:
+            self.look()
+            if screen is not None:
+                screen.refresh()
+            await asyncio.sleep(1 / FRAMES_PER_SECOND)
+
+    def _print(self, line: str) -> None:
+        self._console.print(Text(printable(line)), soft_wrap=True)
+
+
+def print_so_far(console: Console, site: Site, outcome: Outcome) -> None:
+    """The summary of a run that may have been cut short, which no baseline would be fair to."""
+    charged = f"Charged {kwh(outcome.energy_kwh)} in {count(len(outcome.sessions), 'session')}."
+    left = f"{readiness(outcome)} left ready." if outcome.stays else "No vehicle has left yet."
+    limit = f"The grid limit of {kw(site.grid_limit_kw)} held.", "green"
+    if outcome.limit_breaches:
+        limit = f"A limit was broken {count(outcome.limit_breaches, 'time')}.", "red"
+    console.print(Text.assemble("\n", charged, " ", left, " ", limit))
+    print_troubles(console, site, outcome)

@@ -1,0 +1,66 @@
+"""Where a site's agent is to be found, as its site file says."""
+
+import ssl
+from dataclasses import dataclass, field
+
+from adapters.errors import BadInput
+from adapters.mqtt.client import broker_address, trust
+from adapters.settings import Address, ChargerSettings, MqttSettings, OcppSettings, Tls
+from simulators.charger.client import CentralSystem
+
+_LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+@dataclass(frozen=True)
+class Broker:
+    address: Address
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+
+def broker_of(mqtt: MqttSettings, host: str | None = None) -> Broker:
+    password = mqtt.password.get_secret_value() if mqtt.password else None
+    if mqtt.url is None:
+        address = _dialled(mqtt.listen, host, "mqtt")
+        return Broker(address, mqtt.username, password, _trusting(mqtt.tls))
+    tls = trust(mqtt) if mqtt.url.startswith("mqtts:") else None
+    return Broker(broker_address(mqtt), mqtt.username, password, tls)
+
+
+def central_systems(
+    ocpp: OcppSettings, chargers: list[str], host: str | None = None
+) -> dict[str, CentralSystem]:
+    tls = _trusting(ocpp.tls)
+    origin = f"{'wss' if tls else 'ws'}://{_dialled(ocpp.listen, host, 'ocpp')}"
+    secrets = {name: ocpp.chargers.get(name, ChargerSettings()).password for name in chargers}
+    return {
+        name: CentralSystem(origin, secret.get_secret_value() if secret else None, tls)
+        for name, secret in secrets.items()
+    }
+
+
+def _dialled(listen: Address, host: str | None, table: str) -> Address:
+    if listen.port == 0:
+        raise BadInput(
+            f"[{table}] listen has port 0, so the simulator cannot know where the agent is. "
+            "Give it a fixed port in the site file."
+        )
+    return Address(host or _LOOPBACK_FOR.get(listen.host, listen.host), listen.port)
+
+
+def _trusting(tls: Tls | None) -> ssl.SSLContext | None:
+    """Trust the agent's own certificate and no other, under whatever name it is dialled."""
+    if tls is None:
+        return None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname = False
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    try:
+        context.load_verify_locations(tls.certificate)
+    except OSError as error:
+        raise BadInput(
+            f"{tls.certificate}: cannot be read as a certificate ({error.strerror}). "
+            "The simulator needs the agent's certificate, in PEM form, to trust it."
+        ) from None
+    return context

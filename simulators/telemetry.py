@@ -1,0 +1,130 @@
+"""The simulated yard's own connection to the MQTT broker."""
+
+import asyncio
+import sys
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from adapters.errors import BadInput
+from adapters.mqtt import topics
+from adapters.mqtt.client import send_at_once
+from adapters.mqtt.message import Message
+from adapters.mqtt.publisher import ONLINE
+from adapters.settings import Settings
+from simulators.endpoints import Broker, broker_of
+
+_TOPICS = (topics.STATUS, topics.TASKS, topics.ALERTS, topics.REJECTED)
+
+
+@asynccontextmanager
+async def reaching_agent(
+    settings: Settings, wait_seconds: float, host: str | None = None
+) -> AsyncIterator["Telemetry"]:
+    """Raises `BadInput` unless the site's agent is on the broker within the time."""
+    telemetry = Telemetry(broker_of(settings.mqtt, host), settings.site.id)
+    async with telemetry.connected():
+        with suppress(TimeoutError):
+            await asyncio.wait_for(telemetry.decided.wait(), wait_seconds)
+        if telemetry.refused:
+            raise BadInput(f"{telemetry.problem}. Check username and password under [mqtt].")
+        if telemetry.problem:
+            raise BadInput(
+                f"found no agent for site {settings.site.id!r}: {telemetry.problem}. "
+                "Start one on the same site file with `depotwatt run SITE --state DIR`."
+            )
+        yield telemetry
+
+
+class Telemetry:
+    """It dials again by itself, and keeps what is published meanwhile.
+
+    paho calls back on a thread of its own, so each callback only crosses over to the loop.
+    """
+
+    def __init__(self, broker: Broker, site_id: str) -> None:
+        self._broker, self._prefix = broker, topics.prefix(site_id)
+        self._loop = asyncio.get_running_loop()
+        self._unacknowledged: set[int] = set()
+        self._delivered = asyncio.Event()
+        self._delivered.set()
+        # Topics are without the site's prefix.
+        self.heard: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
+        # None while it is connected and the agent is too.
+        self.problem: str | None = f"no MQTT broker answers at {broker.address}"
+        self.refused = False
+        # Set once the agent has been heard or the broker has refused us.
+        self.decided = asyncio.Event()
+        self._client = client = Client(CallbackAPIVersion.VERSION2)
+        client.on_socket_open = send_at_once
+        client.on_connect = self._crossing(self._connected)
+        client.on_connect_fail = self._failed
+        client.on_disconnect = self._crossing(self._disconnected)
+        client.on_publish = self._crossing(self._acknowledged)
+        client.on_message = self._crossing(self._received)
+
+    @asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        client, broker = self._client, self._broker
+        if broker.username is not None or broker.password is not None:
+            client.username_pw_set(broker.username or "", broker.password)
+        if broker.tls is not None:
+            client.tls_set_context(broker.tls)
+        client.reconnect_delay_set(1, 2)
+        client.connect_async(*broker.address)
+        client.loop_start()
+        try:
+            yield
+        finally:
+            client.disconnect()
+            await asyncio.to_thread(client.loop_stop)
+
+    def publish(self, message: Message) -> None:
+        self._delivered.clear()
+        self._unacknowledged.add(self._client.publish(message.topic, message.payload, qos=1).mid)
+
+    async def delivered(self) -> None:
+        await self._delivered.wait()
+
+    def _crossing(self, callback: Callable[..., None]) -> Callable[..., None]:
+        def cross(client: Client, userdata: object, *details: object) -> None:
+            self._loop.call_soon_threadsafe(callback, *details)
+
+        return cross
+
+    def _connected(self, flags: object, reason: ReasonCode, properties: object) -> None:
+        self.refused = reason.is_failure
+        if self.refused:
+            self.problem = f"the MQTT broker at {self._broker.address} refused us: {reason}"
+            self.decided.set()
+        else:
+            self.problem = f"the agent is not on the MQTT broker at {self._broker.address}"
+            self._client.subscribe([(self._prefix + topic, 1) for topic in _TOPICS])
+
+    def _failed(self, client: Client, userdata: object) -> None:
+        """paho passes no reason, but calls this while it handles the error."""
+        error = sys.exception()
+        if not isinstance(error, ConnectionRefusedError):
+            self.problem = f"the MQTT broker at {self._broker.address} cannot be reached ({error})"
+
+    def _disconnected(self, *details: object) -> None:
+        if not self.refused:
+            self.problem = f"the MQTT broker at {self._broker.address} has dropped the link"
+
+    def _acknowledged(self, message_id: int, *details: object) -> None:
+        self._unacknowledged.discard(message_id)
+        if not self._unacknowledged:
+            self._delivered.set()
+
+    def _received(self, message: MQTTMessage) -> None:
+        topic = message.topic.removeprefix(self._prefix)
+        if topic != topics.STATUS:
+            self.heard.put_nowait((topic, message.payload))
+        elif message.payload == ONLINE:
+            self.problem = None
+            self.decided.set()
+        else:
+            self.problem = f"the agent has left the MQTT broker at {self._broker.address}"

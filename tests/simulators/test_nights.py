@@ -1,0 +1,38 @@
+import json
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from adapters.mqtt.message import Message
+from simulators.baseline import baseline_outcome
+from simulators.nights import made_up_night, shifted
+from tests.support.sites import ZONE, at, small_site
+
+
+@pytest.mark.parametrize(("chargers", "vehicles"), [(1, 1), (3, 8), (15, 40)])
+def test_a_made_up_night_comes_home_at_once_and_can_be_served(chargers, vehicles):
+    site = small_site(chargers, vehicles, grid_limit_kw=400)
+    outcome = baseline_outcome(site, made_up_night(site, at("18:00")))
+    assert len(outcome.stays) == vehicles
+    assert max(stay.arrival for stay in outcome.stays) <= at("18:02")
+    assert all(stay.ready and stay.required_kwh > stay.arrival_kwh + 5 for stay in outcome.stays)
+
+
+def test_a_shift_moves_every_time_and_nothing_else():
+    payload = {
+        "departure": "2026-02-03T06:00:00",
+        "prices": [{"from": "2026-02-03T10:00:00Z", "price": 0.1}],
+        "until": "never",
+        "note": "2026-02-03T06:00:00",
+    }
+    message = Message(at("18:00"), "topic", json.dumps(payload).encode())
+    broken = replace(message, payload=b"{")
+    moved, still_broken = shifted([message, broken], timedelta(days=120), ZONE)
+    assert moved.at == still_broken.at == at("18:00") + timedelta(days=120)
+    assert still_broken.payload == b"{"
+    # The clocks have gone forward meanwhile, and the stay keeps its length.
+    assert json.loads(moved.payload) == payload | {
+        "departure": "2026-06-03T07:00:00-07:00",
+        "prices": [{"from": "2026-06-03T03:00:00-07:00", "price": 0.1}],
+    }
