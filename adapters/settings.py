@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pydantic import SecretStr
 
+from adapters.files.table.options import TableOptions
+from adapters.mqtt.rules import Source
 from planner.site import Site
 
 
@@ -88,3 +90,9 @@ class Settings:
     retention_days: int = 90
     # Read again whenever it changes.
     prices_file: Path | None = None
+    prices_options: TableOptions = field(default_factory=TableOptions)
+    telemetry: tuple[Source, ...] = ()
+    # Fields of `Vehicle`, for one that a table of stays names and the site file does not.
+    vehicle_defaults: Mapping[str, Any] = field(default_factory=dict)
+    # What is doubtful in the site file and its tables, but no reason not to start.
+    warnings: tuple[str, ...] = ()

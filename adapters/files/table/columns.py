@@ -64,7 +64,7 @@ def find_layout(grids: Sequence[Grid], columns: Sequence[Column], options: Table
     if len(whole) > 1:
         layout.notes.append(other_sheets_note(layout.grid, options))
     _report_rivals(layout, columns, options)
-    _pair_dates(layout, columns)
+    pair_dates(layout, columns)
     return layout
 
 
@@ -171,7 +171,7 @@ def _is_date(header: str) -> bool:
     return bool(re.search("date|datum|^day$", _letters(header))) and "time" not in header.casefold()
 
 
-def _pair_dates(layout: Layout, columns: Sequence[Column]) -> None:
+def pair_dates(layout: Layout, columns: Sequence[Column]) -> None:
     """`Arrival time` takes its date from `Arrival date`, or else from `Date`."""
     dates = {
         re.sub("date|datum|day", "", _key(header, Kind.INSTANT)): index

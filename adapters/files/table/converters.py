@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -130,6 +131,13 @@ class Times:
         if isinstance(after, datetime) and wall.replace(tzinfo=wall.tzinfo or self.zone) <= after:
             wall += timedelta(days=1)
         return self._instant(wall, after, remark)
+
+    def runs_backwards(self, texts: Iterable[str]) -> bool:
+        walls = []
+        for text in texts:
+            with suppress(ValueError):
+                walls.append(self._parse(text).replace(tzinfo=None))
+        return bool(walls) and walls[0] > walls[-1]
 
     def _parse(self, text: str) -> datetime:
         return parse_datetime(text, self.zone, self.order, self.options.year)

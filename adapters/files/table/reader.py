@@ -90,7 +90,7 @@ def read_rows(
 ) -> Table:
     _take_unit_row(layout)
     reader = _RowReader(layout, [c for c in columns if c.name in layout.found], zone, options)
-    rows = tuple(reader.rows())
+    rows = tuple(sorted(reader.rows(), key=lambda row: row.line))
     unreadable = sum(map(len, reader.faults.lines.values()))
     if not rows or unreadable > (0 if strict else len(rows)):
         faults = reader.faults.sentences()[:20] or reader.remarks.sentences()
@@ -147,7 +147,7 @@ class _RowReader:
         return ((line, _cell(cells, index)) for line, cells in self.body for index in indexes)
 
     def rows(self) -> Iterator[Row]:
-        for line, cells in self.body:
+        for line, cells in reversed(self.body) if self._is_newest_first() else self.body:
             if reason := self._not_data((line, cells)):
                 self.remarks.leave_out(line, reason)
                 continue
@@ -158,6 +158,14 @@ class _RowReader:
                 (self.remarks.leave_out if is_gap else self.faults.add)(line, str(empty))
             except ValueError as error:
                 self.faults.add(line, str(error))
+
+    def _is_newest_first(self) -> bool:
+        """In such a series, the first of two equal clock times is the later one."""
+        for name, times in self.times.items():
+            if times.column.unique:
+                cells = list(self._cells(self.layout.dates.get(name, self.layout.found[name])))
+                return times.runs_backwards([text for _, text in cells[:5] + cells[-5:]])
+        return False
 
     def _not_data(self, row: Line) -> str | None:
         line, cells = row

@@ -1,0 +1,106 @@
+"""A building's or a site's load from a table, in kW."""
+
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from adapters.errors import BadInput
+from adapters.files.profile import FILLED, Profile, Step, filled, read_profile
+from adapters.files.table import Column, Kind, TableOptions
+from adapters.files.wording import quoted
+from planner.calendar import hours
+from planner.series import DailySeries, RecordedLoad, Series
+
+_LOAD = Column(
+    "load",
+    Kind.LOAD,
+    (
+        *("kw", "power", "demand", "base load", "building", "active power", "leistung"),
+        *("consumption", "usage", "energy", "import", "verbrauch", "value", "wert"),
+    ),
+    main=True,
+)
+_YEAR_HOURS = 8760
+
+
+def read_load(path: Path, zone: ZoneInfo, options: TableOptions) -> Profile:
+    profile = read_profile(path, _LOAD, zone, options)
+    if profile.unit is None and options.annual_kwh is None:
+        raise BadInput(
+            f"{profile.place}: {quoted(profile.header) if profile.header else 'the file'} names "
+            f"no unit. Say whether it is W, kW, Wh or kWh, as in {options.cure('unit', 'kW')}, "
+            f"or scale a profile to a year's use with {options.cure('annual_kwh', 180000)}."
+        )
+    if options.cumulative:
+        profile = _differences(profile)
+    elif profile.unit == "kWh":
+        profile = _as_power(_warned_of_register(profile, options))
+    return profile if options.annual_kwh is None else _scaled(profile, options.annual_kwh)
+
+
+def read_base_load(path: Path, zone: ZoneInfo, options: TableOptions) -> tuple[Series, list[str]]:
+    """The load with its gaps filled, and what there is to say about the file."""
+    profile = read_load(path, zone, options)
+    notes = [*profile.notes, *profile.gap_note(zone, FILLED)]
+    return profile.daily or RecordedLoad(
+        *filled(profile.steps), profile.steps[-1].until, zone
+    ), notes
+
+
+def _step_hours(profile: Profile) -> list[float]:
+    if profile.daily is None:
+        return [hours(step.until - step.start) for step in profile.steps]
+    starts = profile.daily.start_minutes
+    return [(later - earlier) / 60 for earlier, later in pairwise((*starts, starts[0] + 1440))]
+
+
+def _values(profile: Profile) -> list[float]:
+    return list(profile.daily.values) if profile.daily else [step.value for step in profile.steps]
+
+
+def _with_kw(profile: Profile, values: list[float]) -> Profile:
+    if profile.daily:
+        daily = DailySeries(profile.daily.zone, profile.daily.start_minutes, tuple(values))
+        return replace(profile, unit="kW", daily=daily)
+    steps = (Step(s.start, s.until, kw) for s, kw in zip(profile.steps, values, strict=True))
+    return replace(profile, unit="kW", steps=tuple(steps))
+
+
+def _as_power(profile: Profile) -> Profile:
+    pairs = zip(_values(profile), _step_hours(profile), strict=True)
+    return _with_kw(profile, [kwh / span for kwh, span in pairs])
+
+
+def _scaled(profile: Profile, annual_kwh: float) -> Profile:
+    values, spans = _values(profile), _step_hours(profile)
+    mean = sum(value * span for value, span in zip(values, spans, strict=True)) / sum(spans)
+    if mean <= 0:
+        raise BadInput(f"{profile.place}: adds up to nothing, so it cannot be scaled to a year.")
+    return _with_kw(profile, [value * annual_kwh / _YEAR_HOURS / mean for value in values])
+
+
+def _warned_of_register(profile: Profile, options: TableOptions) -> Profile:
+    rises = [later - earlier for earlier, later in pairwise(_values(profile))]
+    if len(rises) < 12 or min(rises) < 0 or sum(rise > 0 for rise in rises) < len(rises) / 2:
+        return profile
+    note = (
+        f"{profile.place}: the values only ever rise, yet each was read as one interval's energy. "
+        f"If they are a meter's running total, set {options.cure('cumulative', True)}."
+    )
+    return replace(profile, notes=(*profile.notes, note))
+
+
+def _differences(profile: Profile) -> Profile:
+    """A total that falls is a meter that was changed, which leaves a gap."""
+    steps = tuple(
+        Step(a.start, b.start, (b.value - a.value) / hours(b.start - a.start))
+        for a, b in pairwise(profile.steps)
+        if b.value >= a.value
+    )
+    if profile.unit != "kWh" or not steps:
+        raise BadInput(
+            f"{profile.place}: a running total needs dated readings in Wh, kWh or MWh that rise. "
+            "Check the unit, or leave out the setting that says it is cumulative."
+        )
+    return replace(profile, unit="kW", steps=steps)

@@ -1,0 +1,155 @@
+"""A value over time from a table: by timestamp, by time of day, or a year's bare numbers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, time, timedelta
+from itertools import pairwise
+from pathlib import Path
+from statistics import median_high
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from adapters.errors import BadInput
+from adapters.files.table import Column, Kind, Row, TableOptions
+from adapters.files.table.grid import read_grids
+from adapters.files.table.guessing import series_layout
+from adapters.files.table.reader import Remarks, read_rows
+from adapters.files.wording import counted
+from planner.calendar import DAY, HOUR, hours
+from planner.series import WEEK, DailySeries
+
+_START = Column(
+    "time",
+    Kind.MOMENT,
+    (
+        *("timestamp", "date time", "start", "start time", "interval start", "period start"),
+        *("from", "valid from", "at", "datum von", "zeitstempel", "zeit", "uhrzeit", "von"),
+        *("hour", "time of day"),
+    ),
+    unique=True,
+)
+_END = replace(
+    _START,
+    aliases=("end", "end time", "interval end", "period end", "hour ending", "until", "to", "bis"),
+)
+FILLED = "A gap of up to 2 h keeps the value before it; a longer one repeats the week before."
+_NEIGHBOURS = 5
+_LONGEST_SPAN = 20 * 366 * DAY
+
+
+class Step(NamedTuple):
+    start: datetime
+    until: datetime
+    value: float
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Either `daily` or `steps`, which may have gaps between them."""
+
+    place: str
+    header: str
+    # None where neither the file nor an option states one.
+    unit: str | None
+    notes: tuple[str, ...]
+    steps: tuple[Step, ...] = ()
+    daily: DailySeries | None = None
+
+    def gap_note(self, zone: ZoneInfo, consequence: str) -> list[str]:
+        gaps = [(a.until, b.start) for a, b in pairwise(self.steps) if a.until < b.start]
+        if not gaps:
+            return []
+        start, until = max(gaps, key=lambda gap: gap[1] - gap[0])
+        total = sum(hours(until - start) for start, until in gaps)
+        return [
+            f"{self.place}: {counted(len(gaps), 'gap')} of {total:,.4g} h in all, the longest "
+            f"{hours(until - start):,.4g} h from {start.astimezone(zone):%Y-%m-%d %H:%M}. "
+            + consequence
+        ]
+
+
+def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptions) -> Profile:
+    layout, clock = series_layout(read_grids(path, options), (_START, _END), column, options)
+    table = read_rows(layout, (clock, column), zone, options)
+    remarks = Remarks(table.place)
+    is_daily = isinstance(table.rows[0]["time"], time)
+    rows = _in_order(table.rows, column.name, remarks)
+    profile = Profile(
+        table.place,
+        table.headers[column.name],
+        table.units[column.name],
+        (*table.notes, *remarks.sentences()),
+    )
+    values = tuple(row[column.name] for row in rows)
+    if is_daily:
+        minutes = tuple(row["time"].hour * 60 + row["time"].minute for row in rows)
+        if clock is _END:
+            values = (*values[1:], values[0])
+        return replace(profile, daily=DailySeries(zone, minutes, values))
+    if rows[-1]["time"] - rows[0]["time"] > _LONGEST_SPAN:
+        raise BadInput(
+            f"{table.place}: lines {rows[0].line} and {rows[-1].line} are more than 20 years "
+            "apart. Check their dates."
+        )
+    steps = _steps([row["time"] for row in rows], values, times_are_ends=clock is _END)
+    return replace(profile, steps=tuple(steps))
+
+
+def _in_order(rows: Sequence[Row], name: str, remarks: Remarks) -> list[Row]:
+    by_time: dict[object, Row] = {}
+    for row in rows:
+        if type(row["time"]) is not type(rows[0]["time"]):
+            raise BadInput(
+                f"{remarks.place}, line {row.line}: either every time has a date or none has, "
+                f"but this one differs from line {rows[0].line}. Make them alike."
+            )
+        first = by_time.setdefault(row["time"], row)
+        if first is row:
+            continue
+        if first[name] == row[name]:
+            remarks.leave_out(row.line, "it repeats an earlier row")
+        else:
+            remarks.leave_out(row.line, f"line {first.line} has the same time and another value")
+    if len(by_time) < 0.6 * len(rows) and len(rows) > 4:
+        raise BadInput(
+            f"{remarks.place}: only {len(by_time):,} of {len(rows):,} rows have a time of their "
+            "own. Keep the rows of one meter or market, each with its full date and time."
+        )
+    return sorted(by_time.values(), key=lambda row: row["time"])
+
+
+def _steps(times: list[datetime], values: Sequence[float], times_are_ends: bool) -> Iterator[Step]:
+    spans = _spans_covered([later - earlier for earlier, later in pairwise(times)] or [HOUR])
+    if times_are_ends:
+        ends = zip(times, [spans[0], *spans], values, strict=False)
+        return (Step(at - span, at, value) for at, span, value in ends)
+    starts = zip(times, [*spans, spans[-1]], values, strict=False)
+    return (Step(at, at + span, value) for at, span, value in starts)
+
+
+def _spans_covered(spans: list[timedelta]) -> list[timedelta]:
+    """Among evenly spaced rows, a long span is one step and a gap. Uneven rows simply hold."""
+    covered = list(spans)
+    shortest = min(spans)
+    for index, span in enumerate(spans):
+        if span > 1.5 * shortest:
+            around = spans[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1]
+            usual = median_high(around)
+            alike = sum(0.9 * usual <= other <= 1.1 * usual for other in around)
+            if span > 1.5 * usual and alike >= max(2, len(around) / 2) and usual <= HOUR:
+                covered[index] = usual
+    return covered
+
+
+def filled(steps: Sequence[Step]) -> tuple[tuple[datetime, ...], tuple[float, ...]]:
+    """Starts and values with no gaps: each takes the week before, or the day, or the last value."""
+    by_start: dict[datetime, float] = {}
+    for step, following in zip(steps, (*steps[1:], None), strict=True):
+        by_start[step.start] = step.value
+        at = step.until
+        while following and at < following.start:
+            is_short = following.start - step.until <= 2 * HOUR
+            earlier = by_start.get(at - WEEK, by_start.get(at - DAY, step.value))
+            by_start[at] = step.value if is_short else earlier
+            at += max(step.until - step.start, HOUR / 4)
+    return tuple(by_start), tuple(by_start.values())

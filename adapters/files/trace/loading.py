@@ -1,0 +1,54 @@
+"""Telling the kinds of trace apart."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from adapters.errors import BadInput
+from adapters.files.table import TableOptions
+from adapters.files.table.grid import grids_in
+from adapters.files.text import MEGABYTE, decode, read_bytes
+from adapters.files.trace.lines import read_lines
+from adapters.files.trace.stays import read_stays
+from adapters.mqtt.message import Message
+from adapters.settings import Settings
+from planner.calendar import DAY
+from planner.site import Site
+
+MOST_BYTES = 100 * MEGABYTE
+MOST_DAYS = 800
+
+
+@dataclass(frozen=True)
+class Trace:
+    """`messages` are in order of time and on our own topics. `site` has every vehicle in them."""
+
+    site: Site
+    messages: tuple[Message, ...]
+    notes: tuple[str, ...] = ()
+
+
+def load_trace(path: Path, settings: Settings, options: TableOptions | None = None) -> Trace:
+    path, options = Path(path), options or TableOptions()
+    data = read_bytes(path, MOST_BYTES)
+    notes: list[str] = []
+    if _is_json(data, path):
+        text = decode(data, path, options.encoding, notes)
+        site, messages = settings.site, read_lines(text, path, settings, notes)
+    else:
+        site, messages = read_stays(grids_in(data, path, options), settings, options, notes)
+    first, last = (m.at.astimezone(site.zone) for m in (messages[0], messages[-1]))
+    if last - first > MOST_DAYS * DAY:
+        raise BadInput(
+            f"{path}: runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}, past the limit of "
+            f"{MOST_DAYS} days. Check those two dates, or split the file."
+        )
+    return Trace(site, tuple(messages), tuple(notes))
+
+
+def _is_json(data: bytes, path: Path) -> bool:
+    # Dropping the zeros makes this hold in UTF-16 too.
+    head = data[:4096].replace(b"\0", b"")
+    starts_so = re.search(rb'^[^\w\n]{0,8}\{\s*"', head, re.MULTILINE)
+    is_named_so = path.suffix.lower() in (".jsonl", ".ndjson")
+    return not data.startswith(b"PK") and (is_named_so or bool(starts_so))

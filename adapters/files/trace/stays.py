@@ -1,0 +1,163 @@
+"""A table of stays, as the messages that the depot would have heard."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+
+from adapters.errors import BadInput
+from adapters.files.table import Column, Grid, Kind, Row, TableOptions
+from adapters.files.table.columns import find_layout
+from adapters.files.table.reader import Remarks, read_rows
+from adapters.files.trace.fleet import Visit, with_vehicles
+from adapters.files.wording import listed
+from adapters.mqtt.message import Message
+from adapters.mqtt.topics import prefix
+from adapters.settings import Settings
+from planner.calendar import DAY
+from planner.site import Site, Vehicle
+
+VEHICLE_NAMES = (
+    *("vehicle id", "vehicle name", "vehicle no", "vehicle number", "fleet number", "truck"),
+    *("truck id", "van", "van id", "bus", "car", "asset", "asset id", "unit", "unit number"),
+    *("registration", "reg", "plate", "license plate", "licence plate", "vin", "id tag"),
+    *("fahrzeug", "kennzeichen", "vehicule"),
+)
+ARRIVAL_NAMES = (
+    *("arrival time", "arrived", "arrives", "arrive", "arrived at", "actual arrival", "return"),
+    *("returned", "return time", "time in", "in", "check in", "plug in", "plug in time"),
+    *("plugged in", "connection time", "connect time", "connected", "start", "start time"),
+    *("session start", "started", "start date time", "arrival date time", "from", "ankunft"),
+    *("arrivee", "arrival date", "start date"),
+)
+DEPARTURE_NAMES = (
+    *("departure time", "actual departure", "real departure", "departed", "departs", "depart"),
+    *("departed at", "left", "leaves", "time out", "out", "check out", "plug out"),
+    *("plug out time", "unplug", "unplugged", "disconnect time", "disconnected", "end"),
+    *("end time", "session end", "ended", "stop", "stop time", "end date time"),
+    *("departure date time", "until", "to", "abfahrt", "departure date", "end date"),
+)
+_PLANNED_NAMES = (
+    *("planned departure time", "scheduled departure", "estimated departure"),
+    *("expected departure", "requested departure", "departure planned", "planned", "due out"),
+    "geplante abfahrt",
+)
+_ENERGY_NAMES = (
+    *("energy needed", "needed", "need", "delivered energy", "energy delivered", "delivered"),
+    *("energy charged", "charged energy", "charged", "energy added", "added", "total energy"),
+    *("energy used", "used", "consumption", "requested energy", "energy requested", "requested"),
+    *("energy required", "charge", "energie", "lademenge", "kwh"),
+)
+_COLUMNS = (
+    Column("vehicle", Kind.TEXT, VEHICLE_NAMES, required=False),
+    Column("arrival", Kind.INSTANT, ARRIVAL_NAMES),
+    Column("departure", Kind.INSTANT, DEPARTURE_NAMES, after="arrival"),
+    Column("planned_departure", Kind.INSTANT, _PLANNED_NAMES, required=False, after="arrival"),
+    Column("energy_kwh", Kind.ENERGY, _ENERGY_NAMES, required=False, main=True),
+    Column("distance_km", Kind.DISTANCE, ("driven", "mileage", "km"), required=False),
+    Column(
+        "soc_percent",
+        Kind.PERCENT,
+        ("arrival soc", "soc at arrival", "start soc", "soc start", "state of charge"),
+        required=False,
+    ),
+    Column(
+        "target_percent",
+        Kind.PERCENT,
+        ("target soc", "departure soc", "end soc", "soc end", "required soc"),
+        required=False,
+    ),
+)
+_NEEDS = ("energy_kwh", "distance_km", "soc_percent")
+_LONGEST_STAY = 60 * DAY
+
+
+def read_stays(
+    grids: Sequence[Grid], settings: Settings, options: TableOptions, notes: list[str]
+) -> tuple[Site, list[Message]]:
+    layout = find_layout(grids, _COLUMNS, options)
+    if not any(name in layout.found for name in _NEEDS):
+        raise BadInput(
+            f'{layout.place}: no column "energy_kwh" among {listed(layout.headers)}. Rename the '
+            f"header, or name the one to use with {options.cure('column', 'HEADER', 'energy_kwh')}."
+        )
+    table = read_rows(layout, _COLUMNS, settings.site.zone, options)
+    remarks = Remarks(table.place)
+    visits = [visit for row in table.rows if (visit := _visit(row, remarks))]
+    if not visits:
+        raise BadInput(*remarks.sentences()[:20])
+    notes += table.notes
+    site, visits = with_vehicles(visits, settings, table.place, notes)
+    messages = [
+        m for visit in _one_at_a_time(visits, remarks) for m in _messages(visit, site, remarks)
+    ]
+    notes += remarks.sentences()
+    # A vehicle that leaves frees its charger for one that arrives in the same second.
+    return site, sorted(messages, key=lambda m: (m.at, m.topic.endswith("/arrival"), m.topic))
+
+
+def _visit(row: Row, remarks: Remarks) -> Visit | None:
+    if reason := _fault(row):
+        remarks.leave_out(row.line, reason)
+        return None
+    return Visit(row["vehicle"] or "", row["arrival"], row["departure"], row)
+
+
+def _fault(row: Row) -> str | None:
+    needs = [row[name] for name in _NEEDS if row[name] is not None]
+    if row["departure"] <= row["arrival"]:
+        return "the departure is not after the arrival"
+    if row["departure"] - row["arrival"] > _LONGEST_STAY:
+        return f"the stay is longer than {_LONGEST_STAY.days} days"
+    if not needs:
+        return "the energy is empty"
+    if min(needs) < 0:
+        return "the energy, distance or state of charge is negative"
+    if not all(0 <= (row[name] or 0) <= 100 for name in ("soc_percent", "target_percent")):
+        return "the state of charge is not between 0 and 100 %"
+    return None
+
+
+def _one_at_a_time(visits: list[Visit], remarks: Remarks) -> list[Visit]:
+    kept: list[Visit] = []
+    for visit in sorted(visits, key=lambda v: (v.vehicle, v.arrival, v.row.line)):
+        last = kept[-1] if kept and kept[-1].vehicle == visit.vehicle else None
+        if last and last.arrival == visit.arrival:
+            remarks.leave_out(visit.row.line, f"line {last.row.line} has the same arrival")
+            continue
+        if last and last.departure > visit.arrival:
+            remarks.add(last.row.line, f"cut short, as it arrives again on line {visit.row.line}")
+            kept[-1] = replace(last, departure=visit.arrival)
+        kept.append(visit)
+    return kept
+
+
+def _messages(visit: Visit, site: Site, remarks: Remarks) -> Iterator[Message]:
+    vehicle = site.vehicle_by_id[visit.vehicle]
+    arrival_kwh, required_kwh = _energies(visit.row, vehicle, remarks)
+    payload: dict[str, object] = {
+        "soc_percent": round(100 * arrival_kwh / vehicle.battery_kwh, 6),
+        "required_kwh": round(required_kwh, 6),
+    }
+    planned: datetime = visit.row["planned_departure"] or visit.departure
+    if planned > visit.arrival:
+        payload["departure"] = planned.astimezone(site.zone).isoformat()
+    else:
+        remarks.add(visit.row.line, "the planned departure is not after the arrival: none is used")
+    topic = f"{prefix(site.id)}vehicles/{vehicle.id}"
+    yield Message(visit.arrival, f"{topic}/arrival", json.dumps(payload).encode())
+    yield Message(visit.departure, f"{topic}/departure", b"{}")
+
+
+def _energies(row: Row, vehicle: Vehicle, remarks: Remarks) -> tuple[float, float]:
+    """On board at arrival and at departure. With nothing to say otherwise, it leaves full."""
+    full = vehicle.battery_kwh
+    target = full if row["target_percent"] is None else full * row["target_percent"] / 100
+    added = row["energy_kwh"]
+    if added is None and row["soc_percent"] is None:
+        added = row["distance_km"] * vehicle.kwh_per_km
+    arrival = target - added if row["soc_percent"] is None else full * row["soc_percent"] / 100
+    required = target if added is None else arrival + added
+    if arrival < -1e-6 or required > full + 1e-6:
+        remarks.add(row.line, f"the energy does not fit a battery of {full:g} kWh and was cut")
+    return max(0.0, arrival), min(full, required)

@@ -1,0 +1,238 @@
+"""Other systems' messages, turned into our own."""
+
+import json
+import math
+from codecs import BOM_UTF8
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from pydantic_core import from_json
+
+from adapters.files.table.cells import is_missing, parse_flag, parse_instant
+from adapters.files.wording import folded, quoted
+from adapters.mqtt.inbound import MAX_PAYLOAD_BYTES
+from adapters.mqtt.message import Message, Unreadable
+from adapters.mqtt.payloads import CLOCK_TOLERANCE
+from adapters.mqtt.rules import Rule, Source, as_text, at_path, holds
+from adapters.mqtt.topics import prefix
+from adapters.settings import Settings
+from planner.calendar import MINUTE, hours
+
+# A position wanders, so a vehicle has left only once it is this many radii away.
+_LEAVING_RADII = 1.5
+_MOST_STRANGERS = 1000
+
+
+class Reading(NamedTuple):
+    value: float
+    at: datetime
+
+
+@dataclass
+class _Known:
+    """What fresh messages have said of one vehicle since the agent started."""
+
+    home: bool | None = None
+    moved_at: datetime | None = None
+    soc: Reading | None = None
+
+
+@dataclass(frozen=True)
+class _Match:
+    source: Source
+    rule: Rule
+    message: Message
+    record: Any
+    # The sender's own time, or else the time of receipt.
+    at: datetime
+    is_dated: bool
+
+    @property
+    def is_fresh(self) -> bool:
+        return not self.message.retained and self.message.at - self.at <= self.source.max_age
+
+
+class Translator:
+    def __init__(self, settings: Settings) -> None:
+        self._sources = settings.telemetry
+        self._zone = settings.site.zone
+        self._prefix = prefix(settings.site.id)
+        self._ids = {folded(vehicle.id): vehicle.id for vehicle in settings.site.vehicles}
+        self._known = {vehicle.id: _Known() for vehicle in settings.site.vehicles}
+        self._strangers: set[str] = set()
+        self._register: Reading | None = None
+
+    @property
+    def filters(self) -> tuple[str, ...]:
+        """What to subscribe to beside the site's own topics."""
+        return tuple(dict.fromkeys(r.filter for source in self._sources for r in source.rules))
+
+    def translate(self, message: Message) -> list[Message]:
+        """Raises `Unreadable`. A message that no rule is for comes back as it is."""
+        rules = [
+            (source, rule)
+            for source in self._sources
+            for rule in source.rules
+            if rule.pattern.fullmatch(message.topic)
+        ]
+        if not rules or message.topic.startswith(self._prefix):
+            return [message]
+        document = _document(message.payload)
+        # An arrival carries the charge that the same message tells of.
+        rules.sort(key=lambda pair: pair[1].means != "soc")
+        matches = [
+            m for source, rule in rules for m in self._matches(source, rule, message, document)
+        ]
+        return [ours for match in matches for ours in self._messages(match)]
+
+    def _matches(
+        self, source: Source, rule: Rule, message: Message, document: Any
+    ) -> Iterator[_Match]:
+        is_batch = isinstance(document, list) and rule.path[:1] not in ("", "[")
+        for record in document if is_batch else [document]:
+            if all(holds(record, path, wanted) for path, wanted in rule.where.items()):
+                sent = self._sent_at(rule, record, message.at)
+                yield _Match(source, rule, message, record, sent or message.at, sent is not None)
+
+    def _sent_at(self, rule: Rule, record: Any, received: datetime) -> datetime | None:
+        stamp = next(at_path(record, rule.time_path), None) if rule.time_path else None
+        try:
+            sent = None if stamp is None else parse_instant(str(stamp)[:80], self._zone)
+        except ValueError as error:
+            raise Unreadable(f"{rule.time_path} {quoted(stamp)} {error}") from None
+        return sent if sent and sent <= received + CLOCK_TOLERANCE else None
+
+    def _messages(self, match: _Match) -> list[Message]:
+        values = list(at_path(match.record, match.rule.path))
+        values = [match.rule.values.get(as_text(value), value) for value in values]
+        if not values:
+            return []
+        if match.rule.means in ("meter_kw", "meter_kwh"):
+            return self._meter(match, values)
+        vehicle = self._vehicle(match)
+        if vehicle is None:
+            return []
+        if match.rule.means == "soc":
+            return self._soc(match, vehicle, values[-1])
+        return self._presence(match, vehicle, _is_home(match, values[-1]))
+
+    def _vehicle(self, match: _Match) -> str | None:
+        source, rule = match.source, match.rule
+        found = rule.pattern.fullmatch(match.message.topic)
+        name = source.vehicle or (found and found.groupdict().get("vehicle"))
+        if rule.vehicle_path:
+            name = next(at_path(match.record, rule.vehicle_path), None)
+        key = folded(as_text(name)[:200])
+        if vehicle := source.aliases.get(key) or self._ids.get(key):
+            return vehicle
+        # A shared feed carries other depots' vehicles too, so each is named only once.
+        if key in self._strangers or len(self._strangers) >= _MOST_STRANGERS:
+            return None
+        self._strangers.add(key)
+        raise Unreadable(f"unknown vehicle {quoted(name)}: add it to aliases under [[telemetry]]")
+
+    def _soc(self, match: _Match, vehicle: str, value: object) -> list[Message]:
+        known, percent = self._known[vehicle], _number(value, match.rule)
+        if percent is None or (known.soc and (match.at < known.soc.at or match.message.retained)):
+            return []
+        if not 0 <= percent <= 100:
+            raise Unreadable(
+                f"{percent:g} is no state of charge in percent: check the rule's scale"
+            )
+        if match.is_fresh:
+            known.soc = Reading(percent, match.at)
+        if known.home is False:
+            return []
+        return [self._ours(match, f"vehicles/{vehicle}/soc", soc_percent=percent)]
+
+    def _presence(self, match: _Match, vehicle: str, home: bool | None) -> list[Message]:
+        known = self._known[vehicle]
+        is_overtaken = known.moved_at is not None and match.at < known.moved_at
+        # Late word of a departure is still true, but a vehicle that arrived then may be gone.
+        counts = match.is_fresh if home else not match.message.retained
+        if home is None or home == known.home or is_overtaken or not counts:
+            return []
+        known.home, known.moved_at = home, match.at
+        if not home:
+            return [self._ours(match, f"vehicles/{vehicle}/departure")]
+        is_recent = known.soc and match.message.at - known.soc.at <= match.source.max_age
+        fields = {"soc_percent": known.soc.value} if known.soc and is_recent else {}
+        return [self._ours(match, f"vehicles/{vehicle}/arrival", **fields)]
+
+    def _meter(self, match: _Match, values: list[Any]) -> list[Message]:
+        # A meter with several channels sends a list, and the site is their sum.
+        channels = [v for value in values for v in (value if isinstance(value, list) else [value])]
+        numbers = [_number(channel, match.rule) for channel in channels]
+        if not match.is_fresh or not numbers or None in numbers:
+            return []
+        total = sum(filter(None, numbers))
+        kw = total if match.rule.means == "meter_kw" else self._mean_kw(Reading(total, match.at))
+        return [] if kw is None else [self._ours(match, "meter", kw=kw)]
+
+    def _mean_kw(self, register: Reading) -> float | None:
+        last = self._register
+        # Over a few seconds a register's last digit would swamp the power.
+        if last and register.at - last.at < MINUTE:
+            return None
+        self._register = register
+        if last is None or register.value < last.value or register.at - last.at > 30 * MINUTE:
+            return None
+        return (register.value - last.value) / hours(register.at - last.at)
+
+    def _ours(self, match: _Match, topic: str, **fields: float) -> Message:
+        payload = {"at": match.at.isoformat(), **fields} if match.is_dated else fields
+        message = match.message
+        return Message(
+            message.at, self._prefix + topic, json.dumps(payload).encode(), message.retained
+        )
+
+
+def _document(payload: bytes) -> Any:
+    """JSON where it is JSON, and otherwise the bare text."""
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise Unreadable(f"the payload is too large: at most {MAX_PAYLOAD_BYTES} bytes")
+    text = payload.removeprefix(BOM_UTF8).strip()
+    try:
+        return from_json(text)
+    except ValueError as error:
+        if text.startswith((b"{", b"[")):
+            raise Unreadable(f"the payload is not JSON: {error}") from None
+        return text.decode(errors="replace")
+
+
+def _number(value: object, rule: Rule) -> float | None:
+    """None where the sender says that it has no value."""
+    text = as_text(value)
+    if is_missing(text) or text in ("unknown", "unavailable"):
+        return None
+    try:
+        number = float(text.removesuffix("%")) * rule.scale
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise Unreadable(f"{quoted(value)} is not a number: check the rule's path and values")
+    return round(number, 9)
+
+
+def _is_home(match: _Match, value: Any) -> bool | None:
+    """None where the value says neither."""
+    source, rule = match.source, match.rule
+    if rule.means == "place":
+        return folded(as_text(value)) == folded(source.place or "")
+    if rule.means == "presence":
+        try:
+            return parse_flag(as_text(value))
+        except ValueError:
+            if rule.values or is_missing(as_text(value)):
+                return None
+            raise Unreadable(f"{quoted(value)} is neither yes nor no: map it in values") from None
+    keys = value if isinstance(value, dict) else {}
+    latitude = _number(keys.get("latitude", keys.get("lat")), rule)
+    longitude = _number(keys.get("longitude", keys.get("lon", keys.get("lng"))), rule)
+    # A receiver with no fix reports 0, 0.
+    if source.fence is None or latitude is None or longitude is None or not (latitude or longitude):
+        return None
+    radii = source.fence.distance_m(latitude, longitude) / source.fence.radius_m
+    return None if 1 < radii <= _LEAVING_RADII else radii <= 1
