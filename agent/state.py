@@ -56,6 +56,14 @@ class Transaction:
 
 
 @dataclass(frozen=True)
+class Setback:
+    """How many orders of one kind have failed in a row, and when to try the next."""
+
+    failures: int
+    retry_at: datetime
+
+
+@dataclass(frozen=True)
 class Orders:
     """What a connector has been told, as far as we can know."""
 
@@ -74,10 +82,19 @@ class Orders:
     resend_default: bool = True
     resend_lease: bool = True
     can_hold: bool = True
-    # When the limit in force last changed by an order of ours.
+    # When the limit last changed under the orders that these replaced, or by their replacement.
     changed_at: datetime | None = None
-    failures: int = 0
-    retry_at: datetime | None = None
+    default_setback: Setback | None = None
+    lease_setback: Setback | None = None
+
+    @property
+    def failures(self) -> int:
+        return max(s.failures if s else 0 for s in (self.default_setback, self.lease_setback))
+
+    @property
+    def retry_at(self) -> datetime | None:
+        setbacks = (self.default_setback, self.lease_setback)
+        return min((setback.retry_at for setback in setbacks if setback), default=None)
 
 
 @dataclass(frozen=True)
@@ -200,6 +217,8 @@ class Depot:
     # By part of the agent (broker, store, planner, ...): what is wrong with it.
     faults: Mapping[str, str] = field(default_factory=dict)
     clock_stepped_at: datetime | None = None
+    # The guard has more to send once the orders on their way are answered.
+    orders_waiting: bool = False
     # None while something has happened that must be acted on at once.
     decided_at: datetime | None = None
 

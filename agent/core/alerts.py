@@ -109,7 +109,8 @@ def _connector(depot: Depot, connector: Connector, state: ConnectorState) -> Ite
     if state.status in readings.FAULTED:
         detail = f" ({state.error})" if state.error else ""
         yield "connector_fault", label, f"{label} is {state.status.lower()}{detail}."
-    if state.orders.failures and depot.chargers[connector.charger].online:
+    refuses = state.orders.default_setback is not None or state.orders.failures > 1
+    if refuses and depot.chargers[connector.charger].online:
         text = f"{label} does not take our limits, so all that it may draw is reserved for it. "
         yield "uncontrollable", label, text + "Is smart charging switched on in the charger?"
     if state.overdraw_kw:

@@ -40,8 +40,7 @@ def _draw_kw(depot: Depot, connector: Connector) -> tuple[float, float, float]:
     """The least, the likely and the most that a connector draws at this moment."""
     state, likely_kw = depot.connector(connector), readings.likely_kw(depot, connector, depot.now)
     known = readings.has_fresh_power(depot, state)
-    changed_at = state.orders.changed_at
-    ramping = changed_at is not None and depot.now - changed_at < readings.RAMP
+    ramping = depot.now - readings.limit_changed_at(state.orders, depot.now) < readings.RAMP
     if not known:
         return 0.0, likely_kw, likely_kw
     least_kw = min(likely_kw, state.power_kw)

@@ -109,6 +109,6 @@ def keeps_no_default(depot: Depot, connector: Connector) -> bool:
     state = depot.connector(connector)
     return (
         readings.is_absent(depot, connector.charger)
-        or state.orders.failures > 0
+        or state.orders.default_setback is not None
         or state.overdraw_kw > 0
     )

@@ -1,10 +1,6 @@
-"""Chargers coming and going, their faults, and their answers to our orders."""
+"""Chargers coming and going, their faults, and vehicles that fall asleep on them."""
 
-from dataclasses import replace
-from datetime import timedelta
-
-from agent.commands import Order, SetDefault, SetLease
-from agent.core import plugs, readings, transactions
+from agent.core import answers, plugs, readings, transactions
 from agent.core.edits import (
     Ignored,
     require_charger,
@@ -12,16 +8,12 @@ from agent.core.edits import (
     wanting,
     with_charger,
     with_connector,
-    with_orders,
 )
 from agent.core.energy import reckoned
-from agent.events import ChargerConnected, ChargerLost, OrderAnswered, ServiceChanged, StatusChanged
+from agent.events import ChargerConnected, ChargerLost, ServiceChanged, StatusChanged
 from agent.state import ConnectorState, Depot
-from planner.calendar import MINUTE
 from planner.site import Connector
 
-FIRST_RETRY = timedelta(seconds=5)
-LONGEST_RETRY = 15 * MINUTE
 # Near full, a vehicle that declines power is finished, not asleep.
 FULL_ENOUGH_PERCENT = 95.0
 
@@ -33,7 +25,7 @@ def connected(depot: Depot, event: ChargerConnected) -> Depot:
     )
     for number in range(1, len(depot.chargers[event.charger].connectors) + 1):
         connector = Connector(event.charger, number)
-        depot = with_orders(depot, connector, resend_default=True, resend_lease=True, retry_at=None)
+        depot = answers.to_be_told_again(depot, connector)
     return depot
 
 
@@ -82,71 +74,6 @@ def status_changed(depot: Depot, event: StatusChanged) -> Depot:
     if before.vehicle is not None and before.status != "Available":
         return depot if plugs.just_told(depot, before) else plugs.detach(depot, connector)
     return depot
-
-
-def order_answered(depot: Depot, event: OrderAnswered) -> Depot:
-    order, connector = event.order, event.order.connector
-    require_connector(depot, connector)
-    state = depot.connector(connector)
-    if state.orders.in_flight == order:
-        depot = with_orders(depot, connector, in_flight=None, sent_at=None)
-    if event.outcome == "accepted":
-        return _accepted(reckoned(depot, connector), event)
-    if event.outcome == "unknown":
-        depot = with_orders(depot, connector, doubtful=_doubting(depot, state, order))
-    elif isinstance(order, SetLease) and not _is_running(state, order):
-        # The vehicle left while the order was on its way.
-        return depot
-    if not depot.chargers[connector.charger].online:
-        return depot
-    wait = min(LONGEST_RETRY, FIRST_RETRY * 2 ** min(state.orders.failures, 10))
-    return with_orders(
-        depot, connector, failures=state.orders.failures + 1, retry_at=depot.now + wait
-    )
-
-
-def _is_running(state: ConnectorState, lease: SetLease) -> bool:
-    return state.transaction is not None and state.transaction.id == lease.transaction_id
-
-
-def _doubting(depot: Depot, state: ConnectorState, order: Order) -> tuple[Order, ...]:
-    def matters(other: Order) -> bool:
-        if isinstance(other, SetLease):
-            return other.until > depot.now
-        return not isinstance(order, SetDefault) or not _covers(order, other, depot)
-
-    return (*(other for other in state.orders.doubtful if other != order and matters(other)), order)
-
-
-def _covers(default: SetDefault, other: SetDefault, depot: Depot) -> bool:
-    free_from = default.held_until or depot.now
-    return default.amps >= other.amps and free_from <= max(other.held_until or depot.now, depot.now)
-
-
-def _accepted(depot: Depot, event: OrderAnswered) -> Depot:
-    order, in_force = event.order, event.in_force or event.order
-    connector = order.connector
-    state = depot.connector(connector)
-    doubtful = tuple(other for other in state.orders.doubtful if type(other) is not type(order))
-    orders = replace(state.orders, doubtful=doubtful, retry_at=None)
-    if isinstance(order, SetDefault) and isinstance(in_force, SetDefault):
-        orders = replace(orders, default=in_force, resend_default=False)
-        if order.held_until is not None and in_force.held_until is None:
-            orders = replace(orders, can_hold=False)
-        if state.transaction is None:
-            orders = replace(orders, lease=None, blind_until=None, failures=0)
-    elif isinstance(order, SetLease) and isinstance(in_force, SetLease):
-        orders = replace(orders, lease_outlives_transaction=event.outlives_transaction, failures=0)
-        if _is_running(state, order):
-            orders = replace(
-                orders, lease=in_force, lease_sent=order, resend_lease=False, blind_until=None
-            )
-        elif event.outlives_transaction:
-            orders = replace(orders, lease=in_force, resend_default=True)
-    changed = with_connector(depot, connector, orders=orders)
-    if readings.ordered_kw(changed, connector) == readings.ordered_kw(depot, connector):
-        return changed
-    return with_orders(changed, connector, changed_at=depot.now)
 
 
 def watch_for_sleep(depot: Depot) -> Depot:

@@ -35,7 +35,10 @@ def _shared_amps(depot: Depot, headroom_kw: float) -> dict[Connector, float]:
             fixed_kw.append((connector, ceilings.lasting_ceiling_kw(depot, connector)))
         if state.transaction is None:
             empty.append(connector)
-    supplies = (Feeder("grid", floor(10 * headroom_kw + EPSILON_KW) / 10, site.connectors), *site.feeders)
+    supplies = (
+        Feeder("grid", floor(10 * headroom_kw + EPSILON_KW) / 10, site.connectors),
+        *site.feeders,
+    )
     amps = _share_out(site.chargers, supplies, tuple(fixed_kw), frozenset())
     if all(amps.values()):
         return amps

@@ -1,39 +1,48 @@
 """Copies of the depot with one thing changed."""
 
-from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from agent.state import Depot
 from planner.site import Connector
+
+Frozen = TypeVar("Frozen")
 
 
 class Ignored(Exception):
     """The event changes nothing, and this is the reason that its sender sees."""
 
 
+def changed(value: Frozen, /, **changes: Any) -> Frozen:
+    """As `dataclasses.replace`, which takes five times as long and would be most of a step."""
+    copy = object.__new__(type(value))
+    vars(copy).update(vars(value), **changes)
+    assert len(vars(copy)) == len(vars(value)), f"no such field among {list(changes)}"
+    return copy
+
+
 def with_vehicle(depot: Depot, vehicle_id: str, /, **changes: Any) -> Depot:
-    vehicle = replace(depot.vehicles[vehicle_id], **changes)
-    return replace(depot, vehicles={**depot.vehicles, vehicle_id: vehicle})
+    vehicle = changed(depot.vehicles[vehicle_id], **changes)
+    return changed(depot, vehicles={**depot.vehicles, vehicle_id: vehicle})
 
 
 def with_charger(depot: Depot, charger_id: str, /, **changes: Any) -> Depot:
-    charger = replace(depot.chargers[charger_id], **changes)
-    return replace(depot, chargers={**depot.chargers, charger_id: charger})
+    charger = changed(depot.chargers[charger_id], **changes)
+    return changed(depot, chargers={**depot.chargers, charger_id: charger})
 
 
 def with_connector(depot: Depot, connector: Connector, /, **changes: Any) -> Depot:
     states = list(depot.chargers[connector.charger].connectors)
-    states[connector.number - 1] = replace(states[connector.number - 1], **changes)
+    states[connector.number - 1] = changed(states[connector.number - 1], **changes)
     return with_charger(depot, connector.charger, connectors=tuple(states))
 
 
 def with_orders(depot: Depot, connector: Connector, /, **changes: Any) -> Depot:
-    orders = replace(depot.connector(connector).orders, **changes)
+    orders = changed(depot.connector(connector).orders, **changes)
     return with_connector(depot, connector, orders=orders)
 
 
 def with_planning(depot: Depot, /, **changes: Any) -> Depot:
-    return replace(depot, planning=replace(depot.planning, **changes))
+    return changed(depot, planning=changed(depot.planning, **changes))
 
 
 def wanting(depot: Depot, speed: Literal["repair", "search"]) -> Depot:
@@ -45,7 +54,7 @@ def wanting(depot: Depot, speed: Literal["repair", "search"]) -> Depot:
 
 def stirred(depot: Depot) -> Depot:
     """Make sure that this batch of events ends in a decision."""
-    return depot if depot.decided_at is None else replace(depot, decided_at=None)
+    return depot if depot.decided_at is None else changed(depot, decided_at=None)
 
 
 def require_charger(depot: Depot, charger_id: str) -> None:

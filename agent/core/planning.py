@@ -12,9 +12,10 @@ from typing import Literal
 from agent.commands import Replan
 from agent.core import fallback, problem, readings, tasks
 from agent.core.edits import wanting, with_planning
+from agent.core.wishes import setpoint_kw
 from agent.events import PlanFailed, PlanReady
 from agent.state import Depot
-from planner.calendar import MINUTE, hours
+from planner.calendar import MINUTE, floor_to, hours
 from planner.plan import Plan
 from planner.problem import Problem
 
@@ -144,6 +145,8 @@ def _building_changed(depot: Depot, question: Problem, share: float) -> bool:
 def _has_drifted(depot: Depot, question: Problem) -> bool:
     if depot.plan is None or _building_changed(depot, question, share=0.01):
         return True
+    if _has_turned(depot, depot.plan):
+        return True
     plugged, planned_kwh = readings.plugged(depot), _charged_by_now_kwh(depot, depot.plan)
     for stay in question.stays:
         if stay.expected:
@@ -163,15 +166,27 @@ def _has_drifted(depot: Depot, question: Problem) -> bool:
     return False
 
 
+def _has_turned(depot: Depot, plan: Plan) -> bool:
+    """A vehicle has begun or ceased to charge, so its sentence no longer says what is next."""
+    slot = depot.site.slot
+    slots_passed = (floor_to(depot.now, slot) - floor_to(plan.start, slot)) // slot
+    return any(
+        bool(session.kw[0]) != bool(session.kw[slots_passed])
+        for session in plan.sessions
+        if session.ongoing and slots_passed < len(session.kw)
+    )
+
+
 def _charged_by_now_kwh(depot: Depot, plan: Plan) -> dict[str, float]:
     charged_kwh: dict[str, float] = {}
+    slot = depot.site.slot
     for session in plan.sessions:
         if session.plug_in >= depot.now:
             continue
-        kwh = charged_kwh.get(session.vehicle, 0.0)
-        for start, end, kw in session.setpoints(depot.site.slot):
-            if start >= depot.now:
-                break
-            kwh += kw * hours(min(end, depot.now) - start)
-        charged_kwh[session.vehicle] = kwh
+        slot_start = floor_to(depot.now, slot)
+        slots_passed = (slot_start - floor_to(session.plug_in, slot)) // slot
+        running = min(depot.now, session.unplug) - max(slot_start, session.plug_in)
+        kwh = sum(session.kw[:slots_passed]) * hours(slot)
+        kwh += setpoint_kw(session, slot_start, slot) * max(0.0, hours(running))
+        charged_kwh[session.vehicle] = charged_kwh.get(session.vehicle, 0.0) + kwh
     return charged_kwh

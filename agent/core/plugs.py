@@ -165,7 +165,7 @@ def _waits_for_us(depot: Depot, connector: Connector, state: ConnectorState) -> 
     if state.transaction is not None or not depot.chargers[connector.charger].online:
         return False
     # Power flows from the first second, so its default comes first.
-    unprotected = state.orders.resend_default and not state.orders.failures
+    unprotected = state.orders.resend_default and state.orders.default_setback is None
     if unprotected or readings.is_out_of_order(depot, connector):
         return False
     if state.start_asked_at is not None:

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from agent.commands import SetDefault, SetLease
-from agent.state import ConnectorState, Depot
-from planner.calendar import MINUTE, hours
+from agent.state import ConnectorState, Depot, Orders
+from planner.calendar import EPOCH, MINUTE, hours
 from planner.site import Charger, Connector, Vehicle
 from planner.supply import faded_error_kw
 from planner.tariff import Tariff
@@ -91,6 +91,17 @@ def ordered_kw(depot: Depot, connector: Connector, at: datetime | None = None) -
         return lease_kw(charger, lease, at)
     share = charger.phases_for(vehicle_on(depot, state)) / charger.phases
     return default_kw(charger, state.orders.default, at) * share
+
+
+def limit_changed_at(orders: Orders, at: datetime) -> datetime:
+    """When the limit in force at `at` came into force, by an order or by a step within one."""
+    changes, lease = [orders.changed_at], orders.lease
+    if lease is not None:
+        changes += [lease.until, *(setpoint.start for setpoint in lease.setpoints[1:])]
+    if orders.default is not None and (lease is None or lease.until <= at):
+        changes.append(orders.default.held_until)
+    past = (change for change in changes if change is not None and change <= at)
+    return max(past, default=EPOCH)
 
 
 def tolerance_kw(kw: float) -> float:

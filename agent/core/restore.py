@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from agent.core import ledger, readings
+from agent.core import answers, ledger, readings
 from agent.core.edits import with_charger, with_connector, with_orders, with_planning
 from agent.core.timeline import LONGEST_LEASE
 from agent.events import ClockStepped, Started
@@ -60,14 +60,9 @@ def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
         # No energy flowed in the time that the clock skipped.
         transaction = state.transaction and replace(state.transaction, reckoned_at=event.at)
         depot = with_connector(depot, connector, transaction=transaction)
-        sent_at = state.orders.sent_at and event.at
-        depot = with_orders(
-            depot,
-            connector,
-            resend_default=state.orders.resend_default or depot.chargers[connector.charger].online,
-            resend_lease=True,
-            sent_at=sent_at,
-        )
+        depot = with_orders(depot, connector, sent_at=state.orders.sent_at and event.at)
+        if depot.chargers[connector.charger].online:
+            depot = answers.to_be_told_again(depot, connector)
     return _afresh(with_planning(depot, wanted="search", asked_at=event.at))
 
 
@@ -76,7 +71,7 @@ def _afresh(depot: Depot) -> Depot:
     for connector, state in readings.connectors(depot):
         changed_at = state.orders.changed_at and min(now, state.orders.changed_at)
         depot = with_orders(
-            depot, connector, blind_until=now + LONGEST_LEASE, retry_at=None, changed_at=changed_at
+            depot, connector, blind_until=now + LONGEST_LEASE, changed_at=changed_at
         )
         freed_at = state.freed_at and min(now, state.freed_at)
         depot = with_connector(depot, connector, freed_at=freed_at, start_asked_at=None)

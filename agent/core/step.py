@@ -1,7 +1,6 @@
 """The core's one entry: events in, commands out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -9,6 +8,7 @@ from agent import events
 from agent.commands import Command, KeepRecord, PublishPlan, PublishTasks, Reject
 from agent.core import (
     alerts,
+    answers,
     building,
     chargers,
     guard,
@@ -20,13 +20,13 @@ from agent.core import (
     tasks,
     transactions,
 )
-from agent.core.edits import Ignored, stirred
+from agent.core.edits import Ignored, changed, stirred
 from agent.state import Depot
 
 
 def _health_changed(depot: Depot, event: events.HealthChanged) -> Depot:
     faults = {part: fault for part, fault in depot.faults.items() if part != event.part}
-    return replace(depot, faults=faults | ({event.part: event.fault} if event.fault else {}))
+    return changed(depot, faults=faults | ({event.part: event.fault} if event.fault else {}))
 
 
 _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
@@ -46,7 +46,7 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
     events.ChargerConnected: chargers.connected,
     events.ChargerLost: chargers.lost,
     events.StatusChanged: chargers.status_changed,
-    events.OrderAnswered: chargers.order_answered,
+    events.OrderAnswered: answers.order_answered,
     events.TransactionStarted: transactions.started,
     events.TransactionStopped: transactions.stopped,
     events.Metered: transactions.metered,
@@ -58,34 +58,40 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
     events.PlanFailed: planning.plan_failed,
 }
 
-# Readings come by the hundred. Unless one is a surprise, they share a decision now and then.
-_READINGS = (events.SocReported, events.Metered, events.MeterRead)
+# These come by the hundred. Unless one is a surprise, they share a decision now and then.
+_ROUTINE = (events.SocReported, events.Metered, events.MeterRead, events.OrderAnswered)
 _DECIDE_EVERY = timedelta(seconds=5)
 
 
-def step(depot: Depot, batch: Sequence[events.Event]) -> tuple[Depot, list[Command]]:
-    """Take in the events in order, then decide once what to do about them all."""
+def step(
+    depot: Depot, batch: Sequence[events.Event], *, decide: bool = True
+) -> tuple[Depot, list[Command]]:
+    """Take in the events in order, then decide once what to do about them all.
+
+    With `decide=False` the decision is left to a later step.
+    """
     before = depot
     depot, commands = _absorbed(depot, batch)
-    if depot.decided_at is not None and depot.now - depot.decided_at < _DECIDE_EVERY:
-        return depot, commands
-    depot = stays.close_forgotten_stays(depot)
-    depot = plugs.forget_unconfirmed(depot)
-    depot = chargers.watch_for_sleep(depot)
-    depot = tasks.chased(depot)
-    for decide in (
-        planning.asked,
-        guard.guarded,
-        plugs.start_waiting_chargers,
-        alerts.raised_and_cleared,
-    ):
-        depot, more = decide(depot)
+    if decide and (depot.decided_at is None or depot.now - depot.decided_at >= _DECIDE_EVERY):
+        depot, more = _decided(depot)
         commands += more
     if depot.plan is not before.plan and depot.plan is not None:
         commands.append(PublishPlan(depot.plan))
     if depot.tasks != before.tasks:
         commands.append(PublishTasks(depot.tasks))
-    return replace(depot, decided_at=depot.now), commands
+    return depot, commands
+
+
+def _decided(depot: Depot) -> tuple[Depot, list[Command]]:
+    depot = stays.close_forgotten_stays(depot)
+    depot = plugs.forget_unconfirmed(depot)
+    depot = chargers.watch_for_sleep(depot)
+    depot = tasks.chased(depot)
+    depot, replans = planning.asked(depot)
+    depot, orders = guard.guarded(depot)
+    depot, starts = plugs.start_waiting_chargers(depot)
+    depot, news = alerts.raised_and_cleared(depot)
+    return changed(depot, decided_at=depot.now), [*replans, *orders, *starts, *news]
 
 
 def absorb(depot: Depot, batch: Sequence[events.Event]) -> Depot:
@@ -97,14 +103,14 @@ def _absorbed(depot: Depot, batch: Sequence[events.Event]) -> tuple[Depot, list[
     commands: list[Command] = []
     for index, event in enumerate(batch):
         if event.at > depot.now and not isinstance(event, events.Started | events.ClockStepped):
-            depot = replace(ledger.made_up_to(depot, event.at), now=event.at)
+            depot = changed(ledger.made_up_to(depot, event.at), now=event.at)
         try:
             after = _handled(depot, event)
         except Ignored as ignored:
             commands.append(Reject(index, str(ignored)))
             continue
         commands += _new_records(depot, after, event)
-        depot = after if isinstance(event, _READINGS) else stirred(after)
+        depot = after if isinstance(event, _ROUTINE) else stirred(after)
     return depot, commands
 
 

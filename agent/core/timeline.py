@@ -26,6 +26,8 @@ class Timeline:
     leases_end: datetime
     leased: int
     headroom_kw: Row
+    # Of the planner's slot that each leased stretch lies in.
+    slot_starts: list[datetime]
 
 
 def timeline(depot: Depot) -> Timeline:
@@ -47,7 +49,8 @@ def timeline(depot: Depot) -> Timeline:
     if limit is not None and limit.until > leases_end:
         starts.append(limit.until)
         headrooms.append(limited_headroom_kw(depot))
-    return Timeline(starts, leases_end, leased, [*headrooms, lasting_headroom_kw(depot)])
+    slots = [floor_to(start, site.slot) for start in starts[:leased]]
+    return Timeline(starts, leases_end, leased, [*headrooms, lasting_headroom_kw(depot)], slots)
 
 
 def lasting_headroom_kw(depot: Depot) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
-from agent.core import energy, plugs, readings
+from agent.core import answers, energy, plugs, readings
 from agent.core.edits import (
     Ignored,
     require_charger,
@@ -101,9 +101,11 @@ def close(
     depot = with_connector(depot, connector, transaction=None, power_kw=0.0, power_at=None)
     if not plugs.just_told(depot, state):
         depot = plugs.detach(depot, connector)
+    # A lease is rightly refused when it crosses the end of its transaction.
+    depot = with_orders(depot, connector, lease_sent=None, lease_setback=None)
     if state.orders.lease_outlives_transaction:
-        return with_orders(depot, connector, lease_sent=None, resend_default=True)
-    return with_orders(depot, connector, lease=None, lease_sent=None)
+        return with_orders(depot, connector, resend_default=True)
+    return with_orders(depot, connector, lease=None)
 
 
 def _recorded(depot: Depot, connector: Connector, at: datetime) -> Depot:
@@ -217,9 +219,8 @@ def _with_power(
     orders = state.orders
     steady = (
         orders.in_flight is None
-        and (orders.changed_at is None or orders.changed_at <= since)
+        and readings.limit_changed_at(orders, depot.now) <= since
         and (state.transaction is None or state.transaction.started <= since)
-        and readings.ordered_kw(depot, connector, since) == offered_kw
     )
     # On its way to a new limit it says nothing about what the vehicle will take.
     depot = with_connector(
@@ -233,7 +234,7 @@ def _judged(depot: Depot, connector: Connector, kw: float, offered_kw: float) ->
     state, slack_kw = depot.connector(connector), readings.tolerance_kw(offered_kw)
     if kw > offered_kw + slack_kw:
         if not state.overdraw_kw:
-            depot = with_orders(depot, connector, resend_default=True, resend_lease=True)
+            depot = answers.to_be_told_again(depot, connector)
         if abs(kw - state.overdraw_kw) > slack_kw:
             depot = wanting(depot, "repair")
         ignored_kw = offered_kw if kw > IGNORING_FROM * offered_kw + slack_kw else None

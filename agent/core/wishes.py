@@ -1,6 +1,6 @@
 """The power that each running transaction should get, before the guard has its say."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 from agent.core import fallback, ledger, problem, readings
@@ -46,19 +46,24 @@ def wishes(depot: Depot, line: Timeline) -> dict[Connector, Row]:
     return rows
 
 
+def setpoint_kw(session: Session, slot_start: datetime, slot: timedelta) -> float:
+    """The session's power in one slot, for the part of it that is plugged in."""
+    place = (slot_start - floor_to(session.plug_in, slot)) // slot
+    if not 0 <= place < len(session.kw):
+        return 0.0
+    plugged_in = min(slot_start + slot, session.unplug) - max(slot_start, session.plug_in)
+    return session.kw[place] * (slot / plugged_in)
+
+
 def _as_planned(depot: Depot, sessions: list[Session], line: Timeline) -> Row:
-    row = [0.0] * len(line.starts)
+    row, slot = [0.0] * len(line.starts), depot.site.slot
     for session in sessions:
-        place = 0
-        for start, end, kw in session.setpoints(depot.site.slot):
-            if start >= line.leases_end:
-                break
-            while place < line.leased and line.starts[place] < end:
-                if start < line.starts[place + 1]:
-                    row[place] = max(row[place], kw)
-                if line.starts[place + 1] > end:
-                    break
-                place += 1
+        if not any(session.kw):
+            continue
+        for place, slot_start in enumerate(line.slot_starts):
+            if session.plug_in < line.starts[place + 1] and line.starts[place] < session.unplug:
+                # A solver's 19.1999999 must not be rounded down to the next tenth of an amp.
+                row[place] = max(row[place], round(setpoint_kw(session, slot_start, slot), 4))
     return row
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from agent import events
-from agent.commands import SetDefault, SetLease
+from agent.commands import PublishAlert, SetDefault, SetLease
 from planner.series import DailySeries
 from planner.site import Charger, Circuit, Connector
 from tests.support.core import S1, S2, S3, Desk, with_yard
@@ -104,6 +104,23 @@ def test_a_charger_that_ignores_its_limit_is_told_again_and_budgeted_as_it_draws
     desk.wait_until("21:04")
     desk.tell(events.Metered, S1, power_kw=4.8)
     assert desk.alert("overdraw") is None
+
+
+def test_a_sample_taken_as_the_limit_steps_down_is_no_overdraw():
+    desk = flat_out(small_site(), (S1, "07:00"))
+    desk.tell(events.LimitSet, at("21:30"), at("23:00"), 16.0)
+    desk.wait_until("21:30")
+    desk.tell(events.Metered, S1, power_kw=19.2)
+    assert desk.depot.connector(S1).overdraw_kw == 0
+
+
+def test_a_lease_refused_as_its_vehicle_leaves_is_no_fault_of_the_charger():
+    desk = flat_out(small_site(), (S1, "07:00"))
+    desk.refusing.add("s1")
+    desk.tell(events.Departed, "van-1")
+    desk.unplug(S1)
+    assert desk.depot.connector(S1).orders.failures == 0
+    assert not any(c.alert.kind == "uncontrollable" for c in desk.sent(PublishAlert))
 
 
 def test_the_meter_cuts_charging_and_gives_it_back():
