@@ -24,18 +24,15 @@ class Fresh(Generic[View]):
         self.latest: View | None = None
 
     async def get(self) -> View:
-        # One reader who hangs up must not cancel the build for the others.
-        return await asyncio.shield(self.refresh())
-
-    def refresh(self) -> asyncio.Task[View]:
         building = self._building
         if building is None or (building.done() and time.monotonic() >= self._rests_until):
             building = self._building = asyncio.create_task(self._build())
-        return building
+        # One reader who hangs up must not cancel the build for the others.
+        return await asyncio.shield(building)
 
     def expire(self) -> None:
         """Someone has acted, and expects to see it at once."""
-        self._rests_until = -math.inf
+        self._building = None
 
     async def _build(self) -> View:
         view, seconds = await asyncio.to_thread(_timed, await self._prepare())

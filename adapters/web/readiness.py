@@ -30,6 +30,11 @@ class Prospect:
         return self.outlook.missing_kwh if self.route is None else self.route.missing_kwh
 
     @property
+    def sentence(self) -> str:
+        tops_up = self.ready and self.outlook.missing_kwh > READY_WITHIN_KWH
+        return self.outlook.sentence + " Public charging makes up the rest." * tops_up
+
+    @property
     def ready(self) -> bool:
         return self.missing_kwh <= (READY_WITHIN_KWH if self.route is None else 0.0)
 

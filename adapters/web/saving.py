@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from adapters.web.charts.night import clipped
 from agent.core import readings
 from agent.core.stays import STAYS_REMEMBERED
 from agent.records import ChargingRecord
@@ -26,11 +27,12 @@ EARLY_PLUG_IN = 10 * MINUTE
 
 @dataclass(frozen=True)
 class Saving:
-    since: datetime
-    stays: int
-    energy_kwh: float
-    cost: Cost
-    baseline: Cost
+    # The first arrival that is counted.
+    since: datetime | None = None
+    stays: int = 0
+    energy_kwh: float = 0.0
+    cost: Cost = Cost()
+    baseline: Cost = Cost()
 
     @property
     def amount(self) -> float:
@@ -59,14 +61,13 @@ class Comparison:
     def __init__(self) -> None:
         self._nights: dict[tuple[Stay, ...], _BaselineNight] = {}
 
-    def saving(self, depot: Depot, records: Iterable[ChargingRecord]) -> Saving | None:
-        """None until something has been charged."""
+    def saving(self, depot: Depot, records: Iterable[ChargingRecord]) -> Saving:
         purchases = _purchases(depot, records)
         served = [(stay, mine) for stay in _stays_seen(depot) if (mine := _take(purchases, stay))]
         paid = [purchase for _, mine in served for purchase in mine]
         energy_kwh = sum(purchase.energy_kwh for purchase in paid)
         if energy_kwh <= 0:
-            return None
+            return Saving()
         cost = Cost(
             depot_energy=sum(purchase.energy_cost for purchase in paid),
             demand=_demand_cost(depot, depot.ledger.peaks_kw),
@@ -115,8 +116,7 @@ def _as_served(site: Site, stay: Stay, purchases: Sequence[_Purchase]) -> Stay:
     vehicle = site.vehicle_by_id[stay.vehicle]
     added_kwh = vehicle.efficiency * sum(purchase.energy_kwh for purchase in purchases)
     full_kwh = min(vehicle.battery_kwh, stay.arrival_kwh + added_kwh)
-    work = (Span(max(s.start, stay.arrival), min(s.until, stay.departure)) for s in stay.away)
-    away = tuple(span for span in work if span.start < span.until)
+    away = tuple(clipped(stay.away, Span(stay.arrival, stay.departure)))
     arrival_kwh = max(0.0, full_kwh - added_kwh)
     return Stay(stay.vehicle, stay.arrival, stay.departure, arrival_kwh, full_kwh, away=away)
 

@@ -19,7 +19,6 @@ _TEMPLATES = Environment(
     loader=PackageLoader("adapters.web"),
     autoescape=True,
     undefined=StrictUndefined,
-    trim_blocks=True,
     lstrip_blocks=True,
     auto_reload=False,
 )
@@ -30,7 +29,6 @@ _TEMPLATES.filters.update(
     counted=wording.count,
     duration=wording.duration,
     sentence=wording.sentence,
-    listing=wording.listing,
     level=_level,
 )
 

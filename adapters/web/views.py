@@ -7,7 +7,7 @@ from datetime import datetime
 from functools import partial
 
 from adapters.web.fresh import Fresh
-from adapters.web.page.sections import Section, sections
+from adapters.web.page.sections import Section, sections, whole_night
 from adapters.web.page.tonight import LOOKS_BACK
 from adapters.web.saving import Comparison, Saving, month_start
 from adapters.web.snapshot import Snapshot
@@ -26,13 +26,15 @@ class Views:
         self._agent = agent
         self._comparison = Comparison()
         self._tonight: list[ChargingRecord] = []
+        self._has_complained = False
         self.saving = Fresh(self._prepare_saving)
         self.page = Fresh(self._prepare_page)
+        self.whole_night = Fresh(self._prepare_whole_night)
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self._agent.depot, self._agent.now())
 
-    async def _prepare_saving(self) -> Callable[[], Saving | None]:
+    async def _prepare_saving(self) -> Callable[[], Saving]:
         depot = self._agent.depot
         # A stay that ends this month may have begun in the last.
         records = await self._records_since(month_start(depot.site, depot.now) - 14 * DAY)
@@ -46,8 +48,13 @@ class Views:
         except TimeoutError:
             pass
         except Exception:
-            log.debug("the page goes without its past sessions or its saving", exc_info=True)
+            if not self._has_complained:
+                log.exception("the page goes without its past sessions or its saving")
+            self._has_complained = True
         return partial(sections, self.snapshot(), self._tonight, self.saving.latest)
+
+    async def _prepare_whole_night(self) -> Callable[[], Section]:
+        return partial(whole_night, self.snapshot(), self._tonight)
 
     async def _records_since(self, start: datetime) -> list[ChargingRecord]:
         return await self._agent.records(start, self._agent.now() + DAY)

@@ -39,6 +39,12 @@ class Words:
         local = at.astimezone(self.site.zone)
         return f"{local.day} {local:%B %Y}"
 
+    def dates(self, start: datetime, until: datetime) -> str:
+        """As in `2 to 9 February 2026`, with nothing said twice."""
+        first, last = self.date(start).split(), self.date(until).split()
+        differing = next(n for n in range(4) if first[n:] == last[n:])
+        return " ".join([*first[:differing], *["to"] * bool(differing), *last])
+
     def field(self, at: datetime) -> str:
         """The value of a `datetime-local` input."""
         return f"{at.astimezone(self.site.zone):%Y-%m-%dT%H:%M}"

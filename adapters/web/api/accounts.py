@@ -11,7 +11,6 @@ from adapters.web.api.state import Open
 from adapters.web.saving import Saving
 from agent.records import ChargingRecord
 from agent.state import Depot
-from planner.plan import Cost
 from planner.site import Site
 
 
@@ -86,13 +85,13 @@ def window_documents(depot: Depot) -> list[WindowDocument]:
     ]
 
 
-def saving_document(site: Site, saving: Saving | None) -> SavingDocument:
+def saving_document(site: Site, saving: Saving) -> SavingDocument:
     return SavingDocument(
-        since=saving.since.astimezone(site.zone) if saving else None,
-        stays=saving.stays if saving else 0,
-        energy_kwh=round(saving.energy_kwh, 3) if saving else 0.0,
+        since=saving.since.astimezone(site.zone) if saving.since else None,
+        stays=saving.stays,
+        energy_kwh=round(saving.energy_kwh, 3),
         currency=site.tariff.currency,
-        cost=cost_document(saving.cost if saving else Cost()),
-        baseline=cost_document(saving.baseline if saving else Cost()),
-        saving=round(saving.amount, 2) if saving else 0.0,
+        cost=cost_document(saving.cost),
+        baseline=cost_document(saving.baseline),
+        saving=round(saving.amount, 4),
     )

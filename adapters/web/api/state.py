@@ -154,7 +154,7 @@ def _vehicle(yard: Snapshot, vehicle: Vehicle) -> VehicleDocument:
         charge_now=bool(stay and stay.urgent),
         ready=prospect.ready if prospect else None,
         missing_kwh=_rounded(prospect.missing_kwh) if prospect else None,
-        sentence=prospect.outlook.sentence if prospect else "",
+        sentence=prospect.sentence if prospect else "",
         reason=prospect.outlook.reason if prospect else "",
         cure=prospect.outlook.cure if prospect else "",
     )

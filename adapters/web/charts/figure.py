@@ -9,8 +9,7 @@ from adapters.web.charts.scales import TimeScale
 from adapters.web.templating import render
 
 
-def night_figure(night: Night, with_lanes: bool = True, fold_over: int | None = None) -> Markup:
-    """A group of more than `fold_over` lanes is folded away until the reader opens it."""
+def night_figure(night: Night, with_lanes: bool = True) -> Markup:
     scale = TimeScale(night.span, night.site.zone)
     html = render(
         "parts/night.html",
@@ -19,6 +18,5 @@ def night_figure(night: Night, with_lanes: bool = True, fold_over: int | None = 
         now=scale.x(night.now) if night.now else None,
         timeline=Timeline(night, scale) if with_lanes else None,
         chart=PowerChart(night, scale),
-        fold_over=fold_over,
     )
     return Markup(html)

@@ -12,6 +12,7 @@ from planner.problem import Move, Span
 # A label is shown from the first of these chart widths at which its bar can hold it.
 WIDTHS_PX = {"phone": 250, "tablet": 560, "desk": 900}
 LETTER_PX = 6.8
+BAR_HEIGHT = 78.0
 
 
 class Shape(NamedTuple):
@@ -19,6 +20,9 @@ class Shape(NamedTuple):
     x: float
     width: float = 0.0
     title: str = ""
+    # In percent of the lane, from its top.
+    y: float = (100 - BAR_HEIGHT) / 2
+    height: float = BAR_HEIGHT
 
 
 class Label(NamedTuple):
@@ -74,7 +78,7 @@ class Timeline:
 
     def _add_presence(self, presence: Presence) -> None:
         lane = self._vehicles.setdefault(presence.vehicle, Lane(presence.vehicle))
-        lane.bars.append(self._bar("home", presence.span, "at the depot"))
+        lane.bars.append(self._bar("home", presence.span, "at the depot")._replace(y=46, height=8))
         lane.bars += [
             self._bar("away", away, "yard work")
             for away in presence.away
@@ -89,19 +93,27 @@ class Timeline:
             lane.short |= not presence.ready
 
     def _add_visit(self, visit: Visit) -> None:
-        if charger := self._chargers.get(visit.connector):
-            self._draw_visit(charger, visit, visit.vehicle or "unknown")
-        if vehicle := self._vehicles.get(visit.vehicle or ""):
-            self._draw_visit(vehicle, visit, self._site.label(visit.connector))
-
-    def _draw_visit(self, lane: Lane, visit: Visit, name: str) -> None:
-        bar = self._bar("plugged", visit.span, f"{name}, {kwh(visit.energy_kwh)},")
-        lane.bars.append(bar)
-        lane.bars += [
-            self._bar("charging", span)
-            for span in visit.charging or ()
+        """A charger that has since left the site file has no lane."""
+        if visit.connector not in self._chargers:
+            return
+        max_kw = self._site.charger_by_id[visit.connector.charger].max_kw
+        fills = [
+            self._fill(span, power_kw / max_kw)
+            for span, power_kw in visit.flows
             if self._scale.shows(span.start, span.until)
         ]
+        self._draw_visit(self._chargers[visit.connector], visit, visit.vehicle or "unknown", fills)
+        if lane := self._vehicles.get(visit.vehicle or ""):
+            self._draw_visit(lane, visit, self._site.label(visit.connector), fills)
+
+    def _fill(self, span: Span, share: float) -> Shape:
+        """A bar fills from the bottom, by the share of the charger's power that flows."""
+        bar, height = self._bar("charging", span), round(BAR_HEIGHT * min(1.0, share))
+        return bar._replace(y=bar.y + bar.height - height, height=height)
+
+    def _draw_visit(self, lane: Lane, visit: Visit, name: str, fills: list[Shape]) -> None:
+        bar = self._bar("plugged", visit.span, f"{name}, {kwh(visit.energy_kwh)},")
+        lane.bars += [bar, *fills]
         energy = f"+{kwh(visit.energy_kwh)}" if visit.energy_kwh >= 0.5 else ""
         if name_from := _fits_from(name, bar):
             energy_from = _fits_from(f"{name} {energy}", bar) if energy else None

@@ -3,12 +3,19 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import groupby
+from typing import NamedTuple
 
 from agent.records import ChargingRecord, PastWindow
 from planner.calendar import EPOCH, HOUR, floor_to, hours
 from planner.plan import Plan, Session
 from planner.problem import Move, Span
 from planner.site import Connector, Site
+
+
+class Flow(NamedTuple):
+    span: Span
+    kw: float
 
 
 @dataclass(frozen=True)
@@ -18,9 +25,11 @@ class Visit:
     vehicle: str | None
     connector: Connector
     span: Span
-    energy_kwh: float
-    # When power flows. None where only the energy is known.
-    charging: tuple[Span, ...] | None = None
+    flows: tuple[Flow, ...]
+
+    @property
+    def energy_kwh(self) -> float:
+        return sum(kw * hours(span.until - span.start) for span, kw in self.flows)
 
 
 @dataclass(frozen=True)
@@ -65,28 +74,44 @@ class Night:
     now: datetime | None = None
 
 
+def clipped(spans: Iterable[Span], within: Span) -> list[Span]:
+    return [
+        Span(max(span.start, within.start), min(span.until, within.until))
+        for span in spans
+        if span.start < within.until and span.until > within.start
+    ]
+
+
 def whole_hours(start: datetime, until: datetime) -> Span:
     """With a little room at both ends."""
     return Span(floor_to(start - HOUR / 4, HOUR), floor_to(until + HOUR / 4, HOUR) + HOUR)
 
 
-def recorded_visit(record: ChargingRecord, charging: tuple[Span, ...] | None = None) -> Visit:
+def spread(energy_kwh: float, spans: Sequence[Span]) -> tuple[Flow, ...]:
+    """The mean power, for a session of which only the energy was kept."""
+    length_hours = sum(hours(span.until - span.start) for span in spans)
+    if energy_kwh <= 0 or length_hours <= 0:
+        return ()
+    return tuple(Flow(span, energy_kwh / length_hours) for span in spans)
+
+
+def recorded_visit(record: ChargingRecord, draws: Sequence[Span] = ()) -> Visit:
+    """`draws` are the times at which power flowed through its connector, if those are known."""
     span = Span(record.started, record.stopped)
-    return Visit(record.vehicle, record.connector, span, record.energy_kwh, charging)
+    flows = spread(record.energy_kwh, clipped(draws, span) or [span])
+    return Visit(record.vehicle, record.connector, span, flows)
 
 
 def planned_visit(session: Session, slot: timedelta, since: datetime = EPOCH) -> Visit:
     """The part of the session from `since` on."""
-    charging: list[Span] = []
-    energy_kwh = 0.0
-    for slot_start, until, power_kw in session.setpoints(slot):
-        start = max(slot_start, since)
-        if power_kw > 0.01 and start < until:
-            joins = charging and charging[-1].until == start
-            charging.append(Span(charging.pop().start if joins else start, until))
-            energy_kwh += power_kw * hours(until - start)
+    flows = []
+    ahead = (setpoint for setpoint in session.setpoints(slot) if setpoint[1] > since)
+    for power_kw, level in groupby(ahead, key=lambda setpoint: round(setpoint[2], 2)):
+        if power_kw:
+            setpoints = list(level)
+            flows.append(Flow(Span(max(since, setpoints[0][0]), setpoints[-1][1]), power_kw))
     span = Span(max(session.plug_in, since), session.unplug)
-    return Visit(session.vehicle, session.connector, span, energy_kwh, tuple(charging))
+    return Visit(session.vehicle, session.connector, span, tuple(flows))
 
 
 def planned_loads(plan: Plan, slot: timedelta) -> list[Load]:

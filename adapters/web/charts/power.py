@@ -6,6 +6,7 @@ from itertools import groupby
 from adapters.web.charts.night import Load, Night
 from adapters.web.charts.scales import Tick, TimeScale, ValueScale
 from adapters.web.wording import Words, kw, number
+from planner.calendar import DAY
 
 Reading = Callable[[Load], float]
 Step = tuple[float, float, float]
@@ -33,16 +34,17 @@ class PowerChart:
     @property
     def areas(self) -> dict[str, str]:
         """By kind, in the order of drawing, with nothing for a kind that has no data."""
-        paths = {
-            "building": self._area(self._all, lambda _: 0.0, _building_kw, self.power),
-            "charging": self._area(self._loads, _building_kw, _site_kw, self.power),
-            "coming": self._area(self._coming, _building_kw, _site_kw, self.power),
-        }
+        paths = {"building": self._area(self._all, lambda _: 0.0, _building_kw, self.power)}
+        for kind, loads in [("charging", self._loads), ("coming", self._coming)]:
+            if any(load.charging_kw for load in loads):
+                paths[kind] = self._area(loads, _building_kw, _site_kw, self.power)
         return {kind: path for kind, path in paths.items() if path}
 
     @property
     def lines(self) -> dict[str, str]:
-        planned = self._loads if any(load.planned_kw for load in self._loads) else []
+        # Over many days the plan would only blur the outline of what was measured.
+        compared = self._scale.length <= 2 * DAY and any(load.planned_kw for load in self._loads)
+        planned = self._loads if compared else []
         paths = {
             "baseline": self._line(self._baseline, _site_kw, self.power),
             "planned": self._line(planned, _planned_site_kw, self.power),
@@ -71,7 +73,7 @@ class PowerChart:
         steps = [step for run in self._runs(self._all, _price) for step in run]
         chosen = [step for step in steps if step[1] - step[0] >= 7]
         if steps and not chosen:
-            cheapest, dearest = min(steps, key=_value), max(steps, key=_value)
+            cheapest, dearest = min(steps[::-1], key=_value), max(steps, key=_value)
             chosen = [dearest, cheapest] if abs(dearest[0] - cheapest[0]) > 15 else [dearest]
         labels = []
         for start, end, price in chosen:

@@ -20,6 +20,7 @@ class Pill(NamedTuple):
     text: str
 
 
+CHARGED = Pill("good", "Charged")
 STATUS_PILLS = {
     "Available": Pill("calm", "Free"),
     "Preparing": Pill("calm", "Starting"),
@@ -46,6 +47,17 @@ class VehicleCard:
     place: str
     charging: bool
     sentence: str
+
+    @property
+    def charged(self) -> bool:
+        return self.pill == CHARGED
+
+    @property
+    def progress_percent(self) -> float:
+        """How much of its need is on board."""
+        if self.stay is None or self.charged or not self.stay.required_kwh:
+            return 100.0
+        return round(min(100.0, 100 * (self.stored_kwh or 0.0) / self.stay.required_kwh))
 
     def percent(self, energy_kwh: float | None) -> float:
         return round(min(100.0, 100 * (energy_kwh or 0.0) / self.vehicle.battery_kwh), 1)
@@ -87,7 +99,7 @@ def _card(yard: Snapshot, vehicle: Vehicle) -> VehicleCard:
         planned_kwh=prospect.outlook.departure_kwh if prospect else None,
         place=_place(yard, vehicle.id, power_kw) if state.stay else _whereabouts(yard, vehicle.id),
         charging=power_kw > FLOWING_KW,
-        sentence=prospect.outlook.sentence if prospect else "",
+        sentence=prospect.sentence if prospect else "",
     )
 
 
@@ -97,7 +109,7 @@ def _home_pill(prospect: Prospect | None, stored_kwh: float | None) -> Pill:
     if not prospect.ready:
         return Pill("bad", f"{kwh(prospect.missing_kwh)} short")
     if (stored_kwh or 0.0) >= prospect.outlook.required_kwh - READY_WITHIN_KWH:
-        return Pill("good", "Charged")
+        return CHARGED
     return Pill("good", "On track")
 
 

@@ -7,7 +7,7 @@ from secrets import token_hex
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse, Response
 
-from adapters.web.page.sections import whole_page
+from adapters.web.page.sections import WHOLE_NIGHT, whole_page
 from adapters.web.templating import static_text
 from adapters.web.views import Views
 
@@ -36,10 +36,14 @@ def page_routes(views: Views) -> APIRouter:
     async def live(request: Request) -> Response:
         """The query names the digest of each section that the browser holds."""
         parts, held = await views.page.get(), request.query_params
+        if WHOLE_NIGHT in held:
+            parts = parts | {WHOLE_NIGHT: await views.whole_night.get()}
         update = {
             "edition": edition,
             "now": views.snapshot().now.timestamp(),
-            "sections": {n: p._asdict() for n, p in parts.items() if held.get(n) != p.digest},
+            "sections": {
+                n: p._asdict() for n, p in parts.items() if held.get(n, p.digest) != p.digest
+            },
         }
         return Response(json.dumps(update), media_type="application/json")
 

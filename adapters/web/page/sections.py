@@ -16,8 +16,11 @@ from adapters.web.snapshot import Snapshot
 from adapters.web.templating import render
 from agent.records import ChargingRecord
 from planner.calendar import HOUR
+from planner.site import Site
 
-MOST_LANES_UNFOLDED = 24
+# A longer timeline is drawn only for those who ask for it, as the section of this name.
+MOST_LANES = 40
+WHOLE_NIGHT = "whole-night"
 
 
 class Section(NamedTuple):
@@ -35,31 +38,46 @@ def sections(
 
     # A vehicle that will be short, and a late task, already head the page.
     alerts = [alert for alert in yard.depot.alerts if alert.kind != "task_late"]
-    top = summary(yard)
+    top, cards = summary(yard), vehicle_cards(yard)
     shown = {prospect.outlook.vehicle for prospect in top.short}
     parts = {
         "clock": part("clock", in_an_hour=yard.now + HOUR),
-        "summary": part("summary", summary=top, saving=saving),
+        "summary": part("summary", summary=top, home=[card for card in cards if card.home]),
+        "figures": part("figures", saving=saving),
         "tasks": part("tasks", jobs=jobs(yard)),
         "alerts": part(
             "alerts", alerts=[a for a in alerts if a.kind != "short" or a.subject not in shown]
         ),
-        "night": night_figure(tonight(yard, records), fold_over=MOST_LANES_UNFOLDED),
-        "vehicles": part("vehicles", cards=vehicle_cards(yard)),
+        "night": night_figure(tonight(yard, records), with_lanes=not _has_many_lanes(site)),
+        "vehicles": part("vehicles", cards=cards),
         "chargers": part("chargers", rows=connector_rows(yard)),
         "routes": routes_figure(site, *yard.deliveries) if yard.deliveries else "",
         "cost": part("cost", saving=saving),
     }
-    return {name: Section(Markup(html.strip()), _digest(html)) for name, html in parts.items()}
+    return {name: _section(html) for name, html in parts.items()}
+
+
+def whole_night(yard: Snapshot, records: Sequence[ChargingRecord]) -> Section:
+    return _section(night_figure(tonight(yard, records)))
 
 
 def whole_page(yard: Snapshot, parts: Mapping[str, Section], edition: str) -> str:
     site = yard.depot.site
-    first_day = month_start(site, yard.now).astimezone(site.zone).date()
     return render(
-        "page/index.html", site, now=yard.now, parts=parts, edition=edition, first_day=first_day
+        "page/index.html",
+        site,
+        now=yard.now,
+        parts=parts,
+        edition=edition,
+        first_day=month_start(site, yard.now).astimezone(site.zone).date(),
+        whole_night=WHOLE_NIGHT if _has_many_lanes(site) else None,
     )
 
 
-def _digest(html: str) -> str:
-    return blake2b(html.encode(errors="replace"), digest_size=6).hexdigest()
+def _has_many_lanes(site: Site) -> bool:
+    return len(site.connectors) + len(site.vehicles) > MOST_LANES
+
+
+def _section(html: str) -> Section:
+    digest = blake2b(html.encode(errors="replace"), digest_size=6).hexdigest()
+    return Section(Markup(html.strip()), digest)

@@ -27,6 +27,8 @@ class Job:
     due: datetime
     # So far ahead that doing it now would upset the plan.
     early: bool
+    # The charger has seen the first vehicle of a swap go.
+    half_done: bool
 
 
 def summary(yard: Snapshot) -> Summary:
@@ -37,9 +39,16 @@ def summary(yard: Snapshot) -> Summary:
         if yard.now - state.past[-1].stay.departure < DEPARTURES_SHOWN_FOR
     ]
     short = worst_first(yard.prospects.values())
-    details = [_outlook_text(yard, short), _departures_text(left), _arrivals_text(yard)]
+    if len(left) > 1 and not yard.home and all(map(has_left_ready, left)):
+        found, details = (
+            Verdict("good", f"All {len(left)} vehicles left ready"),
+            ["The yard is empty."],
+        )
+    else:
+        found, details = _verdict(yard), [_outlook_text(yard, short), _departures_text(left)]
+    details.append(_arrivals_text(yard))
     return Summary(
-        _verdict(yard),
+        found,
         " ".join(filter(None, details)) or "Each one appears here when it arrives or plugs in.",
         short,
         [past for past in left if not has_left_ready(past)],
@@ -47,9 +56,14 @@ def summary(yard: Snapshot) -> Summary:
 
 
 def jobs(yard: Snapshot) -> list[Job]:
-    due = ((task, task.due_since or task.move.at) for task in yard.depot.tasks)
-    found = [Job(task, at, early=at - yard.now > PROMISED_FOR) for task, at in due]
-    return sorted(found, key=lambda job: job.due)
+    return sorted((_job(yard, task) for task in yard.depot.tasks), key=lambda job: job.due)
+
+
+def _job(yard: Snapshot, task: Task) -> Job:
+    move, due = task.move, task.due_since or task.move.at
+    is_empty = yard.depot.connector(move.connector).vehicle is None
+    half_done = bool(move.unplug and move.plug_in) and is_empty and due <= yard.now
+    return Job(task, due, early=due - yard.now > PROMISED_FOR, half_done=half_done)
 
 
 def _verdict(yard: Snapshot) -> Verdict:
@@ -93,6 +107,6 @@ def _arrivals_text(yard: Snapshot) -> str:
         return ""
     who = f"{len(arrivals)} more" if yard.home else count(len(arrivals), "vehicle")
     if min(arrivals) <= yard.now:
-        return f"{who} expected."
+        return f"Expecting {who}."
     when = Words(yard.depot.site).near(min(arrivals), yard.now)
-    return f"{who} expected {'from' if len(arrivals) > 1 else 'at'} {when}."
+    return f"Expecting {who} {'from' if len(arrivals) > 1 else 'at'} {when}."

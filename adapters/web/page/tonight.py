@@ -13,6 +13,7 @@ from adapters.web.charts.night import (
     planned_loads,
     planned_visit,
     recorded_visit,
+    spread,
     whole_hours,
 )
 from adapters.web.readiness import has_left_ready
@@ -83,7 +84,7 @@ def _gone(past: PastStay) -> Presence:
 
 def _span(presences: Sequence[Presence], now: datetime) -> Span:
     if not presences:
-        return whole_hours(now - 6 * HOUR, now + 6 * HOUR)
+        return whole_hours(now - HOUR, now + 12 * HOUR)
     start = min(now, *(presence.span.start for presence in presences))
     end = max(now, *(presence.span.until for presence in presences))
     return whole_hours(max(start, now - LOOKS_BACK), min(end, now + LOOKS_AHEAD))
@@ -92,13 +93,12 @@ def _span(presences: Sequence[Presence], now: datetime) -> Span:
 def _visits(yard: Snapshot) -> list[Visit]:
     """A session that is under way is one bar, from its real start to its planned end."""
     depot, now = yard.depot, yard.now
-    running = {
-        connector: Visit(
-            state.vehicle, connector, Span(transaction.started, now), transaction.energy_kwh
-        )
-        for connector, state in readings.connectors(depot)
-        if (transaction := state.transaction) and transaction.left_at is None
-    }
+    running = {}
+    for connector, state in readings.connectors(depot):
+        if (transaction := state.transaction) and transaction.left_at is None:
+            span = Span(transaction.started, now)
+            energy_kwh = transaction.energy_kwh + readings.unmetered_kwh(depot, connector)
+            running[connector] = Visit(state.vehicle, connector, span, spread(energy_kwh, [span]))
     planned = []
     for session in depot.plan.sessions if depot.plan else ():
         if session.unplug <= now:
@@ -107,7 +107,7 @@ def _visits(yard: Snapshot) -> list[Visit]:
         if begun and begun.vehicle == session.vehicle and session.plug_in <= now:
             del running[session.connector]
             span = Span(begun.span.start, session.unplug)
-            visit = replace(visit, span=span, energy_kwh=begun.energy_kwh + visit.energy_kwh)
+            visit = replace(visit, span=span, flows=begun.flows + visit.flows)
         planned.append(visit)
     return [*running.values(), *planned]
 

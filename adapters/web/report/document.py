@@ -17,7 +17,7 @@ COST_NAMES = {
     "depot_energy": "Energy at the depot",
     "demand": "Demand charge",
     "plug_ins": "Plug-ins",
-    "shortfall": "Topping up short vehicles",
+    "shortfall": "Top-ups for misses",
     "public_energy": "Public charging",
     "distance": "Distance",
     "vehicles": "Vehicles on the road",
@@ -65,7 +65,7 @@ def document(
 
 def _service_rows(ours: Result, baseline: Result) -> list[Row]:
     return [
-        _row("Departures ready", ours.ready, baseline.ready, number, better=1),
+        _row("Departures ready", ours.ready, baseline.ready, number, better=1, decisive=True),
         _row("Energy missing", ours.missing_kwh, baseline.missing_kwh, kwh),
         _row("Energy charged", ours.energy_kwh, baseline.energy_kwh, kwh, better=0),
         _row("Highest site load", ours.peak_kw, baseline.peak_kw, kw),
@@ -79,15 +79,24 @@ def _cost_rows(ours: Cost, baseline: Cost, say: Words) -> list[Row]:
         (name, getattr(ours, term), getattr(baseline, term)) for term, name in COST_NAMES.items()
     ]
     priced = [(name, a, b) for name, a, b in terms if round(a, 2) or round(b, 2)]
-    return [_row(*term, say.money) for term in [*priced, ("Total", ours.total, baseline.total)]]
+    total = _row("Total", ours.total, baseline.total, say.money, decisive=True)
+    return [*(_row(*term, say.money) for term in priced), total]
 
 
 def _row(
-    name: str, ours: float, baseline: float, spell: Callable[[float], str], better: int = -1
+    name: str,
+    ours: float,
+    baseline: float,
+    spell: Callable[[float], str],
+    better: int = -1,
+    decisive: bool = False,
 ) -> Row:
-    """`better` is the sign of a change for the better, or 0 where neither is."""
+    """`better` is the sign of a change for the better, or 0 where neither is.
+
+    A plan trades one figure for another, so a loss is red only where the row is `decisive`.
+    """
     change = ours - baseline
     if spell(ours) == spell(baseline):
         return Row(name, spell(ours), spell(baseline), "same", "quiet")
-    tone = "" if not better else "good" if change * better > 0 else "bad"
+    tone = "good" if change * better > 0 else "bad" if decisive else ""
     return Row(name, spell(ours), spell(baseline), "+" * (change > 0) + spell(change), tone)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, time
+from datetime import time
 
 from adapters.outcome import Outcome, StayOutcome
 from adapters.web.charts.figure import night_figure
@@ -11,7 +11,7 @@ from adapters.web.charts.night import (
     Load,
     Night,
     Presence,
-    Visit,
+    clipped,
     measured_loads,
     recorded_visit,
     whole_hours,
@@ -19,7 +19,6 @@ from adapters.web.charts.night import (
 from adapters.web.readiness import Verdict
 from adapters.web.report.document import Result, document
 from adapters.web.wording import count
-from agent.records import ChargingRecord
 from planner.calendar import DAY, HOUR, hours, next_clock_time, slot_starts
 from planner.problem import Span
 from planner.site import Site
@@ -108,7 +107,7 @@ def _whole_night(site: Site, outcome: Outcome, baseline: Outcome) -> Night | Non
     return Night(
         site,
         whole_hours(start, end),
-        visits=[_visit(record, outcome) for record in outcome.sessions],
+        visits=[recorded_visit(r, outcome.draws.get(r.connector, ())) for r in outcome.sessions],
         presences=[
             Presence(s.vehicle, Span(s.arrival, s.departure), s.away, s.ready, s.missing_kwh)
             for s in outcome.stays
@@ -116,15 +115,6 @@ def _whole_night(site: Site, outcome: Outcome, baseline: Outcome) -> Night | Non
         loads=measured_loads(outcome.windows, site.tariff.demand_window),
         baseline=measured_loads(baseline.windows, site.tariff.demand_window),
     )
-
-
-def _visit(record: ChargingRecord, outcome: Outcome) -> Visit:
-    charging = tuple(
-        Span(max(draw.start, record.started), min(draw.until, record.stopped))
-        for draw in outcome.draws.get(record.connector, ())
-        if draw.start < record.stopped and draw.until > record.started
-    )
-    return recorded_visit(record, charging)
 
 
 def _days(whole: Night, stays: Sequence[StayOutcome]) -> list[Day]:
@@ -160,19 +150,9 @@ def _worth_drawing(days: Sequence[Day]) -> list[Day]:
 
 def _zoomed(whole: Night, day: Day) -> Night:
     """Without the hours at either end of the day in which the yard is empty."""
-    spans = [p.span for p in whole.presences if _overlap(p.span, day.span)] or [day.span]
-    busy = whole_hours(_first(spans), max(span.until for span in spans))
-    return replace(
-        whole, span=Span(max(busy.start, day.span.start), min(busy.until, day.span.until))
-    )
-
-
-def _first(spans: Sequence[Span]) -> datetime:
-    return min(span.start for span in spans)
-
-
-def _overlap(one: Span, other: Span) -> bool:
-    return one.start < other.until and other.start < one.until
+    spans = clipped((presence.span for presence in whole.presences), day.span) or [day.span]
+    busy = whole_hours(min(span.start for span in spans), max(span.until for span in spans))
+    return replace(whole, span=clipped([busy], day.span)[0])
 
 
 def _energy_kwh(load: Load) -> float:

@@ -100,6 +100,12 @@ for (const button of document.querySelectorAll("[data-shows-all]")) {
     button.setAttribute("aria-expanded", button.closest(".listing").classList.toggle("all"));
   });
 }
+document.querySelector("[data-swaps-for]")?.addEventListener("click", ({ currentTarget: button }) => {
+  const night = document.querySelector("#night [data-live]").dataset;
+  [night.live, button.dataset.swapsFor] = [button.dataset.swapsFor, night.live];
+  button.setAttribute("aria-expanded", night.live !== "night");
+  refresh();
+});
 document.addEventListener("visibilitychange", () => document.hidden || loggedOut || refresh());
 // A request that hangs must not hold back the notice.
 setInterval(showStaleness, POLL_MS);
