@@ -1,66 +1,59 @@
-"""`depotwatt plan`: one night's plan."""
+"""`depotwatt plan`: one night's plan, and the next day's routes if it has customers."""
 
-import json
-import time
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from depotwatt.commands.arguments import positive_number
-from planner.budget import Budget
+from adapters.files.table.options import add_table_arguments, table_options
+from depotwatt.searching import add_search_arguments
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("site", type=Path, metavar="SITE", help="the site file")
-    parser.add_argument("day", type=Path, metavar="DAY", help="the day's stays, as JSON")
-    parser.add_argument(
-        "--seconds",
-        type=positive_number,
-        metavar="S",
-        help="search for at most this long (default: a fixed amount of work, so runs repeat)",
-    )
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="vary the search")
-    parser.add_argument("--json", action="store_true", help="print the plan as JSON")
-    parser.add_argument(
+    add = parser.add_argument
+    add("site", type=Path, metavar="SITE", help="the site file")
+    add("day", type=Path, metavar="DAY", help="the day's stays and any customers, as JSON")
+    add_search_arguments(parser)
+    add("--json", action="store_true", help="print the plan as JSON")
+    add(
         "--strategy",
         choices=("optimised", "baseline"),
         default="optimised",
         help="baseline: first come, first served at full power",
     )
+    add("--report", type=Path, metavar="FILE.html", help="also write a report with charts")
+    routes = parser.add_argument_group("with customers")
+    routes.add_argument("--csv", type=Path, metavar="FILE", help="write every stop as a table")
+    routes.add_argument("--geojson", type=Path, metavar="FILE", help="write the routes for a map")
+    routes.add_argument(
+        "--compare",
+        action="store_true",
+        help="show the baseline's cost too, after a second search as long as the first",
+    )
+    add_table_arguments(parser)
 
 
 def main(args: Namespace) -> int:
-    from rich.console import Console
-
-    from adapters.files.day import load_day
-    from adapters.files.plan_json import plan_document
+    from adapters.files.day import read_day
     from adapters.files.site import load_settings
-    from depotwatt.terminal.plan import print_plan
-    from planner.depot.baseline import baseline_plan
-    from planner.depot.solve import plan_depot, warm_up
+    from depotwatt.planning import Request, show_day, show_night
 
-    site = load_settings(args.site).site
-    problem = load_day(args.day, site)
-    plan, baseline = baseline_plan(problem), None
-    if args.strategy != "baseline":
-        warm_up()
-        budget = _deadline(args.seconds) if args.seconds else _counted(len(problem.stays))
-        plan, baseline = plan_depot(problem, budget, args.seed), plan
-    if args.json:
-        print(json.dumps(plan_document(site, plan), indent=1))
+    settings = load_settings(args.site)
+    day = read_day(args.day, settings.site, table_options(args))
+    for note in (*settings.warnings, *day.notes):
+        print(f"depotwatt: {note}", file=sys.stderr)
+    request = Request(
+        seconds=args.seconds,
+        seed=args.seed,
+        baseline=args.strategy == "baseline",
+        compare=args.compare,
+        as_json=args.json,
+        report=args.report,
+        csv=args.csv,
+        geojson=args.geojson,
+    )
+    request.check(args.day, day.orders)
+    if day.orders is None:
+        show_night(day.problem, request)
     else:
-        print_plan(Console(highlight=False), site, plan, baseline)
+        show_day(day.problem, day.orders, request)
     return 0
-
-
-def _counted(vehicles: int) -> Budget:
-    return Budget(work=max(1.0, vehicles / 12))
-
-
-def _deadline(seconds: float) -> Budget:
-    """More work than any machine does in the time, so that the clock sets the pace."""
-    began = time.monotonic()
-
-    def time_used() -> float:
-        return (time.monotonic() - began) / seconds
-
-    return Budget(10 * seconds, lambda: time_used() >= 1, time_used)

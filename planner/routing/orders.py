@@ -5,6 +5,8 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 DEPOT = "depot"
+# The search holds every leg in memory.
+MOST_CUSTOMERS, MOST_STATIONS = 1000, 500
 
 
 class Place(NamedTuple):
@@ -77,6 +79,7 @@ class Orders:
     speed_kmh: float = 60.0
     matrix: Matrix | None = None
     rates: Rates = field(default_factory=Rates)
+    # None: within a day of leaving.
     return_by: datetime | None = None
     # Of the battery: what is left on return, and the least anywhere on the way.
     reserve_percent: float = 15.0
@@ -85,6 +88,10 @@ class Orders:
     loading_minutes: float = 60.0
     # The vehicles that may be given a route. None: every one that has a stay.
     vehicles: tuple[str, ...] | None = None
+
+    @property
+    def stops(self) -> tuple[Customer | Station, ...]:
+        return (*self.customers, *self.stations)
 
     def cut_off(self, departure: datetime) -> datetime:
         return departure - timedelta(minutes=self.loading_minutes)

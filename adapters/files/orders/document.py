@@ -1,0 +1,64 @@
+"""From `Orders` back to the JSON object that gives them, with every table written out."""
+
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any
+
+from adapters.files.orders.loading import NUMBERS
+from planner.calendar import iso_text
+from planner.routing.orders import Customer, Orders, Place, Station
+from planner.site import Site
+
+
+def orders_document(site: Site, orders: Orders) -> dict[str, Any]:
+    return {
+        "depot": place_document(orders, orders.depot) or None,
+        "customers": [_customer(site, orders, customer) for customer in orders.customers],
+        "stations": [_station(orders, station) for station in orders.stations],
+        "matrix": _matrix(orders),
+        "costs": asdict(orders.rates),
+        "return_by": _time(site, orders.return_by),
+        "vehicles": None if orders.vehicles is None else list(orders.vehicles),
+        **{key: getattr(orders, key) for key in NUMBERS},
+    }
+
+
+def place_document(orders: Orders, place: Place | None) -> dict[str, float]:
+    if place is None:
+        return {}
+    return {"latitude": place.y, "longitude": place.x} if orders.geographic else place._asdict()
+
+
+def _time(site: Site, at: datetime | None) -> str | None:
+    return iso_text(at, site.zone) if at else None
+
+
+def _customer(site: Site, orders: Orders, customer: Customer) -> dict[str, Any]:
+    return {
+        "id": customer.id,
+        **place_document(orders, customer.place),
+        "weight_kg": customer.weight_kg,
+        "earliest": _time(site, customer.earliest),
+        "latest": _time(site, customer.latest),
+        "service_minutes": customer.service_minutes,
+    }
+
+
+def _station(orders: Orders, station: Station) -> dict[str, Any]:
+    return {
+        "id": station.id,
+        **place_document(orders, station.place),
+        "kw": station.kw,
+        "prices": [
+            {"from": f"{minute // 60:02}:{minute % 60:02}", "price": price}
+            for minute, price in station.prices
+        ],
+        **asdict(station.queue),
+    }
+
+
+def _matrix(orders: Orders) -> dict[str, Any] | None:
+    if not (matrix := orders.matrix):
+        return None
+    minutes = list(map(list, matrix.minutes)) if matrix.minutes else None
+    return {"ids": list(matrix.ids), "km": list(map(list, matrix.km)), "minutes": minutes}

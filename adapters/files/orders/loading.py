@@ -1,0 +1,99 @@
+"""From a JSON object to `Orders`."""
+
+from collections import Counter
+from datetime import date
+from typing import Any
+
+from adapters.files.fields import Fields, Reading
+from adapters.files.orders.matrix import matrix_in
+from adapters.files.orders.stops import PLACE_KEYS, Chart, customers_in, stations_in
+from adapters.files.wording import did_you_mean, folded, quoted
+from planner.routing.orders import DEPOT, MOST_CUSTOMERS, MOST_STATIONS, Orders, Rates
+from planner.site import Site
+
+# Plain numbers, with the least and the most that each may be.
+NUMBERS = {
+    "detour_factor": (1, 10),
+    "speed_kmh": (1, 200),
+    "reserve_percent": (0, 90),
+    "lowest_percent": (0, 90),
+    "loading_minutes": (0, 2880),
+}
+ORDERS_KEYS = (
+    *("customers", "stations", "depot", "matrix"),
+    *("date", "return_by", "vehicles", "costs", *NUMBERS),
+)
+_COST_KEYS = ("per_km", "per_vehicle", "per_unserved")
+
+
+def load_orders(document: Any, site: Site, day: date, place: str = "orders") -> Orders:
+    """Read a message, which holds the same keys as a day file but may name no file.
+
+    Times of day fall on `day`, unless the message has a `date`. Raises `BadInput`.
+    """
+    reading = Reading(site)
+    orders = orders_in(Fields(document, place, reading, ORDERS_KEYS), day)
+    if reading.problems:
+        raise reading.refusal()
+    return orders
+
+
+def orders_in(fields: Fields, day: date) -> Orders:
+    """The result means nothing if the reading has gained problems."""
+    day = _date(fields) or day
+    depot = fields.part("depot", PLACE_KEYS)
+    chart = Chart(depot.has("latitude") or depot.has("longitude"), not fields.has("matrix"))
+    if chart.places_needed and not fields.has("depot"):
+        fields.complain('"depot" is missing. Give its x and y, or its latitude and longitude.')
+        return Orders(())
+    customers, stations = customers_in(fields, chart, day), stations_in(fields, chart)
+    if len(customers) > MOST_CUSTOMERS or len(stations) > MOST_STATIONS:
+        limit = f"{MOST_CUSTOMERS:,} customers and {MOST_STATIONS} stations"
+        fields.complain(f"it is over the limit of {limit}. Split it, or leave far stations out.")
+        return Orders(())
+    ids = [DEPOT, *(stop.id for stop in Orders(customers, stations).stops if stop.id)]
+    _check_unique(fields, ids)
+    costs, usual = fields.part("costs", _COST_KEYS), Orders(())
+    return Orders(
+        customers,
+        stations,
+        depot=chart.place(depot),
+        geographic=chart.geographic,
+        matrix=matrix_in(fields, ids),
+        rates=Rates(*(costs.number(key, getattr(usual.rates, key)) for key in _COST_KEYS)),
+        return_by=fields.instant("return_by", False, day),
+        vehicles=_vehicles(fields),
+        **{key: fields.number(key, getattr(usual, key), *span) for key, span in NUMBERS.items()},
+    )
+
+
+def _date(fields: Fields) -> date | None:
+    if not fields.has("date"):
+        return None
+    try:
+        day = date.fromisoformat(str(fields.get("date")))
+        if 1970 < day.year < 2200:
+            return day
+    except ValueError:
+        pass
+    fields.complain(f'date is {quoted(fields.get("date"))}. Give a date like "2026-02-03".')
+    return None
+
+
+def _check_unique(fields: Fields, ids: list[str]) -> None:
+    counts = Counter(map(folded, ids))
+    for name in {folded(name): name for name in ids if counts[folded(name)] > 1}.values():
+        fields.complain(
+            f"the id {quoted(name)} is used twice. "
+            f'Give each customer and station its own, other than "{DEPOT}".'
+        )
+
+
+def _vehicles(fields: Fields) -> tuple[str, ...] | None:
+    if not fields.has("vehicles"):
+        return None
+    names, fleet = tuple(map(str, fields.items("vehicles"))), fields.site.vehicle_by_id
+    for name in (name for name in names if name not in fleet):
+        cure = did_you_mean(name, fleet) or " Add it to the site's [[vehicles]]."
+        fields.complain(f"vehicles names {quoted(name)}, which the site does not have.{cure}")
+    return names

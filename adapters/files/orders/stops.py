@@ -1,0 +1,152 @@
+"""Customers and stations, written out in the document or kept in a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+from adapters.errors import BadInput
+from adapters.files.fields import Fields
+from adapters.files.table import Column, Kind, read_table
+from adapters.files.table.cells import parse_minutes
+from adapters.files.wording import quoted
+from planner.routing.orders import Customer, Place, Queue, Station
+
+MOST_KM = 50_000
+
+
+def _optional(name: str, kind: Kind, *aliases: str) -> Column:
+    return Column(name, kind, aliases, required=False)
+
+
+_PLACE = (
+    _optional("x", Kind.DISTANCE),
+    _optional("y", Kind.DISTANCE),
+    _optional("latitude", Kind.NUMBER, "lat"),
+    _optional("longitude", Kind.NUMBER, "lon", "lng", "long"),
+)
+_CUSTOMER = (
+    Column("id", Kind.TEXT, ("customer id", "order id", "customer", "order", "name", "stop")),
+    *_PLACE,
+    _optional("weight_kg", Kind.MASS, "weight", "demand", "load", "mass"),
+    _optional("earliest", Kind.MOMENT, "window start", "from", "ready time", "ready", "opens"),
+    _optional("latest", Kind.MOMENT, "window end", "until", "to", "due date", "due", "closes"),
+    _optional("service_minutes", Kind.MINUTES, "service", "service time", "duration"),
+)
+_STATION = (
+    Column("id", Kind.TEXT, ("station id", "station", "name")),
+    *_PLACE,
+    Column("kw", Kind.POWER, ("power", "max power")),
+    Column("price", Kind.PRICE, ("energy price", "tariff")),
+    _optional("from", Kind.CLOCK, "price from"),
+    _optional("plugs", Kind.NUMBER, "connectors", "chargers"),
+    _optional("waiting_spaces", Kind.NUMBER),
+    _optional("arrivals_per_hour", Kind.NUMBER),
+    _optional("mean_charge_minutes", Kind.MINUTES, "mean charge"),
+)
+PLACE_KEYS = tuple(column.name for column in _PLACE)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """How the depot's place is given, which all others must follow."""
+
+    geographic: bool
+    # A matrix makes places optional.
+    places_needed: bool
+
+    def place(self, entry: Fields) -> Place | None:
+        if not any(map(entry.has, PLACE_KEYS)) and not self.places_needed:
+            return None
+        keys = ("longitude", "latitude") if self.geographic else ("x", "y")
+        if not all(map(entry.has, keys)):
+            entry.complain(
+                f'give both "{keys[0]}" and "{keys[1]}", for it and for the depot alike.'
+            )
+            return None
+        limits = (180, 90) if self.geographic else (MOST_KM, MOST_KM)
+        return Place(*(entry.number(k, None, -n, n) for k, n in zip(keys, limits, strict=True)))
+
+
+def customers_in(orders: Fields, chart: Chart, day: date) -> tuple[Customer, ...]:
+    orders.get("customers", required=True)
+    return tuple(
+        Customer(
+            id=entry.name("id"),
+            place=chart.place(entry),
+            weight_kg=entry.number("weight_kg", 0.0),
+            earliest=entry.instant("earliest", False, day),
+            latest=entry.instant("latest", False, day),
+            service_minutes=entry.number("service_minutes", 0.0),
+        )
+        for entry in _entries(orders, "customers", _CUSTOMER)
+    )
+
+
+def stations_in(orders: Fields, chart: Chart) -> tuple[Station, ...]:
+    """A table gives a station one row for each of its prices."""
+    stations: list[Station] = []
+    for entry in _entries(orders, "stations", _STATION, "prices"):
+        name = entry.name("id")
+        earlier = next((n for n, station in enumerate(stations) if station.id == name), None)
+        if earlier is not None and entry.has("from"):
+            prices = _in_order(entry, [*stations[earlier].prices, _band(entry)])
+            stations[earlier] = replace(stations[earlier], prices=prices)
+        else:
+            kw = entry.number("kw", least=1)
+            stations.append(Station(name, chart.place(entry), kw, _prices(entry), _queue(entry)))
+    return tuple(stations)
+
+
+def _prices(station: Fields) -> tuple[tuple[int, float], ...]:
+    bands = [_band(band) for band in station.entries("prices", ("from", "price"))]
+    return _in_order(station, bands or [_band(station)])
+
+
+def _band(entry: Fields) -> tuple[int, float]:
+    minute = 0
+    try:
+        minute = parse_minutes(str(entry.get("from") or "00:00")) % 1440
+    except ValueError:
+        entry.complain(f'from is {quoted(entry.get("from"))}. Give a time of day like "16:00".')
+    return minute, entry.number("price")
+
+
+def _in_order(entry: Fields, bands: list[tuple[int, float]]) -> tuple[tuple[int, float], ...]:
+    if len(dict(bands)) < len(bands):
+        entry.complain("two prices begin at the same time. Keep one of them.")
+    return tuple(sorted(bands))
+
+
+def _queue(station: Fields) -> Queue:
+    usual = Queue()
+    return Queue(
+        plugs=round(station.number("plugs", usual.plugs, 1, 1000)),
+        waiting_spaces=round(station.number("waiting_spaces", usual.waiting_spaces, 0, 1000)),
+        arrivals_per_hour=station.number("arrivals_per_hour", usual.arrivals_per_hour),
+        mean_charge_minutes=station.number("mean_charge_minutes", usual.mean_charge_minutes),
+    )
+
+
+def _entries(orders: Fields, key: str, columns: Sequence[Column], *more: str) -> list[Fields]:
+    keys, reading = (*(column.name for column in columns), *more), orders.reading
+    if not isinstance(orders.get(key), str):
+        return list(orders.entries(key, keys))
+    if not (path := orders.file(key)):
+        return []
+    # One set of options serves both tables.
+    options = replace(
+        reading.options,
+        columns={name: text for name, text in reading.options.columns.items() if name in keys},
+        units={name: text for name, text in reading.options.units.items() if name in keys},
+    )
+    try:
+        # A customer left out would go unserved without a word, so a bad row is refused.
+        table = read_table(path, columns, orders.site.zone, options, strict=True)
+    except BadInput as error:
+        reading.problems += error.problems
+        return []
+    reading.notes += table.notes
+    return [
+        Fields(dict(row.values), f"{table.place}, line {row.line}", reading, tuple(row.values))
+        for row in table.rows
+    ]

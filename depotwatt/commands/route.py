@@ -1,0 +1,35 @@
+"""`depotwatt route`: a Schneider E-VRPTW file, with partial recharging."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from depotwatt.searching import add_search_arguments, routing_work, search_budget, warm_up_routing
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("instance", type=Path, metavar="INSTANCE", help="the instance file")
+    add_search_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print the routes as JSON")
+
+
+def main(args: Namespace) -> int:
+    from rich.console import Console
+
+    from adapters.files.schneider import answer_document, load_instance
+    from depotwatt.terminal.routes import print_answer
+    from planner.routing.evrptw import solve_instance
+
+    instance = load_instance(args.instance)
+    warm_up_routing()
+    work = routing_work(len(instance.network.customers))
+    with search_budget(args.seconds, work, "Searching routes") as budget:
+        answer = solve_instance(instance, budget, args.seed)
+    for unserved in answer.unserved:
+        print(f"depotwatt: {unserved.customer} is not served: {unserved.reason}", file=sys.stderr)
+    if args.json:
+        print(json.dumps(answer_document(answer)))
+    else:
+        print_answer(Console(highlight=False), answer)
+    return 0

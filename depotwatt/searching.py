@@ -1,0 +1,65 @@
+"""What the commands that search have in common: their budget, and the first compilation."""
+
+import sys
+import time
+from argparse import ArgumentParser
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from depotwatt.commands.arguments import positive_number
+from planner.budget import Budget
+
+_FUNCTIONS_A_LINE = 10
+
+
+def add_search_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--seconds",
+        type=positive_number,
+        metavar="S",
+        help="search for at most this long (default: a fixed amount of work, so runs repeat)",
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="vary the search")
+
+
+def routing_work(customers: int) -> float:
+    return min(45.0, max(2.0, customers / 10))
+
+
+def deadline(seconds: float) -> Budget:
+    """From now. It has more work than a machine does in the time, so the clock sets the pace."""
+    began = time.monotonic()
+
+    def time_used() -> float:
+        return (time.monotonic() - began) / seconds
+
+    return Budget(10 * seconds, lambda: time_used() >= 1, time_used)
+
+
+@contextmanager
+def search_budget(seconds: float | None, usual_work: float, title: str) -> Iterator[Budget]:
+    """A deadline if one is given, or else counted work. A terminal shows that it is under way."""
+    from rich.console import Console
+
+    with Console(stderr=True).status(title):
+        yield deadline(seconds) if seconds else Budget(usual_work)
+
+
+def warm_up_routing() -> None:
+    """Load the route search. The first time it has to be compiled, and says how far it is."""
+    from planner.routing.warm_up import warm_up
+
+    compiled: list[str] = []
+
+    def report(function: str) -> None:
+        if not compiled:
+            _say("compiling the route search. This is done once, and takes about half a minute")
+        elif len(compiled) % _FUNCTIONS_A_LINE == 0:
+            _say(f"compiled {len(compiled)} functions")
+        compiled.append(function)
+
+    warm_up(report)
+
+
+def _say(text: str) -> None:
+    print(f"depotwatt: {text}", file=sys.stderr, flush=True)

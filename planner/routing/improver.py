@@ -1,0 +1,98 @@
+"""Local search on one solution: annealing, and the phase that removes vehicles."""
+
+import numpy as np
+
+from planner.routing.effort import Effort
+from planner.routing.kernels import improve, recreate, routes
+from planner.routing.kernels.arrays import (
+    Model,
+    new_scratch,
+    new_solution,
+    read_tours,
+    write_tours,
+)
+from planner.routing.network import Tours
+
+# A step is about the work of carrying one label over one leg.
+STEPS_PER_WORK = 22_000_000
+# The budget is asked after so many, which is every few milliseconds.
+STEPS_AT_A_TIME = 100_000
+# Temperatures, as shares of the cost of a mean leg.
+HOT, COLD = 4.0, 0.08
+
+
+class Improver:
+    """Walks from solution to solution, and remembers the best since its last start."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._scratch = new_scratch(model)
+        self._current, self._trial, self._best = (new_solution(model) for _ in range(3))
+        self.cost = np.inf
+
+    @property
+    def tours(self) -> Tours:
+        return read_tours(self._best)
+
+    def start(self, tours: Tours) -> None:
+        """Begin again from these tours, mended where the vans cannot drive them."""
+        write_tours(self._trial, tours)
+        self.cost = recreate.mend(self._model, self._trial, self._current, self._scratch)
+        routes.copy_all(self._current, self._trial)
+        routes.copy_all(self._current, self._best)
+
+    def anneal(self, effort: Effort, cooling: Effort, heat: float = HOT) -> None:
+        """Search while `effort` lasts, at the temperature that `cooling` has come to."""
+        state = self._model, self._current, self._trial, self._best, self._scratch
+        leg_cost = self._mean_leg_cost()
+        while not effort.over:
+            temperature = leg_cost * heat * (COLD / heat) ** cooling.progress
+            self.cost = improve.anneal(*state, temperature, _steps(effort))
+            settle_work(self._model, effort)
+
+    def remove_van(self, effort: Effort) -> bool:
+        """Serve the best solution's customers with one van fewer. If it fails, begin again."""
+        tours = self.tours
+        used = [van for van, tour in enumerate(tours) if tour]
+        goal = len(self._best.van_of) - 1 - sum(map(len, tours))
+        if not self._could_carry(len(used) - 1):
+            return False
+        shortest = min(used, key=lambda van: len(tours[van]))
+        self._model.tally["most_vans"] = len(used) - 1
+        self.start((*tours[:shortest], (), *tours[shortest + 1 :]))
+        done = self._absorb(effort, goal)
+        self._model.tally["most_vans"] = len(tours)
+        self.start(read_tours(self._current) if done else tours)
+        return done
+
+    def _absorb(self, effort: Effort, goal: int) -> bool:
+        state = self._model, self._current, self._trial, self._scratch
+        self._scratch.absences[:] = 0
+        fewest = len(self._best.van_of)
+        while fewest > goal and not effort.over:
+            fewest = min(fewest, improve.absorb(*state, goal, _steps(effort)))
+            settle_work(self._model, effort)
+            # Far from the goal after a fair try, the time is better spent on distance.
+            if (fewest - goal) * effort.progress > 1.0:
+                break
+        return fewest <= goal
+
+    def _could_carry(self, vans: int) -> bool:
+        largest = np.sort(self._model.vans["capacity_kg"])[::-1][: max(0, vans)]
+        return vans > 0 and bool(largest.sum() >= self._best.routes["load_kg"].sum())
+
+    def _mean_leg_cost(self) -> float:
+        legs = self._best.routes["size"].sum() + np.count_nonzero(self._best.routes["size"])
+        per_km = self._model.vans["per_km"][0]
+        return max(1e-3, float(per_km * self._best.routes["km"].sum() / max(1, legs)))
+
+
+def settle_work(model: Model, effort: Effort) -> None:
+    """Charge the steps that the kernels have counted to the budget."""
+    effort.spend(int(model.tally["steps"][0]) / STEPS_PER_WORK)
+    model.tally["steps"] = 0
+
+
+def _steps(effort: Effort) -> int:
+    """Even a short stage gets many temperatures."""
+    return int(max(1, min(STEPS_AT_A_TIME, effort.work * STEPS_PER_WORK / 20)))

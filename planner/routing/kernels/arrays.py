@@ -1,0 +1,147 @@
+"""The problem and its solutions, laid out for the kernels.
+
+Driving a route backwards, with time negated and the battery's free room for its charge, is the
+same problem as driving it forwards. So the network is held twice, and one rule serves both sides.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.routing.detours import NO_STATION, detours
+from planner.routing.network import FEW_CUSTOMERS, Network, Node, Tours, Van
+
+FORWARD, BACKWARD = 0, 1
+UNSERVED = -1
+# No customer has this number, so its slot can hold labels that are only being tried.
+SPARE_SLOT = 0
+
+Records = NDArray[Any]
+Numbers = NDArray[np.int64]
+
+
+def _floats(*names: str) -> list[tuple[str, type]]:
+    return [(name, np.float64) for name in names]
+
+
+def _integers(*names: str) -> list[tuple[str, type]]:
+    return [(name, np.int64) for name in names]
+
+
+ARC = np.dtype(_floats("km", "minutes"))
+NODE = np.dtype(_floats(*Node._fields))
+# Vans of one kind are alike in everything.
+VAN = np.dtype(_floats(*Van._fields, "per_km") + _integers("kind"))
+LABEL = np.dtype(_floats("km", "time", "kwh", "most_kwh", "minutes_per_kwh"))
+FRONT = np.dtype(_integers("size") + _floats("km", "time"))
+ROUTE = np.dtype(_integers("size", "changed") + _floats("load_kg", "km", "cost"))
+GAP = np.dtype(_integers("van", "position") + _floats("least_km", "least_cost"))
+TALLY = np.dtype(
+    [("random", np.uint64), *_integers("steps", "most_vans"), *_floats("unserved_cost")]
+)
+
+
+class Model(NamedTuple):
+    """What a search works on, and its scratch space. The first three are indexed by side."""
+
+    nodes: Records
+    arcs: Records
+    detours: NDArray[np.int32]
+    vans: Records
+    # Row c lists the customers by distance from c.
+    neighbours: Numbers
+    tally: Records
+
+
+class Solution(NamedTuple):
+    """Labels are kept by side and slot. A customer's slot is its node.
+
+    After the customers comes a slot for each van's depot, with which its visits begin and end.
+    """
+
+    visits: Numbers
+    routes: Records
+    van_of: Numbers
+    labels: Records
+    fronts: Records
+
+
+class Scratch(NamedTuple):
+    pool: Numbers
+    keys: NDArray[np.float64]
+    gaps: Records
+    # How long each customer has gone unserved while a vehicle was being removed.
+    absences: Numbers
+
+
+def build_model(network: Network, vans: Sequence[Van], unserved_cost: float, seed: int) -> Model:
+    nodes = np.array([list(network.nodes)] * 2, dtype=NODE)
+    ahead, back = nodes
+    back["earliest"] = -(ahead["latest"] + ahead["service_minutes"])
+    back["latest"] = -(ahead["earliest"] + ahead["service_minutes"])
+    arcs = np.empty((2, *network.km.shape), dtype=ARC)
+    arcs["km"] = network.km, network.km.T
+    arcs["minutes"] = network.minutes, network.minutes.T
+    places = network.stations.start
+    there_and_back = (network.km + network.km.T)[:places, 1:places]
+    neighbours = np.argsort(there_and_back, axis=1, kind="stable").astype(np.int64) + 1
+    state = np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)[0]
+    tally = np.array([(state, 0, len(vans), unserved_cost)], dtype=TALLY)
+    ways = _detours_both_ways(network, max(van.range_km for van in vans))
+    return Model(nodes, arcs, ways, van_records(network, vans), neighbours, tally)
+
+
+def van_records(network: Network, vans: Sequence[Van]) -> Records:
+    # Even where distance is free, the shorter route is the better one.
+    per_km = max(network.per_km, 1e-3)
+    return np.array([(*van, per_km, vans.index(van)) for van in vans], dtype=VAN)
+
+
+def _detours_both_ways(network: Network, range_km: float) -> NDArray[np.int32]:
+    ends = np.arange(network.stations.start)
+    ahead = np.array(
+        [detours(network, np.full_like(ends, origin), ends, range_km) for origin in ends],
+        dtype=np.int32,
+    )
+    back = ahead.swapaxes(0, 1)
+    return np.array([ahead, np.where(back[..., 1:] == NO_STATION, back, back[..., ::-1])])
+
+
+def new_solution(model: Model) -> Solution:
+    """Its arrays mean nothing until it is written to."""
+    places, vans = len(model.neighbours), len(model.vans)
+    front_size = 24 if places - 1 <= FEW_CUSTOMERS else 8
+    return Solution(
+        visits=np.zeros((vans, places + 1), dtype=np.int64),
+        routes=np.zeros(vans, dtype=ROUTE),
+        van_of=np.full(places, UNSERVED, dtype=np.int64),
+        labels=np.zeros((2, places + vans, front_size), dtype=LABEL),
+        fronts=np.zeros((2, places + vans), dtype=FRONT),
+    )
+
+
+def new_scratch(model: Model) -> Scratch:
+    places = len(model.neighbours)
+    return Scratch(
+        pool=np.zeros(places, dtype=np.int64),
+        keys=np.zeros(places),
+        gaps=np.zeros(places + len(model.vans), dtype=GAP),
+        absences=np.zeros(places, dtype=np.int64),
+    )
+
+
+def read_tours(solution: Solution) -> Tours:
+    sizes = solution.routes["size"]
+    return tuple(
+        tuple(visits[1 : size + 1].tolist())
+        for visits, size in zip(solution.visits, sizes, strict=True)
+    )
+
+
+def write_tours(solution: Solution, tours: Tours) -> None:
+    """The labels are stale until `recreate.mend` has run."""
+    for van, tour in enumerate(tours):
+        solution.visits[van, 1 : len(tour) + 1] = tour
+        solution.routes["size"][van] = len(tour)

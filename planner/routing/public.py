@@ -1,0 +1,233 @@
+"""Public charging for one route: the paper's Algorithm 3. It needs no compiled code.
+
+At each station the charge lies between a shortest, which just reaches the next stop for energy,
+and a longest, which fills the battery or uses up the slack of the customers in between. The
+combinations of stations and charges are tried cheapest first, so few of them are ever built.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import accumulate, count
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.routing.detours import NO_STATION, detours
+from planner.routing.network import TOLERANCE, Network, Tour, Van
+
+MINIMUM_PRECISION_KWH = 0.5
+
+
+class Charge(NamedTuple):
+    """Leg 0 leaves the depot, and leg n follows the nth customer."""
+
+    leg: int
+    station: int
+    kwh: float
+    cost: float
+
+
+@dataclass(frozen=True)
+class Trip:
+    """`cost` is that of the distance and the public energy."""
+
+    charges: tuple[Charge, ...]
+    km: float
+    cost: float
+
+    def calls(self, tour: Tour) -> Iterator[tuple[int, Charge | None]]:
+        """The tour's customers and this trip's stations, in the order of driving."""
+        for leg in range(len(tour) + 1):
+            yield from ((charge.station, charge) for charge in self.charges if charge.leg == leg)
+            yield from ((customer, None) for customer in tour[leg : leg + 1])
+
+
+NO_STOPS = Trip((), 0.0, 0.0)
+
+
+class _Halt(NamedTuple):
+    """A station on a leg, or the depot at either end."""
+
+    leg: int
+    node: int
+    second_in_a_row: bool = False
+
+
+class _Stretch(NamedTuple):
+    """The drive from one halt to another, past the customers between them."""
+
+    to: _Halt
+    km: float
+    minutes: float
+    # Windows may hold the arrival back, and they bound the setting off.
+    earliest_arrival: float
+    latest_start: float
+
+
+class _Arrival(NamedTuple):
+    halt: _Halt
+    time: float
+    kwh: float
+    km: float
+    cost: float
+    charges: tuple[Charge, ...]
+
+
+class PublicPlanner:
+    """Plans one vehicle's tour for any energy that it may leave with."""
+
+    def __init__(self, network: Network, van: Van, tour: Tour) -> None:
+        self._network, self._van = network, van
+        # Counts the work done.
+        self.steps = 0
+        self._path = (0, *tour, 0)
+        origins, ends = np.array(self._path[:-1]), np.array(self._path[1:])
+        self._ways: list[list[list[int]]] = detours(network, origins, ends, van.range_km).tolist()
+        self._home = _Halt(len(tour) + 1, 0)
+        self._stretches: dict[_Halt, list[_Stretch]] = {}
+        legs_km = network.km[origins, ends].tolist()
+        self._km_home = [*accumulate(reversed(legs_km), initial=0.0)][::-1]
+        self._least_price = min((min(prices.values) for prices in network.prices), default=0.0)
+
+    @property
+    def direct_kwh(self) -> float:
+        """With this much on board it needs no station."""
+        return float(self._km_home[0] * self._van.kwh_per_km + self._van.reserve_kwh)
+
+    def cheapest(self, start_kwh: float) -> Trip | None:
+        """None if the tour cannot be driven with this much on board."""
+        return self._search(start_kwh, any_will_do=False)
+
+    def minimum_kwh(self) -> float | None:
+        """The least with which public stations can cover the rest (eq. 17 and 18)."""
+        enough = min(self._van.battery_kwh, self.direct_kwh)
+        if not self.can_finish(enough):
+            return None
+        first_halts_km = [stretch.km for stretch in self._stretches_from(_Halt(-1, 0))]
+        too_little = min(enough, min(first_halts_km) * self._van.kwh_per_km)
+        if self.can_finish(too_little):
+            return too_little
+        while enough - too_little > MINIMUM_PRECISION_KWH:
+            middle = (enough + too_little) / 2
+            if self.can_finish(middle):
+                enough = middle
+            else:
+                too_little = middle
+        return enough
+
+    def can_finish(self, start_kwh: float) -> bool:
+        return self._search(start_kwh, any_will_do=True) is not None
+
+    def _search(self, start_kwh: float, any_will_do: bool) -> Trip | None:
+        serial = count()
+        start = _Arrival(_Halt(-1, 0), self._van.departure, start_kwh, 0.0, 0.0, ())
+        waiting = [(0.0, next(serial), start)]
+        seen: dict[_Halt, list[_Arrival]] = {}
+        while waiting:
+            here = heappop(waiting)[2]
+            if here.halt == self._home:
+                return Trip(here.charges, here.km, here.cost)
+            rivals = seen.setdefault(here.halt, [])
+            if any(self._outdoes(rival, here, any_will_do) for rival in rivals):
+                continue
+            rivals.append(here)
+            for there in self._onward(here):
+                rank = -there.halt.leg if any_will_do else there.cost + self._least_to_come(there)
+                heappush(waiting, (rank, next(serial), there))
+        return None
+
+    def _outdoes(self, rival: _Arrival, here: _Arrival, any_will_do: bool) -> bool:
+        """Whether the rival could charge up to this arrival's energy, and still be ahead of it."""
+        behind_kwh = max(0.0, here.kwh - rival.kwh)
+        minutes = behind_kwh * self._network.nodes[here.halt.node].minutes_per_kwh
+        if rival.time + minutes > here.time + TOLERANCE:
+            return False
+        dearest = max(self._network.prices_at(here.halt.node).values)
+        return any_will_do or rival.cost + behind_kwh * dearest <= here.cost + TOLERANCE
+
+    def _least_to_come(self, here: _Arrival) -> float:
+        if here.halt == self._home:
+            return 0.0
+        after = here.halt.leg + 1
+        km = self._network.km.item(here.halt.node, self._path[after]) + self._km_home[after]
+        to_buy_kwh = max(0.0, km * self._van.kwh_per_km + self._van.reserve_kwh - here.kwh)
+        return float(km * self._network.per_km + to_buy_kwh * self._least_price)
+
+    def _onward(self, here: _Arrival) -> Iterator[_Arrival]:
+        node = self._network.nodes[here.halt.node]
+        plugged = here.time + node.service_minutes
+        for stretch in self._stretches_from(here.halt):
+            self.steps += 1
+            used_kwh = stretch.km * self._van.kwh_per_km
+            for kwh in self._amounts(here, plugged, stretch):
+                leaves = plugged + kwh * node.minutes_per_kwh
+                charges, cost = here.charges, here.cost + stretch.km * self._network.per_km
+                if here.halt.node:
+                    paid = kwh * self._network.prices_at(here.halt.node).mean(plugged, leaves)
+                    charges += (Charge(here.halt.leg, here.halt.node, kwh, paid),)
+                    cost += paid
+                time = max(leaves + stretch.minutes, stretch.earliest_arrival)
+                left_kwh = here.kwh + kwh - used_kwh
+                yield _Arrival(stretch.to, time, left_kwh, here.km + stretch.km, cost, charges)
+
+    def _amounts(self, here: _Arrival, plugged: float, stretch: _Stretch) -> list[float]:
+        """The charges worth trying before a stretch. There are none if it cannot be driven."""
+        van, last = self._van, stretch.to == self._home
+        shortest = stretch.km * van.kwh_per_km + last * van.reserve_kwh - here.kwh
+        if not here.halt.node:
+            return [0.0] if max(shortest, plugged - stretch.latest_start) <= TOLERANCE else []
+        pace = self._network.nodes[here.halt.node].minutes_per_kwh
+        shortest = max(0.0, shortest)
+        longest = min(van.battery_kwh - here.kwh, (stretch.latest_start - plugged) / pace)
+        if shortest > longest + TOLERANCE:
+            return []
+        amounts = {shortest}
+        if not last:
+            # Between the two, the cost bends where waiting runs out and where the price changes.
+            prices = self._network.prices_at(here.halt.node)
+            bends = prices.changes(plugged, plugged + longest * pace)
+            bends += (stretch.earliest_arrival - stretch.minutes,)
+            amounts |= {longest, *(min(longest, (bend - plugged) / pace) for bend in bends)}
+        # A halt that charges nothing is only a detour.
+        return sorted(kwh for kwh in amounts if kwh >= shortest and kwh > TOLERANCE)
+
+    def _stretches_from(self, halt: _Halt) -> list[_Stretch]:
+        if halt not in self._stretches:
+            self._stretches[halt] = list(self._drive_from(halt))
+        return self._stretches[halt]
+
+    def _drive_from(self, halt: _Halt) -> Iterator[_Stretch]:
+        so_far = _Stretch(halt, 0.0, 0.0, -inf, inf)
+        if halt.node and not halt.second_in_a_row:
+            for first, second in self._ways[halt.leg]:
+                if first == halt.node and second != NO_STATION:
+                    yield self._extend(so_far, _Halt(halt.leg, second, True))
+        for leg in range(halt.leg + 1, self._home.leg + 1):
+            so_far = self._extend(so_far, _Halt(leg, self._path[leg]))
+            node = self._network.nodes[so_far.to.node]
+            latest = node.latest if so_far.to.node else self._van.back_by
+            begins = max(so_far.earliest_arrival, node.earliest)
+            if so_far.km > self._van.range_km + TOLERANCE or begins > latest + TOLERANCE:
+                return
+            so_far = so_far._replace(
+                minutes=so_far.minutes + node.service_minutes,
+                earliest_arrival=begins + node.service_minutes,
+                latest_start=min(so_far.latest_start, latest - so_far.minutes),
+            )
+            if leg == self._home.leg:
+                yield so_far
+                return
+            for station in {first for first, _ in self._ways[leg]} - {NO_STATION}:
+                yield self._extend(so_far, _Halt(leg, station))
+
+    def _extend(self, stretch: _Stretch, to: _Halt) -> _Stretch:
+        minutes = self._network.minutes.item(stretch.to.node, to.node)
+        return _Stretch(
+            to,
+            stretch.km + self._network.km.item(stretch.to.node, to.node),
+            stretch.minutes + minutes,
+            stretch.earliest_arrival + minutes,
+            stretch.latest_start,
+        )

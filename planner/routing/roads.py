@@ -1,0 +1,38 @@
+"""Distances and driving times between the depot, the customers and the stations."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.routing.orders import DEPOT, Orders
+
+EARTH_RADIUS_KM = 6371.0088
+
+Table = NDArray[np.float64]
+
+
+def roads(orders: Orders) -> tuple[Table, Table]:
+    """Kilometres and minutes from each node to each other, in the order of `Network`."""
+    minutes_per_km = 60 / orders.speed_kmh
+    if orders.matrix is None:
+        km = orders.detour_factor * _straight_km(orders)
+        return km, km * minutes_per_km
+    row_of = {name: row for row, name in enumerate(orders.matrix.ids)}
+    rows = [row_of[DEPOT], *(row_of[stop.id] for stop in orders.stops)]
+    legs = np.ix_(rows, rows)
+    km = np.array(orders.matrix.km, dtype=np.float64)
+    minutes = np.array(orders.matrix.minutes or km * minutes_per_km, dtype=np.float64)
+    for table in (km, minutes):
+        np.fill_diagonal(table, 0.0)
+    return km[legs], minutes[legs]
+
+
+def _straight_km(orders: Orders) -> Table:
+    places = [orders.depot, *(stop.place for stop in orders.stops)]
+    x, y = np.array(places, dtype=np.float64).T
+    if not orders.geographic:
+        return np.asarray(np.hypot(x[:, None] - x, y[:, None] - y))
+    longitude, latitude = np.radians(x), np.radians(y)
+    north = np.sin((latitude[:, None] - latitude) / 2) ** 2
+    east = np.sin((longitude[:, None] - longitude) / 2) ** 2
+    haversine = north + np.outer(np.cos(latitude), np.cos(latitude)) * east
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1.0))))
