@@ -25,16 +25,8 @@ from depotwatt.terminal.progress import progress_bar
 from planner.calendar import HOUR
 from planner.depot.solve import warm_up
 from simulators.baseline import Baseline
-from simulators.charger.quirks import Quirk
 from simulators.replay import Replay
 
-# These may draw more than their last limit, whatever we send.
-DISOBEDIENT = {
-    Quirk.IGNORES_LIMITS,
-    Quirk.IGNORES_ABSOLUTE_PROFILES,
-    Quirk.NO_SMART_CHARGING,
-    Quirk.REFUSES_ALL_PROFILES,
-}
 VERDICTS = ("preventable", "not yet known", "out of reach", "disobedient chargers alone")
 # Registers travel as whole Wh.
 RECORDS_WITHIN_KWH = 0.05
@@ -68,7 +60,7 @@ def _reach(run: Replay) -> Reach:
     disobeyed_kw = {
         place: max(0.0, kw - ordered_kw(depot, place, now))
         for place, kw in run.yard.bays.drawn_kw().items()
-        if run.chargers[place.charger].quirks & DISOBEDIENT
+        if place.charger in run.disobedient
     }
     return Reach(run.agent_is_up and run.broker_is_up, frozenset(linked), disobeyed_kw)
 

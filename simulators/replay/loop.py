@@ -12,6 +12,7 @@ from adapters.outcome import Outcome
 from adapters.settings import Settings
 from agent.commands import Command, PublishTasks, SetDefault, SetLease, StartRemotely
 from agent.events import Event, HealthChanged, Metered, MeterRead, SocReported, Started, Tick
+from simulators.charger.quirks import Quirk
 from simulators.replay.central import Central
 from simulators.replay.wire import Wire
 from simulators.scenario import Scenario
@@ -20,7 +21,16 @@ from simulators.yard.habits import span_at
 
 # Chargers that follow their limits have little to tell between two slots.
 METER_SECONDS = 900
-METER_SECONDS_WITH_QUIRKS = 120
+METER_SECONDS_IF_DISOBEDIENT = 120
+# With these, a charger may draw more than its last limit, whatever we send.
+DISOBEDIENT = frozenset(
+    {
+        Quirk.IGNORES_LIMITS,
+        Quirk.IGNORES_ABSOLUTE_PROFILES,
+        Quirk.NO_SMART_CHARGING,
+        Quirk.REFUSES_ALL_PROFILES,
+    }
+)
 _MOST_ROUNDS_IN_AN_INSTANT = 1000
 
 
@@ -43,13 +53,14 @@ class Replay:
         self._settings, self._scenario, site = settings, scenario, settings.site
         start = messages[0].at
         self.chargers = scenario.chargers_for(site, start, METER_SECONDS)
-        quirky = {name: quirks for name, quirks in scenario.quirks.items() if quirks}
-        watched = replace(site, chargers=tuple(c for c in site.chargers if c.id in quirky))
-        self.chargers |= scenario.chargers_for(watched, start, METER_SECONDS_WITH_QUIRKS)
+        self.disobedient = {name for name, c in self.chargers.items() if c.quirks & DISOBEDIENT}
+        watched = scenario.chargers_for(site, start, METER_SECONDS_IF_DISOBEDIENT)
+        self.chargers |= {name: watched[name] for name in self.disobedient}
         self.yard = SimulatedYard(site, messages, self.chargers, scenario.habits, start)
         self.central = Central(site, start)
         self.agent_is_up, self.broker_is_up = False, True
-        self._reader = Reader(settings)
+        # The trace has been through the site's mappings already.
+        self._reader = Reader(Settings(site))
         self._wires = {
             name: Wire(charger, self._lag(name), settings.ocpp.heartbeat_seconds)
             for name, charger in self.chargers.items()
@@ -102,7 +113,7 @@ class Replay:
 
     def _can_wait(self, event: Event) -> bool:
         """A sample from a charger that follows its limits joins the next batch."""
-        return isinstance(event, Metered) and not self.chargers[event.connector.charger].quirks
+        return isinstance(event, Metered) and event.connector.charger not in self.disobedient
 
     def _read(self, published: list[Message], now: datetime) -> list[Event]:
         self._queued += published

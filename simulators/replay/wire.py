@@ -1,5 +1,6 @@
 """What a WebSocket does between a simulated charger and the central system's `Link`."""
 
+import logging
 from datetime import datetime, timedelta
 
 from adapters.ocpp.link import Call, Link, Unsupported
@@ -10,6 +11,9 @@ from simulators.charger.messages import CallError
 
 _PATIENCE = Patience()
 SILENT_HEARTBEATS = 3
+
+# What the adapter would log about a charger, a replay shows as the agent's alerts.
+logging.getLogger("adapters.ocpp").addHandler(logging.NullHandler())
 
 
 class Wire:
@@ -77,7 +81,7 @@ class Wire:
             return link.timeout(now)
         answer = self.charger.handle(now, call.action, call.payload)
         if answer is None:
-            seconds = _PATIENCE.chore if link.is_setting_up else _PATIENCE.order
+            seconds = _PATIENCE.chore if link.awaits_chore else _PATIENCE.order
             self._call_due = now + timedelta(seconds=seconds)
             return []
         if isinstance(answer, CallError):
