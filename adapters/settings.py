@@ -47,6 +47,8 @@ class ChargerSettings:
     stack_level: int = 0
     # Let it in with no subprotocol header, or at a path without its id.
     lenient: bool = False
+    # False for firmware that reboots when its meter is configured.
+    configure_meter: bool = True
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 from planner.calendar import DAY, HOUR, MINUTE, floor_to
@@ -168,6 +168,13 @@ class Overlay(Series):
             return self.top.step_at(at)
         value, until = self.under.step_at(at)
         return value, min(until, first) if at < first else until
+
+
+Listed = TypeVar("Listed", bound=DailySeries | TimedSeries)
+
+
+def plus(series: Listed, amount: float) -> Listed:
+    return replace(series, values=tuple(value + amount for value in series.values))
 
 
 def overlaid(under: Series, top: TimedSeries) -> Series:

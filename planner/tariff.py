@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from planner.series import Series, TimedSeries, overlaid
+from planner.series import Series, TimedSeries, overlaid, plus
 
 ALL_HOURS = "all"
 ALL_MONTHS = frozenset(range(1, 13))
@@ -107,11 +107,7 @@ class Tariff:
 
     def with_prices(self, prices: TimedSeries) -> "Tariff":
         """The same tariff with day-ahead prices wherever those reach."""
-        if self.surcharge_per_kwh:
-            prices = replace(
-                prices, values=tuple(v + self.surcharge_per_kwh for v in prices.values)
-            )
-        return replace(self, energy=overlaid(self.energy, prices))
+        return replace(self, energy=overlaid(self.energy, plus(prices, self.surcharge_per_kwh)))
 
     def _demand_tiers(self, period: str) -> Tiers:
         # A peak that was stored under an earlier tariff may name a period that is gone.

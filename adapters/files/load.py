@@ -1,6 +1,7 @@
 """A building's or a site's load from a table, in kW."""
 
 from dataclasses import replace
+from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -9,8 +10,10 @@ from adapters.errors import BadInput
 from adapters.files.profile import FILLED, Profile, Step, filled, read_profile
 from adapters.files.table import Column, Kind, TableOptions
 from adapters.files.wording import quoted
+from planner.bill import Draw
 from planner.calendar import hours
-from planner.series import DailySeries, RecordedLoad, Series
+from planner.series import DailySeries, RecordedLoad, Series, TimedSeries
+from planner.tariff import Tariff
 
 _LOAD = Column(
     "load",
@@ -46,6 +49,40 @@ def read_base_load(path: Path, zone: ZoneInfo, options: TableOptions) -> tuple[S
     return profile.daily or RecordedLoad(
         *filled(profile.steps), profile.steps[-1].until, zone
     ), notes
+
+
+def read_draws(path: Path, tariff: Tariff, options: TableOptions) -> tuple[list[Draw], list[str]]:
+    """The load to be billed, gaps left open, and what there is to say about it."""
+    profile = read_load(path, tariff.zone, options)
+    draws = [Draw(*step) for step in profile.steps] or _year_of_days(profile, options)
+    notes = [*profile.notes, *profile.gap_note(tariff.zone, "Nothing is billed for a gap.")]
+    if any(draw.kw < 0 for draw in draws):
+        notes.append(f"{profile.place}: power below 0 is sent to the grid, and earns nothing here.")
+    prices = tariff.energy
+    if isinstance(prices, TimedSeries) and (
+        draws[0].start < prices.starts[0] or draws[-1].until > prices.end
+    ):
+        first, end = (at.astimezone(tariff.zone) for at in (prices.starts[0], prices.end))
+        notes.append(
+            f"{profile.place}: reaches outside the prices, which run from {first:%Y-%m-%d %H:%M} "
+            f"to {end:%Y-%m-%d %H:%M}. There, the nearest week or day of prices is repeated."
+        )
+    return draws, notes
+
+
+def _year_of_days(profile: Profile, options: TableOptions) -> list[Draw]:
+    if profile.daily is None or options.year is None:
+        raise BadInput(
+            f"{profile.place}: has times of day but no dates. Add dates, or bill a whole year of "
+            f"such days with {options.cure('year', 2026)}."
+        )
+    zone = profile.daily.zone
+    at, end = (datetime(options.year + n, 1, 1, tzinfo=zone).astimezone(UTC) for n in (0, 1))
+    draws = []
+    for kw, span in profile.daily.steps(at, end):
+        draws.append(Draw(at, at + span, kw))
+        at += span
+    return draws
 
 
 def _step_hours(profile: Profile) -> list[float]:

@@ -12,8 +12,7 @@ from pydantic_core import from_json
 
 from adapters.files.table.cells import is_missing, parse_flag, parse_instant
 from adapters.files.wording import folded, quoted
-from adapters.mqtt.inbound import MAX_PAYLOAD_BYTES
-from adapters.mqtt.message import Message, Unreadable
+from adapters.mqtt.message import MAX_PAYLOAD_BYTES, Message, Unreadable
 from adapters.mqtt.payloads import CLOCK_TOLERANCE
 from adapters.mqtt.rules import Rule, Source, as_text, at_path, holds
 from adapters.mqtt.topics import prefix

@@ -9,20 +9,15 @@ _WATTS = 0.001
 
 
 class Preset(NamedTuple):
-    """Each rule's topic follows the prefix, which users can change."""
+    """Each rule's topic follows the prefix. With None here, every installation has its own."""
 
-    prefix: str
+    prefix: str | None
     rules: tuple[Rule, ...]
 
-    def rules_under(self, prefix: str, place: str | None) -> tuple[Rule, ...]:
-        return tuple(
-            replace(
-                rule,
-                topic=f"{prefix}/{rule.topic}",
-                where={path: text.format(place=place) for path, text in rule.where.items()},
-            )
-            for rule in self.rules
-        )
+
+def under(prefix: str, rule: Rule, place: str) -> Rule:
+    where = {path: text.format(place=place) for path, text in rule.where.items()}
+    return replace(rule, topic=f"{prefix}/{rule.topic}", where=where)
 
 
 PRESETS = {
@@ -40,7 +35,7 @@ PRESETS = {
         ),
     ),
     "tesla-fleet": Preset(
-        "+/{vehicle}",
+        None,
         (Rule("v/Soc", "soc"), Rule("v/BatteryLevel", "soc"), Rule("v/Location", "position")),
     ),
     "owntracks": Preset(
@@ -57,7 +52,7 @@ PRESETS = {
         ),
     ),
     "shelly": Preset(
-        "+",
+        None,
         (
             Rule("status/em:0", "meter_kw", "total_act_power", _WATTS),
             Rule(
@@ -70,5 +65,5 @@ PRESETS = {
         ),
     ),
     # Its `Time` has no zone and is often not the site's, so the time of receipt counts.
-    "tasmota": Preset("tele/+", (Rule("SENSOR", "meter_kw", "ENERGY.Power", _WATTS),)),
+    "tasmota": Preset(None, (Rule("SENSOR", "meter_kw", "ENERGY.Power", _WATTS),)),
 }

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -86,21 +87,22 @@ def _records(text: str) -> Iterator[tuple[int, Any]]:
     position, line = 0, 1
     while (start := gap.match(text, position).end()) < len(text):  # type: ignore[union-attr]
         line += text.count("\n", position, start)
-        try:
-            record, position = decoder.raw_decode(text, start)
-        except (ValueError, RecursionError):
-            position = text.find("\n", start) % (len(text) + 1)
-            record = _with_pasted_payload(text[start:position])
+        position = text.find("\n", start) % (len(text) + 1)
+        record = _one_line(text[start:position])
+        if record is None:
+            with suppress(ValueError, RecursionError):
+                record, position = decoder.raw_decode(text, start)
         yield line, record
         line += text.count("\n", start, position)
 
 
-def _with_pasted_payload(line: str) -> Any:
-    found = _PASTED.fullmatch(line.strip())
-    try:
+def _one_line(line: str) -> Any:
+    with suppress(ValueError, RecursionError):
+        return json.loads(line)
+    with suppress(ValueError, RecursionError):
+        found = _PASTED.fullmatch(line.strip())
         return found and json.loads(f"{found[1]}{json.dumps(found[2])}}}")
-    except (ValueError, RecursionError):
-        return None
+    return None
 
 
 def _message(record: Any, zone: ZoneInfo, previous: datetime | None) -> Message:

@@ -8,6 +8,7 @@ from datetime import datetime
 from adapters.errors import BadInput
 from adapters.files.table import Column, Grid, Kind, Row, TableOptions
 from adapters.files.table.columns import find_layout
+from adapters.files.table.names import ARRIVAL, DEPARTURE, VEHICLE
 from adapters.files.table.reader import Remarks, read_rows
 from adapters.files.trace.fleet import Visit, with_vehicles
 from adapters.files.wording import listed
@@ -17,26 +18,6 @@ from adapters.settings import Settings
 from planner.calendar import DAY
 from planner.site import Site, Vehicle
 
-VEHICLE_NAMES = (
-    *("vehicle id", "vehicle name", "vehicle no", "vehicle number", "fleet number", "truck"),
-    *("truck id", "van", "van id", "bus", "car", "asset", "asset id", "unit", "unit number"),
-    *("registration", "reg", "plate", "license plate", "licence plate", "vin", "id tag"),
-    *("fahrzeug", "kennzeichen", "vehicule"),
-)
-ARRIVAL_NAMES = (
-    *("arrival time", "arrived", "arrives", "arrive", "arrived at", "actual arrival", "return"),
-    *("returned", "return time", "time in", "in", "check in", "plug in", "plug in time"),
-    *("plugged in", "connection time", "connect time", "connected", "start", "start time"),
-    *("session start", "started", "start date time", "arrival date time", "from", "ankunft"),
-    *("arrivee", "arrival date", "start date"),
-)
-DEPARTURE_NAMES = (
-    *("departure time", "actual departure", "real departure", "departed", "departs", "depart"),
-    *("departed at", "left", "leaves", "time out", "out", "check out", "plug out"),
-    *("plug out time", "unplug", "unplugged", "disconnect time", "disconnected", "end"),
-    *("end time", "session end", "ended", "stop", "stop time", "end date time"),
-    *("departure date time", "until", "to", "abfahrt", "departure date", "end date"),
-)
 _PLANNED_NAMES = (
     *("planned departure time", "scheduled departure", "estimated departure"),
     *("expected departure", "requested departure", "departure planned", "planned", "due out"),
@@ -49,9 +30,9 @@ _ENERGY_NAMES = (
     *("energy required", "charge", "energie", "lademenge", "kwh"),
 )
 _COLUMNS = (
-    Column("vehicle", Kind.TEXT, VEHICLE_NAMES, required=False),
-    Column("arrival", Kind.INSTANT, ARRIVAL_NAMES),
-    Column("departure", Kind.INSTANT, DEPARTURE_NAMES, after="arrival"),
+    Column("vehicle", Kind.TEXT, VEHICLE, required=False),
+    Column("arrival", Kind.INSTANT, ARRIVAL),
+    Column("departure", Kind.INSTANT, DEPARTURE, after="arrival"),
     Column("planned_departure", Kind.INSTANT, _PLANNED_NAMES, required=False, after="arrival"),
     Column("energy_kwh", Kind.ENERGY, _ENERGY_NAMES, required=False, main=True),
     Column("distance_km", Kind.DISTANCE, ("driven", "mileage", "km"), required=False),

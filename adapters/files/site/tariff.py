@@ -1,0 +1,93 @@
+"""The `[tariff]` table."""
+
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from adapters.errors import BadInput
+from adapters.files.bands import seasonal
+from adapters.files.prices import read_price_table
+from adapters.files.site import values
+from adapters.files.site.schedule import EVERY_DAY, WHEN_KEYS, read_schedule
+from adapters.files.site.section import Keys, Section
+from adapters.files.site.sources import read_source
+from adapters.files.urdb import DEMAND_WINDOW_MINUTES, read_urdb
+from planner.series import DailySeries, Series, plus
+from planner.tariff import ALL_HOURS, ALL_MONTHS, DemandCharge, Tariff, Tier
+
+_PRICE = values.number(-1e5, 1e5)
+TARIFF_KEYS: Keys = {
+    "currency": values.text,
+    "energy": values.read_later,
+    "urdb": values.file_name,
+    "prices": values.read_later,
+    "surcharge_per_kwh": _PRICE,
+    "demand_charge_per_kw": values.number(),
+    "demand_charges": values.tables,
+    "demand_window_minutes": values.choice(*DEMAND_WINDOW_MINUTES),
+}
+DEMAND_KEYS: Keys = {
+    "name": values.identifier,
+    "price_per_kw": values.number(),
+    **WHEN_KEYS,
+    "until": values.minute,
+}
+
+
+def read_tariff(section: Section, zone: ZoneInfo) -> Tariff:
+    given = section.take(TARIFF_KEYS)
+    tariff = _energy(section, given, zone) or Tariff(zone, DailySeries(zone))
+    if "urdb" in given and tariff.demand_charges:
+        section.one_of("urdb", "demand_charge_per_kw", "demand_charges")
+    if "demand_window_minutes" in given:
+        tariff = replace(tariff, demand_window=timedelta(minutes=given["demand_window_minutes"]))
+    plain = ("currency", "demand_charge_per_kw", "surcharge_per_kwh")
+    return replace(
+        tariff,
+        demand_charges=tariff.demand_charges + _demand_charges(section, zone),
+        **{key: given[key] for key in plain if key in given},
+    )
+
+
+def _energy(section: Section, given: dict[str, Any], zone: ZoneInfo) -> Tariff | None:
+    match section.one_of("energy", "urdb", "prices"):
+        case "energy":
+            bands = read_schedule(section, "energy", "price", _PRICE, zone)
+            return bands and Tariff(zone, bands)
+        case "prices":
+            prices = read_source(section, "prices", lambda p, o: read_price_table(p, zone, o))
+            return prices and Tariff(zone, plus(prices, given.get("surcharge_per_kwh", 0.0)))
+        case "urdb":
+            try:
+                path = section.existing_file("urdb", given.get("urdb"))
+                return path and read_urdb(path, zone)
+            except BadInput as error:
+                section.findings.errors += error.problems
+        case _:
+            section.warn(None, "[tariff] has no energy, urdb or prices, so energy counts as free.")
+    return None
+
+
+def _demand_charges(tariff: Section, zone: ZoneInfo) -> tuple[DemandCharge, ...]:
+    charges: dict[str, DemandCharge] = {}
+    for number, section in enumerate(tariff.sections("demand_charges"), 1):
+        given = section.take(DEMAND_KEYS, required=["price_per_kw"])
+        name = given.get("name", f"period-{number}")
+        if name in (ALL_HOURS, *charges):
+            section.error("name", f"the name {values.shown(name)} is taken. Choose another.")
+        start, end = given.get("from", 0) % 1440, given.get("until", 1440) % 1440
+        pattern = sorted({end: 0.0, start: 1.0}.items())
+        days = given.get("weekdays", EVERY_DAY)
+        by_weekday = [pattern if weekday in days else [(0, 0.0)] for weekday in range(7)]
+        charges[name] = DemandCharge(
+            name,
+            (Tier(given.get("price_per_kw", 0.0)),),
+            given.get("months", ALL_MONTHS),
+            _weekly(zone, by_weekday),
+        )
+    return tuple(charges.values())
+
+
+def _weekly(zone: ZoneInfo, by_weekday: list[list[tuple[int, float]]]) -> Series:
+    return seasonal(zone, lambda _, weekday: by_weekday[weekday])

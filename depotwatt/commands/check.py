@@ -1,0 +1,47 @@
+"""`depotwatt check`: whether a site file makes sense, and whether its chargers obey."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from depotwatt.commands.arguments import positive_number
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("site", type=Path, metavar="SITE", help="the site file")
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--chargers", action="store_true", help="let the chargers connect, and test each one")
+    add(
+        "--wait",
+        type=positive_number,
+        default=60,
+        metavar="SECONDS",
+        help="with --chargers: how long to wait for them (default: 60)",
+    )
+
+
+def main(args: Namespace) -> int:
+    from adapters.errors import BadInput
+    from adapters.files.site import load_settings
+
+    try:
+        settings = load_settings(args.site, strict=not args.chargers)
+    except BadInput as error:
+        if args.json:
+            print(json.dumps({"passed": False, "errors": error.problems, "warnings": []}, indent=2))
+        raise
+    for warning in settings.warnings:
+        print(f"depotwatt: warning: {warning}", file=sys.stderr)
+    if args.chargers:
+        from depotwatt.commissioning import commission
+
+        return commission(settings, args.wait, args.json)
+    if args.json:
+        print(json.dumps({"passed": True, "errors": [], "warnings": settings.warnings}, indent=2))
+    else:
+        from depotwatt.terminal.site import print_site
+
+        print_site(args.site, settings)
+    return 0
