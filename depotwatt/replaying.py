@@ -43,7 +43,7 @@ class Days:
 def load_days(
     site_path: Path, trace_path: Path, scenario_path: Path | None, options: TableOptions
 ) -> Days:
-    settings = load_settings(site_path)
+    settings = load_settings(site_path, live=False)
     trace = load_trace(trace_path, settings, options)
     script = read_script(trace.site, trace.messages)
     skipped = [f"{trace_path}: {note}" for note in script.notes[:_NOTES_SHOWN]]

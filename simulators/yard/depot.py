@@ -155,7 +155,7 @@ class SimulatedYard:
         own = [
             s for s in sessions if s.vehicle == name and stay.arrival <= s.started < stay.departure
         ]
-        return replace(judged, reason=explain_miss(self.site, stay, own))
+        return replace(judged, reason=explain_miss(self.site, stay, judged.missing_kwh, own))
 
     def _flow_until(self, end: datetime) -> None:
         if end > self.now:

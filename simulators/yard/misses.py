@@ -4,26 +4,31 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from agent.records import ChargingRecord
-from planner.calendar import clock_text, hours
+from planner.calendar import MINUTE, clock_text, hours
 from planner.site import Site
 from simulators.yard.script import TrueStay
 
 
-def explain_miss(site: Site, stay: TrueStay, sessions: Sequence[ChargingRecord]) -> str:
+def explain_miss(
+    site: Site, stay: TrueStay, missing_kwh: float, sessions: Sequence[ChargingRecord]
+) -> str:
     """`sessions` are those of this stay."""
     vehicle = stay.vehicle
     if stay.required_kwh > vehicle.battery_kwh + 1:
         return f"Its need is more than its battery of {vehicle.battery_kwh:g} kWh holds."
     best_kw = max((charger.most_kw(vehicle) for charger in site.chargers), default=0.0)
     needed_kwh = (stay.required_kwh - stay.arrival_kwh) / vehicle.efficiency
-    parked = _parked(stay)
-    if needed_kwh > best_kw * hours(parked):
-        return (
-            f"It was parked for {_spelt(parked)}{_left_early(site, stay, ' and')}, "
-            f"too short for {needed_kwh:.0f} kWh at {best_kw:g} kW."
+    parked, early = _parked(stay), stay.due - stay.departure
+    left_early = ""
+    if early >= MINUTE:
+        left_early = (
+            f"It left {_spelt(early)} before the announced {clock_text(stay.due, site.zone)}."
         )
-    if early := _left_early(site, stay, "It"):
-        return f"{early}."
+    if needed_kwh > best_kw * hours(parked):
+        cause = f"It was parked for {_spelt(parked)}, too short for {needed_kwh:.0f} kWh"
+        return f"{cause} at {best_kw:g} kW. {left_early}".strip()
+    if left_early and missing_kwh <= best_kw * hours(early):
+        return left_early
     if not sessions:
         return f"It was never plugged in during its {_spelt(parked)} in the yard."
     return _explain_sessions(site, stay, sessions, needed_kwh)
@@ -48,13 +53,6 @@ def _explain_sessions(
 def _parked(stay: TrueStay) -> timedelta:
     at_work = sum((span.until - span.start for span in stay.away), timedelta())
     return stay.departure - stay.arrival - at_work
-
-
-def _left_early(site: Site, stay: TrueStay, opening: str) -> str:
-    early = stay.due - stay.departure
-    if early < timedelta(minutes=5):
-        return ""
-    return f"{opening} left {_spelt(early)} before the announced {clock_text(stay.due, site.zone)}"
 
 
 def _spelt(span: timedelta) -> str:
