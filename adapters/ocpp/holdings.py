@@ -1,9 +1,10 @@
 """What a charger's connectors have accepted, and so which profiles can stand for a new order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 
+from adapters.ocpp.calls import Call
 from adapters.ocpp.profiles import Profile, ProfileWriter, Shape
 from adapters.ocpp.shapes import Shapes
 from adapters.ocpp.transactions import Transactions
@@ -18,6 +19,8 @@ class _Holding:
     transaction_lease: SetLease | None
     lease_in_default: SetLease | None
     default_shape: Shape | None = None
+    # A TxProfile that got no answer.
+    doubtful: Profile | None = None
 
 
 class Holdings:
@@ -46,7 +49,7 @@ class Holdings:
         """Take note. True if the default now holds a lease that it has to be rid of."""
         order, shape = profile.in_force, profile.shape
         held = self._held[order.connector.number]
-        self._shapes.accepted(shape, for_lease=isinstance(order, SetLease))
+        self._shapes.accepted(shape, now, for_lease=isinstance(order, SetLease))
         if isinstance(order, SetDefault):
             held.default, held.default_shape, held.lease_in_default = order, shape, profile.kept
             return False
@@ -54,10 +57,23 @@ class Holdings:
             held.lease_in_default = order
             return False
         held.transaction_lease = order if shape.purpose == "TxProfile" else None
+        held.doubtful = None
         stale, held.lease_in_default = held.lease_in_default, None
-        return self.is_live(stale, now)
+        return self._is_live(stale, now)
 
-    def is_live(self, lease: SetLease | None, now: datetime) -> bool:
+    def went_unanswered(self, profile: Profile) -> None:
+        if profile.shape.purpose == "TxProfile":
+            self._held[profile.in_force.connector.number].doubtful = profile
+
+    def clearance_for(self, profile: Profile) -> Call | None:
+        """A call to make first, where a TxProfile that may have been taken would hide a lease."""
+        held = self._held[profile.in_force.connector.number]
+        if held.doubtful is None or not profile.outlives_transaction:
+            return None
+        doubtful, held.doubtful = held.doubtful.payload["csChargingProfiles"], None
+        return Call("ClearChargingProfile", {"id": doubtful["chargingProfileId"]})
+
+    def _is_live(self, lease: SetLease | None, now: datetime) -> bool:
         return (
             lease is not None
             and lease.until > now
@@ -72,9 +88,7 @@ class Holdings:
             # It binds every connector, so each is known only by the most that it may get.
             profile = writer.default(self._lowest(order), shape, None)
             return profile and profile._replace(in_force=order)
-        lease = held.lease_in_default if self.is_live(held.lease_in_default, writer.now) else None
-        if lease is not None:
-            writer = replace(writer, started=self._transactions.started(lease.transaction_id))
+        lease = held.lease_in_default if self._is_live(held.lease_in_default, writer.now) else None
         return writer.default(order, shape, lease)
 
     def _lowest(self, order: SetDefault) -> SetDefault:
@@ -85,7 +99,7 @@ class Holdings:
 
     def _lease(self, order: SetLease, shape: Shape, writer: ProfileWriter) -> Profile | None:
         held = self._held[order.connector.number]
-        if shape.purpose != "TxProfile" and self.is_live(held.transaction_lease, writer.now):
+        if shape.purpose != "TxProfile" and self._is_live(held.transaction_lease, writer.now):
             return None  # The TxProfile would hide it.
         return writer.lease(order, shape, held.default)
 

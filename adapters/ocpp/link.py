@@ -4,16 +4,18 @@ The WebSocket server and the replay both drive it. After any other method, ask `
 each call that it gives with `result`, `error` or `timeout`. Pass every event on to the core.
 """
 
+import logging
 from collections import deque
+from collections.abc import Callable
 from datetime import datetime
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from adapters.ocpp.calls import Call, Ending, Payload, Unsupported
 from adapters.ocpp.capabilities import Capabilities
 from adapters.ocpp.clock import ChargerClock
 from adapters.ocpp.inbound import Inbound
-from adapters.ocpp.profiles import Shape
 from adapters.ocpp.setup import Setup
+from adapters.ocpp.shapes import Shapes
 from adapters.ocpp.steering import Steering
 from adapters.ocpp.transactions import TransactionIds, Transactions
 from adapters.settings import ChargerSettings, OcppSettings
@@ -24,7 +26,14 @@ from planner.site import Charger
 
 __all__ = ["Call", "Link", "Unsupported", "links_for"]
 
+log = logging.getLogger(__name__)
+
 _LONGEST_TAG = 20
+
+
+class _Errand(NamedTuple):
+    call: Call
+    hear: Callable[[object], None] | None
 
 
 class Link:
@@ -42,10 +51,11 @@ class Link:
         transactions = Transactions(ids, state)
         own_settings = settings.chargers.get(charger.id, ChargerSettings())
         self._inbound = Inbound(charger, settings.heartbeat_seconds, clock, transactions)
-        self._steering = Steering(charger, own_settings, state, clock, transactions)
-        self._setup = Setup(charger.connectors, settings.meter_seconds)
-        self._errands: deque[Call] = deque(maxlen=2 * charger.connectors + 4)
-        self._outstanding: Literal["order", "chore", "errand"] | None = None
+        self.shapes = Shapes(own_settings, charger.connectors)
+        self._steering = Steering(charger, self.shapes, state, clock, transactions)
+        self._setup = Setup(charger.connectors, own_settings, settings.meter_seconds, self.shapes)
+        self._errands: deque[_Errand] = deque()
+        self._outstanding: Literal["order", "chore"] | _Errand | None = None
         self._own_status: StatusChanged | None = None
 
     @property
@@ -57,18 +67,19 @@ class Link:
         return self._setup.capabilities
 
     @property
-    def shapes(self) -> tuple[Shape | None, Shape | None]:
-        """Those in which it last took a default and a lease."""
-        return self._steering.shapes
+    def is_set_up(self) -> bool:
+        return self._setup.is_done
 
     @property
-    def is_setting_up(self) -> bool:
-        """The outstanding call is a chore, whose answer is not worth a long wait."""
+    def awaits_chore(self) -> bool:
+        """The answer to the outstanding call is not worth a long wait."""
         return self._outstanding == "chore"
 
     def connected(self, now: datetime) -> list[Event]:
         """Also when the socket replaces one that had not closed."""
-        events = self._cut_off(now)
+        answers = self._cut_off(now)
+        # The core must know that the link was to blame for them, and not the charger.
+        events = [ChargerLost(now, self.charger.id), *answers] if answers else []
         self.online = True
         self._setup.connected(now)
         return [*events, ChargerConnected(now, self.charger.id)]
@@ -80,6 +91,7 @@ class Link:
 
     def receive(self, action: str, payload: object, now: datetime) -> tuple[Payload, list[Event]]:
         """The reply to a call, to be sent once its events are stored. Raises `Unsupported`."""
+        self.shapes.heard()
         clock_was_right = self.clock.error is None
         reply, events = self._inbound.handle(action, payload, now)
         if action == "BootNotification":
@@ -87,9 +99,11 @@ class Link:
             self._setup.booted(now)
             self._steering.end_rest()
             events += self._advance(now)
+        elif action == "StopTransaction":
+            self.shapes.transaction_ended(now)
         elif events and isinstance(status := events[0], StatusChanged):
             self._own_status = self._own_status if status.connector.number else status
-        if clock_was_right != (self.clock.error is None) and any(self.shapes):
+        if clock_was_right != (self.clock.error is None) and self.shapes.in_use:
             # What it holds was written for another clock.
             events += self._with_own_status([ChargerConnected(now, self.charger.id)])
         return reply, events
@@ -107,10 +121,12 @@ class Link:
         self._steering.take(command)
         return self._advance(now)
 
-    def ask(self, call: Call) -> None:
-        """Queue a call whose answer changes nothing here."""
-        if self.online and call not in self._errands:
-            self._errands.append(call)
+    def ask(self, call: Call, hear: Callable[[object], None] | None = None) -> None:
+        """Queue a call whose answer changes nothing here. `hear` gets its result, or None."""
+        if not self.online and hear is not None:
+            hear(None)
+        elif self.online and (call, hear) not in self._errands:
+            self._errands.append(_Errand(call, hear))
 
     def next_call(self, now: datetime) -> Call | None:
         if self._outstanding is not None or not self.online:
@@ -118,8 +134,9 @@ class Link:
         if call := self._steering.call():
             self._outstanding = "order"
         elif self._errands and not self._setup.holds_orders_back:
-            call, self._outstanding = self._errands.popleft(), "errand"
-        elif call := self._setup.next_call(self.shapes, now):
+            self._outstanding = self._errands.popleft()
+            call = self._outstanding.call
+        elif call := self._setup.next_call(now):
             self._outstanding = "chore"
         return call
 
@@ -127,8 +144,8 @@ class Link:
         return self._end_call(Ending.RESULT, payload, now)
 
     def error(self, code: str, now: datetime) -> list[Event]:
-        """Chargers pick their codes too freely for one to mean more than another."""
-        return self._end_call(Ending.ERROR, code, now)
+        log.debug("%s answered with the error %s", self.charger.id, code)
+        return self._end_call(Ending.ERROR, None, now)
 
     def timeout(self, now: datetime) -> list[Event]:
         return self._end_call(Ending.TIMEOUT, None, now)
@@ -136,9 +153,13 @@ class Link:
     def _end_call(self, ending: Ending, payload: object, now: datetime) -> list[Event]:
         outstanding, self._outstanding = self._outstanding, None
         events: list[Event] = []
-        if outstanding == "order":
+        if ending in (Ending.RESULT, Ending.ERROR):
+            self.shapes.heard()
+        if isinstance(outstanding, _Errand) and outstanding.hear is not None:
+            outstanding.hear(payload)
+        elif outstanding == "order":
             events = self._steering.answered(ending, payload, now)
-        elif outstanding == "chore" and self._setup.answered(ending, payload, self.shapes, now):
+        elif outstanding == "chore" and self._setup.answered(ending, payload, now):
             self._steering.end_rest()
             events = [ChargerConnected(now, self.charger.id)] if self.online else []
         return self._with_own_status(events) + self._advance(now)
@@ -150,6 +171,9 @@ class Link:
 
     def _cut_off(self, now: datetime) -> list[Event]:
         self.online = False
+        self.shapes.link_broke()
+        for errand in self._errands:
+            self.ask(*errand)
         self._errands.clear()
         return self._end_call(Ending.LINK_LOST, None, now) + self._steering.abandon(now)
 

@@ -45,6 +45,10 @@ class Profile(NamedTuple):
     # A lease that lives in this default's schedule.
     kept: SetLease | None = None
 
+    @property
+    def outlives_transaction(self) -> bool:
+        return isinstance(self.in_force, SetLease) and self.shape.purpose != "TxProfile"
+
 
 @dataclass(frozen=True)
 class ProfileWriter:
@@ -153,7 +157,7 @@ class ProfileWriter:
         origin: datetime,
         periods: list[tuple[Setpoint, int]],
     ) -> Payload:
-        schedule = {
+        schedule: Payload = {
             "chargingRateUnit": shape.unit,
             "chargingSchedulePeriod": self._periods(shape, origin, periods),
         }

@@ -1,7 +1,7 @@
 """The central system's listener, at ws://host/ocpp/<charger id>."""
 
+import asyncio
 import logging
-import ssl
 from collections import deque
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
@@ -15,10 +15,12 @@ from websockets.typing import Subprotocol
 
 from adapters.errors import BadInput
 from adapters.ocpp.admission import Admission, Refused
+from adapters.ocpp.calls import Call
 from adapters.ocpp.frames import LARGEST_BYTES
 from adapters.ocpp.link import links_for
 from adapters.ocpp.session import Dropped, Patience, Session
-from adapters.settings import Address, OcppSettings, Settings, Tls
+from adapters.settings import Address, OcppSettings, Settings
+from adapters.tls import server_context
 from agent.commands import Command, SetDefault, SetLease, StartRemotely
 from agent.events import Event
 from agent.ports import Agent
@@ -63,8 +65,18 @@ class CentralSystem:
         if isinstance(command, SetDefault | SetLease | StartRemotely):
             charger_id = command.connector.charger
             self._post(self.links[charger_id].command(command, self._agent.now()))
-            if session := self._sessions.get(charger_id):
-                session.wake()
+            self._wake(charger_id)
+
+    async def ask(self, charger_id: str, call: Call) -> object:
+        """The charger's result, or None if it gives none."""
+        answers: asyncio.Queue[object] = asyncio.Queue()
+        self.links[charger_id].ask(call, answers.put_nowait)
+        self._wake(charger_id)
+        return await answers.get()
+
+    def _wake(self, charger_id: str) -> None:
+        if session := self._sessions.get(charger_id):
+            session.wake()
 
     def _require_passwords(self) -> None:
         settings = self._settings
@@ -78,7 +90,7 @@ class CentralSystem:
 
     async def _bind(self) -> Server:
         address, tls = self._settings.listen, self._settings.tls
-        context = _tls_context(tls) if tls else None
+        context = server_context(tls) if tls else None
         try:
             return await serve(
                 self._converse,
@@ -169,16 +181,3 @@ class CentralSystem:
 
 def _choose_subprotocol(_: ServerConnection, offered: Sequence[Subprotocol]) -> Subprotocol | None:
     return next((name for name in offered if name.lower() == _SUBPROTOCOL), None)
-
-
-def _tls_context(tls: Tls) -> ssl.SSLContext:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.minimum_version = ssl.TLSVersion.TLSv1_2
-    try:
-        context.load_cert_chain(tls.certificate, tls.key, password="")
-    except OSError as error:
-        raise BadInput(
-            f"[ocpp] cannot use the certificate {tls.certificate} with the key {tls.key} "
-            f"({error.strerror}). Both must be PEM files of one pair, the key with no passphrase."
-        ) from error
-    return context

@@ -14,7 +14,7 @@ from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
-from adapters.ocpp.calls import TRANSACTION_MESSAGES, Call, Unsupported
+from adapters.ocpp.calls import TRANSACTION_MESSAGES, Call, Payload, Unsupported
 from adapters.ocpp.frames import (
     Failure,
     Malformed,
@@ -35,7 +35,7 @@ MESSAGES_A_SECOND = 200
 BURST_MESSAGES = 2000
 # A message counts once more for each of these.
 _BYTES_A_MESSAGE = 4096
-_SILENT_HEARTBEATS = 3
+SILENT_HEARTBEATS = 3
 _PROBE = Call("TriggerMessage", {"requestedMessage": "Heartbeat"})
 _COMPLAINTS_LOGGED = 5
 
@@ -51,7 +51,7 @@ class Patience(NamedTuple):
     boot: float = 0.5
     # For the reply to a boot or a start, which has to come before the orders that it causes.
     reply: float = 2.0
-    # For the charger to store the id in that reply.
+    # For the charger to store the id in that reply, and for a next order to get ahead of a chore.
     settle: float = 0.02
 
 
@@ -162,7 +162,7 @@ class Session:
 
     async def _reply(self, request: Request) -> None:
         try:
-            reply, events = self._link.receive(request.action, request.payload, self._agent.now())
+            reply, events = self._receive(request)
         except Unsupported as refusal:
             self._complain(str(refusal))
             await self._send(write_error(request.id, refusal.code, str(refusal)))
@@ -170,6 +170,16 @@ class Session:
         if events:
             await self._agent.submit(*events)
         await self._send(write_result(request, reply))
+
+    def _receive(self, request: Request) -> tuple[Payload, list[Event]]:
+        try:
+            return self._link.receive(request.action, request.payload, self._agent.now())
+        except Exception:
+            if request.action not in TRANSACTION_MESSAGES:
+                raise
+            # Without a reply it would come back for ever, and hold up all that is behind it.
+            log.exception("%s: could not read a %s", self._link.charger.id, request.action)
+            return self._link.receive(request.action, None, self._agent.now())
 
     async def _call(self) -> NoReturn:
         await self._wait_for_turn(self._patience.boot)
@@ -179,6 +189,8 @@ class Session:
             await self._wait_for_turn(self._patience.reply)
             if call := self._link.next_call(self._agent.now()):
                 self._post(await self._make(f"{prefix}-{next(numbers)}", call))
+                if call.action == "SetChargingProfile" and not self._link.is_set_up:
+                    await asyncio.sleep(self._patience.settle)
             else:
                 await self._news.wait()
 
@@ -191,7 +203,7 @@ class Session:
             self._may_call.set()
 
     async def _make(self, message_id: str, call: Call) -> list[Event]:
-        usual = self._patience.chore if self._link.is_setting_up else self._patience.order
+        usual = self._patience.chore if self._link.awaits_chore else self._patience.order
         seconds = max(usual, min(2 * self._slowest_answer_seconds, self._patience.longest))
         self._awaited = message_id, asyncio.get_running_loop().create_future()
         sent_at = time.monotonic()
@@ -206,21 +218,20 @@ class Session:
         finally:
             self._awaited = None
         if isinstance(answer, Failure):
-            log.debug("%s: %s to %s", self._link.charger.id, answer.code, call.action)
             return self._link.error(answer.code, self._agent.now())
         return self._link.result(answer.payload, self._agent.now())
 
     async def _watch(self) -> NoReturn:
-        """Pings prove little: some chargers ignore them, and some answer with their firmware hung."""
+        """Pings prove little: some chargers ignore them, and some answer them while hung."""
         while True:
             await asyncio.sleep(self._heartbeat_seconds / 4)
             beats = (time.monotonic() - self._heard_at) / self._heartbeat_seconds
             if not self._is_idle:
                 continue  # It is waiting for us.
-            if beats >= _SILENT_HEARTBEATS:
-                seconds = _SILENT_HEARTBEATS * self._heartbeat_seconds
+            if beats >= SILENT_HEARTBEATS:
+                seconds = SILENT_HEARTBEATS * self._heartbeat_seconds
                 raise Dropped(CloseCode.GOING_AWAY, f"silent for {seconds:g} s")
-            if beats >= _SILENT_HEARTBEATS / 2:
+            if beats >= SILENT_HEARTBEATS / 2:
                 # Another central system may have given it a longer heartbeat. Any answer will do.
                 self._link.ask(_PROBE)
                 self.wake()

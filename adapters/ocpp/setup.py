@@ -1,4 +1,4 @@
-"""The chores around a connection. None is needed, and none is repeated soon after it went badly."""
+"""The chores around a connection. None is needed, and none is soon repeated if it went badly."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -13,7 +13,8 @@ from adapters.ocpp.capabilities import (
     UNITS,
     Capabilities,
 )
-from adapters.ocpp.profiles import Shape
+from adapters.ocpp.shapes import Shapes
+from adapters.settings import ChargerSettings
 
 _REPEAT_AFTER = timedelta(hours=1)
 # A charger that boots again within this may be doing so because of us.
@@ -31,9 +32,13 @@ class Chore(NamedTuple):
 
 
 class Setup:
-    def __init__(self, connectors: int, meter_seconds: int) -> None:
+    def __init__(
+        self, connectors: int, settings: ChargerSettings, meter_seconds: int, shapes: Shapes
+    ) -> None:
         self.capabilities = Capabilities()
         self._connectors = connectors
+        self._settings = settings
+        self._shapes = shapes
         self._meter_seconds = meter_seconds
         self._tried: dict[tuple[str, str], datetime] = {}
         self._dropped: dict[str, datetime] = {}
@@ -41,7 +46,7 @@ class Setup:
         self._booted_at: datetime | None = None
         self._has_booted = False
         self._backing_off = False
-        self._finished = False
+        self.is_done = False
         self._chore: Chore | None = None
         self._may_have_cleared_ours = False
 
@@ -50,40 +55,43 @@ class Setup:
         """Orders wait for the capabilities, but not for a second silence."""
         if self._chore is not None and self._chore.subject == "questions":
             return True
-        return not self._finished and self._first(self._questions()) is not None
+        return not self.is_done and self._first(self._questions()) is not None
 
     def connected(self, now: datetime) -> None:
-        self._has_booted = self._backing_off = self._finished = False
-        self._dropped = {key: at for key, at in self._dropped.items() if now - at < _REPEAT_AFTER}
+        self._has_booted = self._backing_off = self.is_done = False
+        # Some reboot when they are asked for other measurands, which cuts their vehicles off.
+        self._dropped = {
+            subject: at
+            for subject, at in self._dropped.items()
+            if subject == MEASURANDS or now - at < _REPEAT_AFTER
+        }
         self._forget("status")
 
     def booted(self, now: datetime) -> None:
         if self._booted_at is None and not self.capabilities.entries:
             # Some answer nothing until their boot has been accepted.
-            self._tried.clear()
-            self._dropped.clear()
+            for subject in ("questions", "status"):
+                self._forget(subject)
+                self._dropped.pop(subject, None)
         self._backing_off = self._booted_at is not None and now - self._booted_at < _BOOT_LOOP
-        self._booted_at, self._has_booted, self._finished = now, True, False
+        self._booted_at, self._has_booted, self.is_done = now, True, False
         self._tried = {
             key: at
             for key, at in self._tried.items()
             if key[0] == "sweep" or now - at < _REPEAT_AFTER
         }
 
-    def next_call(self, shapes: tuple[Shape | None, ...], now: datetime) -> Call | None:
-        """`shapes` are those of our own profiles, which have to be spared."""
-        if self._finished:
+    def next_call(self, now: datetime) -> Call | None:
+        if self.is_done:
             return None
-        self._chore = self._first(self._questions()) or self._first(self._chores(shapes))
+        self._chore = self._first(self._questions()) or self._first(self._chores())
         if self._chore is None:
-            self._finished = True
+            self.is_done = True
             return None
         self._tried[self._chore.subject, self._chore.name] = now
         return self._chore.call
 
-    def answered(
-        self, ending: Ending, payload: object, shapes: tuple[Shape | None, ...], now: datetime
-    ) -> bool:
+    def answered(self, ending: Ending, payload: object, now: datetime) -> bool:
         """True when our profiles must be sent again: not every charger heeds a clear's filter."""
         assert self._chore is not None
         (subject, name, call), self._chore = self._chore, None
@@ -93,12 +101,12 @@ class Setup:
             self.capabilities = self.capabilities.with_answer(payload)
         if status in ("accepted", "rebootrequired"):
             self._accepted.add(name)
-        if unanswered or (subject != "questions" and ending is Ending.ERROR):
+        if unanswered or (ending is Ending.ERROR and call.action == "ClearChargingProfile"):
             self._dropped[subject] = now
         if subject != "sweep":
             return False
         self._may_have_cleared_ours |= unanswered or status == "accepted"
-        if not self._may_have_cleared_ours or self._first(self._sweep(shapes)) is not None:
+        if not self._may_have_cleared_ours or self._first(self._sweep()) is not None:
             return False
         self._may_have_cleared_ours = False
         return True
@@ -118,11 +126,11 @@ class Setup:
             # It may spell its keys in its own way, or take only a few at a time.
             yield Chore("questions", "all keys", Call("GetConfiguration", {}))
 
-    def _chores(self, shapes: tuple[Shape | None, ...]) -> Iterator[Chore]:
+    def _chores(self) -> Iterator[Chore]:
         if self._backing_off:
             return
         yield from self._triggers()
-        yield from self._sweep(shapes)
+        yield from self._sweep()
         if "questions" in self._dropped:
             yield Chore("second questions", "all keys", Call("GetConfiguration", {}))
         yield from self._metering()
@@ -137,15 +145,15 @@ class Setup:
         for connector in range(1, self._connectors + 1):
             yield _trigger("MeterValues", connector)
 
-    def _sweep(self, shapes: tuple[Shape | None, ...]) -> Iterator[Chore]:
+    def _sweep(self) -> Iterator[Chore]:
         """Clear what would hide or cap our profiles. They overwrite those on their own level."""
-        ours = list(filter(None, shapes))
+        ours = self._shapes.in_use
         if all(shape.purpose != "ChargePointMaxProfile" for shape in ours):
             caps = {"chargingProfilePurpose": "ChargePointMaxProfile"}
             yield Chore("sweep", "caps", Call("ClearChargingProfile", caps))
         highest = self.capabilities.max_stack_level
         highest = _LEVELS_SWEPT if highest is None else highest
-        above = max((shape.stack_level for shape in ours), default=0)
+        above = max((shape.stack_level for shape in ours), default=self._settings.stack_level)
         # Other central systems favour the highest level.
         for level in dict.fromkeys([highest, *range(1, min(highest, _LEVELS_SWEPT) + 1)]):
             if level > above:

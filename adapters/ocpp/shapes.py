@@ -12,6 +12,8 @@ from adapters.settings import ChargerSettings
 _PERIODS_IF_UNSAID = 24
 # A refusal may have been a passing one, so a lesser shape is not kept for ever.
 _LESSONS_LAST = timedelta(hours=24)
+# A lease and the end of its transaction may cross by this much.
+_CROSSING = timedelta(seconds=15)
 # Enough to give up on a purpose and kind: see `Shapes.went_unanswered`.
 _SILENCES = 2
 
@@ -35,11 +37,19 @@ class Shapes:
         self._capabilities = Capabilities()
         self._clock_is_wrong = False
         self._silences: Counter[tuple[str, str]] = Counter()
+        # Those of the silences after which the charger has not been heard at all.
+        self._unconfirmed: Counter[tuple[str, str]] = Counter()
+        self._was_heard = True
         self._learned_at: datetime | None = None
         # The shapes that were last accepted.
         self.default: Shape | None = None
         self.lease: Shape | None = None
+        self._lease_since: datetime | None = None
         self._transaction_lease: Shape | None = None
+
+    @property
+    def in_use(self) -> list[Shape]:
+        return [shape for shape in (self.default, self.lease) if shape is not None]
 
     def refresh(self, capabilities: Capabilities, clock_is_wrong: bool, now: datetime) -> None:
         """Start from the best shape again once the lessons are old or their grounds changed."""
@@ -51,21 +61,41 @@ class Shapes:
         self._silences.clear()
         self.default = self.lease = self._transaction_lease = None
 
-    def accepted(self, shape: Shape, *, for_lease: bool) -> None:
+    def accepted(self, shape: Shape, now: datetime, *, for_lease: bool) -> None:
         self._silences.pop((shape.purpose, shape.kind), None)
         if not for_lease:
             self.default = shape
             return
-        self.lease = shape
+        if shape != self.lease:
+            self.lease, self._lease_since = shape, now
         if shape.purpose == "TxProfile":
             self._transaction_lease = shape
 
+    def transaction_ended(self, now: datetime) -> None:
+        """If we have only just given up on TxProfiles, this is why they were refused."""
+        just_learned = self._lease_since is not None and now - self._lease_since < _CROSSING
+        if just_learned and self.lease is not None and self.lease.purpose != "TxProfile":
+            self.lease = None
+
     def went_unanswered(self, shape: Shape, *, link_held: bool) -> None:
-        """Some chargers ignore a shape, or crash on it. One that has worked gets another try."""
-        has_worked = shape in (self.default, self.lease)
-        self._silences[shape.purpose, shape.kind] += (
-            _SILENCES if link_held and not has_worked else 1
-        )
+        """Some chargers ignore a shape or crash on it. Others have just fallen silent."""
+        key = shape.purpose, shape.kind
+        if link_held and shape not in self.in_use:
+            self._silences[key] += _SILENCES
+            self._unconfirmed[key] += _SILENCES
+        elif self._was_heard:
+            self._silences[key] += 1
+        self._was_heard = False
+
+    def heard(self) -> None:
+        if not self._was_heard:
+            self._was_heard = True
+            self._unconfirmed.clear()
+
+    def link_broke(self) -> None:
+        """So it was the link that had gone quiet, and the shapes were not to blame."""
+        self._silences -= self._unconfirmed
+        self._unconfirmed.clear()
 
     def for_default(self) -> Iterator[Shape]:
         return self._unanswered_last(self._default_ladder())
@@ -98,7 +128,7 @@ class Shapes:
             yield from self._variants(cap, self._units(), _CONCESSIONS[:1])
 
     def _lease_ladder(self, default: Shape | None) -> Iterator[Shape]:
-        # A TxProfile is refused when its transaction has just ended, which says nothing of the next.
+        # A TxProfile is refused when its transaction has just ended, which says nothing of others.
         if known := self._transaction_lease or self.lease:
             yield known
         in_default_first = self._settings.profile_purpose == "TxDefaultProfile"

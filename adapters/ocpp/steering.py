@@ -13,7 +13,6 @@ from adapters.ocpp.holdings import Holdings
 from adapters.ocpp.profiles import Profile, ProfileWriter, Shape
 from adapters.ocpp.shapes import Shapes
 from adapters.ocpp.transactions import Transactions
-from adapters.settings import ChargerSettings
 from agent.commands import Order, SetLease
 from agent.events import ChargerConnected, Event, OrderAnswered
 from agent.state import ChargerState
@@ -33,6 +32,7 @@ class _Offer:
     order: Order
     writer: ProfileWriter
     profile: Profile | None = None
+    clearance: Call | None = None
     refused: list[Profile] = field(default_factory=list)
 
 
@@ -40,7 +40,7 @@ class Steering:
     def __init__(
         self,
         charger: Charger,
-        settings: ChargerSettings,
+        shapes: Shapes,
         state: ChargerState,
         clock: ChargerClock,
         transactions: Transactions,
@@ -48,17 +48,12 @@ class Steering:
         self._charger = charger
         self._clock = clock
         self._transactions = transactions
-        self._shapes = Shapes(settings, charger.connectors)
+        self._shapes = shapes
         self._holdings = Holdings(state, self._shapes, transactions)
         self._capabilities = Capabilities()
         self._waiting: deque[Order] = deque()
         self._offer: _Offer | None = None
         self._resting_until: dict[type, datetime] = {}
-
-    @property
-    def shapes(self) -> tuple[Shape | None, Shape | None]:
-        """Those in which it last took a default and a lease."""
-        return self._shapes.default, self._shapes.lease
 
     def take(self, order: Order) -> None:
         if isinstance(order, SetLease):
@@ -77,13 +72,18 @@ class Steering:
         return events
 
     def call(self) -> Call | None:
-        profile = self._offer and self._offer.profile
-        return Call("SetChargingProfile", profile.payload) if profile else None
+        offer = self._offer
+        if offer is None or offer.profile is None:
+            return None
+        return offer.clearance or Call("SetChargingProfile", offer.profile.payload)
 
     def answered(self, ending: Ending, payload: object, now: datetime) -> list[Event]:
         offer = self._offer
         assert offer is not None
         assert offer.profile is not None
+        if offer.clearance is not None:
+            offer.clearance = None
+            return []
         status = status_of(payload)
         if status == "accepted":
             return self._accepted(offer.order, offer.profile, now)
@@ -91,7 +91,9 @@ class Steering:
             log.debug("%s refused %s", self._charger.id, offer.profile.shape)
             offer.refused.append(offer.profile)
             return self._offer_next(offer, now)
-        self._shapes.went_unanswered(offer.profile.shape, link_held=ending is not Ending.LINK_LOST)
+        if ending is not Ending.RESULT:
+            self._shapes.went_unanswered(offer.profile.shape, link_held=ending is Ending.TIMEOUT)
+        self._holdings.went_unanswered(offer.profile)
         return self._finish(offer.order, "unknown", now, offer.profile)
 
     def abandon(self, now: datetime) -> list[Event]:
@@ -103,8 +105,7 @@ class Steering:
 
     def _begin(self, order: Order, now: datetime) -> list[Event]:
         self._shapes.refresh(self._capabilities, self._clock.error is not None, now)
-        is_lease = isinstance(order, SetLease)
-        started = self._transactions.started(order.transaction_id) if is_lease else None
+        started = self._transactions.started(order.connector.number)
         self._offer = _Offer(order, ProfileWriter(self._charger, now, self._clock.error, started))
         return self._offer_next(self._offer, now)
 
@@ -120,6 +121,7 @@ class Steering:
         profiles = self._holdings.profiles(order, offer.writer)
         offer.profile = next((found for found in profiles if found.payload not in payloads), None)
         if offer.profile is not None:
+            offer.clearance = self._holdings.clearance_for(offer.profile)
             return []
         if refused:
             log.warning("%s refuses every shape of %s", self._charger.id, _name(order))
@@ -128,15 +130,15 @@ class Steering:
 
     def _deserves_a_second_try(self, shape: Shape) -> bool:
         """It may have been busy, or not yet have stored the id of its new transaction."""
-        return shape.purpose == "TxProfile" or shape in self.shapes
+        return shape.purpose == "TxProfile" or shape in self._shapes.in_use
 
     def _accepted(self, order: Order, profile: Profile, now: datetime) -> list[Event]:
         self._resting_until.pop(type(order), None)
-        if profile.shape not in self.shapes:
+        if profile.shape not in self._shapes.in_use:
             log.debug("%s takes %s as %s", self._charger.id, _name(order), profile.shape)
         default_is_stale = self._holdings.accepted(profile, now)
         if profile.kept is not None and self._transactions.has_ended(profile.kept.transaction_id):
-            # The vehicle left meanwhile, and the core will take this default to have ended its lease.
+            # The vehicle left meanwhile, and the core takes this default to end its lease.
             return self._begin(order, now)
         events = self._finish(order, "accepted", now, profile)
         return [*events, ChargerConnected(now, self._charger.id)] if default_is_stale else events
@@ -148,8 +150,7 @@ class Steering:
         if sent is None:
             return [OrderAnswered(now, order, outcome)]
         in_force = None if sent.in_force == order else sent.in_force
-        outlives = isinstance(order, SetLease) and sent.shape.purpose != "TxProfile"
-        return [OrderAnswered(now, order, outcome, in_force, outlives)]
+        return [OrderAnswered(now, order, outcome, in_force, sent.outlives_transaction)]
 
 
 def _name(order: Order) -> str:

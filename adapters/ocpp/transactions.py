@@ -85,9 +85,8 @@ class Transactions:
     def connector_of(self, transaction_id: int | None) -> int | None:
         return next((n for n, found in self._running.items() if found.id == transaction_id), None)
 
-    def started(self, transaction_id: int) -> datetime | None:
-        connector = self.connector_of(transaction_id)
-        return None if connector is None else self._running[connector].started
+    def started(self, connector: int) -> datetime | None:
+        return self._running[connector].started if connector in self._running else None
 
 
 def _digest(details: str) -> str:

@@ -1,0 +1,202 @@
+"""Commissioning one charger: a safe default, a lower limit as a test, and the default again."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Literal, NamedTuple
+
+from adapters.ocpp.calls import Call, status_of
+from adapters.ocpp.lenient import fields, number, objects, word
+from adapters.ocpp.link import Link
+from adapters.ocpp.stand_in import StandIn, wait_for
+from agent.commands import Order, SetDefault, SetLease, Setpoint
+from agent.core.readings import tolerance_kw
+from agent.state import ConnectorState
+from planner.site import Charger, Connector
+
+_SETUP_SECONDS = 30
+_STATUS_SECONDS = 2
+_TRIGGER_EVERY_SECONDS = 2
+# Should we be killed, a test on a running vehicle ends by itself.
+_TEST_LEASE = timedelta(minutes=2)
+
+Verdict = Literal["metered", "reported", "accepted", "ignored", "refused", "unanswered"]
+
+
+class LimitTest(NamedTuple):
+    connector: int
+    verdict: Verdict
+    text: str
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict in ("metered", "reported", "accepted")
+
+
+@dataclass
+class Finding:
+    link: Link
+    connected: bool = False
+    tests: list[LimitTest] = field(default_factory=list)
+    # By connector: the lasting limit that it was left with.
+    left_amps: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def passed(self) -> bool:
+        complete = len(self.tests) == len(self.left_amps) == self.link.charger.connectors
+        return complete and all(test.passed for test in self.tests)
+
+
+class Examination:
+    def __init__(
+        self, stand_in: StandIn, charger: Charger, watch_seconds: float, say: Callable[[str], None]
+    ) -> None:
+        self._stand_in = stand_in
+        self._charger = charger
+        self._watch_seconds = watch_seconds
+        self._say = say
+        self._link = stand_in.central.links[charger.id]
+        self._connectors = [Connector(charger.id, n + 1) for n in range(charger.connectors)]
+        self._test_leases: list[SetLease] = []
+        self._owes_defaults = False
+        self.finding = Finding(self._link)
+
+    async def run(self, wait_seconds: float) -> None:
+        """A charger that drops out or reboots meanwhile is tried again, while there is time."""
+        link, upsets, name = self._link, self._stand_in.upsets, self._charger.id
+        deadline = time.monotonic() + wait_seconds
+        while await wait_for(lambda: link.online, deadline - time.monotonic()):
+            self._say(f"{name} connected")
+            self.finding.connected = self._owes_defaults = True
+            await self._install_defaults()
+            await wait_for(lambda: link.is_set_up or not link.online, _SETUP_SECONDS)
+            upsets_before = upsets[name]
+            self.finding.tests = [await self._test(connector) for connector in self._connectors]
+            await self.take_limits_back()
+            if (link.online and upsets[name] == upsets_before) or time.monotonic() > deadline:
+                self._say(f"{name} {'passed' if self.finding.passed else 'failed'}")
+                return
+
+    async def take_limits_back(self) -> None:
+        if not self._owes_defaults:
+            return
+        for lease in self._test_leases:
+            now, amps = self._stand_in.now(), self._stand_in.defaults[lease.connector].amps
+            await self._stand_in.order(
+                self._lease(lease.connector, lease.transaction_id, amps, now)
+            )
+        self._test_leases.clear()
+        await self._install_defaults()
+        self._owes_defaults = False
+
+    async def _install_defaults(self) -> None:
+        for connector in self._connectors:
+            answer = await self._stand_in.order(self._stand_in.defaults[connector])
+            self._note_default(answer.in_force or answer.order, answer.outcome)
+
+    def _note_default(self, order: Order, outcome: str) -> None:
+        if isinstance(order, SetDefault) and outcome == "accepted":
+            self.finding.left_amps[order.connector.number] = order.amps
+
+    async def _test(self, connector: Connector) -> LimitTest:
+        drawn_kw = await self._draw_kw(connector)
+        order, amps = self._test_order(connector, drawn_kw)
+        answer = await self._stand_in.order(order)
+        self._note_default(answer.in_force or order, answer.outcome)
+        verdict: Verdict
+        if answer.outcome == "unknown" or not self._link.online:
+            verdict, text = "unanswered", f"no answer to a limit of {amps:g} A"
+        elif answer.outcome == "refused":
+            verdict, text = "refused", "refused every limit; switch smart charging on in it"
+        elif drawn_kw:
+            verdict, text = await self._watch_meter(connector, amps, drawn_kw)
+        else:
+            verdict, text = await self._ask_for_schedule(order, amps)
+        return LimitTest(connector.number, verdict, text)
+
+    def _test_order(self, connector: Connector, drawn_kw: float) -> tuple[Order, float]:
+        """The test only ever lowers the limit."""
+        least_kw, transaction = self._charger.least_kw(), self._state(connector).transaction
+        amps = min(self._charger.min_amps, self._stand_in.defaults[connector].amps)
+        if transaction is None or not drawn_kw:
+            return SetDefault(connector, amps), amps
+        if drawn_kw < least_kw + 2 * tolerance_kw(least_kw):
+            amps = 0.0
+        self._test_leases.append(self._lease(connector, transaction.id, amps, self._stand_in.now()))
+        return self._test_leases[-1], amps
+
+    def _lease(
+        self, connector: Connector, transaction_id: int, amps: float, now: datetime
+    ) -> SetLease:
+        setpoints = (Setpoint(now, amps),)
+        return SetLease(
+            connector, transaction_id, setpoints, now + _TEST_LEASE, self._charger.phases
+        )
+
+    async def _draw_kw(self, connector: Connector) -> float:
+        """What a vehicle is drawing there, if that is enough for a test to show."""
+        await wait_for(lambda: self._state(connector).status != "Unknown", _STATUS_SECONDS)
+        if self._state(connector).status != "Charging" and not self._state(connector).power_kw:
+            return 0.0
+        await self._meter_until(connector, lambda state: state.power_kw > 0)
+        state = self._state(connector)
+        floor_kw = 0.0 if state.transaction else self._charger.least_kw()
+        return state.power_kw if state.power_kw > floor_kw + 2 * tolerance_kw(floor_kw) else 0.0
+
+    async def _watch_meter(
+        self, connector: Connector, amps: float, drawn_kw: float
+    ) -> tuple[Verdict, str]:
+        since, limit_kw = self._stand_in.now(), amps * self._charger.kw_per_amp()
+
+        def has_fallen(state: ConnectorState) -> bool:
+            return state.power_kw <= limit_kw + tolerance_kw(limit_kw)
+
+        fell = await self._meter_until(connector, has_fallen)
+        state = self._state(connector)
+        if fell:
+            change = f"the draw fell from {drawn_kw:.1f} to {state.power_kw:.1f} kW"
+            return "metered", f"{amps:g} A took effect: {change}"
+        if state.power_at is None or state.power_at < since:
+            return "accepted", f"accepted {amps:g} A, but sent no meter value to show it"
+        return "ignored", f"accepted {amps:g} A, but still draws {state.power_kw:.1f} kW"
+
+    async def _meter_until(
+        self, connector: Connector, condition: Callable[[ConnectorState], bool]
+    ) -> bool:
+        trigger = {"requestedMessage": "MeterValues", "connectorId": connector.number}
+        deadline = time.monotonic() + self._watch_seconds
+        while self._link.online and (left := deadline - time.monotonic()) > 0:
+            await self._stand_in.central.ask(self._charger.id, Call("TriggerMessage", trigger))
+            seconds = min(left, _TRIGGER_EVERY_SECONDS)
+            if await wait_for(lambda: condition(self._state(connector)), seconds):
+                return True
+        return False
+
+    async def _ask_for_schedule(self, order: Order, amps: float) -> tuple[Verdict, str]:
+        reported = await self._reported_amps(order.connector)
+        if reported is not None and abs(reported - amps) >= 1:
+            # Something lies over our profile that the set-up's careful clearing did not reach.
+            await self._stand_in.central.ask(self._charger.id, Call("ClearChargingProfile", {}))
+            await self._install_defaults()
+            await self._stand_in.order(order)
+            reported = await self._reported_amps(order.connector)
+        if reported is None:
+            return "accepted", f"accepted {amps:g} A; not measured, as no vehicle is drawing"
+        if abs(reported - amps) >= 1:
+            return "accepted", f"accepted {amps:g} A, but its own schedule says {reported:.0f} A"
+        return "reported", f"{amps:g} A is in its own schedule; no vehicle is drawing"
+
+    async def _reported_amps(self, connector: Connector) -> float | None:
+        call = Call("GetCompositeSchedule", {"connectorId": connector.number, "duration": 60})
+        result = await self._stand_in.central.ask(self._charger.id, call)
+        schedule = fields(fields(result).get("chargingschedule"))
+        periods = objects(schedule.get("chargingscheduleperiod"))
+        limit = number(periods[0].get("limit")) if periods else None
+        if limit is None or status_of(result) != "accepted":
+            return None
+        in_watts = word(schedule.get("chargingrateunit")) == "w"
+        return limit / 1000 / self._charger.kw_per_amp() if in_watts else limit
+
+    def _state(self, connector: Connector) -> ConnectorState:
+        return self._stand_in.depot.connector(connector)

@@ -1,0 +1,69 @@
+"""An agent for commissioning: it follows what chargers say, but decides and stores nothing."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from adapters.ocpp.server import CentralSystem
+from adapters.settings import Settings
+from agent.commands import Command, Order
+from agent.core.defaults import safe_defaults
+from agent.core.step import absorb
+from agent.events import ChargerConnected, ChargerLost, Event, OrderAnswered
+from agent.records import ChargingRecord
+from agent.state import empty_depot
+from planner.site import Connector
+
+_POLL_SECONDS = 0.02
+
+
+class StandIn:
+    def __init__(self, settings: Settings) -> None:
+        now = self.now()
+        # A transaction that starts now runs on under the agent, whose own ids count up from 1.
+        first_id = 2**30 + int(now.timestamp()) % 2**29
+        self.depot = replace(empty_depot(settings.site, now), last_transaction_id=first_id)
+        self.defaults = safe_defaults(self.depot)
+        self.central = CentralSystem(settings.ocpp, self)
+        # By charger: how often it may have lost its profiles.
+        self.upsets: Counter[str] = Counter()
+        self._answers: dict[Connector, asyncio.Future[OrderAnswered]] = {}
+
+    def now(self) -> datetime:
+        return datetime.now(UTC)
+
+    def post(self, event: Event) -> None:
+        self.depot = absorb(self.depot, [event])
+        if isinstance(event, ChargerConnected | ChargerLost):
+            self.upsets[event.charger] += 1
+        elif isinstance(event, OrderAnswered):
+            self._answers[event.order.connector].set_result(event)
+
+    async def submit(self, *events: Event) -> list[str | None]:
+        for event in events:
+            self.post(event)
+        return [None] * len(events)
+
+    def listen(self, carry_out: Callable[[Command], None]) -> None:
+        """Its only orders go straight to the central system."""
+
+    async def records(self, start: datetime, end: datetime) -> list[ChargingRecord]:
+        return []
+
+    async def order(self, order: Order) -> OrderAnswered:
+        if earlier := self._answers.get(order.connector):
+            await asyncio.shield(earlier)
+        self._answers[order.connector] = asyncio.get_running_loop().create_future()
+        self.central.carry_out(order)
+        return await asyncio.shield(self._answers[order.connector])
+
+
+async def wait_for(condition: Callable[[], object], seconds: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            while not condition():  # noqa: ASYNC110 (the link's state changes with no event)
+                await asyncio.sleep(_POLL_SECONDS)
+    return bool(condition())

@@ -1,0 +1,64 @@
+"""`depotwatt check SITE --chargers`: stand in for the agent, and try each charger that calls."""
+
+import asyncio
+import json
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+
+from rich.console import Console
+
+from adapters.ocpp.examination import Examination, Finding
+from adapters.ocpp.stand_in import StandIn
+from adapters.settings import Settings
+from depotwatt.terminal.chargers import finding_document, print_findings
+
+# The longest that a test waits for a meter value, and then for the draw to fall.
+LONGEST_WATCH_SECONDS = 45
+
+
+def commission(settings: Settings, wait_seconds: float = 60, as_json: bool = False) -> int:
+    """Returns the exit code: 0 if every charger connected and none failed its test."""
+    progress = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+    findings = asyncio.run(_until_interrupted(settings, wait_seconds, progress.print))
+    passed = all(finding.passed for finding in findings)
+    if as_json:
+        chargers = [finding_document(finding) for finding in findings]
+        print(json.dumps({"passed": passed, "chargers": chargers}, indent=2))
+    else:
+        print_findings(Console(highlight=False), findings)
+    return 0 if passed else 1
+
+
+async def _until_interrupted(
+    settings: Settings, wait_seconds: float, say: Callable[[str], None]
+) -> list[Finding]:
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with suppress(NotImplementedError):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return await examine_chargers(settings, wait_seconds, say, stop)
+
+
+async def examine_chargers(
+    settings: Settings, wait_seconds: float, say: Callable[[str], None], stop: asyncio.Event
+) -> list[Finding]:
+    """`stop` cuts the tests short. Their limits are taken back all the same."""
+    stand_in = StandIn(settings)
+    watch_seconds = min(LONGEST_WATCH_SECONDS, wait_seconds)
+    examinations = [
+        Examination(stand_in, charger, watch_seconds, say) for charger in settings.site.chargers
+    ]
+    async with stand_in.central.listening() as address:
+        url = f"{'wss' if settings.ocpp.tls else 'ws'}://{address}/ocpp/<id>"
+        say(f"Waiting up to {wait_seconds:g} s for chargers at {url} (Ctrl-C ends the wait)")
+        tests = asyncio.gather(*(examination.run(wait_seconds) for examination in examinations))
+        stopped = asyncio.create_task(stop.wait())
+        stopped.add_done_callback(lambda _: tests.cancel())
+        with suppress(asyncio.CancelledError):
+            await tests
+        stopped.cancel()
+        await asyncio.gather(*(examination.take_limits_back() for examination in examinations))
+    for refusal in stand_in.central.refusals:
+        say(f"Turned away {refusal}")
+    return [examination.finding for examination in examinations]

@@ -1,0 +1,101 @@
+"""What commissioning found."""
+
+from collections.abc import Iterator, Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from adapters.ocpp.capabilities import CONNECTORS, FEATURES
+from adapters.ocpp.examination import Finding
+from adapters.ocpp.link import Link
+from adapters.ocpp.profiles import Shape
+from adapters.web.wording import count, duration
+
+_UNIT_NAMES = {"A": "amps", "W": "watts"}
+
+
+def print_findings(console: Console, findings: Sequence[Finding]) -> None:
+    for finding in findings:
+        if not finding.connected:
+            verdict = ("did not connect", "red")
+        else:
+            verdict = ("passed", "green") if finding.passed else ("failed", "red")
+        console.print(Text.assemble("\n", (finding.link.charger.id, "bold"), "  ", verdict))
+        if finding.connected:
+            table = Table.grid(padding=(0, 0, 0, 2), pad_edge=True)
+            for label, text in _rows(finding):
+                table.add_row(Text(label, "dim"), Text(text))
+            console.print(table)
+    passed = sum(finding.passed for finding in findings)
+    console.print(f"\n{passed} of {count(len(findings), 'charger')} passed.")
+    if not all(finding.connected for finding in findings):
+        console.print(
+            "A charger that did not connect needs the address above, with its id as in the site "
+            "file. Some take minutes to dial again: restart it, or give a longer --wait."
+        )
+
+
+def finding_document(finding: Finding) -> dict[str, object]:
+    link, capabilities = finding.link, finding.link.capabilities
+    return {
+        "id": link.charger.id,
+        "connected": finding.connected,
+        "passed": finding.passed,
+        "make": link.make,
+        "features": capabilities.listed(FEATURES),
+        "units": capabilities.units,
+        "max_periods": capabilities.max_periods,
+        "max_stack_level": capabilities.max_stack_level,
+        "tests": [
+            test._asdict() | {"left_amps": finding.left_amps.get(test.connector)}
+            for test in finding.tests
+        ],
+        "warnings": list(_warnings(link)),
+    }
+
+
+def _rows(finding: Finding) -> Iterator[tuple[str, str]]:
+    link = finding.link
+    if link.make:
+        yield "make", link.make
+    yield "supports", _supports(link)
+    for label, shape in (("defaults as", link.shapes.default), ("leases as", link.shapes.lease)):
+        if shape is not None:
+            yield label, _shape(shape)
+    for test in finding.tests:
+        where = f"connector {test.connector}: " if link.charger.connectors > 1 else ""
+        yield "test limit", where + test.text
+    if not finding.tests:
+        yield "test limit", "not finished"
+    left = ", ".join(f"{amps:g} A" for amps in finding.left_amps.values())
+    yield "left at", left or "no limit of ours, so it may draw its full rating"
+    for warning in _warnings(link):
+        yield "warning", warning
+
+
+def _supports(link: Link) -> str:
+    capabilities = link.capabilities
+    periods, level = capabilities.max_periods, capabilities.max_stack_level
+    parts = (
+        ", ".join(capabilities.listed(FEATURES)),
+        " or ".join(_UNIT_NAMES[unit] for unit in capabilities.units),
+        "" if periods is None else count(periods, "period"),
+        "" if level is None else f"stack levels up to {level}",
+    )
+    return "; ".join(filter(None, parts)) or "it did not say"
+
+
+def _shape(shape: Shape) -> str:
+    where = " on connector 0" if shape.on_connector_0 else ""
+    unit = _UNIT_NAMES[shape.unit]
+    return f"{shape.purpose}{where}, {shape.kind}, in {unit}, at stack level {shape.stack_level}"
+
+
+def _warnings(link: Link) -> Iterator[str]:
+    stated, expected = link.capabilities.count(CONNECTORS), link.charger.connectors
+    if stated and stated != expected:
+        yield f"it has {count(stated, 'connector')}, but the site file says {expected}"
+    if (error := link.clock.error) is not None:
+        how_far = duration(abs(error)) if abs(error).days < 2 else f"{abs(error).days:,} days"
+        yield f"its clock is {how_far} {'ahead' if error.days >= 0 else 'behind'}"
