@@ -25,9 +25,9 @@ from agent.worker.wire import Answer, Job
 log = logging.getLogger(__name__)
 
 LARGEST_BATCH = 500
-# After a step that took longer than this, the sockets get as long a turn.
-LONG_STEP_SECONDS = 0.005
-LONGEST_PAUSE_SECONDS = 0.02
+# After a decision that took longer than this, the sockets get as long a turn before the next.
+LONG_STEP_SECONDS = 0.01
+LONGEST_REST_SECONDS = 0.2
 CORE_FAULT = (
     "The agent cannot decide because of an error of its own, so chargers fall back to their safe "
     "defaults. Please report the traceback in its log."
@@ -61,8 +61,9 @@ class Service:
         self._queue: deque[_Queued] = deque()
         self._queued = asyncio.Event()
         self._stepped = asyncio.Event()
-        self._listeners: list[Callable[[Command], None]] = []
+        self._listeners: list[Callable[[Command], None]] = [self._ask_planner]
         self._faults: dict[str, str | None] = {}
+        self._resting = self._standing_down = False
 
     def now(self) -> datetime:
         now, step_seconds = self._clock.read()
@@ -102,7 +103,9 @@ class Service:
 
     async def settled(self) -> None:
         """Wait until no event is queued, no plan is being made and no order awaits its answer."""
-        while self._queue or not self.planner.idle or _has_order_in_flight(self.depot):
+        while (
+            self._queue or self._resting or not self.planner.idle or _awaits_a_charger(self.depot)
+        ):
             self._stepped.clear()
             await self._stepped.wait()
 
@@ -111,7 +114,7 @@ class Service:
         """Events wait in the queue until this is entered, so that listeners can come first."""
         self._queue.appendleft(_Queued(Started(self.now())))
         self._queued.set()
-        jobs = [self._decide(), self._recorder.run(), self.planner.run()]
+        jobs = [self._drain(), self._recorder.run(), self.planner.run()]
         if isinstance(self._clock, WallClock):
             jobs.append(keep_ticking(self))
         try:
@@ -119,38 +122,54 @@ class Service:
                 yield
         finally:
             self._listeners.clear()
-            self._apply(self._take(len(self._queue)))
+            self._apply(self._take(len(self._queue)), decide=False)
             await self._recorder.close()
 
-    async def _decide(self) -> None:
+    def stand_down(self) -> None:
+        """Only record from now on: the chargers that we hang up on are no cause for alarm."""
+        self._standing_down = True
+
+    async def _drain(self) -> None:
         while True:
             await self._queued.wait()
-            began = time.thread_time()
-            self._apply(self._take(LARGEST_BATCH))
+            began, decide = time.monotonic(), not (self._resting or self._standing_down)
+            self._apply(self._take(LARGEST_BATCH), decide)
+            if decide and (spent := time.monotonic() - began) > LONG_STEP_SECONDS:
+                self._rest(min(spent, LONGEST_REST_SECONDS))
             if not self._queue:
                 self._queued.clear()
             self._stepped.set()
-            spent = time.thread_time() - began
-            await asyncio.sleep(
-                min(spent, LONGEST_PAUSE_SECONDS) if spent > LONG_STEP_SECONDS else 0
-            )
+            await asyncio.sleep(0)
+
+    def _rest(self, seconds: float) -> None:
+        """Meanwhile events are taken in and acknowledged, and then share one decision."""
+
+        def wake() -> None:
+            self._resting = False
+            self._stepped.set()
+            if self.depot.decided_at is None:
+                self.post(Tick(self.now()))
+
+        self._resting = True
+        asyncio.get_running_loop().call_later(seconds, wake)
 
     def _take(self, most: int) -> list[_Queued]:
         return [self._queue.popleft() for _ in range(min(most, len(self._queue)))]
 
-    def _apply(self, batch: Sequence[_Queued]) -> None:
+    def _apply(self, batch: Sequence[_Queued], decide: bool) -> None:
         if not batch:
             return
         try:
-            self.depot, commands = step(self.depot, [item.event for item in batch])
+            self.depot, commands = step(self.depot, [item.event for item in batch], decide=decide)
         except Exception:
             if len(batch) > 1:
-                self._apply(batch[: len(batch) // 2])
-                self._apply(batch[len(batch) // 2 :])
+                self._apply(batch[: len(batch) // 2], decide)
+                self._apply(batch[len(batch) // 2 :], decide)
                 return
             commands = self._survive(batch[0].event)
         else:
-            self.report("core", None)
+            if decide:
+                self.report("core", None)
         self._record(batch, commands)
         for command in commands:
             self._carry_out(command)
@@ -183,13 +202,15 @@ class Service:
                 item.applied.set_result(written)
 
     def _carry_out(self, command: Command) -> None:
-        if isinstance(command, Replan):
-            self.planner.ask(self._job(command))
         for listener in self._listeners:
             try:
                 listener(command)
             except Exception:
                 log.exception("could not carry out %.500r", command)
+
+    def _ask_planner(self, command: Command) -> None:
+        if isinstance(command, Replan):
+            self.planner.ask(self._job(command))
 
     def _job(self, replan: Replan) -> Job:
         if self._search_work is not None:
@@ -209,7 +230,7 @@ class Service:
         self.report("planner", loss and f"The planner's process {loss}. It is being started again.")
 
 
-def _has_order_in_flight(depot: Depot) -> bool:
+def _awaits_a_charger(depot: Depot) -> bool:
     connectors = (c for charger in depot.chargers.values() for c in charger.connectors)
     return any(connector.orders.in_flight for connector in connectors)
 

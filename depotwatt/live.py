@@ -56,4 +56,6 @@ async def running_agent(
             mqtt = None
             await enter(join_broker(settings, agent, partial(agent.report, "broker")))
         ocpp = await enter(serve_chargers(settings, agent))
-        yield Live(agent, mqtt, ocpp, web=await enter(serve_web(settings, agent)))
+        web = await enter(serve_web(settings, agent))
+        stack.callback(agent.stand_down)
+        yield Live(agent, mqtt, ocpp, web)

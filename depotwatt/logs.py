@@ -59,8 +59,9 @@ class LineFormatter(logging.Formatter):
 
 
 def _secrets(settings: Settings) -> Iterable[str]:
-    holders = (settings.mqtt, settings.web, *settings.ocpp.chargers.values())
-    secrets = {password.get_secret_value() for h in holders if (password := h.password)}
+    passwords = [settings.mqtt.password, settings.web.password]
+    passwords += [charger.password for charger in settings.ocpp.chargers.values()]
+    secrets = {password.get_secret_value() for password in passwords if password}
     return (secret for secret in secrets if len(secret) >= _SHORTEST_HIDDEN)
 
 

@@ -115,7 +115,7 @@ class _Link:
 
     def _hear(self, topic: str, message: MQTTMessage, connection: int) -> None:
         if not self._closing:
-            heard = self._intake.hear(topic, message.payload, bool(message.retain))
+            heard = self._intake.hear(topic, bytes(message.payload), bool(message.retain))
             self._heard.put_nowait((heard, connection, message.mid, message.qos))
 
     def _up(self) -> None:
@@ -190,7 +190,7 @@ def _paho_client(settings: Settings) -> Client:
     client.will_set(topics.prefix(site_id) + topics.STATUS, OFFLINE, qos=1, retain=True)
     if mqtt.username is not None or mqtt.password is not None:
         client.username_pw_set(
-            mqtt.username or "", mqtt.password and mqtt.password.get_secret_value()
+            mqtt.username or "", mqtt.password.get_secret_value() if mqtt.password else None
         )
     if urlsplit(mqtt.url or "").scheme == "mqtts":
         client.tls_set_context(trust(mqtt))

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import from_json
 
+from adapters.mqtt.mapping import Translator
 from adapters.mqtt.message import MAX_PAYLOAD_BYTES, Message, Unreadable
 from adapters.mqtt.payloads import BY_TOPIC, Envelope, Payload
 from adapters.mqtt.topics import OUTPUTS, prefix
@@ -21,8 +22,6 @@ _SHOWN_ERRORS = 3
 
 class Reader:
     def __init__(self, settings: Settings) -> None:
-        from adapters.mqtt.mapping import Translator
-
         self._site = settings.site
         self._prefix = prefix(settings.site.id)
         self._translator = Translator(settings)

@@ -45,8 +45,9 @@ def _field_adapters() -> dict[str, TypeAdapter[Any]]:
 
 
 def event_row(seq: int, event: events.Event) -> EventRow:
-    body = _adapter(type(event)).dump_json(event, exclude_defaults=True).decode()
-    return EventRow(seq, event.at.timestamp(), type(event).__name__, body)
+    kind: type = type(event)
+    body = _adapter(kind).dump_json(event, exclude_defaults=True).decode()
+    return EventRow(seq, event.at.timestamp(), kind.__name__, body)
 
 
 def event_from(row: EventRow) -> events.Event:

@@ -79,7 +79,8 @@ class Journal:
         self._reserve.close()
 
     def _rows(self, events: Sequence[Event], records: Sequence[ChargingRecord]) -> Iterator[Row]:
-        for item in (*events, *records):
+        items: list[Event | ChargingRecord] = [*events, *records]
+        for item in items:
             try:
                 if isinstance(item, Event):
                     self._seq += 1

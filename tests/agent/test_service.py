@@ -74,6 +74,34 @@ async def test_settled_waits_for_the_plan(tmp_path):
         assert agent.depot.planning.running is None
 
 
+async def test_between_two_long_decisions_events_are_acknowledged_and_then_acted_on(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(service, "LONG_STEP_SECONDS", -1)
+    rests = []
+    async with running_service(tmp_path) as agent:
+        await agent.settled()
+        with monkeypatch.context() as frozen:
+            frozen.setattr(asyncio.get_running_loop(), "call_later", lambda _, f: rests.append(f))
+            await agent.submit(events.Tick(NOW))
+            await agent.submit(events.HealthChanged(NOW, "broker", "It is gone."))
+        assert agent.depot.faults
+        assert not agent.depot.alerts
+        [wake] = rests
+        wake()
+        await agent.settled()
+        assert [alert.subject for alert in agent.depot.alerts] == ["broker"]
+
+
+async def test_hanging_up_on_the_chargers_to_stop_raises_no_alert(tmp_path):
+    async with running_service(tmp_path) as agent:
+        await agent.submit(events.ChargerConnected(NOW, "s1"))
+        agent.stand_down()
+        await agent.submit(events.ChargerLost(NOW, "s1"))
+    assert agent.depot.chargers["s1"].lost
+    assert not agent.depot.alerts
+
+
 async def test_an_event_that_breaks_the_core_is_rejected_alone(tmp_path, caplog):
     poison = events.SocReported(NOW, "van-2", soc_percent=None)
     async with running_service(tmp_path) as agent:
@@ -88,7 +116,7 @@ async def test_an_event_that_breaks_the_core_is_rejected_alone(tmp_path, caplog)
 async def test_a_core_that_cannot_decide_still_keeps_the_facts_and_says_so(tmp_path, monkeypatch):
     async with running_service(tmp_path) as agent:
         with monkeypatch.context() as broken:
-            broken.setattr(service, "step", lambda *_: 1 / 0)
+            broken.setattr(service, "step", lambda *_, decide=True: 1 / 0)
             assert await agent.submit(arrival("van-1")) == [None]
             await until(lambda: "core" in agent.depot.faults)
         agent.post(events.Tick(NOW))
