@@ -31,6 +31,8 @@ class VehicleState:
     moved_at: datetime | None = None
     # The stay was inferred from a plug-in, and an arrival message may still fill it in.
     inferred: bool = False
+    # How often it has had to be woken in this stay.
+    wakes: int = 0
     past: tuple[PastStay, ...] = ()
     # Its usual stay, learned from `past`.
     habit: RosterEntry | None = None
@@ -120,6 +122,7 @@ class ConnectorState:
     ignored_kw: float | None = None
     # Power has been offered and not taken since then.
     idle_since: datetime | None = None
+    asleep: bool = False
     orders: Orders = Orders()
 
 
@@ -172,6 +175,8 @@ class Ledger:
     forecast_peaks_kw: Mapping[str, float] = field(default_factory=dict)
     # The building's highest window of the last week or so, and when that was.
     building_high: tuple[float, datetime] | None = None
+    # By hour of the day: how far the building usually runs above its forecast.
+    usual_error_kw: Mapping[int, float] = field(default_factory=dict)
     # The running demand window.
     window_site_kwh: float = 0.0
     window_charging_kwh: float = 0.0
@@ -188,6 +193,7 @@ class Planning:
     running: Literal["repair", "search"] | None = None
     asked_at: datetime | None = None
     problem: Problem | None = None
+    building_error_kw: float = 0.0
     # What has changed since: a small thing needs only a repair.
     wanted: Literal["repair", "search"] | None = None
     search_next: bool = False

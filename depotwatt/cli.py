@@ -20,6 +20,7 @@ COMMANDS = {
     "export": "print the journal as a trace",
     "bill": "price a load profile under the site's tariff",
     "route": "solve a Schneider E-VRPTW file",
+    "compile": "compile the planner now, so that no later command has to wait for it",
 }
 
 

@@ -15,7 +15,6 @@ from planner.site import Connector
 from planner.supply import lowest_limit_kw
 
 SHORT_FROM_KWH = 0.5
-ASLEEP_AFTER = 10 * MINUTE
 CLOCK_ALERT_FOR = 10 * MINUTE
 
 # Kind, subject and text.
@@ -68,7 +67,8 @@ def _vehicles(depot: Depot) -> Iterator[Cause]:
         yield from ((a.kind, a.subject, a.text) for a in depot.alerts if a.kind == "short")
     elif depot.plan is not None:
         for outlook in depot.plan.outlooks:
-            if outlook.missing_kwh >= SHORT_FROM_KWH and depot.vehicles[outlook.vehicle].stay:
+            home = not outlook.expected and depot.vehicles[outlook.vehicle].stay
+            if home and outlook.missing_kwh >= SHORT_FROM_KWH:
                 yield "short", outlook.vehicle, _short_text(outlook, zone)
     for vehicle_id, state in depot.vehicles.items():
         if state.stay and state.soc_at and state.stay.arrival < state.soc_at < depot.now - HOUR:
@@ -109,7 +109,8 @@ def _connector(depot: Depot, connector: Connector, state: ConnectorState) -> Ite
     if state.status in readings.FAULTED:
         detail = f" ({state.error})" if state.error else ""
         yield "connector_fault", label, f"{label} is {state.status.lower()}{detail}."
-    refuses = state.orders.default_setback is not None or state.orders.failures > 1
+    # One lost reply is nothing, but a charger that holds no default is news at once.
+    refuses = state.orders.failures > (0 if state.orders.default is None else 1)
     if refuses and depot.chargers[connector.charger].online:
         text = f"{label} does not take our limits, so all that it may draw is reserved for it. "
         yield "uncontrollable", label, text + "Is smart charging switched on in the charger?"
@@ -120,6 +121,6 @@ def _connector(depot: Depot, connector: Connector, state: ConnectorState) -> Ite
         gets = "only spare power" if depot.site.yard.unknown_vehicle == "spare" else "no power"
         text = f"An unknown vehicle is on {label}. It gets {gets} until someone says which it is."
         yield "unknown_vehicle", label, text
-    if state.vehicle and state.idle_since and depot.now - state.idle_since >= ASLEEP_AFTER:
+    if state.vehicle and state.asleep:
         text = f"{state.vehicle} is offered power on {label} and takes none. "
         yield "asleep", state.vehicle, text + "It may be asleep: wake it, or plug it in again."

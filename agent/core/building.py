@@ -39,7 +39,14 @@ def _dead_band_kw(depot: Depot) -> float:
 def _draw_kw(depot: Depot, connector: Connector) -> tuple[float, float, float]:
     """The least, the likely and the most that a connector draws at this moment."""
     state, likely_kw = depot.connector(connector), readings.likely_kw(depot, connector, depot.now)
-    known = readings.has_fresh_power(depot, state)
+    charger = depot.chargers[connector.charger]
+    # Since its link broke it may have stopped, and its power would be taken for room.
+    connected_at = charger.changed_at or depot.now
+    known = (
+        charger.online
+        and readings.has_fresh_power(depot, state)
+        and (state.power_at or connected_at) >= connected_at
+    )
     ramping = depot.now - readings.limit_changed_at(state.orders, depot.now) < readings.RAMP
     if not known:
         return 0.0, likely_kw, likely_kw

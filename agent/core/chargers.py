@@ -1,4 +1,4 @@
-"""Chargers coming and going, their faults, and vehicles that fall asleep on them."""
+"""Chargers coming and going, and their faults."""
 
 from agent.core import answers, plugs, readings, transactions
 from agent.core.edits import (
@@ -11,11 +11,8 @@ from agent.core.edits import (
 )
 from agent.core.energy import reckoned
 from agent.events import ChargerConnected, ChargerLost, ServiceChanged, StatusChanged
-from agent.state import ConnectorState, Depot
+from agent.state import Depot
 from planner.site import Connector
-
-# Near full, a vehicle that declines power is finished, not asleep.
-FULL_ENOUGH_PERCENT = 95.0
 
 
 def connected(depot: Depot, event: ChargerConnected) -> Depot:
@@ -74,29 +71,3 @@ def status_changed(depot: Depot, event: StatusChanged) -> Depot:
     if before.vehicle is not None and before.status != "Available":
         return depot if plugs.just_told(depot, before) else plugs.detach(depot, connector)
     return depot
-
-
-def watch_for_sleep(depot: Depot) -> Depot:
-    """Note since when a vehicle that needs energy has been offered some and takes none."""
-    for connector, state in readings.connectors(depot):
-        if state.vehicle is None or state.transaction is None:
-            continue
-        declines = state.status == "SuspendedEV" or (
-            readings.has_fresh_power(depot, state) and state.power_kw < 0.1 < state.offered_kw
-        )
-        if state.idle_since is None and declines and _should_draw(depot, connector, state.vehicle):
-            depot = with_connector(depot, connector, idle_since=depot.now)
-        elif state.idle_since is not None and _is_awake(depot, connector, state, declines):
-            depot = with_connector(depot, connector, idle_since=None)
-    return depot
-
-
-def _should_draw(depot: Depot, connector: Connector, vehicle_id: str) -> bool:
-    percent = readings.soc_percent(depot, vehicle_id, connector) or 0.0
-    offered = readings.ordered_kw(depot, connector) > 0
-    return offered and percent < FULL_ENOUGH_PERCENT and depot.chargers[connector.charger].online
-
-
-def _is_awake(depot: Depot, connector: Connector, state: ConnectorState, declines: bool) -> bool:
-    assert state.vehicle is not None
-    return not declines or not _should_draw(depot, connector, state.vehicle)

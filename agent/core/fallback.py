@@ -1,6 +1,6 @@
 """What runs the yard while the planner cannot: least slack first, whatever the price."""
 
-from agent.core import problem, readings
+from agent.core import problem, readings, usable
 from agent.state import Depot
 from planner.calendar import hours
 from planner.problem import Move, Stay
@@ -28,7 +28,7 @@ def urgency(depot: Depot, stay: Stay) -> tuple[int, float]:
 
 def moves(depot: Depot) -> list[Move]:
     """Give free connectors, and those of finished vehicles, to the most urgent that wait."""
-    stays, closed = problem.home_stays(depot), problem.closed(depot)
+    stays, closed = problem.home_stays(depot), usable.closed(depot)
     waiting = [
         stay
         for stay in sorted(stays, key=lambda stay: urgency(depot, stay))
@@ -37,14 +37,14 @@ def moves(depot: Depot) -> list[Move]:
         and not any(span.start <= depot.now for span in stay.away)
     ]
     finished = {stay.vehicle for stay in stays if not missing_kwh(depot, stay)}
-    usable = [
+    free = [
         (connector, state.vehicle)
         for connector, state in readings.connectors(depot)
         if connector not in closed
         and (state.vehicle is None or state.vehicle in finished)
         and (state.hands_off_until is None or state.hands_off_until <= depot.now)
     ]
-    places = dict(sorted(usable, key=lambda place: place[1] is not None))
+    places = dict(sorted(free, key=lambda place: place[1] is not None))
     told = {task.move.plug_in: task.move for task in depot.tasks if task.move.at <= depot.now}
     staffed, found = depot.site.is_staffed(depot.now), []
     # What the crew is already doing comes first, so that the list holds still.

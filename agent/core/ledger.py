@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from agent.core import readings
+from agent.core import forecast, readings
 from agent.records import PastWindow
 from agent.state import Depot, Ledger, MonthSoFar
 from planner.calendar import DAY, floor_to, hours, slot_starts
@@ -91,6 +91,12 @@ def _with_window_closed(depot: Depot, ledger: Ledger, start: datetime, end: date
         price=readings.tariff(depot).energy_price(start, end, month.site_kwh, month.peak_kw),
     )
     building_kw, periods = past.site_kw - past.charging_kw, site.tariff.demand_periods(start)
+    if depot.meter is not None and end - depot.meter.at < readings.METER_STALE:
+        hour, error_kw = (
+            start.astimezone(site.zone).hour,
+            building_kw - site.base_load.mean(start, end),
+        )
+        ledger = replace(ledger, usual_error_kw=forecast.learned(ledger, hour, error_kw))
     high = ledger.building_high
     if high is None or building_kw >= high[0] or end - high[1] > BUILDING_HIGH_KEPT:
         high = (building_kw, end)

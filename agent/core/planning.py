@@ -10,7 +10,7 @@ from datetime import timedelta
 from typing import Literal
 
 from agent.commands import Replan
-from agent.core import fallback, problem, readings, tasks
+from agent.core import fallback, problem, readings, tasks, usable
 from agent.core.edits import wanting, with_planning
 from agent.core.wishes import setpoint_kw
 from agent.events import PlanFailed, PlanReady
@@ -97,7 +97,12 @@ def asked(depot: Depot) -> tuple[Depot, list[Replan]]:
     searching = planning.running == "search"
     if planning.wanted == "search" or (planning.wanted and not searching):
         search_next = planning.wanted == "search" or planning.search_next
-        depot = with_planning(depot, wanted=None, search_next=search_next)
+        depot = with_planning(
+            depot,
+            wanted=None,
+            search_next=search_next,
+            building_error_kw=readings.building_error_kw(depot),
+        )
         return _ask(depot, "repair", problem.current_problem(depot))
     if planning.search_next and not searching and planning.solved is not None:
         return _ask(with_planning(depot, search_next=False), "search", planning.solved)
@@ -131,14 +136,14 @@ def _watched(depot: Depot) -> Depot:
 
 
 def _chargers_changed(depot: Depot, question: Problem) -> bool:
-    uncontrolled = problem.uncontrolled_kw(depot).keys()
+    uncontrolled = usable.uncontrolled_kw(depot).keys()
     return (
-        problem.closed(depot) != question.closed or uncontrolled != question.uncontrolled_kw.keys()
+        usable.closed(depot) != question.closed or uncontrolled != question.uncontrolled_kw.keys()
     )
 
 
 def _building_changed(depot: Depot, question: Problem, share: float) -> bool:
-    change_kw = abs(readings.building_error_kw(depot) - question.building_error_kw)
+    change_kw = abs(readings.building_error_kw(depot) - depot.planning.building_error_kw)
     return bool(question.stays) and change_kw > share * depot.site.grid_limit_kw
 
 

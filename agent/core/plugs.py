@@ -116,7 +116,13 @@ def detach(depot: Depot, connector: Connector) -> Depot:
         reckoned(depot, connector), vehicle_id, readings.unmetered_kwh(depot, connector)
     )
     depot = with_connector(
-        depot, connector, vehicle=None, known_by=None, freed_at=depot.now, idle_since=None
+        depot,
+        connector,
+        vehicle=None,
+        known_by=None,
+        freed_at=depot.now,
+        idle_since=None,
+        asleep=False,
     )
     if vehicle_id is None:
         return wanting(depot, "repair")

@@ -3,8 +3,7 @@
 from calendar import monthrange
 from dataclasses import replace
 
-from agent.core import habits, ledger, readings, tasks
-from agent.core.ceilings import lasting_ceiling_kw
+from agent.core import forecast, habits, ledger, readings, tasks, usable
 from agent.state import Depot
 from planner.calendar import MINUTE
 from planner.problem import Problem, Span, Stay
@@ -20,9 +19,10 @@ SHARE_OF_NIGHTS_USING_A_PEAK = 0.7
 
 def current_problem(depot: Depot) -> Problem:
     site, now, month = depot.site, depot.now, depot.ledger.month
-    if depot.prices is not None:
-        site = replace(site, tariff=readings.tariff(depot))
-    states = list(readings.connectors(depot))
+    base_load, building_error_kw = forecast.corrected(depot)
+    if depot.prices is not None or base_load is not site.base_load:
+        site = replace(site, tariff=readings.tariff(depot), base_load=base_load)
+    closed = usable.closed(depot)
     return Problem(
         site,
         now,
@@ -32,20 +32,16 @@ def current_problem(depot: Depot) -> Problem:
         window_kwh=depot.ledger.window_site_kwh,
         month_kwh=month.site_kwh,
         month_peak_kw=month.peak_kw,
-        building_error_kw=readings.building_error_kw(depot),
+        building_error_kw=building_error_kw,
         limit=depot.limit if depot.limit and depot.limit.until > now else None,
-        closed=closed(depot),
-        uncontrolled_kw=uncontrolled_kw(depot),
+        closed=closed,
+        uncontrolled_kw=usable.uncontrolled_kw(depot),
         free_at={
             connector: state.freed_at + site.yard.swap
-            for connector, state in states
+            for connector, state in readings.connectors(depot)
             if state.vehicle is None and state.freed_at and state.freed_at + site.yard.swap > now
         },
-        hands_off={
-            connector: state.hands_off_until
-            for connector, state in states
-            if state.hands_off_until is not None and state.hands_off_until > now
-        },
+        hands_off=usable.hands_off(depot, closed),
         promised=tasks.promised(depot),
     )
 
@@ -55,26 +51,6 @@ def _peak_weight(depot: Depot) -> float:
     today = depot.now.astimezone(depot.site.zone)
     nights_left = monthrange(today.year, today.month)[1] - today.day + 1
     return 1 / max(1.0, SHARE_OF_NIGHTS_USING_A_PEAK * nights_left)
-
-
-def closed(depot: Depot) -> frozenset[Connector]:
-    return frozenset(
-        connector
-        for connector, state in readings.connectors(depot)
-        if readings.is_out_of_order(depot, connector)
-        or readings.holds_stranger(depot, state)
-        or (state.vehicle is None and readings.is_absent(depot, connector.charger))
-    )
-
-
-def uncontrolled_kw(depot: Depot) -> dict[Connector, float]:
-    return {
-        connector: lasting_ceiling_kw(depot, connector)
-        for connector, state in readings.connectors(depot)
-        if readings.is_absent(depot, connector.charger)
-        or state.orders.failures > 1
-        or state.ignored_kw is not None
-    }
 
 
 def _stays(depot: Depot) -> tuple[Stay, ...]:

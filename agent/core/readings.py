@@ -8,11 +8,11 @@ from agent.commands import SetDefault, SetLease
 from agent.state import ConnectorState, Depot, Orders
 from planner.calendar import EPOCH, MINUTE, hours
 from planner.site import Charger, Connector, Vehicle
-from planner.supply import faded_error_kw
 from planner.tariff import Tariff
 
 # Some meters report only every five minutes; two missed reports make one stale.
 METER_STALE = 11 * MINUTE
+METER_FORGOTTEN = 24 * 60 * MINUTE
 POWER_STALE = 16 * MINUTE
 # Chargers redial within this time, so a plan need not give them up before.
 RECONNECT_GRACE = 5 * MINUTE
@@ -178,9 +178,8 @@ def has_fresh_meter(depot: Depot) -> bool:
 
 
 def building_error_kw(depot: Depot) -> float:
-    """A stale meter keeps power back for as long as its last word could hold, and gives none."""
-    if depot.meter is None:
+    """A stale meter gives no power, and what it last kept back stays so for the night."""
+    if depot.meter is None or depot.now - depot.meter.at > METER_FORGOTTEN:
         return 0.0
-    if has_fresh_meter(depot):
-        return depot.meter.building_error_kw
-    return faded_error_kw(max(0.0, depot.meter.building_error_kw), depot.meter.at, depot.now)
+    error_kw = depot.meter.building_error_kw
+    return error_kw if has_fresh_meter(depot) else max(0.0, error_kw)

@@ -193,6 +193,7 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
         stored_kwh=departure_kwh,
         moved_at=departure,
         inferred=False,
+        wakes=0,
         past=past,
         habit=habits.learn([known.stay for known in past], depot.site.zone),
     )

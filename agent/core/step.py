@@ -16,6 +16,7 @@ from agent.core import (
     planning,
     plugs,
     restore,
+    sleep,
     stays,
     tasks,
     transactions,
@@ -58,9 +59,9 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
     events.PlanFailed: planning.plan_failed,
 }
 
-# These come by the hundred. Unless one is a surprise, they share a decision now and then.
+# These come by the hundred. Unless one is a surprise, they wait for the next tick.
 _ROUTINE = (events.SocReported, events.Metered, events.MeterRead, events.OrderAnswered)
-_DECIDE_EVERY = timedelta(seconds=5)
+_DECIDE_EVERY = timedelta(minutes=15)
 
 
 def step(
@@ -85,7 +86,7 @@ def step(
 def _decided(depot: Depot) -> tuple[Depot, list[Command]]:
     depot = stays.close_forgotten_stays(depot)
     depot = plugs.forget_unconfirmed(depot)
-    depot = chargers.watch_for_sleep(depot)
+    depot = sleep.watched(depot)
     depot = tasks.chased(depot)
     depot, replans = planning.asked(depot)
     depot, orders = guard.guarded(depot)

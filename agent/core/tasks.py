@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from agent.core import sleep
 from agent.core.edits import Ignored, wanting, with_connector
 from agent.events import TaskRefused
 from agent.records import Task
@@ -22,7 +23,9 @@ HANDS_OFF_FOR = 60 * MINUTE
 def announced(depot: Depot, moves: Iterable[Move]) -> Depot:
     """Make the moves the crew's list. A task that was on it before keeps its id."""
     old, tasks, last_id = list(depot.tasks), [], depot.last_task_id
-    for move in sorted(moves, key=lambda move: (move.at, move.connector)):
+    for move in sorted(
+        [*moves, *sleep.wake_moves(depot)], key=lambda move: (move.at, move.connector)
+    ):
         same = next((task for task in old if _is_same_job(task.move, move)), None)
         if same is None:
             last_id += 1
@@ -49,6 +52,8 @@ def _text(site: Site, move: Move) -> str:
     if move.unplug is None:
         return f"{clock} plug in {move.plug_in} at {where}"
     unplug = f"{clock} unplug {move.unplug} from {where}"
+    if move.unplug == move.plug_in:
+        return f"{unplug} and plug it in again, to wake it"
     return unplug if move.plug_in is None else f"{unplug}, plug in {move.plug_in}"
 
 
@@ -119,6 +124,8 @@ def promised(depot: Depot) -> tuple[Move, ...]:
         if task.due_since is not None and depot.now - task.due_since > GIVEN_UP_AFTER:
             continue
         if move.plug_in is not None and depot.vehicles[move.plug_in].stay is None:
+            continue
+        if move.unplug == move.plug_in == state.vehicle:
             continue
         if move.unplug is not None and state.vehicle is None and state.freed_at is not None:
             if move.plug_in is None:

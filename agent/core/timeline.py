@@ -7,7 +7,7 @@ from itertools import pairwise
 from agent.core import readings
 from agent.state import Depot
 from planner.calendar import DAY, MINUTE, floor_to, slot_starts
-from planner.supply import faded_error_kw, headroom_kw
+from planner.supply import headroom_kw
 
 # Leases run for 60 to 90 minutes: long enough to outlast our restart and a charger's slow redial.
 # All end together, so that defaults never return under a lease that counted on their absence.
@@ -42,7 +42,7 @@ def timeline(depot: Depot) -> Timeline:
     headrooms = [headroom_kw(site, limit, now, starts[1], error_kw)]
     # A building that is quiet now is not counted on to stay so.
     headrooms += [
-        headroom_kw(site, limit, start, end, faded_error_kw(max(0.0, error_kw), now, start))
+        headroom_kw(site, limit, start, end, max(0.0, error_kw))
         for start, end in pairwise(starts[1:])
     ]
     leased = len(headrooms)

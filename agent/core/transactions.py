@@ -219,6 +219,7 @@ def _with_power(
     orders = state.orders
     steady = (
         orders.in_flight is None
+        and (depot.chargers[connector.charger].changed_at or since) <= since
         and readings.limit_changed_at(orders, depot.now) <= since
         and (state.transaction is None or state.transaction.started <= since)
     )

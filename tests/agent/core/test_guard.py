@@ -4,6 +4,7 @@ import pytest
 
 from agent import events
 from agent.commands import PublishAlert, SetDefault, SetLease
+from planner.calendar import MINUTE
 from planner.series import DailySeries
 from planner.site import Charger, Circuit, Connector
 from tests.support.core import S1, S2, S3, Desk, with_yard
@@ -86,9 +87,10 @@ def test_a_charger_that_refuses_every_order_has_its_rating_reserved():
     desk.refusing.add("s2")
     desk.tell(events.ChargerConnected, "s2")
     assert desk.ordered_kw(S1) == pytest.approx(10.8)
+    desk.wait_until("21:01")
     assert desk.alert("uncontrollable").subject == "s2"
     desk.refusing.clear()
-    desk.wait_until("21:01")
+    desk.wait_until("21:02")
     assert desk.ordered_kw(S1) == pytest.approx(19.2)
     assert desk.alert("uncontrollable") is None
 
@@ -194,3 +196,20 @@ def test_the_running_window_is_steered_back_under_the_planned_peak():
     desk.planner = "hangs"
     desk.tell(events.MeterRead, 14 + planned_kw)
     assert desk.ordered_kw(S1) == pytest.approx(6, abs=0.3)
+
+
+def test_a_charger_that_goes_dark_is_not_taken_for_a_quiet_building():
+    desk = flat_out(small_site(grid_limit_kw=34), (S1, "01:00"), (S2, "09:00"))
+    desk.wait_until("21:01")
+    desk.tell(events.Metered, S1, power_kw=19.2)
+    desk.tell(events.Metered, S2, power_kw=4.8)
+    desk.tell(events.ChargerLost, "s1")
+    desk.tell(events.MeterRead, 10 + 4.8)
+    assert desk.ordered_kw(S2) == pytest.approx(4.8)
+
+
+def test_a_silent_meter_keeps_back_what_it_last_showed():
+    desk = flat_out(small_site(grid_limit_kw=34), (S1, "07:00"))
+    desk.tell(events.MeterRead, 28 + 19.2)
+    desk.wait_until("01:00", every=30 * MINUTE)
+    assert desk.ordered_kw(S1) == pytest.approx(6)

@@ -140,3 +140,31 @@ def test_a_peak_weighs_more_as_the_month_runs_out():
     desk.send(events.Tick(at("21:00").replace(month=3, day=1)))
     assert early < 0.1
     assert current_problem(desk.depot).peak_weight == 1
+
+
+def test_the_forecast_learns_a_building_that_always_runs_above_it():
+    desk = Desk(small_site(building_kw=0), planner="hangs")
+    for minutes in range(0, 35, 5):
+        desk.send(events.MeterRead(at("21:00") + minutes * MINUTE, 25))
+    problem = current_problem(desk.depot)
+    assert problem.site.base_load.at(at("05:00")) == pytest.approx(25)
+    assert problem.building_error_kw == pytest.approx(0)
+
+
+def test_only_as_many_unruly_chargers_are_used_as_the_grid_carries():
+    desk = Desk(small_site(grid_limit_kw=36), connect=False, planner="hangs")
+    desk.refusing |= {"s1", "s2"}
+    for charger in ("s1", "s2"):
+        desk.tell(events.ChargerConnected, charger)
+    desk.wait_until("21:01")
+    assert current_problem(desk.depot).closed == {S2}
+
+
+@pytest.mark.parametrize(("leaves", "moved"), [("07:00", False), ("00:00", True)])
+def test_a_vehicle_stays_on_an_offline_charger_whose_default_will_do(leaves, moved):
+    desk = Desk(small_site(grid_limit_kw=34), planner="fails")
+    desk.arrive("van-1", leaves=leaves)
+    desk.plug("van-1", S1)
+    desk.tell(events.ChargerLost, "s1")
+    desk.wait_until("21:06")
+    assert (S1 in current_problem(desk.depot).closed) == moved

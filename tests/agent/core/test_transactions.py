@@ -113,11 +113,12 @@ def test_a_charger_that_waits_is_started_remotely():
 
 def test_a_sleeping_vehicle_raises_an_alert_that_clears_itself(desk):
     desk.tell(events.StatusChanged, S1, "SuspendedEV")
-    desk.wait_until("21:15")
+    desk.wait_until("21:10")
     assert desk.alert("asleep").subject == "van-1"
     assert desk.stored_kwh("van-1") == 20
+    assert "unplug van-1 from s1 and plug it in again" in desk.depot.tasks[0].text
     desk.tell(events.StatusChanged, S1, "Charging")
-    assert desk.alert("asleep") is None
+    assert (desk.alert("asleep"), desk.depot.tasks) == (None, ())
 
 
 def test_stale_telemetry_raises_an_alert_that_clears_itself(desk):

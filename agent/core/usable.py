@@ -1,0 +1,73 @@
+"""Which connectors the planner can use, and on what terms."""
+
+from datetime import datetime
+
+from agent.core import readings
+from agent.core.ceilings import lasting_ceiling_kw
+from agent.state import Depot
+from planner.calendar import HOUR, hours
+from planner.site import Connector
+from planner.supply import headroom_kw
+
+
+def uncontrolled_kw(depot: Depot) -> dict[Connector, float]:
+    return {
+        connector: lasting_ceiling_kw(depot, connector)
+        for connector, state in readings.connectors(depot)
+        if state.ignored_kw is not None
+        or readings.is_absent(depot, connector.charger)
+        or state.orders.failures > 1
+    }
+
+
+def closed(depot: Depot) -> frozenset[Connector]:
+    shut = {
+        connector
+        for connector, state in readings.connectors(depot)
+        if readings.is_out_of_order(depot, connector)
+        or readings.holds_stranger(depot, state)
+        or (readings.is_absent(depot, connector.charger) and not _will_do(depot, connector))
+    }
+    return frozenset(shut | _too_many(depot, shut))
+
+
+def _will_do(depot: Depot, connector: Connector) -> bool:
+    """Its default alone gets its vehicle ready, so nobody need move that."""
+    state = depot.connector(connector)
+    vehicle, default = readings.vehicle_on(depot, state), state.orders.default
+    stay = depot.vehicles[vehicle.id].stay if vehicle else None
+    if vehicle is None or stay is None or default is None or state.transaction is None:
+        return False
+    charger = depot.site.charger_by_id[connector.charger]
+    kw = min(default.amps * charger.kw_per_amp(vehicle), vehicle.max_kw) * vehicle.efficiency
+    lease, away = state.orders.lease, depot.vehicles[vehicle.id].away
+    start = max(depot.now, default.held_until or depot.now, lease.until if lease else depot.now)
+    end = min([stay.departure, *(span.start for span in away if span.until > depot.now)])
+    stored_kwh = readings.stored_kwh(depot, vehicle.id, connector) or 0.0
+    return stored_kwh + kw * max(0.0, hours(end - start)) >= stay.required_kwh
+
+
+def _too_many(depot: Depot, shut: set[Connector]) -> set[Connector]:
+    """Of those that take no orders, only as many are used as the grid carries at full power."""
+    unruly = {c: kw for c, kw in uncontrolled_kw(depot).items() if c not in shut}
+    if not unruly:
+        return set()
+    error_kw = max(0.0, readings.building_error_kw(depot))
+    left_kw = headroom_kw(depot.site, depot.limit, depot.now, depot.now + 8 * HOUR, error_kw)
+    surplus = set()
+    for connector in sorted(unruly, key=lambda c: depot.connector(c).transaction is None):
+        left_kw -= unruly[connector]
+        if left_kw < 0 and not readings.is_absent(depot, connector.charger):
+            surplus.add(connector)
+    return surplus
+
+
+def hands_off(depot: Depot, shut: frozenset[Connector]) -> dict[Connector, datetime]:
+    """Where the crew has said no, and where an offline charger could not start the next vehicle."""
+    until = {}
+    for connector, state in readings.connectors(depot):
+        if connector not in shut and readings.is_absent(depot, connector.charger):
+            until[connector] = depot.now + 24 * HOUR
+        elif state.hands_off_until is not None and state.hands_off_until > depot.now:
+            until[connector] = state.hands_off_until
+    return until
