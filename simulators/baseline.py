@@ -35,7 +35,7 @@ class FullPower:
     def offered_amps(self, now: datetime, connector: int) -> float:
         return inf
 
-    def draw(self, now: datetime, connector: int, kw: float, soc_percent: float) -> None:
+    def draw(self, now: datetime, connector: int, kw: float) -> None:
         pass
 
     def next_change(self, now: datetime) -> datetime | None:

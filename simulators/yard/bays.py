@@ -81,7 +81,6 @@ class Bays:
         vehicle.connector, vehicle.driver_until = connector, None
         outlet = self._outlets[connector.charger]
         outlet.plug(now, connector.number, vehicle.model.id_tag, vehicle.model.id)
-        outlet.draw(now, connector.number, 0.0, vehicle.soc_percent)
         self.reread(now, connector.charger)
 
     def unplug(self, now: datetime, vehicle: YardVehicle) -> None:
@@ -121,7 +120,7 @@ class Bays:
         for session, kw in zip(sessions, _shared(wanted_kw, charger.max_kw), strict=True):
             if kw != session.vehicle.kw:
                 session.vehicle.kw = kw
-                outlet.draw(now, session.connector.number, kw, session.vehicle.soc_percent)
+                outlet.draw(now, session.connector.number, kw)
         changes = [session.vehicle.next_step(now) for session in sessions]
         changes.append(outlet.next_change(now) if sessions else None)
         self.touched[charger_id] = None

@@ -16,7 +16,7 @@ class Outlet(Protocol):
     def offered_amps(self, now: datetime, connector: int) -> float:
         """The current that each phase may carry. The yard applies the charger's ratings."""
 
-    def draw(self, now: datetime, connector: int, kw: float, soc_percent: float) -> None:
+    def draw(self, now: datetime, connector: int, kw: float) -> None:
         """The vehicle draws this much until further notice."""
 
     def next_change(self, now: datetime) -> datetime | None:
