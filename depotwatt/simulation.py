@@ -46,7 +46,10 @@ class Simulation:
                 await stack.enter_async_context(live.joined())
             title = f"Simulating {live.site.id} in real time. Ctrl-C ends it."
             async with LiveView(console, live, [title]).shown():
-                return await live.run(_stop_event(seconds))
+                await live.run(_stop_event(seconds))
+            outcome = live.outcome()
+            await live.leave()
+        return outcome
 
     def _night(self, start: datetime) -> tuple[Sequence[Message], Scenario]:
         site, shift = self.settings.site, timedelta()

@@ -8,7 +8,7 @@ from datetime import datetime
 from enum import Enum, auto
 from typing import NamedTuple
 
-from planner.calendar import MINUTE, clock_text
+from planner.calendar import MINUTE, clock_text, floor_to
 from planner.site import Connector
 from simulators.live import LiveYard
 from simulators.yard.script import TrueStay
@@ -71,9 +71,11 @@ class Diary:
     def look(self) -> list[Entry]:
         """What has changed since the last look."""
         yard, bulletin = self._live.yard, self._live.bulletin
-        if not self._glances or yard.now >= self._glances[-1].at + MINUTE:
-            vehicles = {name: doing(vehicle) for name, vehicle in yard.vehicles.items()}
-            self._glances.append(Glance(yard.now, yard.building_kw, yard.charging_kw, vehicles))
+        minute = floor_to(yard.now, MINUTE)
+        if self._glances and self._glances[-1].at == minute:
+            self._glances.pop()
+        vehicles = {name: doing(vehicle) for name, vehicle in yard.vehicles.items()}
+        self._glances.append(Glance(minute, yard.building_kw, yard.charging_kw, vehicles))
         news = [*self._link_news()]
         # A connector is freed before it is taken.
         for name, vehicle in sorted(yard.vehicles.items(), key=lambda v: bool(v[1].connector)):

@@ -87,31 +87,28 @@ class LiveYard:
                 return True
         return False
 
-    async def run(self, stop: asyncio.Event) -> Outcome:
+    async def run(self, stop: asyncio.Event) -> None:
         """Play until the last departure, or until told to stop."""
         async with in_background(*map(self._keep_tending, self._clients)):
             while self.now() < self.yard.end and not stop.is_set():
                 self.yard.unguided = self.telemetry.problem is not None
                 self._publish()
                 await _wait(stop, PULSE_SECONDS)
-            outcome = self.outcome()
-        with suppress(TimeoutError):
-            async with asyncio.timeout(FAREWELL_SECONDS):
-                await self._leave()
-        return outcome
 
-    async def _leave(self) -> None:
+    async def leave(self) -> None:
         """Drive every vehicle out, or the agent would go on planning for them."""
         now = self.now()
         self._clock = lambda: now
-        self.yard.follow({})
         for name, vehicle in self.yard.vehicles.items():
             if vehicle.home:
                 self.yard.bays.unplug(now, vehicle)
+                vehicle.stay = None
                 self._unpublished.append(spoken(self.site, Departed(now, name)))
-        self._publish()
-        await asyncio.gather(*(self._tend(name) for name in self._clients))
-        await self.telemetry.delivered()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(FAREWELL_SECONDS):
+                self._publish()
+                await asyncio.gather(*map(self._tend, self._clients))
+                await self.telemetry.delivered()
 
     async def _get_a_charger_in(self) -> None:
         """An agent that has just started is on the broker a moment before it takes chargers."""

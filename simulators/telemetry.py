@@ -73,7 +73,7 @@ class Telemetry:
             client.username_pw_set(broker.username or "", broker.password)
         if broker.tls is not None:
             client.tls_set_context(broker.tls)
-        client.reconnect_delay_set(1, 2)
+        client.reconnect_delay_set(1, 1)
         client.connect_async(*broker.address)
         client.loop_start()
         try:

@@ -53,7 +53,8 @@ class LiveView:
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         # The cursor needs a line of its own when the last frame is left standing.
-        for line in self._picture.lines(options.max_width, console.height - 1, self._news):
+        height = console.height - 1
+        for line in self._picture.lines(options.max_width, height, self._news)[:height]:
             line.truncate(options.max_width, overflow="ellipsis")
             yield line
 

@@ -133,6 +133,11 @@ class ChargerClient:
                 await self._awaited[message_id]
         except TimeoutError:
             self._hear(None)
+        except asyncio.CancelledError:
+            # Whoever tends it next must not find it waiting for this answer.
+            self._awaited = {}
+            self.charger.withdraw_call()
+            raise
         except ConnectionClosed:
             self._lose(socket)
 

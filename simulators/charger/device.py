@@ -90,9 +90,6 @@ class SimulatedCharger:
         """What has truly flowed, whatever its meter values say."""
         return self._station.connector(connector).register_kwh(now)
 
-    def status(self, connector: int) -> str:
-        return self._station.connector(connector).status
-
     def next_change(self, now: datetime) -> datetime | None:
         self._catch_up(now)
         return None if self._due == FOREVER else self._due
@@ -176,9 +173,9 @@ class SimulatedCharger:
             return
         self._update()
 
-    @property
-    def awaits_answer(self) -> bool:
-        return self._outbox.unanswered is not None
+    def withdraw_call(self) -> None:
+        """The unanswered call will be made again."""
+        self._outbox.put_back()
 
     def _next_letter(self) -> Letter | None:
         if self._owes_boot_at is not None:

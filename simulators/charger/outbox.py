@@ -53,8 +53,11 @@ class Outbox:
         wait = max(1, numbers["TransactionMessageRetryInterval"] * min(letter.tries, attempts))
         self.held_until = now + timedelta(seconds=wait)
 
-    def link_broke(self) -> None:
+    def put_back(self) -> None:
         if self.unanswered is not None:
             self.letters.appendleft(self.unanswered)
-        self.letters = deque(letter for letter in self.letters if letter.transaction is not None)
         self.unanswered = None
+
+    def link_broke(self) -> None:
+        self.put_back()
+        self.letters = deque(letter for letter in self.letters if letter.transaction is not None)
