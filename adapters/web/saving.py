@@ -28,11 +28,11 @@ EARLY_PLUG_IN = 10 * MINUTE
 @dataclass(frozen=True)
 class Saving:
     # The first arrival that is counted.
-    since: datetime | None = None
-    stays: int = 0
-    energy_kwh: float = 0.0
-    cost: Cost = Cost()
-    baseline: Cost = Cost()
+    since: datetime | None
+    stays: int
+    energy_kwh: float
+    cost: Cost
+    baseline: Cost
 
     @property
     def amount(self) -> float:
@@ -67,7 +67,7 @@ class Comparison:
         paid = [purchase for _, mine in served for purchase in mine]
         energy_kwh = sum(purchase.energy_kwh for purchase in paid)
         if energy_kwh <= 0:
-            return Saving()
+            return Saving(None, 0, 0.0, Cost(), Cost())
         cost = Cost(
             depot_energy=sum(purchase.energy_cost for purchase in paid),
             demand=_demand_cost(depot, depot.ledger.peaks_kw),
@@ -150,7 +150,7 @@ def _baseline_cost(
     site, window, month = depot.site, depot.site.tariff.demand_window, depot.ledger.month
     tariff, seen = readings.tariff(depot), {past.start: past for past in depot.ledger.windows}
     peaks_kw: dict[str, float] = defaultdict(float)
-    energy_cost, undelivered_kwh = 0.0, energy_kwh
+    energy_cost = delivered_kwh = 0.0
     for start, window_kwh in (entry for night in nights for entry in night.kwh_by_window.items()):
         if past := seen.get(start):
             price, building_kw = past.price, past.site_kw - past.charging_kw
@@ -158,12 +158,17 @@ def _baseline_cost(
             price = tariff.energy_price(start, start + window, month.site_kwh, month.peak_kw)
             building_kw = site.base_load.mean(start, start + window)
         energy_cost += price * window_kwh
-        undelivered_kwh -= window_kwh
+        delivered_kwh += window_kwh
         for period in tariff.demand_periods(start):
             peaks_kw[period] = max(peaks_kw[period], building_kw + window_kwh / hours(window))
-    # What the baseline fails to deliver counts at our own mean price, so it favours neither.
+    if delivered_kwh > energy_kwh:
+        # Its least current can overshoot a small need.
+        energy_cost *= energy_kwh / delivered_kwh
+    else:
+        # What it fails to deliver counts at our own mean price, which favours neither.
+        energy_cost += ours.depot_energy * (1 - delivered_kwh / energy_kwh)
     return Cost(
-        depot_energy=energy_cost + undelivered_kwh * ours.depot_energy / energy_kwh,
+        depot_energy=energy_cost,
         demand=_demand_cost(depot, peaks_kw),
         plug_ins=sum(night.plug_ins for night in nights) * site.yard.plug_in_cost,
     )

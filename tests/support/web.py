@@ -1,21 +1,29 @@
-"""The real agent with a simulated yard on a clock that stands still, and a browser to watch it."""
+"""Depots to serve, on a clock that stands still, and a browser to watch them."""
 
+import re
 import shutil
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
+from html import unescape
 
+import httpx
 import pytest
 from playwright.async_api import async_playwright
 
-from adapters.settings import Address
+from adapters.settings import Address, Settings, WebSettings
+from adapters.web.server import serve_web
 from agent.clock import ManualClock
+from agent.commands import KeepRecord
 from agent.service import Service
 from depotwatt.demo.stepping import Stepper
 from depotwatt.live import running_agent
 from planner.calendar import MINUTE, floor_to
+from planner.routing.orders import Customer, Orders, Place, Station
+from planner.routing.route import Need, Route, Stop, Unserved
 from simulators.live import LiveYard
 from simulators.scenario import Scenario
 from simulators.telemetry import reaching_agent
+from tests.support.sites import at, small_site
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = [
@@ -42,6 +50,71 @@ async def chromium():
             await browser.close()
 
 
+class DeskAgent:
+    """The real core and planner behind the `Agent` port, with no journal and no sockets."""
+
+    def __init__(self, desk):
+        self.desk = desk
+
+    @property
+    def depot(self):
+        return self.desk.depot
+
+    def now(self):
+        return self.desk.now
+
+    async def submit(self, *events):
+        return [self.desk.send(event) for event in events]
+
+    async def records(self, start, end):
+        latest = {c.record.transaction_id: c.record for c in self.desk.sent(KeepRecord)}
+        return [record for record in latest.values() if start <= record.stopped < end]
+
+
+@asynccontextmanager
+async def served(agent, **web):
+    """An HTTP client of a real server for the agent."""
+    settings = Settings(agent.depot.site, web=WebSettings(**{"listen": ANY_PORT} | web))
+    async with (
+        serve_web(settings, agent) as address,
+        httpx.AsyncClient(base_url=f"http://{address}", trust_env=False, verify=False) as client,
+    ):
+        yield client
+
+
+def text_of(html):
+    """The words that a reader sees, with plain spaces."""
+    words = unescape(re.sub(r"<style>.*?</style>|<[^>]*>", " ", html, flags=re.DOTALL))
+    return re.sub(r" (?=[,.:])", "", " ".join(words.split()))
+
+
+def named_site(vehicles, charger):
+    site = small_site(chargers=1, vehicles=len(vehicles))
+    renamed = (replace(v, id=name) for v, name in zip(site.vehicles, vehicles, strict=True))
+    return replace(site, vehicles=tuple(renamed), chargers=(replace(site.chargers[0], id=charger),))
+
+
+def one_route(vehicle="van-1", missing_kwh=0.0):
+    """120 km with one public stop, and a customer who is left out."""
+
+    def stop(name, kind, place, km, clock, arrival_kwh, added_kwh=0.0):
+        times = (at(clock), at(clock), at(clock) + added_kwh * MINUTE)
+        charges = (arrival_kwh, arrival_kwh + added_kwh)
+        return Stop(name, kind, place, km, *times, *charges, cost=0.4 * added_kwh)
+
+    home, shop, station = Place(0, 0), Place(30, 0), Place(30, 40)
+    stops = (
+        stop("depot", "depot", home, 0, "07:00", 80),
+        stop("shop", "customer", shop, 30, "07:30", 56),
+        stop("hub", "station", station, 70, "08:15", 24, added_kwh=31),
+        stop("depot", "depot", home, 120, "09:40", 15),
+    )
+    customers = (Customer("shop", shop), Customer("island", Place(0, 40)))
+    orders = Orders(customers, (Station("hub", station, 60, ((0, 0.4),)),), home)
+    route = Route(vehicle, stops, 100, Need(100, 70, 0.4), missing_kwh)
+    return orders, (route,), (Unserved("island", "it is out of reach"),)
+
+
 @dataclass
 class StagedNight:
     url: str
@@ -53,7 +126,9 @@ class StagedNight:
         yard = self.yard.yard
         await self.stepper._settle()
         while yard.now < at:
-            await self.stepper._step_to(min(at, yard.next_change(), floor_to(yard.now, MINUTE) + MINUTE))
+            await self.stepper._step_to(
+                min(at, yard.next_change(), floor_to(yard.now, MINUTE) + MINUTE)
+            )
 
 
 @asynccontextmanager

@@ -94,7 +94,8 @@ def _verdict(outcome: Outcome) -> Verdict:
     if short := sum(not stay.ready for stay in outcome.stays):
         return Verdict("bad", f"{short:,} of {count(stays, 'departure')} left short")
     if outcome.limit_breaches:
-        return Verdict("bad", f"A limit was breached {count(outcome.limit_breaches, 'time')}")
+        often = "once" if outcome.limit_breaches == 1 else f"{outcome.limit_breaches:,} times"
+        return Verdict("bad", f"A limit was breached {often}")
     if not stays:
         return Verdict("calm", "No vehicle came and left")
     return Verdict("good", "Every vehicle left ready")

@@ -1,0 +1,203 @@
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+import pytest
+import pytest_asyncio
+from playwright.async_api import expect
+from pydantic import SecretStr
+
+from adapters.settings import Address, Settings
+from adapters.web.report import plan_report
+from agent import events
+from agent.core import readings
+from planner.calendar import MINUTE
+from planner.problem import Span
+from planner.site import Connector
+from simulators.nights import as_trace
+from simulators.scenario import Scenario
+from simulators.yard.habits import Habits
+from tests.support.core import S1, Desk
+from tests.support.sites import at, small_site
+from tests.support.waiting import free_port
+from tests.support.web import (
+    DESK,
+    PHONE,
+    DeskAgent,
+    chromium,
+    named_site,
+    needs_chromium,
+    served,
+    staged_night,
+)
+
+pytestmark = [needs_chromium, pytest.mark.asyncio(loop_scope="module")]
+expect.set_options(timeout=30_000)
+OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser():
+    async with chromium() as browser:
+        yield browser
+
+
+@asynccontextmanager
+async def opened(browser, url, viewport=DESK, **options):
+    """The browser is far from the site's zone. Any script error or blocked content fails."""
+    options |= {"viewport": viewport, "timezone_id": "Asia/Tokyo"}
+    async with await browser.new_context(**options) as context:
+        page, errors = await context.new_page(), []
+        page.on("pageerror", errors.append)
+        page.on("console", lambda line: "Security Policy" in line.text and errors.append(line))
+        await page.goto(str(url))
+        yield page
+        assert errors == []
+
+
+def card(page, vehicle):
+    return page.locator("#vehicles li", has=page.get_by_role("heading", name=vehicle, exact=True))
+
+
+async def save(page, **fields):
+    for label, value in fields.items():
+        await page.get_by_role("dialog").get_by_label(label).fill(value)
+    await page.locator("dialog[open] .primary").click()
+
+
+async def test_a_night_with_the_real_agent_and_simulated_chargers(browser, tmp_path):
+    site = small_site(chargers=1, vehicles=2)
+    night = [
+        events.Arrived(at("20:00"), "van-1", 20, at("01:30"), 39),
+        events.Arrived(at("20:10"), "van-2", 20, at("03:00"), 39),
+        events.Departed(at("01:30"), "van-1"),
+        events.Departed(at("03:00"), "van-2"),
+    ]
+    # The simulated crew is slow, so that we are the first to say that a task is done.
+    slow_crew = Scenario(habits=Habits(crew_late=((Span(at("20:20"), at("03:00")), 3),)))
+    async with (
+        staged_night(tmp_path, Settings(site), as_trace(site, night), slow_crew) as staged,
+        opened(browser, staged.url) as page,
+    ):
+        agent, charger, headline = (
+            staged.agent,
+            staged.yard.chargers["s1"],
+            page.locator("#headline"),
+        )
+        await expect(headline).to_have_text("No vehicles at the depot")
+
+        await staged.advance_to(at("20:30"))
+        await expect(headline).to_have_text("Both vehicles will be ready")
+        await expect(page.locator("#clock")).to_have_text("Mon 20:30")
+        assert agent.depot.connector(S1).vehicle == "van-1"
+        assert charger.offered_amps(agent.now(), 1) == 0
+
+        await card(page, "van-1").get_by_role("button", name="Change").click()
+        await save(page, Leaves="2026-02-02T21:30")
+        await expect(card(page, "van-1")).to_contain_text("by 21:30")
+        await staged.advance_to(at("20:31"))
+        assert charger.offered_amps(agent.now(), 1) == pytest.approx(80, abs=1)
+        await expect(page.locator("#chargers")).to_contain_text("19.2 kW ordered")
+
+        await card(page, "van-1").get_by_role("button", name="Change").click()
+        await save(page, Leaves="2026-02-03T01:30")
+        await expect(card(page, "van-1")).to_contain_text("by 01:30")
+        await staged.advance_to(at("20:32"))
+        due = agent.depot.tasks[0].move.at
+        await staged.advance_to(due - 4 * MINUTE)
+        await expect(page.get_by_role("timer")).to_have_text("in 4:00")
+        await expect(page.locator(".next")).to_contain_text("Unplug van-1 Plug in van-2")
+        await staged.advance_to(due)
+        await page.get_by_role("button", name="Done", exact=True).click()
+        await expect(page.locator("#toast")).to_contain_text("Done")
+        assert readings.plugged(agent.depot) == {"van-2": S1}
+
+        await staged.advance_to(at("03:00"))
+        await expect(page.locator("#summary")).to_contain_text("left")
+        async with page.expect_download() as download:
+            await page.get_by_role("button", name="Download CSV").click()
+        assert '"van-1","VAN1","s1"' in (await (await download.value).path()).read_text()
+
+
+async def test_names_stay_text_and_every_action_works_on_a_phone(browser):
+    markup, charger = "<img src=x onerror=alert(1)>'\"{{7*7}}%41", "<b>&amp;" + "W" * 40
+    desk = Desk(replace(named_site([markup, ".."], charger), id=markup))
+    desk.arrive(markup, needs=100, leaves="22:00")
+    desk.arrive("..")
+    async with served(DeskAgent(desk)) as client, opened(browser, client.base_url, PHONE) as page:
+        await expect(page.locator("#headline")).to_contain_text(f"{markup} will be")
+        assert await page.evaluate(OVERFLOW) == 0
+
+        await page.locator(".next").get_by_role("button", name="Can\u2019t do it").click()
+        await expect(page.locator("#toast")).to_contain_text("Noted")
+        assert desk.depot.connector(Connector(charger)).hands_off_until is not None
+
+        await card(page, "..").get_by_role("button", name="Charge now").click()
+        await expect(card(page, "..").get_by_role("button", pressed=True)).to_be_visible()
+
+        await card(page, markup).get_by_role("button", name="Yard work").click()
+        await expect(page.get_by_role("dialog")).to_contain_text(f"Yard work for {markup}")
+        await save(page, Until="2026-02-02T21:20")
+        await expect(card(page, markup)).to_contain_text("Yard work until 21:20")
+
+        await page.get_by_role("button", name="Set vehicle").click()
+        await page.get_by_role("combobox").select_option(label="..")
+        await save(page)
+        await expect(card(page, "..")).to_contain_text(f"Plugged in at {charger}")
+
+        await page.locator("#chargers").get_by_role("button", name="Take out of service").click()
+        await save(page)
+        await expect(page.get_by_role("button", name="Put back in service")).to_be_visible()
+        assert await page.locator("img").count() == 0
+        assert await page.evaluate(OVERFLOW) == 0
+
+
+async def test_updates_leave_focus_searches_and_forms_alone(browser):
+    desk = Desk(small_site(vehicles=50))
+    desk.arrive("van-1")
+    desk.arrive("van-14")
+    async with served(DeskAgent(desk)) as client, opened(browser, client.base_url) as page:
+        await page.get_by_role("button", name="Show chargers and vehicles").click()
+        await expect(page.locator(".lane", has_text="van-14").last).to_be_visible()
+        await page.get_by_role("searchbox").fill("VAN-14")
+        change = card(page, "van-14").get_by_role("button", name="Change")
+        await change.focus()
+        # It will be short, so its card moves to the front.
+        desk.tell(events.NeedChanged, "van-14", at("21:30"))
+        await expect(page.locator("#headline")).to_contain_text("van-14 will be")
+        await expect(change).to_be_focused()
+        await expect(page.locator("#vehicles li:visible")).to_have_count(1)
+
+        await page.keyboard.press("Enter")
+        leaves = page.get_by_label("Leaves", exact=False).and_(page.locator("input"))
+        await leaves.fill("2026-02-02T21:05")
+        desk.wait_until("21:10")
+        await expect(page.locator("#clock")).to_have_text("Mon 21:10")
+        await expect(leaves).to_be_focused()
+        await page.keyboard.press("Enter")
+        await expect(page.get_by_role("dialog")).to_contain_text("21:05 has already passed")
+        await expect(leaves).to_have_value("2026-02-02T21:05")
+
+
+async def test_it_says_when_it_is_stale_and_comes_back_by_itself(browser):
+    desk, web = Desk(), {"listen": Address("127.0.0.1", free_port()), "password": SecretStr("pw")}
+    login = {"username": "depot", "password": "pw"}
+    async with opened(browser, "about:blank", http_credentials=login, color_scheme="dark") as page:
+        async with served(DeskAgent(desk), **web) as client:
+            await page.goto(str(client.base_url))
+            await expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+            await expect(page.locator("#stale")).to_be_hidden()
+        await expect(page.locator("#stale")).to_contain_text("how things stood on Mon 21:00")
+        desk.arrive("van-1")
+        async with served(DeskAgent(desk), **web):
+            await expect(page.locator("#headline")).to_have_text("van-1 will be ready")
+            await expect(page.locator("#stale")).to_be_hidden()
+
+
+async def test_a_report_keeps_its_style_offline_and_prints(browser, tmp_path):
+    desk, report = Desk(), tmp_path / "plan.html"
+    desk.arrive("van-1")
+    report.write_text(plan_report(desk.depot.planning.solved, desk.depot.plan), encoding="utf-8")
+    async with opened(browser, report.as_uri(), PHONE, offline=True) as page:
+        await expect(page.locator(".line.limit").first).to_have_css("fill", "none")
+        assert await page.evaluate(OVERFLOW) == 0
+        assert (await page.pdf(format="A4")).count(b"/Type /Page\n") in (1, 2)
