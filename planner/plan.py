@@ -99,6 +99,8 @@ class Plan:
     objective: float = 0.0
     # No plan that meets every minimum has a lower `cost.total`.
     lower_bound: float = 0.0
+    # Equal for two plans of one problem.
+    fingerprint: int = 0
 
     @property
     def gap(self) -> float:

@@ -1,6 +1,7 @@
 """A schedule told as a `Plan`, in names and times again."""
 
 from collections.abc import Iterable
+from zlib import crc32
 
 import numpy as np
 
@@ -23,7 +24,25 @@ def plan_of(schedule: Schedule, prices: Iterable[Prices] = ()) -> Plan:
         cost=schedule.cost,
         objective=schedule.objective,
         lower_bound=lower_bound(schedule, prices),
+        fingerprint=_fingerprint(schedule),
     )
+
+
+def _fingerprint(schedule: Schedule) -> int:
+    night, problem = schedule.night, schedule.night.problem
+    supply = (night.most_kw, night.least_kw, night.feeder_kw, night.feeds, night.uncontrolled)
+    prices = (schedule.stakes.kwh_price, schedule.stakes.peak_price, night.time.demand.free_kw)
+    needs = (night.parking_table, night.minimum_kwh, night.need_kwh, night.room_kwh)
+    rest = (schedule.stakes.short, night.free_at, night.hands_off)
+    words = (
+        problem.start,
+        problem.site.yard,
+        problem.promised,
+        night.ongoing,
+        [v.id for v in night.vehicles],
+    )
+    numbers = b"".join(array.tobytes() for array in (*supply, *prices, *needs, *rest))
+    return crc32(numbers + repr(words).encode())
 
 
 def _sessions(schedule: Schedule) -> tuple[Session, ...]:

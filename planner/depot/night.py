@@ -118,11 +118,11 @@ class Night:
 
     def parking_at(self, vehicle: str, at: int) -> int | None:
         """The vehicle's parking that holds this instant."""
-        mine = self._parkings_by_id.get(vehicle, ())
+        mine = self.parkings_by_id.get(vehicle, ())
         return next((n for n in mine if self.parkings[n].start <= at < self.parkings[n].end), None)
 
     @cached_property
-    def _parkings_by_id(self) -> dict[str, list[int]]:
+    def parkings_by_id(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         for n, parking in enumerate(self.parkings):
             found.setdefault(self.vehicles[parking.vehicle].id, []).append(n)

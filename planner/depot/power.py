@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from planner.depot.bound import Prices
 from planner.depot.night import Night, Visit
@@ -32,6 +33,24 @@ def set_power(night: Night, stakes: Stakes, visits: Sequence[Visit]) -> Powered:
     return _PowerProgramme(night, stakes, cells).solve()
 
 
+def add_needs(
+    lp: Programme, night: Night, stakes: Stakes, vehicle: Ints, kwh: ArrayLike, room_kwh: Floats
+) -> Ints:
+    """Eq. 5, where each of the first columns gives `kwh` to `vehicle`.
+
+    Returns the columns that hold how far each vehicle is under its minimum.
+    """
+    charging = np.arange(len(vehicle))
+    short = lp.add_columns(stakes.short, night.need_kwh - stakes.minimum_kwh)
+    under = lp.add_columns(stakes.short + stakes.under, stakes.minimum_kwh)
+    needs = lp.add_rows(-night.need_kwh)
+    lp.put(needs[vehicle], charging, np.negative(kwh))
+    lp.put(needs, short, -1.0)
+    lp.put(needs, under, -1.0)
+    lp.put(lp.add_rows(room_kwh)[vehicle], charging, kwh)
+    return under
+
+
 class _PowerProgramme:
     """Its first columns are the cells' powers."""
 
@@ -41,7 +60,8 @@ class _PowerProgramme:
         self.least_kw = np.minimum(night.least_kw[cells.vehicle, cells.connector], self.most_kw)
         self.controlled = ~night.uncontrolled[cells.connector]
         self._add_powers()
-        self._add_needs()
+        self.under = add_needs(self.lp, night, stakes, cells.vehicle, cells.hours, self._room_kwh())
+        self.lp.cost[self.under] += (DEFENDED - 1) * stakes.under
         self._add_limits()
         self._add_peaks()
         last_capacity = len(self.lp.limit)
@@ -60,17 +80,6 @@ class _PowerProgramme:
         self.offered = np.maximum(night.least_kw[cells.vehicle, cells.connector], self.most_kw)
         self.offered /= np.maximum(self.most_kw, TRACE_KW)
         self.lp.add_columns(cost, np.where(self.controlled, self.most_kw, forced_kw), forced_kw)
-
-    def _add_needs(self) -> None:
-        night, stakes, cells, lp = self.night, self.stakes, self.cells, self.lp
-        power = np.arange(len(cells))
-        short = lp.add_columns(stakes.short, night.need_kwh - stakes.minimum_kwh)
-        self.under = lp.add_columns(stakes.short + DEFENDED * stakes.under, stakes.minimum_kwh)
-        needs = lp.add_rows(-night.need_kwh)
-        lp.put(needs[cells.vehicle], power, -cells.hours)
-        lp.put(needs, short, -1.0)
-        lp.put(needs, self.under, -1.0)
-        lp.put(lp.add_rows(self._room_kwh())[cells.vehicle], power, cells.hours)
 
     def _room_kwh(self) -> Floats:
         """A battery all but full ends its last slot itself, so that slot may offer too much."""
@@ -98,9 +107,7 @@ class _PowerProgramme:
     def _add_peaks(self) -> None:
         """Eq. 7, with a rise for each demand period."""
         cells, time, demand = self.cells, self.night.time, self.night.time.demand
-        window = time.step_window[cells.piece_step]
-        first, after = (np.searchsorted(demand.window, window, side) for side in ("left", "right"))
-        piece, row = spread(first, after)
+        piece, row = demand.rows_of(time.step_window[cells.piece_step])
         share = cells.piece_hours[piece] / demand.window_hours
         self.peak_rows = self._add_binding(row, cells.piece_cell[piece], share, demand.free_kw)
         self.rises = self.lp.add_columns(self.stakes.peak_price, np.inf)

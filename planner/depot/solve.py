@@ -1,32 +1,96 @@
-"""The depot planner."""
+"""The depot planner: allocation, a search over the queues and their times, and the power LP."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 from planner.budget import Budget
+from planner.calendar import HOUR
 from planner.depot.answer import plan_of
-from planner.depot.baseline import _FirstComeYard
+from planner.depot.improve import Effort, Stage, improve
 from planner.depot.night import night_of
-from planner.depot.power import set_power
+from planner.depot.power import Powered
+from planner.depot.promises import inherited_visits, kept_pins, ongoing_pins, promised_pins
+from planner.depot.repair import Brief, objective, repair
 from planner.depot.stakes import stakes_of
 from planner.plan import Plan
-from planner.problem import Problem
+from planner.problem import Problem, Stay
+from planner.series import DailySeries
+from planner.site import Charger, Site, Vehicle
+from planner.tariff import Tariff
 
-
-def plan_depot(
-    problem: Problem, budget: Budget, seed: int = 0, warm_start: Plan | None = None
-) -> Plan:
-    return repair_plan(problem, warm_start)
+# A promise to the crew is broken only to save a departure at least this much energy.
+AT_RISK_KWH = 0.5
 
 
 def repair_plan(problem: Problem, warm_start: Plan | None = None) -> Plan:
-    night = night_of(problem)
-    yard = _FirstComeYard(night)
-    for visit in night.ongoing:
-        yard.charge(visit)
-    plugged = {visit.parking for visit in night.ongoing}
-    for n in sorted(set(range(len(night.parkings))) - plugged, key=yard.turn):
-        yard.queue(n)
-    powered = set_power(night, stakes_of(night), yard.visits)
-    return plan_of(powered.schedule, [powered.prices])
+    """A good plan in milliseconds, as near to `warm_start` as the problem allows."""
+    best = _repaired(_brief(problem), warm_start)
+    return plan_of(best.schedule, [best.prices])
+
+
+def plan_depot(
+    problem: Problem,
+    budget: Budget,
+    seed: int = 0,
+    warm_start: Plan | None = None,
+    stages: Stage = Stage.ALL,
+) -> Plan:
+    """The best plan found within the budget: fewest exclusions first, then least cost."""
+    brief = _brief(problem, seed)
+    best = _repaired(brief, warm_start)
+    pins, unbound = (
+        kept_pins(promised_pins(brief.night), best.schedule.visits),
+        ongoing_pins(brief.night),
+    )
+    share = 0.5 if pins != unbound and _at_risk(best) else 1.0
+    best = improve(brief, pins, best, Effort.of(budget, share, until=share), stages)
+    if share < 1 and _at_risk(best):
+        best = _rescued(best, improve(brief, unbound, best, Effort.of(budget, share, 1.0), stages))
+    plan = plan_of(best.schedule, [best.prices, *brief.known_prices()])
+    if (
+        warm_start
+        and warm_start.fingerprint == plan.fingerprint
+        and warm_start.objective < plan.objective
+    ):
+        return replace(warm_start, lower_bound=min(plan.lower_bound, warm_start.cost.total))
+    return plan
 
 
 def warm_up() -> None:
-    """Load everything that the first plan would otherwise wait for."""
+    """Compile the search or load it from the cache, so that the first real plan need not wait."""
+    zone, start = ZoneInfo("UTC"), datetime(2026, 1, 1, tzinfo=UTC)
+    vehicles = (Vehicle("a", 100, 11), Vehicle("b", 100, 11))
+    tariff = Tariff(zone, DailySeries(zone), demand_charge_per_kw=1.0)
+    site = Site("warm-up", zone, 20, tariff, DailySeries(zone), (Charger("c", 11),), vehicles)
+    stays = tuple(Stay(vehicle.id, start, start + 3 * HOUR, 0, 10) for vehicle in vehicles)
+    plan_depot(Problem(site, start, stays), Budget(work=0.001))
+
+
+def _brief(problem: Problem, seed: int = 0) -> Brief:
+    night = night_of(problem)
+    return Brief(night, stakes_of(night), seed)
+
+
+def _repaired(brief: Brief, warm_start: Plan | None) -> Powered:
+    pins, unbound = promised_pins(brief.night), ongoing_pins(brief.night)
+    best = repair(brief, pins, list(inherited_visits(brief.night, warm_start)))
+    if pins != unbound and _at_risk(best):
+        return _rescued(best, repair(brief, unbound, best.schedule.visits))
+    return best
+
+
+def _at_risk(powered: Powered) -> bool:
+    return powered.schedule.excluded.any() or _short_at_home_kwh(powered) > AT_RISK_KWH
+
+
+def _rescued(faithful: Powered, free: Powered) -> Powered:
+    """The plan that breaks promises, if that saves a departure."""
+    fewer_excluded = free.schedule.excluded.sum() < faithful.schedule.excluded.sum()
+    less_short = _short_at_home_kwh(free) < _short_at_home_kwh(faithful) - AT_RISK_KWH
+    return min(faithful, free, key=objective) if fewer_excluded or less_short else faithful
+
+
+def _short_at_home_kwh(powered: Powered) -> float:
+    stays = powered.schedule.night.problem.stays
+    return float(powered.schedule.short_kwh @ [not stay.expected for stay in stays])

@@ -35,8 +35,8 @@ class Stakes:
     peak_price: Floats
     crew_task: float
     broken_promise: float
-    # The dearest kWh.
-    unit: float
+    # About what one handover can win or lose, which sets the scale of the search.
+    handover: float
 
 
 def stakes_of(night: Night) -> Stakes:
@@ -59,8 +59,14 @@ def stakes_of(night: Night) -> Stakes:
         peak_price=time.demand.price * night.problem.peak_weight,
         crew_task=unit * CREW_TASK,
         broken_promise=unit * BROKEN_PROMISE,
-        unit=unit,
+        handover=max(night.problem.site.yard.plug_in_cost, _swing(night, unit)),
     )
+
+
+def _swing(night: Night, unit: float) -> float:
+    """The gain from moving a few minutes of one vehicle's charging to the cheapest slot."""
+    spread = max(float(np.ptp(night.time.price)), unit / 20)
+    return spread * float(night.best_kw.mean() if night.vehicles else 0.0) / 8
 
 
 def _ranks(night: Night) -> Floats:

@@ -46,6 +46,12 @@ class Demand:
         """By row: the mean charging power that raises no peak."""
         return self.paid_kw[self.period] - self.fixed_kw
 
+    def rows_of(self, windows: Ints) -> tuple[Ints, Ints]:
+        """Every pair of a place in `windows` and a row of that window."""
+        return spread(
+            np.searchsorted(self.window, windows), np.searchsorted(self.window, windows, "right")
+        )
+
     def peaks_kw(self, window_kwh: Floats) -> Floats:
         peaks = self.paid_kw.copy()
         means = self.fixed_kw + window_kwh[self.window] / self.window_hours

@@ -1,0 +1,147 @@
+"""The search, in rounds: rearrange the queues, let the wolves time them, set the power by LP."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Flag, auto
+
+import numpy as np
+
+from planner.budget import Budget
+from planner.depot import wolves
+from planner.depot.bound import lower_bound
+from planner.depot.power import Powered
+from planner.depot.promises import Pin
+from planner.depot.repair import Brief, objective
+from planner.depot.search.board import Board
+
+# Work is counted in changes tried. An LP counts for as many as take the same time.
+TRIES_PER_WORK = 250_000
+TRIES_PER_LP = 300
+TRIES_PER_CELL = 1
+TRIES_BETWEEN_LOOKS = 1000
+# Times the square of the fleet. A small depot gains most from many rounds, a large from one long.
+ROUND_TRIES = 600
+FRUITLESS_ROUNDS = 12
+# In handovers: how much worse a change may typically be, at a round's start and at its end.
+FIRST_HEAT, LAST_HEAT = 0.8, 0.03
+# The share of a round, and of a deadline, that is left when cooling ends.
+POLISH_SHARE = 0.08
+NEGLIGIBLE_GAP = 0.001
+
+
+class Stage(Flag):
+    """The parts of the search that can be left out, to measure what each earns."""
+
+    POOLING = auto()
+    REARRANGING = auto()
+    WOLVES = auto()
+    ALL = POOLING | REARRANGING | WOLVES
+
+
+@dataclass
+class Effort:
+    """A part of a budget: so many tries, up to this share of the deadline."""
+
+    budget: Budget
+    tries: float
+    until: float
+
+    @classmethod
+    def of(cls, budget: Budget, share: float, until: float) -> "Effort":
+        return cls(budget, budget.work * share * TRIES_PER_WORK, until)
+
+    @property
+    def spent(self) -> bool:
+        late = self.budget.time_used() >= self.until * (1 - POLISH_SHARE)
+        return self.tries <= 0 or late or self.budget.expired()
+
+
+def improve(
+    brief: Brief, pins: Sequence[Pin], best: Powered, effort: Effort, stages: Stage
+) -> Powered:
+    if effort.spent or _nothing_to_choose(brief, best):
+        return best
+    pooled = brief.pooled if Stage.POOLING in stages else None
+    floor = (
+        max(pooled.objective, lower_bound(best.schedule, [pooled.prices])) if pooled else -np.inf
+    )
+    random, fruitless, rounds = np.random.default_rng(brief.seed % 2**63), 0, 0
+    while fruitless < FRUITLESS_ROUNDS and not effort.spent and not _near(best, floor):
+        seed = int(random.integers(2**62))
+        board = Board(brief.night, brief.stakes, pins, best.schedule.visits, seed)
+        # The pooled peaks may be out of a real plan's reach, so rounds take turns.
+        board.aim_at(pooled.peaks_kw if pooled and rounds % 2 == 0 else best.schedule.peaks_kw)
+        found = _Round(brief, board, effort, stages, random).run()
+        gain = objective(best) - objective(found)
+        fruitless = 0 if gain > brief.stakes.crew_task else fruitless + 1
+        best, rounds = min(best, found, key=objective), rounds + 1
+    return best
+
+
+def _nothing_to_choose(brief: Brief, best: Powered) -> bool:
+    """Each vehicle has the best of chargers for its whole stay, so the LP's answer is the best."""
+    night = brief.night
+    settled = {
+        night.parkings[n].vehicle
+        for n, connector, start, end, _ in best.schedule.visits
+        if (start, end) == night.parkings[n][1:3]
+        and night.most_kw[night.parkings[n].vehicle, connector]
+        == night.best_kw[night.parkings[n].vehicle]
+        and not night.uncontrolled[connector]
+    }
+    whole = np.bincount(night.parking_table[:, 0], minlength=len(night.vehicles)) == 1
+    free_choice = len(night.feeds) == 1 or not len(brief.needy)
+    return free_choice and all(n in settled and whole[n] for n in brief.needy.tolist())
+
+
+def _near(best: Powered, floor: float) -> bool:
+    schedule = best.schedule
+    ties = schedule.stakes.crew_task * len(schedule.visits)
+    return schedule.objective - floor <= NEGLIGIBLE_GAP * abs(schedule.cost.total) + ties
+
+
+class _Round:
+    def __init__(
+        self, brief: Brief, board: Board, effort: Effort, stages: Stage, random: np.random.Generator
+    ) -> None:
+        self.brief, self.board, self.effort = brief, board, effort
+        self.stages, self.random = stages, random
+        self.tries = min(effort.tries, ROUND_TRIES * max(len(brief.needy), 2) ** 2)
+
+    def run(self) -> Powered:
+        until, last_heat = self.effort.until, LAST_HEAT * self.brief.stakes.handover
+        first_heat = FIRST_HEAT * self.brief.stakes.handover
+        self._cool(1 - POLISH_SHARE, until * (1 - POLISH_SHARE), first_heat, last_heat)
+        first = self._powered()
+        if self.effort.budget.expired():
+            return first
+        # The LP shares power out better than the fitness, which opens up a few more changes.
+        self.board.adopt(first.schedule)
+        self._cool(POLISH_SHARE, until * (1 - POLISH_SHARE / 3), last_heat, last_heat / 30)
+        if Stage.WOLVES in self.stages:
+            self._hunt()
+        return min(first, self._powered(), key=objective)
+
+    def _cool(self, share: float, until: float, first_heat: float, last_heat: float) -> None:
+        """Anneal by the count of tries, or by the clock if that runs ahead."""
+        budget, tries, done = self.effort.budget, int(self.tries * share) + 1, 0
+        began, chunk = budget.time_used(), min(TRIES_BETWEEN_LOOKS, tries // 20 + 1)
+        self.effort.tries -= tries
+        while Stage.REARRANGING in self.stages and not budget.expired():
+            by_clock = (budget.time_used() - began) / max(until - began, 1e-9)
+            if (progress := max(done / tries, by_clock)) >= 1:
+                return
+            heat = first_heat * (last_heat / first_heat) ** progress
+            self.board.anneal(self.brief.needy, chunk, heat)
+            done += chunk
+
+    def _hunt(self) -> None:
+        for seats in wolves.hunting_grounds(self.board, self.random):
+            if not self.effort.budget.expired():
+                wolves.hunt(self.board, seats, self.random)
+                self.effort.tries -= wolves.TRIES_PER_HUNT * len(seats)
+
+    def _powered(self) -> Powered:
+        powered = self.brief.powered(self.board)
+        self.effort.tries -= TRIES_PER_LP + TRIES_PER_CELL * len(powered.schedule.cells)
+        return powered

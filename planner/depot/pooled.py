@@ -1,0 +1,54 @@
+"""The night with its chargers pooled: any vehicle may use any place, and swaps are instant.
+
+This LP is a relaxation. Its peaks are what the search aims for, and its prices give the bound.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.depot.bound import Prices, places, supply_kw
+from planner.depot.night import Night
+from planner.depot.power import add_needs
+from planner.depot.programme import Programme
+from planner.depot.schedule import TOLERANCE_KWH
+from planner.depot.stakes import Stakes
+from planner.depot.timeline import Floats, totals
+
+
+@dataclass(frozen=True)
+class Pooled:
+    # About the least objective that a real plan could have.
+    objective: float
+    peaks_kw: Floats
+    prices: Prices
+
+
+def pool(night: Night, stakes: Stakes) -> Pooled | None:
+    time, demand, lp = night.time, night.time.demand, Programme()
+    most_kwh = night.stay_hours * night.best_kw[:, None]
+    vehicle, step = np.nonzero(most_kwh)
+    energy = lp.add_columns(stakes.kwh_price[vehicle, step], most_kwh[vehicle, step])
+    add_needs(lp, night, stakes, vehicle, 1.0, night.room_kwh)
+
+    supply = lp.add_rows(supply_kw(night) * time.step_hours)
+    lp.put(supply[step], energy, 1.0)
+    seats = lp.add_rows(places(night) * time.step_hours)
+    lp.put(seats[step], energy, 1 / night.best_kw[vehicle])
+
+    peaks, rises = lp.add_rows(demand.free_kw), lp.add_columns(stakes.peak_price, np.inf)
+    column, row = demand.rows_of(time.step_window[step])
+    lp.put(peaks[row], energy[column], 1 / demand.window_hours)
+    lp.put(peaks, rises[demand.period], -1.0)
+
+    if (best := lp.solve()) is None:
+        return None
+    charges = totals(vehicle, best.columns[energy], len(night.vehicles)) > TOLERANCE_KWH
+    charges[[night.parkings[visit.parking].vehicle for visit in night.ongoing]] = False
+    plug_ins = night.problem.site.yard.plug_in_cost * charges.sum()
+    hopeless = most_kwh.sum(axis=1) < stakes.minimum_kwh - TOLERANCE_KWH
+    return Pooled(
+        objective=float(best.value + plug_ins + stakes.exclusion @ hopeless),
+        peaks_kw=demand.paid_kw + best.columns[rises],
+        prices=Prices(*(best.row_prices[rows] for rows in (supply, seats, peaks))),
+    )

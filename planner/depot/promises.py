@@ -1,0 +1,87 @@
+"""What a new plan takes over from the old: the visits that are promised, and the rest as a start."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from planner.depot.night import Night, Visit
+from planner.depot.schedule import TOLERANCE_KWH
+from planner.plan import Plan
+from planner.problem import Move
+
+
+class Pin(NamedTuple):
+    """A visit whose connector and start may not change, nor its end if that is `promised`."""
+
+    visit: Visit
+    end_promised: bool = False
+
+
+def ongoing_pins(night: Night) -> list[Pin]:
+    return [Pin(visit) for visit in night.ongoing]
+
+
+def promised_pins(night: Night) -> list[Pin]:
+    """The ongoing visits, and the promised moves that still make sense."""
+    pins = ongoing_pins(night)
+    for move in sorted(night.problem.promised, key=lambda move: move.at):
+        connector = night.connector_index.get(move.connector)
+        if connector is None:
+            continue
+        at = max(night.time.ticks(move.at), night.time.now)
+        unplugs = move.unplug and _pin_end(night, pins, connector, move.unplug, at)
+        start = (at if unplugs else night.time.ticks(move.at)) + night.swap * bool(move.unplug)
+        if visit := _promised_visit(night, move, connector, max(start, at)):
+            pins.append(Pin(visit))
+    return pins
+
+
+def _pin_end(night: Night, pins: list[Pin], connector: int, vehicle: str, at: int) -> bool:
+    parking = night.parking_at(vehicle, at)
+    for n, (visit, _) in enumerate(pins):
+        there = (visit.parking, visit.connector) == (parking, connector)
+        if there and visit.start <= at < visit.end and _crew_can(night, connector, at):
+            pins[n] = Pin(visit._replace(end=at), end_promised=True)
+            return True
+    return False
+
+
+def _promised_visit(night: Night, move: Move, connector: int, start: int) -> Visit | None:
+    start = max(start, int(night.free_at[connector]))
+    n = night.parking_at(move.plug_in or "", start)
+    if n is None or any((v.parking, v.connector) == (n, connector) for v in night.ongoing):
+        return None
+    parking = night.parkings[n]
+    if move.by_driver and parking.attended and night.free_at[connector] <= parking.start:
+        start = parking.start
+    visit = Visit(n, connector, start, parking.end)
+    possible = night.by_driver(visit) or _crew_can(night, connector, start)
+    return visit if possible and night.need_kwh[parking.vehicle] > TOLERANCE_KWH else None
+
+
+def _crew_can(night: Night, connector: int, at: int) -> bool:
+    return bool(at >= night.hands_off[connector]) and night.is_staffed(at)
+
+
+def kept_pins(pins: Sequence[Pin], visits: Sequence[Visit]) -> list[Pin]:
+    """Those pins that the visits honour."""
+    ends = {visit._replace(end=0): visit.end for visit in visits}
+    return [
+        Pin(visit, end_promised and ends[visit._replace(end=0)] == visit.end)
+        for visit, end_promised in pins
+        if visit._replace(end=0) in ends
+    ]
+
+
+def inherited_visits(night: Night, plan: Plan | None) -> Iterator[Visit]:
+    """What is left of an earlier plan's sessions, cut to the stays as they are now."""
+    for session in plan.sessions if plan else ():
+        connector = night.connector_index.get(session.connector)
+        start, end = night.time.ticks(session.plug_in), night.time.ticks(session.unplug)
+        overlaps = [
+            (min(end, night.parkings[n].end) - max(start, night.parkings[n].start), n)
+            for n in night.parkings_by_id.get(session.vehicle, ())
+        ]
+        overlap, n = max(overlaps, default=(0, 0))
+        if overlap > 0 and connector is not None:
+            start = max(start, night.parkings[n].start)
+            yield Visit(n, connector, start, start + overlap)

@@ -1,0 +1,161 @@
+"""The search's working state, as the stages see it from Python."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from planner.depot.night import Night, Visit
+from planner.depot.promises import Pin
+from planner.depot.schedule import TOLERANCE_KWH, Schedule
+from planner.depot.search import kernels
+from planner.depot.search.layout import empty_queues, unused_supply
+from planner.depot.search.queues import NONE
+from planner.depot.stakes import Stakes
+from planner.depot.timeline import Floats, Ints, totals
+
+# As a toll: keep a change whatever it costs, or only find out what it would.
+ALWAYS = -np.inf
+NEVER = np.inf
+# In handovers: how far a change may seem to miss and still be priced.
+MARGIN = 3.0
+STRETCHES = 8
+
+_PIN = ["ongoing", "home", "pinned_start", "pinned_end"]
+
+
+class Board:
+    """It begins with the pins, and with as many of `visits` as still keep the yard's rules."""
+
+    def __init__(
+        self, night: Night, stakes: Stakes, pins: Sequence[Pin], visits: Iterable[Visit], seed: int
+    ) -> None:
+        self.night, self.stakes = night, stakes
+        loose = _beside(pins, visits)
+        self.queues = empty_queues(night, stakes, [*(pin.visit for pin in pins), *loose], seed)
+        self.supply = unused_supply(night, stakes, self.queues)
+        self.seats = self.queues.seats[: self.queues.first_post]
+        self.vehicles = self.queues.vehicles[: self.queues.fleet]
+        # The vehicles that have any time at the depot.
+        self.parked: Ints = np.flatnonzero(self.vehicles["steps"])
+        self._free = np.searchsorted(self.seats["parking"], np.arange(len(night.parkings))).tolist()
+        for pin in pins:
+            self._pin(pin)
+        for visit in loose:
+            self._add(visit)
+
+    def _pin(self, pin: Pin) -> None:
+        visit, s = pin.visit, self._free[pin.visit.parking]
+        end = visit.end if pin.end_promised else NONE
+        self.seats[_PIN][s] = (visit.ongoing, visit.connector, visit.start, end)
+        if not self._add(visit):
+            self.seats[_PIN][s] = (False, NONE, NONE, NONE)
+
+    def _add(self, visit: Visit) -> bool:
+        q, s = self.queues, self._free[visit.parking]
+        before, after, start = q.first_post + visit.connector, q.seats["after"], q.seats["start"]
+        while after[before] < q.first_post and start[after[before]] <= visit.start:
+            before = int(after[before])
+        added = self._try_one(kernels.SEAT, s, before, visit.start, visit.end, ALWAYS)
+        self._free[visit.parking] += added
+        return added
+
+    def _try_one(
+        self, kind: int, seat: int, before: int, start: int, end: int, toll: float
+    ) -> bool:
+        edit = np.array([[(kind, seat, before, start, end, 0, 0, 0)]], kernels.EDIT)
+        return kernels.try_edits(self.queues, self.supply, edit, toll, np.zeros(1))
+
+    def anneal(self, focus: Ints, tries: int, heat: float = 0.0, toll: float = 0.0) -> float:
+        margin = MARGIN * self.stakes.handover
+        return kernels.anneal(self.queues, self.supply, focus, tries, heat, toll, margin)
+
+    def try_places(self, seats: Ints, befores: Ints, kwh: float, aim_kwh: float) -> bool:
+        """Squeeze one of the seats in after one of `befores`, the best way, if that pays."""
+        edits = np.zeros((len(seats), len(befores), 2), kernels.EDIT)
+        edits["kind"], edits["kwh"], edits["aim_kwh"] = kernels.SQUEEZE, kwh, aim_kwh
+        edits["seat"], edits["before"] = seats[:, None, None], befores[:, None]
+        edits["share_before"] = (0.0, 1.0)
+        trials, costs = edits.reshape(-1, 1), np.zeros(edits.size)
+        return bool(edits.size) and kernels.try_edits(self.queues, self.supply, trials, 0.0, costs)
+
+    def try_stretch(self, vehicle: int, aim_kwh: float) -> bool:
+        """Lengthen the vehicle's visits and keep every order, the best of a few ways, if that pays."""
+        edits = np.zeros((STRETCHES, 1), kernels.EDIT)
+        edits["kind"], edits["aim_kwh"] = kernels.STRETCH, aim_kwh
+        edits["seat"] = self.vehicles["first_seat"][vehicle]
+        return kernels.try_edits(
+            self.queues, self.supply, edits, self.stakes.crew_task, np.zeros(STRETCHES)
+        )
+
+    def try_times(self, seats: Ints, ends: Ints, toll: float) -> Floats:
+        """What each row of `ends` would add to the cost. The best is kept if it saves `toll`."""
+        edits, costs = np.zeros(ends.shape, kernels.EDIT), np.zeros(len(ends))
+        edits["kind"], edits["seat"], edits["end"] = kernels.RETIME, seats, ends
+        kernels.try_edits(self.queues, self.supply, edits, toll, costs)
+        return costs
+
+    def try_drop(self, seat: int) -> bool:
+        return self._try_one(kernels.DROP, seat, NONE, 0, 0, 0.0)
+
+    def in_use(self) -> Ints:
+        """The seats that are visits, in the order that `Cells` keeps them."""
+        used = np.flatnonzero(self.seats["connector"] != NONE)
+        seats = self.seats[used]
+        return used[np.lexsort((seats["end"], seats["start"], seats["parking"]))]
+
+    def visits(self) -> list[Visit]:
+        rows = self.seats[["parking", "connector", "start", "end", "ongoing"]][
+            self.in_use()
+        ].tolist()
+        return [Visit(n, c, start, end, bool(ongoing)) for n, c, start, end, ongoing in rows]
+
+    def lacking_kwh(self, of: str = "need") -> Floats:
+        """By vehicle: what the fitness finds missing of its `need` or its `minimum`."""
+        lacking = self.vehicles[of] - self.vehicles["charged"]
+        return np.where((lacking > TOLERANCE_KWH) & (self.vehicles["steps"] > 0), lacking, 0.0)
+
+    def aim_at(self, peaks_kw: Floats) -> None:
+        """Charge everyone anew, with these peaks free and a price on going over."""
+        self._set_windows(peaks_kw, np.zeros(self.supply.kw.shape))
+        self._set_powers(np.zeros(self.supply.kw.shape))
+        used = self.in_use()
+        self.try_times(used, self.seats["end"][None, used], ALWAYS)
+
+    def adopt(self, schedule: Schedule) -> None:
+        """Take over the LP's powers and peaks, for a schedule of the present visits."""
+        cells, night, stakes = schedule.cells, self.night, self.stakes
+        at = self.in_use()[cells.visit[cells.piece_cell]], cells.piece_step
+        kw, kwh = np.zeros(self.supply.kw.shape), np.zeros(self.supply.kw.shape)
+        kw[at], kwh[at] = schedule.kw[cells.piece_cell], schedule.piece_kwh
+        self._set_windows(schedule.peaks_kw, kwh)
+        self._set_powers(kw)
+        spent = schedule.piece_kwh * stakes.kwh_price[cells.piece_vehicle, cells.piece_step]
+        self.vehicles["spent"] = totals(cells.piece_vehicle, spent, len(self.vehicles))
+        tapered = np.maximum(self.vehicles["need"] / np.maximum(night.need_kwh, 1e-9), 1.0)
+        self.vehicles["charged"] = schedule.charged_kwh * tapered
+
+    def _set_windows(self, peaks_kw: Floats, seat_kwh: Floats) -> None:
+        time, demand, window_kwh = self.night.time, self.night.time.demand, self.supply.window_kwh
+        window_kwh[:] = np.inf
+        free_kwh = (peaks_kw[demand.period] - demand.fixed_kw) * demand.window_hours
+        np.minimum.at(window_kwh, demand.window, free_kwh)
+        window_kwh -= totals(time.step_window, seat_kwh.sum(axis=0), len(window_kwh))
+
+    def _set_powers(self, kw: Floats) -> None:
+        night, supply, used = self.night, self.supply, self.in_use()
+        supply.kw[:], supply.held_kw[:] = kw, 0.0
+        np.maximum.at(supply.held_kw, self.seats["connector"][used], kw[used])
+        supply.spare_kw[:] = night.feeder_kw[:, night.time.step_slot] - night.feeds @ supply.held_kw
+        self.vehicles["charged"] = self.vehicles["spent"] = 0.0
+
+
+def _beside(pins: Sequence[Pin], visits: Iterable[Visit]) -> list[Visit]:
+    """The visits that no pin stands for, in order of time. A pin stands for the first of its kind."""
+    pinned = [(pin.visit.parking, pin.visit.connector) for pin in pins]
+    loose = []
+    for visit in sorted(visits, key=lambda visit: visit.start):
+        if (visit.parking, visit.connector) in pinned:
+            pinned.remove((visit.parking, visit.connector))
+        else:
+            loose.append(visit._replace(ongoing=False))
+    return loose

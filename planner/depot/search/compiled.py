@@ -1,0 +1,91 @@
+"""How the inner loops are compiled, and kept compiled between runs."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+from zlib import crc32
+
+from numba import njit, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    models,
+    register_jitable,
+    register_model,
+)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Fields = TypeVar("Fields")
+
+# The loops allocate nothing. Without reference counts they compile and run several times faster.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_checksums: dict[str, int] = {}
+
+
+def inner(function: Function) -> Function:
+    """For a function that compiled code calls."""
+    _note_source(function)
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """For a function that Python calls. It is cached, with all that it calls."""
+    _note_source(function)
+    # Numba notices edits to the function's own file only, so the name carries all the others.
+    function.__qualname__ += f"_{sum(_checksums.values()):x}"
+    try:
+        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        # Neither the installation nor the user's cache folder can be written to.
+        return cast(Function, njit(**_OPTIONS)(function))
+
+
+def _note_source(function: Callable[..., Any]) -> None:
+    module = inspect.getmodule(function)
+    if module is not None and module.__name__ not in _checksums:
+        _checksums[module.__name__] = crc32(inspect.getsource(module).encode())
+
+
+class _Reference(types.Type):
+    """A named tuple that is passed by address. Numba would copy all its fields on every call."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"&{target.instance_class.__name__}")
+
+
+@register_model(_Reference)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, reference: _Reference) -> None:
+        super().__init__(
+            manager, reference, manager[reference.target].get_value_type().as_pointer()
+        )
+
+
+@infer_getattr
+class _ReferenceFields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return reference.target[reference.target.fields.index(name)]
+
+
+@lower_getattr_generic(_Reference)
+def _load_field(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
+    return builder.load(
+        cgutils.gep_inbounds(builder, address, 0, reference.target.fields.index(name))
+    )
+
+
+def _address_of(typing_context: Any, fields: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return _Reference(fields)(fields), generate
+
+
+# In a kernel, `by_reference(fields)` reads like `fields`, until the kernel returns.
+by_reference: Callable[[Any], Any] = intrinsic(_address_of)

@@ -1,0 +1,148 @@
+"""A night laid out as the arrays that the compiled code works on, with every queue empty."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from planner.depot.night import Night, Visit
+from planner.depot.search.fitness import STEP, UNDO, Supply
+from planner.depot.search.queues import NONE, SEAT, STATE, VEHICLE, WISH, Queues, Records
+from planner.depot.stakes import Stakes
+from planner.depot.timeline import HOUR, MINUTE, Floats, Ints
+from planner.site import Vehicle
+
+SEATS_PER_PARKING = 2
+# Going over the peak is priced as if the rise were put to use for this long.
+OVERFLOW_HOURS = 4.0
+
+
+def empty_queues(night: Night, stakes: Stakes, visits: Sequence[Visit], seed: int) -> Queues:
+    """It has seats enough for `visits`, and one to spare in each parking."""
+    seats = _seats(night, visits)
+    vehicles = _vehicles(night, stakes, seats["vehicle"])
+    state = np.zeros(1, STATE)
+    state["random"] = (seed * 0x9E3779B97F4A7C15 + 1) % (1 << 63)
+    crew_size = night.problem.site.yard.crew_size
+    return Queues(
+        seats=seats,
+        saved_seats=seats.copy(),
+        vehicles=vehicles,
+        saved_vehicles=vehicles.copy(),
+        touched=np.zeros(len(vehicles), dtype=np.int64),
+        # Each of the changes made at once may ask for every handover twice over.
+        wishes=np.empty(32 * len(seats), WISH),
+        state=state,
+        most_kw=np.ascontiguousarray(night.most_kw),
+        shifts=_shifts(night),
+        fleet=len(night.vehicles),
+        first_post=len(seats) - len(night.free_at),
+        now=night.time.now,
+        slot=int(night.time.slot_edges[1]),
+        swap=night.swap,
+        crew_size=NONE if crew_size is None else crew_size,
+    )
+
+
+def _seats(night: Night, visits: Sequence[Visit]) -> Records:
+    table, connectors = night.parking_table, np.arange(len(night.free_at))
+    taken = np.bincount([visit.parking for visit in visits], minlength=len(table))
+    parking = np.repeat(np.arange(len(table)), np.maximum(taken + 1, SEATS_PER_PARKING))
+    seats = np.zeros(len(parking) + len(connectors), SEAT)
+    for unset in ("home", "pinned_start", "pinned_end", "connector", "plug_task", "unplug_task"):
+        seats[unset] = NONE
+    own, posts = seats[: len(parking)], seats[len(parking) :]
+    own["parking"], posts["parking"] = parking, NONE
+    own["vehicle"], own["parked"], own["leaves"], own["attended"] = table[parking].T
+    posts["vehicle"], posts["connector"] = len(night.vehicles) + connectors, connectors
+    posts["before"] = posts["after"] = len(parking) + connectors
+    posts["parked"] = night.hands_off
+    posts["leaves"] = posts["end"] = night.free_at - night.swap
+    return seats
+
+
+def _vehicles(night: Night, stakes: Stakes, owners: Ints) -> Records:
+    vehicles = np.zeros(len(night.vehicles) + len(night.free_at), VEHICLE)
+    edges = np.searchsorted(owners, np.arange(len(vehicles) + 1))
+    vehicles["first_seat"], vehicles["last_seat"] = edges[:-1], edges[1:]
+    fleet = vehicles[: len(night.vehicles)]
+    fleet["steps"] = (night.stay_hours > 0).sum(axis=1)
+    fleet["exclusion"], fleet["under"], fleet["short"] = (
+        stakes.exclusion,
+        stakes.under,
+        stakes.short,
+    )
+    fleet["minimum"] = with_taper(night, stakes.minimum_kwh)
+    fleet["need"] = fleet["aim"] = with_taper(night, night.need_kwh)
+    fleet["room"] = np.maximum(fleet["need"], night.room_kwh * (stakes.kwh_price < 0).any(axis=1))
+    return vehicles
+
+
+def with_taper(night: Night, kwh: Floats) -> Floats:
+    """The fitness knows no taper, so the time that it loses is counted as more energy."""
+    longer_kwh, hours = kwh.copy(), int(night.time.slot_edges[1]) / HOUR
+    for n, vehicle in enumerate(night.vehicles):
+        if vehicle.taper_from_percent < 100 and night.best_kw[n]:
+            stored_kwh = night.problem.stays[n].arrival_kwh
+            aim_kwh = stored_kwh + kwh[n] * vehicle.efficiency
+            floor_kw = night.least_kw[n].min()
+            longer_kwh[n] += _lost_kwh(
+                vehicle, stored_kwh, aim_kwh, night.best_kw[n], floor_kw, hours
+            )
+    return longer_kwh
+
+
+def _lost_kwh(
+    vehicle: Vehicle, stored_kwh: float, aim_kwh: float, kw: float, floor_kw: float, hours: float
+) -> float:
+    """Go back from the aim slot by slot, each at the power that the battery takes at its end."""
+    lost_kwh, level_kwh = 0.0, aim_kwh - 1e-9
+    while (
+        level_kwh > stored_kwh
+        and (taken_kw := max(vehicle.accepts_kw(level_kwh), floor_kw, 0.1)) < kw
+    ):
+        span_hours = min(hours, (level_kwh - stored_kwh) / (taken_kw * vehicle.efficiency))
+        lost_kwh += (kw - taken_kw) * span_hours
+        level_kwh -= taken_kw * vehicle.efficiency * hours
+    return lost_kwh
+
+
+def _shifts(night: Night) -> Ints:
+    staffed, minutes = night.staffed, np.arange(len(night.staffed))
+    before = np.maximum.accumulate(np.where(staffed, minutes, NONE))
+    after = np.minimum.accumulate(np.where(staffed, minutes, len(minutes))[::-1])[::-1]
+    return np.column_stack((before, after))
+
+
+def unused_supply(night: Night, stakes: Stakes, queues: Queues) -> Supply:
+    time = night.time
+    steps = np.zeros(len(time.step_slot), STEP)
+    steps["start"], steps["end"] = time.step_edges[:-1], time.step_edges[1:]
+    steps["window"] = time.step_window
+    minutes = np.arange(len(night.staffed)) * MINUTE
+    parked_price = np.where(night.stay_hours > 0, stakes.kwh_price, np.inf)
+    return Supply(
+        steps=steps,
+        step_at_minute=np.searchsorted(time.step_edges[1:-1], minutes, "right"),
+        price=np.ascontiguousarray(stakes.kwh_price),
+        cheapest=np.argsort(parked_price, axis=1, kind="stable"),
+        least_kw=np.minimum(night.least_kw, night.most_kw) - 1e-9,
+        kw=np.zeros((queues.first_post, len(steps))),
+        held_kw=np.zeros((len(night.free_at), len(steps))),
+        spare_kw=np.ascontiguousarray(night.feeder_kw[:, time.step_slot]),
+        feeders=_tight_feeders(night),
+        window_kwh=np.full(len(time.demand.window_edges), np.inf),
+        # A change may release every seat's power in every step, and set it three times.
+        log=np.empty(4 * (int(queues.vehicles["steps"].sum()) + 3 * len(queues.seats)), UNDO),
+        overflow_price=float(stakes.peak_price.max(initial=0.0)) / OVERFLOW_HOURS,
+        plug_in_cost=float(night.problem.site.yard.plug_in_cost),
+        crew_task=stakes.crew_task,
+    )
+
+
+def _tight_feeders(night: Night) -> Ints:
+    tight = night.feeds @ night.most_kw.max(axis=0, initial=0.0) > night.feeder_kw.min(axis=1)
+    connector, feeder = np.nonzero((night.feeds & tight[:, None]).T)
+    place = np.arange(len(connector)) - np.searchsorted(connector, connector)
+    feeders = np.full((len(night.free_at), place.max(initial=0) + 2), NONE)
+    feeders[connector, place] = feeder
+    return feeders
