@@ -8,6 +8,7 @@ are drawn or assumed here.
 
 import argparse
 import json
+import math
 import random
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -73,7 +74,7 @@ class Case:
     vehicles: int
     # Set so that the load needs as many vehicles as the paper used.
     mean_weight_kg: int
-    # How far east, west, north or south a customer may be. Set so that routes match its own.
+    # Customers lie within this of the depot. Set so that routes are as long as the paper's.
     reach_km: float
     chargers: int = 3
     yard_work: bool = False
@@ -85,7 +86,7 @@ class Case:
         return f"case-{self.number}" + "-yard-work" * self.yard_work
 
 
-CASES = (Case(1, 15, 4, 3, 23, 45), Case(2, 21, 5, 5, 33, 60), Case(3, 50, 8, 8, 29, 62))
+CASES = (Case(1, 15, 4, 3, 23, 50), Case(2, 21, 5, 5, 33, 65), Case(3, 50, 8, 8, 29, 68))
 
 
 def write_case(case: Case, folder: Path) -> None:
@@ -162,7 +163,8 @@ def _customer(case: Case, n: int, draw: random.Random) -> dict[str, object]:
 
 
 def _place(draw: random.Random, reach_km: float) -> dict[str, float]:
-    return {axis: round(draw.uniform(-reach_km, reach_km), 1) for axis in "xy"}
+    km, bearing = reach_km * math.sqrt(draw.random()), draw.uniform(0, math.tau)
+    return {"x": round(km * math.sin(bearing), 1), "y": round(km * math.cos(bearing), 1)}
 
 
 def _quarter(draw: random.Random, least_hours: float, most_hours: float) -> float:

@@ -9,7 +9,7 @@ from rich.console import Console
 from adapters.errors import BadInput
 from adapters.files.plan_json import cost_document, plan_document
 from adapters.files.route_export import day_plan_document, routes_csv, routes_geojson
-from depotwatt.searching import routing_work, search_budget, warm_up_routing
+from depotwatt.searching import day_work, search_budget, warm_up_routing
 from depotwatt.terminal.plan import print_plan
 from depotwatt.terminal.routes import print_day_plan
 from planner.depot.baseline import baseline_plan
@@ -80,7 +80,7 @@ def show_day(problem: Problem, orders: Orders, request: Request) -> None:
 
 
 def _search_day(problem: Problem, orders: Orders, request: Request, baseline: bool) -> DayPlan:
-    work = routing_work(len(orders.customers)) + len(problem.stays) / 12
+    work = day_work(len(orders.customers), len(problem.stays))
     title = "Planning the baseline" if baseline else "Planning the routes and the night"
     with search_budget(request.seconds, work, title) as budget:
         search = baseline_day if baseline else plan_day

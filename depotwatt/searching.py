@@ -26,6 +26,10 @@ def routing_work(customers: int) -> float:
     return min(45.0, max(2.0, customers / 10))
 
 
+def day_work(customers: int, vehicles: int) -> float:
+    return routing_work(customers) + min(10.0, vehicles / 12)
+
+
 def deadline(seconds: float) -> Budget:
     """From now. It has more work than a machine does in the time, so the clock sets the pace."""
     began = time.monotonic()

@@ -37,7 +37,7 @@ def main(args: Namespace) -> int:
     from adapters.files.site import load_settings
     from depotwatt.planning import Request, show_day, show_night
 
-    settings = load_settings(args.site)
+    settings = load_settings(args.site, live=False)
     day = read_day(args.day, settings.site, table_options(args))
     for note in (*settings.warnings, *day.notes):
         print(f"depotwatt: {note}", file=sys.stderr)

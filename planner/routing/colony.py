@@ -26,7 +26,7 @@ from planner.routing.network import FEW_CUSTOMERS, Network, Tours, Van
 ANTS = 10
 GLOBAL_EVAPORATION = 0.3
 # The level that the best solution's trails tend to. All trails start at 1.
-RICHEST_TRAIL = 200.0
+RICHEST_TRAIL = 30.0
 # The shares of a search that go to the first solution and, at most, to removing vans.
 OPENING_SHARE, FLEET_SHARE = 0.02, 0.4
 # A warm start is heated less, so that it is not forgotten.
@@ -128,7 +128,7 @@ class Colony:
             cost = ants.walk(self._model, self._ant, self._scratch, self._trails)
             walks.append((cost, read_tours(self._ant)))
             settle_work(self._model, effort)
-        return min(walks)
+        return min(walks, key=lambda walk: walk[0])
 
     def _offer(self, tours: Tours, estimate: float) -> float:
         cost = self._judge(tours, estimate)

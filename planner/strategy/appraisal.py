@@ -4,6 +4,7 @@ that makes up what the night does not give.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from planner.plan import Cost, Plan
 from planner.problem import Problem, Stay
@@ -19,6 +20,12 @@ DepotPlanner = Callable[[Problem, Plan | None], Plan]
 # A shortfall's price is corrected when it proves wrong by more than this factor.
 PRICE_ERROR = 1.15
 NO_ROOM = "no vehicle has the room, the time and the charge for it beside its other customers"
+
+
+class Appraisal(NamedTuple):
+    plan: DayPlan
+    # The night that showed what the depot can give: the plan's own, or one that failed a route.
+    evidence: Plan
 
 
 class Appraiser:
@@ -39,7 +46,7 @@ class Appraiser:
 
     def appraise(
         self, tours: Assignment, plan_depot: DepotPlanner, warm_start: Plan | None, passes: int
-    ) -> DayPlan:
+    ) -> Appraisal:
         """Plan the night up to `passes` times, each with what the last has shown.
 
         A detour is paid for whole, however few kWh it is made for. So where a vehicle leaves
@@ -47,17 +54,21 @@ class Appraiser:
         """
         reasons, prices, plans = dict(self._reasons), dict[str, float](), []
         duties = [self._duty(vehicle, tour) for vehicle, tour in tours.items() if tour]
+        failed_night = None
         for _ in range(passes):
             night = warm_start = plan_depot(self._problem(duties, prices), warm_start)
             kwh = {outlook.vehicle: outlook.departure_kwh for outlook in night.outlooks}
             kept = [self._trimmed(duty, kwh[duty.vehicle], reasons) for duty in duties]
             asked, duties = duties, [duty for duty in kept if duty]
             plans.append(self._day_plan(duties, night, kwh, reasons))
+            if duties != asked:
+                failed_night = failed_night or night
             corrections = _corrections(duties, kwh, prices)
             if duties == asked and not corrections:
                 break
             prices |= corrections
-        return min(reversed(plans), key=lambda plan: plan.objective)
+        best = min(reversed(plans), key=lambda plan: plan.objective)
+        return Appraisal(best, failed_night or best.depot)
 
     def _duty(self, vehicle: str, tour: Tour) -> Duty:
         if (vehicle, tour) not in self._duties:

@@ -7,7 +7,7 @@ from planner.depot.solve import plan_depot
 from planner.plan import Plan
 from planner.problem import Problem
 from planner.routing.effort import Effort
-from planner.strategy.appraisal import Appraiser
+from planner.strategy.appraisal import Appraisal, Appraiser
 from planner.strategy.day import Assignment, Day
 from planner.strategy.day_plan import DayPlan
 
@@ -33,12 +33,12 @@ class Judge:
         self._costs: dict[frozenset[object], float] = {}
         self._glance_work = GLANCE_WORK * len(day.stays)
         self._work_done = 0.0
-        self._best: DayPlan | None = None
+        self._best: Appraisal | None = None
         self._best_tours: Assignment = {}
         self._least_estimate = inf
 
     @property
-    def best(self) -> DayPlan:
+    def best(self) -> Appraisal:
         if self._best is None:
             self.appraise({})
             return self.best
@@ -57,9 +57,13 @@ class Judge:
         if self._best is None:
             return self.appraise(tours)
         affordable = self._work_done <= GLANCES_SHARE * self._effort.all_work_done
-        if affordable and excess <= PROMISING * self._best.cost.total and not self._effort.over:
+        if (
+            affordable
+            and excess <= PROMISING * self._best.plan.cost.total
+            and not self._effort.over
+        ):
             return self.appraise(tours)
-        return self._best.objective + max(excess, 1e-6)
+        return self._best.plan.objective + max(excess, 1e-6)
 
     def appraise(self, tours: Assignment) -> float:
         key = frozenset(tours.items())
@@ -70,7 +74,7 @@ class Judge:
     def polish(self) -> DayPlan:
         """Plan the best tours' night with care."""
         self._plan(self._best_tours, inf, FINAL_PASSES)
-        return self.best
+        return self.best.plan
 
     def _plan(self, tours: Assignment, most_work: float, passes: int) -> float:
         def plan_night(problem: Problem, warm_start: Plan | None) -> Plan:
@@ -81,14 +85,13 @@ class Judge:
                 return baseline_plan(problem)
             return plan_depot(problem, budget, self._seed, warm_start)
 
-        known, steps = self._best or self._day.earlier, self._appraiser.steps
+        known = self._best.plan if self._best else self._day.earlier
+        warm_start, steps = known.depot if known else None, self._appraiser.steps
         all_tours = {**self._day.loaded, **tours}
-        plan = self._appraiser.appraise(
-            all_tours, plan_night, known.depot if known else None, passes
-        )
+        found = self._appraiser.appraise(all_tours, plan_night, warm_start, passes)
         public_work = (self._appraiser.steps - steps) / STEPS_PER_WORK
         self._effort.spend(public_work)
         self._work_done += public_work
-        if self._best is None or plan.objective < self._best.objective:
-            self._best, self._best_tours = plan, tours
-        return plan.objective
+        if self._best is None or found.plan.objective < self._best.plan.objective:
+            self._best, self._best_tours = found, tours
+        return found.plan.objective

@@ -3,11 +3,11 @@
 from statistics import fmean
 
 from planner.calendar import MINUTE, hours
+from planner.plan import Plan
 from planner.problem import Problem, Stay
 from planner.routing.duty import MARGIN_KWH
 from planner.routing.network import Van
 from planner.strategy.day import Day
-from planner.strategy.day_plan import DayPlan
 
 
 def hopeful_vans(day: Day) -> list[Van]:
@@ -19,15 +19,15 @@ def hopeful_vans(day: Day) -> list[Van]:
     return vans
 
 
-def proven_vans(day: Day, plan: DayPlan) -> list[Van]:
+def proven_vans(day: Day, night: Plan) -> list[Van]:
     """With what a depot plan has shown: its price of a kWh, and its shares if it ran short."""
-    outlooks = {outlook.vehicle: outlook for outlook in plan.depot.outlooks}
+    outlooks = {outlook.vehicle: outlook for outlook in night.outlooks}
     if any(outlook.missing_kwh > MARGIN_KWH for outlook in outlooks.values()):
         # A kWh that one vehicle does without spares another a public one.
         price = _public_price(day)
         return [_van(day, s, outlooks[s.vehicle].departure_kwh, price) for s in day.free_stays]
     charged_kwh = sum(o.departure_kwh - day.stays[o.vehicle].arrival_kwh for o in outlooks.values())
-    price = (plan.cost.depot_energy + plan.cost.demand) / max(charged_kwh, 1.0)
+    price = (night.cost.depot_energy + night.cost.demand) / max(charged_kwh, 1.0)
     return [_van(day, stay, _most_kwh(day.problem, stay), price) for stay in day.free_stays]
 
 

@@ -54,7 +54,7 @@ def repair_day(problem: Problem, orders: Orders, earlier: DayPlan) -> DayPlan:
     day = Day(problem, orders, earlier, locked={route.vehicle for route in earlier.routes})
     known = {unserved.customer: unserved.reason for unserved in earlier.unserved}
     reasons = {n: known.get(day.territory.ids[n], NOT_PLANNED_YET) for n in day.free_customers}
-    return Appraiser(day, reasons).appraise(day.loaded, repair_plan, earlier.depot, passes=2)
+    return Appraiser(day, reasons).appraise(day.loaded, repair_plan, earlier.depot, passes=2).plan
 
 
 def _search(day: Day, budget: Budget, seed: int, baseline: bool) -> DayPlan:
@@ -86,10 +86,10 @@ def _route(
         judge.appraise(numbering.for_day(colony.leading))
         if effort.over:
             return
-        colony.refit(proven_vans(day, judge.best))
+        colony.refit(proven_vans(day, judge.best.evidence))
         judge.forget_estimates()
         start = numbering.for_colony(
-            {route.vehicle: day.territory.tour(route.customers) for route in judge.best.routes}
+            {route.vehicle: day.territory.tour(route.customers) for route in judge.best.plan.routes}
         )
 
 
