@@ -11,7 +11,7 @@ from rich.text import Text
 
 from adapters.web.wording import Words, count, kw, kwh, number
 from planner.calendar import hours
-from planner.plan import Cost, Plan
+from planner.plan import Cost, Outlook, Plan
 from planner.problem import Move
 from planner.site import Site
 
@@ -32,24 +32,33 @@ def print_plan(console: Console, site: Site, plan: Plan, baseline: Plan | None =
     fleet = f"{count(len(plan.outlooks), 'vehicle')} on {count(len(site.chargers), 'charger')}"
     console.print(Text.assemble((site.id, "bold"), f": {fleet}, from {words.moment(plan.start)}"))
     console.print(_verdict(plan))
-    if plan.sessions:
-        console.print(_sessions(words, plan))
-    _print_section(
-        console, "Yard tasks", ((words.near(m.at, plan.start), _task(site, m)) for m in plan.moves)
-    )
-    _print_section(console, "Vehicles", ((o.vehicle, o.sentence) for o in plan.outlooks))
-    misses = (
-        (o.vehicle, f"{o.reason[:1].upper()}{o.reason[1:]}: {o.cure}.")
-        for o in plan.outlooks
-        if o.reason
-    )
-    _print_section(console, "Leaving short", misses)
+    print_yard(console, site, plan)
+    short = (outlook for outlook in plan.outlooks if outlook.reason)
+    print_section(console, "Leaving short", ((o.vehicle, _miss(o)) for o in short))
     console.print(cost_table(words, plan.cost, baseline.cost if baseline else None))
+    print_peak(console, site, plan)
+    if plan.sessions and not any(outlook.excluded for outlook in plan.outlooks):
+        bound = f"No plan costs less than {words.money(plan.lower_bound)}"
+        console.print(Text(f"{bound}, so this one is within {plan.gap:.1%} of the best."))
+
+
+def print_yard(console: Console, site: Site, plan: Plan) -> None:
+    """Who is on which charger, what the crew does, and each vehicle's sentence."""
+    words = Words(site)
+    console.print(_sessions(words, plan) if plan.sessions else "")
+    tasks = ((words.near(move.at, plan.start), _task(site, move)) for move in plan.moves)
+    print_section(console, "Yard tasks", tasks)
+    print_section(console, "Vehicles", ((o.vehicle, o.sentence) for o in plan.outlooks))
+
+
+def print_peak(console: Console, site: Site, plan: Plan) -> None:
     if plan.sessions:
         peak_kw = max(slot.building_kw + slot.charging_kw for slot in plan.slots)
         console.print(f"The site peaks at {kw(peak_kw)}; its limit is {kw(site.grid_limit_kw)}.")
-        bound = f"No plan costs less than {words.money(plan.lower_bound)}"
-        console.print(Text(f"{bound}, so this one is within {plan.gap:.1%} of the best."))
+
+
+def _miss(outlook: Outlook) -> str:
+    return f"{outlook.reason[:1].upper()}{outlook.reason[1:]}: {outlook.cure}."
 
 
 def cost_table(words: Words, cost: Cost, baseline: Cost | None) -> Table:
@@ -103,7 +112,7 @@ def _steps(move: Move, label: str) -> Iterator[str]:
         yield f"plug in {move.plug_in}{where}{' (its driver)' * move.by_driver}"
 
 
-def _print_section(console: Console, title: str, rows: Iterable[tuple[str, str]]) -> None:
+def print_section(console: Console, title: str, rows: Iterable[tuple[str, str]]) -> None:
     table = Table.grid(padding=(0, 2))
     table.add_column(no_wrap=True)
     for row in rows:
