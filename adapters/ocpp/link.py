@@ -20,7 +20,7 @@ from adapters.ocpp.steering import Steering
 from adapters.ocpp.transactions import TransactionIds, Transactions
 from adapters.settings import ChargerSettings, OcppSettings
 from agent.commands import Order, SetLease, StartRemotely
-from agent.events import ChargerConnected, ChargerLost, Event, OrderAnswered, StatusChanged
+from agent.events import ChargerConnected, ChargerLost, Event, Metered, OrderAnswered, StatusChanged
 from agent.state import ChargerState, Depot
 from planner.site import Charger
 
@@ -103,8 +103,10 @@ class Link:
             self.shapes.transaction_ended(now)
         elif events and isinstance(status := events[0], StatusChanged):
             self._own_status = self._own_status if status.connector.number else status
-        if clock_was_right != (self.clock.error is None) and self.shapes.in_use:
-            # What it holds was written for another clock.
+        sample = events[-1] if events else None
+        new_kind = isinstance(sample, Metered) and self._steering.changes_kind_after(sample)
+        new_clock = clock_was_right != (self.clock.error is None) and self.shapes.in_use
+        if new_kind or new_clock:
             events += self._with_own_status([ChargerConnected(now, self.charger.id)])
         return reply, events
 

@@ -133,7 +133,8 @@ class Setup:
         yield from self._sweep()
         if "questions" in self._dropped:
             yield Chore("second questions", "all keys", Call("GetConfiguration", {}))
-        yield from self._metering()
+        if self._settings.configure_meter:
+            yield from self._metering()
 
     def _triggers(self) -> Iterator[Chore]:
         """A reconnect brings no status unless it changed, and we may have restarted since."""

@@ -35,7 +35,7 @@ class Shapes:
         self._settings = settings
         self._connectors = connectors
         self._capabilities = Capabilities()
-        self._clock_is_wrong = False
+        self._clock_is_wrong = self._ignores_absolute = False
         self._silences: Counter[tuple[str, str]] = Counter()
         # Those of the silences after which the charger has not been heard at all.
         self._unconfirmed: Counter[tuple[str, str]] = Counter()
@@ -59,6 +59,17 @@ class Shapes:
         self._capabilities, self._clock_is_wrong = capabilities, clock_is_wrong
         self._learned_at = now
         self._silences.clear()
+        self._forget()
+
+    def distrust_absolute(self) -> bool:
+        """It accepts limits and does not keep to them. True if Relative ones are left to try."""
+        if self._ignores_absolute or self._best().kind == "Relative" or self._settings.profile_kind:
+            return False
+        self._ignores_absolute = True
+        self._forget()
+        return True
+
+    def _forget(self) -> None:
         self.default = self.lease = self._transaction_lease = None
 
     def accepted(self, shape: Shape, now: datetime, *, for_lease: bool) -> None:
@@ -163,9 +174,10 @@ class Shapes:
     def _best(self) -> Shape:
         highest = self._capabilities.max_stack_level
         level = self._settings.stack_level
+        dates_are_useless = self._clock_is_wrong or self._ignores_absolute
         return Shape(
             "TxProfile",
-            self._settings.profile_kind or ("Relative" if self._clock_is_wrong else "Absolute"),
+            self._settings.profile_kind or ("Relative" if dates_are_useless else "Absolute"),
             self._units()[0],
             level if highest is None else min(level, highest),
             self._capabilities.max_periods or _PERIODS_IF_UNSAID,

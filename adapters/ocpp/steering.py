@@ -10,11 +10,12 @@ from adapters.ocpp.calls import Call, Ending, status_of
 from adapters.ocpp.capabilities import Capabilities
 from adapters.ocpp.clock import ChargerClock
 from adapters.ocpp.holdings import Holdings
+from adapters.ocpp.obedience import Obedience
 from adapters.ocpp.profiles import Profile, ProfileWriter, Shape
 from adapters.ocpp.shapes import Shapes
 from adapters.ocpp.transactions import Transactions
 from agent.commands import Order, SetLease
-from agent.events import ChargerConnected, Event, OrderAnswered
+from agent.events import ChargerConnected, Event, Metered, OrderAnswered
 from agent.state import ChargerState
 from planner.site import Charger
 
@@ -50,6 +51,7 @@ class Steering:
         self._transactions = transactions
         self._shapes = shapes
         self._holdings = Holdings(state, self._shapes, transactions)
+        self._obedience = Obedience(charger.voltage)
         self._capabilities = Capabilities()
         self._waiting: deque[Order] = deque()
         self._offer: _Offer | None = None
@@ -62,6 +64,9 @@ class Steering:
 
     def end_rest(self) -> None:
         self._resting_until.clear()
+
+    def changes_kind_after(self, sample: Metered) -> bool:
+        return self._obedience.is_disproved_by(sample) and self._shapes.distrust_absolute()
 
     def advance(self, capabilities: Capabilities, now: datetime) -> list[Event]:
         """Get the next offer ready, and answer the orders for which there is none."""
@@ -94,6 +99,7 @@ class Steering:
         if ending is not Ending.RESULT:
             self._shapes.went_unanswered(offer.profile.shape, link_held=ending is Ending.TIMEOUT)
         self._holdings.went_unanswered(offer.profile)
+        self._obedience.look_away()
         return self._finish(offer.order, "unknown", now, offer.profile)
 
     def abandon(self, now: datetime) -> list[Event]:
@@ -101,6 +107,7 @@ class Steering:
         orders = [*([self._offer.order] if self._offer else []), *self._waiting]
         self._offer = None
         self._waiting.clear()
+        self._obedience.look_away()
         return [OrderAnswered(now, order, "refused") for order in orders]
 
     def _begin(self, order: Order, now: datetime) -> list[Event]:
@@ -124,7 +131,8 @@ class Steering:
             offer.clearance = self._holdings.clearance_for(offer.profile)
             return []
         if refused:
-            log.warning("%s refuses every shape of %s", self._charger.id, _name(order))
+            if type(order) not in self._resting_until:
+                log.warning("%s refuses every shape of %s", self._charger.id, _name(order))
             self._resting_until[type(order)] = now + _REST
         return self._finish(order, "refused", now)
 
@@ -136,6 +144,8 @@ class Steering:
         self._resting_until.pop(type(order), None)
         if profile.shape not in self._shapes.in_use:
             log.debug("%s takes %s as %s", self._charger.id, _name(order), profile.shape)
+        if isinstance(profile.in_force, SetLease):
+            self._obedience.watch(profile.in_force, now)
         default_is_stale = self._holdings.accepted(profile, now)
         if profile.kept is not None and self._transactions.has_ended(profile.kept.transaction_id):
             # The vehicle left meanwhile, and the core takes this default to end its lease.

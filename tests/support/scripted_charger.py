@@ -3,7 +3,6 @@
 Both hold every frame of ours against the standard's own schemas.
 """
 
-import asyncio
 import json
 from base64 import b64encode
 from contextlib import asynccontextmanager, suppress

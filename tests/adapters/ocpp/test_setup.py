@@ -80,6 +80,11 @@ def test_a_meter_that_is_set_up_well_is_left_alone():
     assert Wired().talk().asked("ChangeConfiguration") == []
 
 
+def test_the_site_file_can_keep_our_hands_off_the_meter():
+    charger = Wired(keys={}, settings=ChargerSettings(configure_meter=False))
+    assert charger.talk().asked("ChangeConfiguration") == []
+
+
 def test_the_meter_is_set_up_under_the_chargers_own_spelling():
     keys = {"metervaluesampleinterval": 900, "metervaluessampleddata": f"{REGISTER}, SoC"}
     assert Wired(keys=keys).talk().asked("ChangeConfiguration") == [

@@ -194,6 +194,24 @@ def test_a_link_that_fell_silent_does_not_count_against_a_shape():
     assert (answer.in_force, answer.outlives_transaction) == (None, False)
 
 
+@pytest.mark.parametrize(
+    ("drawn_amps", "kind"),
+    [([80, 80], "Relative"), ([80, 16, 80], "Absolute"), ([17, 17, 17], "Absolute")],
+)
+def test_a_charger_that_overdraws_two_leases_in_a_row_is_tried_on_the_other_kind(drawn_amps, kind):
+    charger = Wired()
+    order = lease(charger.ready(), ("18:00", 16))
+    for amps in drawn_amps:
+        charger.order(order)
+        charger.wait(minutes=1)
+        sample = {"measurand": "Current.Import", "value": amps}
+        events = charger.say("MeterValues", meterValue=[{"sampledValue": [sample]}])
+    assert isinstance(events[-1], ChargerConnected) == (kind == "Relative")
+    charger.order(SetDefault(S1, 16))
+    charger.order(order)
+    assert {profile["chargingProfileKind"] for profile in charger.taken[-2:]} == {kind}
+
+
 def default_only(**script):
     charger = Wired(settings=ChargerSettings(profile_purpose="TxDefaultProfile"), **script)
     transaction = charger.ready()
