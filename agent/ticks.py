@@ -19,18 +19,16 @@ async def keep_ticking(agent: Agent) -> None:
         agent.post(Tick(agent.now()))
 
     slot = agent.depot.site.slot
-    scheduler = AsyncIOScheduler(timezone="UTC")
-    edges = {"seconds": slot.total_seconds(), "start_date": floor_to(agent.now(), slot)}
-    job = scheduler.add_job(tick, "interval", misfire_grace_time=None, **edges)
+    defaults = {"misfire_grace_time": None}
+    scheduler = AsyncIOScheduler(timezone="UTC", job_defaults=defaults)
     scheduler.start()
-    stepped_at = agent.depot.clock_stepped_at
     try:
         while True:
-            # The scheduler would sleep through a step of the wall clock. This timer does not.
+            # A repeating job would sleep through a step of the wall clock, so the next edge is
+            # set afresh by a timer that such a step does not move.
+            edge = floor_to(agent.now(), slot) + slot
+            scheduler.add_job(tick, "date", run_date=edge, id="edge", replace_existing=True)
             await asyncio.sleep(PULSE_SECONDS)
             await tick()
-            if agent.depot.clock_stepped_at != stepped_at:
-                stepped_at = agent.depot.clock_stepped_at
-                job.reschedule("interval", **edges | {"start_date": floor_to(agent.now(), slot)})
     finally:
         scheduler.shutdown(wait=False)

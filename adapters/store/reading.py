@@ -1,5 +1,6 @@
 """Reading a journal. This changes nothing, and works while the agent writes."""
 
+import os
 import sqlite3
 import zlib
 from collections.abc import Collection, Iterator
@@ -21,6 +22,13 @@ RESERVE_FILE = "reserve"
 _CHECKED_UP_TO_BYTES = 100_000_000
 # Short reads let the agent recycle its log, however slowly the rows are consumed.
 _ROWS_A_READ = 5000
+_ACCESS_ERRORS = (
+    "SQLITE_CANTOPEN",
+    "SQLITE_READONLY",
+    "SQLITE_FULL",
+    "SQLITE_IOERR",
+    "SQLITE_BUSY",
+)
 
 
 class History:
@@ -63,7 +71,7 @@ def read_history(folder: Path) -> Iterator[History]:
     """Whatever is wrong with the file, here or in the block, is raised as `BadInput`."""
     path = folder / JOURNAL_FILE
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
+        with closing(sqlite3.connect(_read_only_uri(path), uri=True)) as db:
             _refuse_strangers(db, path)
             yield History(db, folder)
     except (sqlite3.DatabaseError, zlib.error, ValueError) as error:
@@ -78,13 +86,10 @@ def read_history(folder: Path) -> Iterator[History]:
         ) from None
 
 
-_ACCESS_ERRORS = (
-    "SQLITE_CANTOPEN",
-    "SQLITE_READONLY",
-    "SQLITE_FULL",
-    "SQLITE_IOERR",
-    "SQLITE_BUSY",
-)
+def _read_only_uri(path: Path) -> str:
+    # Even a reader makes side files, unless it is told that nobody is writing.
+    at_rest = not (os.access(path.parent, os.W_OK) or Path(f"{path}-wal").exists())
+    return f"{path.resolve().as_uri()}?mode=ro&immutable={at_rest:d}"
 
 
 def _refuse_strangers(db: sqlite3.Connection, path: Path) -> None:

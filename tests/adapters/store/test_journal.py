@@ -260,6 +260,12 @@ def test_export_needs_no_site_file_and_works_beside_the_writer(tmp_path):
     assert lines[1]["topic"] == "depot/yard/vehicles/van-1/arrival"
 
 
+def test_export_needs_no_right_to_write(version_1, monkeypatch):
+    monkeypatch.setattr("os.access", lambda *_: False)
+    assert len(list(trace_lines(version_1))) == 13
+    assert [path.name for path in version_1.iterdir()] == [JOURNAL_FILE]
+
+
 def test_export_of_a_folder_without_a_journal_makes_none(tmp_path):
     with pytest.raises(BadInput, match="no journal here"):
         list(trace_lines(tmp_path))
