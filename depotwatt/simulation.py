@@ -2,8 +2,8 @@
 
 import asyncio
 import signal
+import time
 from collections.abc import Sequence
-from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -17,13 +17,15 @@ from adapters.outcome import Outcome
 from adapters.settings import Settings
 from depotwatt.terminal.live import LiveView
 from depotwatt.terminal.waiting import waiting
-from simulators.live import LiveYard
+from simulators.live import REDIAL_SECONDS, LiveYard
 from simulators.nights import made_up_night, shifted
 from simulators.scenario import Scenario
 from simulators.scenario_file import load_scenario
-from simulators.telemetry import reaching_agent
+from simulators.telemetry import Telemetry
 
 _NOTES_SHOWN = 20
+# Long enough for the MQTT client to try again.
+_BROKER_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -37,19 +39,33 @@ class Simulation:
         """Play to the last departure, for `seconds`, or until Ctrl-C, whichever is first."""
         # A bad scenario should not have to wait for the agent.
         self._night(_now())
-        async with AsyncExitStack() as stack:
+        async with Telemetry(self.settings, self.host).connected() as telemetry:
             with waiting(console, "Looking for the agent."):
-                reaching = reaching_agent(self.settings, wait_seconds, self.host)
-                telemetry = await stack.enter_async_context(reaching)
-                live = LiveYard(self.settings, telemetry, *self._night(_now()), _now, self.host)
-                live.bulletin.unread += live.yard.notes[:_NOTES_SHOWN]
-                await stack.enter_async_context(live.joined())
+                live = await self._join(telemetry, wait_seconds)
+            live.bulletin.unread += live.yard.notes[:_NOTES_SHOWN]
             title = f"Simulating {live.site.id} in real time. Ctrl-C ends it."
-            async with LiveView(console, live, [title]).shown():
-                await live.run(_stop_event(seconds))
-            outcome = live.outcome()
-            await live.leave()
+            async with live.joined():
+                async with LiveView(console, live, [title]).shown():
+                    await live.run(_stop_event(seconds))
+                outcome = live.outcome()
+                await live.leave()
         return outcome
+
+    async def _join(self, telemetry: Telemetry, wait_seconds: float) -> LiveYard:
+        """The night starts once a charger is in. With no broker, drivers find their own way."""
+        deadline = time.monotonic() + wait_seconds
+        while True:
+            live = LiveYard(self.settings, telemetry, *self._night(_now()), _now, self.host)
+            if await live.dial_in():
+                await telemetry.await_agent(min(wait_seconds, _BROKER_SECONDS))
+                return live
+            if time.monotonic() >= deadline:
+                problem = list(live.dial_problems.values())[-1]
+                raise BadInput(
+                    f"found no agent for site {live.site.id!r}: {problem}. "
+                    "Start one on the same site file with `depotwatt run SITE --state DIR`."
+                )
+            await asyncio.sleep(REDIAL_SECONDS)
 
     def _night(self, start: datetime) -> tuple[Sequence[Message], Scenario]:
         site, shift = self.settings.site, timedelta()

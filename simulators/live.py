@@ -17,7 +17,7 @@ from adapters.settings import Settings
 from agent.background import in_background
 from agent.events import Departed
 from simulators.bulletin import Bulletin
-from simulators.charger.client import ChargerClient, DialFailed
+from simulators.charger.client import ChargerClient, DialFailed, DialRefused
 from simulators.endpoints import central_systems
 from simulators.scenario import Scenario
 from simulators.telemetry import Telemetry
@@ -27,7 +27,6 @@ from simulators.yard.speech import spoken
 PULSE_SECONDS = 0.25
 REDIAL_SECONDS = 1.0
 FAREWELL_SECONDS = 3.0
-FIRST_DIALS = 4
 
 
 class LiveYard:
@@ -48,7 +47,7 @@ class LiveYard:
         self.yard = SimulatedYard(site, messages, self.chargers, scenario.habits, start)
         self.bulletin = Bulletin()
         # By charger: why it cannot connect.
-        self.dial_problems: dict[str, str] = {}
+        self.dial_problems: dict[str, DialFailed] = {}
         centrals = central_systems(settings.ocpp, list(self.chargers), host)
         self._clients = {
             name: ChargerClient(charger, centrals[name], self.now, self._changed)
@@ -59,18 +58,35 @@ class LiveYard:
 
     def now(self) -> datetime:
         """Bring the yard up to the clock."""
+        self.yard.unguided = self.telemetry.problem is not None
         self._unpublished += self.yard.advance(self._clock())
         return self.yard.now
 
     def outcome(self) -> Outcome:
         return replace(self.yard.outcome(), alerts=tuple(self.bulletin.raised))
 
+    async def dial_in(self) -> bool:
+        """Whether a charger got in. Raises `BadInput` if all were turned away."""
+        for name, charger in self.chargers.items():
+            await self._tend_once(name)
+            if charger.connected:
+                return True
+            if name in self.dial_problems and not isinstance(self.dial_problems[name], DialRefused):
+                return False
+        if self.dial_problems:
+            name, problem = next(iter(self.dial_problems.items()))
+            raise BadInput(
+                f"no charger can connect; for {name}, {problem}. "
+                "Check that the agent runs the same site file, with the same passwords."
+            )
+        # The scenario keeps them all off the network.
+        return True
+
     @asynccontextmanager
     async def joined(self) -> AsyncIterator[None]:
-        """Raises `BadInput` if the agent lets no charger in."""
+        """Hear the agent for as long as the block, and then hang up."""
         async with in_background(self._listen()):
             try:
-                await self._get_a_charger_in()
                 yield
             finally:
                 await asyncio.gather(*(client.hang_up() for client in self._clients.values()))
@@ -91,7 +107,6 @@ class LiveYard:
         """Play until the last departure, or until told to stop."""
         async with in_background(*map(self._keep_tending, self._clients)):
             while self.now() < self.yard.end and not stop.is_set():
-                self.yard.unguided = self.telemetry.problem is not None
                 self._publish()
                 await _wait(stop, PULSE_SECONDS)
 
@@ -109,23 +124,6 @@ class LiveYard:
                 self._publish()
                 await asyncio.gather(*map(self._tend, self._clients))
                 await self.telemetry.delivered()
-
-    async def _get_a_charger_in(self) -> None:
-        """An agent that has just started is on the broker a moment before it takes chargers."""
-        for attempt in range(FIRST_DIALS):
-            await asyncio.sleep(REDIAL_SECONDS if attempt else 0)
-            for name in self._clients:
-                await self._tend_once(name)
-                if self.chargers[name].connected:
-                    return
-            if not self.dial_problems:
-                # The scenario keeps them all off the network.
-                return
-        name, problem = next(iter(self.dial_problems.items()))
-        raise BadInput(
-            f"no charger can connect; for {name}, {problem}. "
-            "Check that the agent runs the same site file, with the same [ocpp] and passwords."
-        )
 
     async def _keep_tending(self, name: str) -> None:
         while True:
@@ -145,7 +143,7 @@ class LiveYard:
         try:
             busy = await self._clients[name].tend()
         except DialFailed as error:
-            self.dial_problems[name] = str(error)
+            self.dial_problems[name] = error
             return False
         self.dial_problems.pop(name, None)
         return busy

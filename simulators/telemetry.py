@@ -4,6 +4,7 @@ import asyncio
 import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
+from typing import Self
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
@@ -15,28 +16,9 @@ from adapters.mqtt.client import send_at_once
 from adapters.mqtt.message import Message
 from adapters.mqtt.publisher import ONLINE
 from adapters.settings import Settings
-from simulators.endpoints import Broker, broker_of
+from simulators.endpoints import broker_of
 
 _TOPICS = (topics.STATUS, topics.TASKS, topics.ALERTS, topics.REJECTED)
-
-
-@asynccontextmanager
-async def reaching_agent(
-    settings: Settings, wait_seconds: float, host: str | None = None
-) -> AsyncIterator["Telemetry"]:
-    """Raises `BadInput` unless the site's agent is on the broker within the time."""
-    telemetry = Telemetry(broker_of(settings.mqtt, host), settings.site.id)
-    async with telemetry.connected():
-        with suppress(TimeoutError):
-            await asyncio.wait_for(telemetry.decided.wait(), wait_seconds)
-        if telemetry.refused:
-            raise BadInput(f"{telemetry.problem}. Check username and password under [mqtt].")
-        if telemetry.problem:
-            raise BadInput(
-                f"found no agent for site {settings.site.id!r}: {telemetry.problem}. "
-                "Start one on the same site file with `depotwatt run SITE --state DIR`."
-            )
-        yield telemetry
 
 
 class Telemetry:
@@ -45,8 +27,9 @@ class Telemetry:
     paho calls back on a thread of its own, so each callback only crosses over to the loop.
     """
 
-    def __init__(self, broker: Broker, site_id: str) -> None:
-        self._broker, self._prefix = broker, topics.prefix(site_id)
+    def __init__(self, settings: Settings, host: str | None = None) -> None:
+        self._broker = broker = broker_of(settings.mqtt, host)
+        self._prefix = topics.prefix(settings.site.id)
         self._loop = asyncio.get_running_loop()
         self._unacknowledged: set[int] = set()
         self._delivered = asyncio.Event()
@@ -55,9 +38,9 @@ class Telemetry:
         self.heard: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
         # None while it is connected and the agent is too.
         self.problem: str | None = f"no MQTT broker answers at {broker.address}"
-        self.refused = False
+        self._refused = False
         # Set once the agent has been heard or the broker has refused us.
-        self.decided = asyncio.Event()
+        self._decided = asyncio.Event()
         self._client = client = Client(CallbackAPIVersion.VERSION2)
         client.on_socket_open = send_at_once
         client.on_connect = self._crossing(self._connected)
@@ -67,7 +50,7 @@ class Telemetry:
         client.on_message = self._crossing(self._received)
 
     @asynccontextmanager
-    async def connected(self) -> AsyncIterator[None]:
+    async def connected(self) -> AsyncIterator[Self]:
         client, broker = self._client, self._broker
         if broker.username is not None or broker.password is not None:
             client.username_pw_set(broker.username or "", broker.password)
@@ -77,10 +60,17 @@ class Telemetry:
         client.connect_async(*broker.address)
         client.loop_start()
         try:
-            yield
+            yield self
         finally:
             client.disconnect()
             await asyncio.to_thread(client.loop_stop)
+
+    async def await_agent(self, seconds: float) -> None:
+        """Give the agent this long to show on the broker. Raises `BadInput` on a refused login."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._decided.wait(), seconds)
+        if self._refused:
+            raise BadInput(f"{self.problem}. Check username and password under [mqtt].")
 
     def publish(self, message: Message) -> None:
         self._delivered.clear()
@@ -96,10 +86,10 @@ class Telemetry:
         return cross
 
     def _connected(self, flags: object, reason: ReasonCode, properties: object) -> None:
-        self.refused = reason.is_failure
-        if self.refused:
+        self._refused = reason.is_failure
+        if self._refused:
             self.problem = f"the MQTT broker at {self._broker.address} refused us: {reason}"
-            self.decided.set()
+            self._decided.set()
         else:
             self.problem = f"the agent is not on the MQTT broker at {self._broker.address}"
             self._client.subscribe([(self._prefix + topic, 1) for topic in _TOPICS])
@@ -111,7 +101,7 @@ class Telemetry:
             self.problem = f"the MQTT broker at {self._broker.address} cannot be reached ({error})"
 
     def _disconnected(self, *details: object) -> None:
-        if not self.refused:
+        if not self._refused:
             self.problem = f"the MQTT broker at {self._broker.address} has dropped the link"
 
     def _acknowledged(self, message_id: int, *details: object) -> None:
@@ -122,9 +112,9 @@ class Telemetry:
     def _received(self, message: MQTTMessage) -> None:
         topic = message.topic.removeprefix(self._prefix)
         if topic != topics.STATUS:
-            self.heard.put_nowait((topic, message.payload))
+            self.heard.put_nowait((topic, bytes(message.payload)))
         elif message.payload == ONLINE:
             self.problem = None
-            self.decided.set()
+            self._decided.set()
         else:
             self.problem = f"the agent has left the MQTT broker at {self._broker.address}"

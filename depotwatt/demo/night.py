@@ -25,7 +25,7 @@ from depotwatt.terminal.waiting import waiting
 from simulators.baseline import baseline_outcome
 from simulators.live import LiveYard
 from simulators.scenario import Scenario
-from simulators.telemetry import reaching_agent
+from simulators.telemetry import Telemetry
 
 FOLDER = Path(__file__).parent
 SEARCH_WORK = 0.05
@@ -57,7 +57,8 @@ class Demo:
                 served = await enter(_agent(self.settings, clock))
                 await served.agent.planner_ready()
             found = _listening(self.settings, served.mqtt or _ANY_PORT, served.ocpp, served.web)
-            telemetry = await enter(reaching_agent(found, _JOIN_SECONDS))
+            telemetry = await enter(Telemetry(found).connected())
+            await telemetry.await_agent(_JOIN_SECONDS)
             live = LiveYard(found, telemetry, self.messages, Scenario(), clock.now)
             await enter(live.joined())
             page = f"http://{served.web}/"

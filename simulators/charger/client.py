@@ -32,6 +32,10 @@ class DialFailed(Exception):
     """Says why, in words for the user."""
 
 
+class DialRefused(DialFailed):
+    """Someone is there, so trying again will not help."""
+
+
 @dataclass(frozen=True)
 class CentralSystem:
     """`origin` is the scheme, host and port."""
@@ -110,7 +114,7 @@ class ChargerClient:
             )
         except InvalidStatus as error:
             status = error.response.status_code
-            raise DialFailed(_REFUSALS.get(status, f"the agent answered HTTP {status}")) from error
+            raise DialRefused(_REFUSALS.get(status, f"the agent answered HTTP {status}")) from error
         except ConnectionRefusedError as error:
             raise DialFailed(f"nothing listens at {central.origin}") from error
         except (OSError, InvalidHandshake) as error:
@@ -118,7 +122,7 @@ class ChargerClient:
             raise DialFailed(f"{central.origin} cannot be reached ({reason})") from error
         if socket.subprotocol is None and Quirk.NO_SUBPROTOCOL not in quirks:
             await socket.close()
-            raise DialFailed(f"what listens at {central.origin} does not speak OCPP 1.6")
+            raise DialRefused(f"what listens at {central.origin} does not speak OCPP 1.6")
         if Quirk.IGNORES_PINGS in quirks:
             _withhold_pongs(socket)
         return socket

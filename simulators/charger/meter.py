@@ -50,7 +50,7 @@ class Meter:
         if Quirk.SAMPLES_ON_L1_ONLY in self.quirks:
             samples = [sample | {"phase": "L1"} for sample in samples]
         stamp = self.stamp(now)
-        entries = [{"timestamp": stamp, "sampledValue": samples}]
+        entries: list[Payload] = [{"timestamp": stamp, "sampledValue": samples}]
         if Quirk.MALFORMED_SAMPLES in self.quirks:
             numeric = [sample | {"value": float(sample["value"])} for sample in samples]
             frequency = {"value": "50.0", "measurand": "Frequency", "unit": "Hz"}

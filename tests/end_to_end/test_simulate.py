@@ -57,7 +57,7 @@ async def test_a_made_up_night_charges_at_once_and_an_old_trace_plays_now(agent)
 def test_with_no_agent_it_says_how_to_start_one(agent, capsys):
     assert main(["simulate", "site.toml", "--wait", "0.1"]) == 2
     complaint = capsys.readouterr().err
-    assert f"no MQTT broker answers at 127.0.0.1:{agent.mqtt_port}" in complaint
+    assert f"nothing listens at ws://127.0.0.1:{agent.ocpp_port}" in complaint
     assert "depotwatt run SITE" in complaint
 
 

@@ -21,7 +21,7 @@ from simulators import live as live_module
 from simulators.charger.quirks import Quirk
 from simulators.live import LiveYard
 from simulators.scenario import Scenario
-from simulators.telemetry import reaching_agent
+from simulators.telemetry import Telemetry
 from tests.support.mosquitto import Mosquitto, needs_mosquitto
 from tests.support.service import running_service
 from tests.support.sites import at, small_site
@@ -75,8 +75,10 @@ async def agent_for(settings, folder, clock):
 async def yard_for(settings, clock, *quirks):
     """One van has just come home."""
     scenario = Scenario({"s1": frozenset(quirks)})
-    async with reaching_agent(settings, 30) as telemetry:
+    async with Telemetry(settings).connected() as telemetry:
+        await telemetry.await_agent(30)
         live = LiveYard(settings, telemetry, trace(*stay("van-1")), scenario, clock.now)
+        assert await live.dial_in()
         async with live.joined():
             yield live
 
@@ -155,9 +157,11 @@ async def test_a_wrong_password_is_named(tmp_path, clock, edge, complaint):
 
 
 @needs_mosquitto
-async def test_a_broker_is_not_taken_for_an_agent(tmp_path):
+async def test_with_no_agent_on_the_broker_drivers_plug_in_by_themselves(tmp_path, clock):
     with Mosquitto(tmp_path) as broker:
         settings = Settings(small_site(), MqttSettings(url=broker.url))
-        with pytest.raises(BadInput, match=r"found no agent.*depotwatt run"):
-            async with reaching_agent(settings, 0.2):
-                pass
+        async with Telemetry(settings).connected() as telemetry:
+            await until(lambda: "the agent is not on the MQTT broker" in telemetry.problem)
+            live = LiveYard(settings, telemetry, trace(*stay("van-1")), Scenario(), clock.now)
+            live.now()
+            assert live.yard.vehicles["van-1"].connector == S1

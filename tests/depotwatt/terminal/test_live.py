@@ -12,7 +12,6 @@ from adapters.settings import Settings
 from depotwatt.terminal.live import LiveView
 from planner.calendar import MINUTE
 from planner.site import Connector
-from simulators.endpoints import broker_of
 from simulators.live import LiveYard
 from simulators.scenario import Scenario
 from simulators.telemetry import Telemetry
@@ -25,7 +24,7 @@ def watched(site, console, names=("van-1", "van-2")):
     settings, now = Settings(site), at("18:00")
     work = line("18:00", f"vehicles/{names[1]}/away", from_=at("20:00"), until=at("22:00"))
     night = trace(*stay(names[0], needs=80), *stay(names[1]), work)
-    telemetry = Telemetry(broker_of(settings.mqtt), site.id)
+    telemetry = Telemetry(settings)
     telemetry.problem = None
     live = LiveYard(settings, telemetry, night, Scenario(), lambda: now)
     view = LiveView(console, live, ["A title", "A caption"])
