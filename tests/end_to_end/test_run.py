@@ -169,7 +169,7 @@ async def test_a_service_under_systemd_from_start_to_sigterm(tmp_path, tmp_path_
 
         [worker] = agent.workers()
         assert not [m for m in psutil.Process(agent.process.pid).memory_maps() if "numba" in m.path]
-        with peer(agent.mqtt_port, login=("gate", "open sesame")) as client:
+        with peer(agent.mqtt_port, login=("depot", "open sesame")) as client:
             await client.publish("open sesame", {})
             await until(lambda: client.heard("status") and "rejected" in "".join(agent.log))
             assert await agent.stop(signal.SIGTERM) == 0

@@ -1,4 +1,5 @@
 import json
+import math
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
@@ -15,17 +16,30 @@ from adapters.store.reading import JOURNAL_FILE, RESERVE_FILE, read_history
 from agent import events
 from agent.commands import SetDefault, SetLease, Setpoint
 from agent.core.step import absorb
-from agent.records import ChargingRecord
+from agent.records import ChargingRecord, Task
 from agent.state import Planning, empty_depot
 from planner.calendar import DAY, HOUR
+from planner.plan import Outlook, Plan, PlannedSlot, Session
+from planner.problem import Move
 from planner.series import TimedSeries
 from planner.site import Connector
 from tests.support.sites import at, small_site
 
 NOW = at("18:00")
 SITE = small_site(demand_charge_per_kw=8)
-EMPTY = empty_depot(SITE, NOW)
 S1 = Connector("s1")
+MOVE = Move(at("22:45"), S1, "van-1", "van-2")
+PLAN = Plan(
+    NOW,
+    sessions=(Session("van-1", S1, NOW, at("18:30"), (19.2, 0.0)),),
+    moves=(MOVE,),
+    outlooks=(Outlook("van-1", at("06:30"), 90, 60, 90),),
+    slots=(PlannedSlot(NOW, 0.24, 10, 19.2, 100),),
+    peaks_kw={"2026-02/all": 29.2},
+    lower_bound=-math.inf,
+)
+EMPTY = empty_depot(SITE, NOW)
+PLANNED = replace(EMPTY, plan=PLAN, tasks=(Task(7, MOVE, "22:45 swap"),), last_task_id=7)
 LEASE = SetLease(S1, 1, (Setpoint(NOW, 32.0), Setpoint(NOW + HOUR, 0.0)), NOW + 2 * HOUR, 1)
 RECORD = ChargingRecord(1, S1, "van-1", "VAN1", NOW, NOW + HOUR, 7.5, 1.8)
 EVERY_KIND = [
@@ -76,7 +90,7 @@ def sql(folder, script):
 
 @pytest.mark.parametrize("cut", [5, 15, len(EVERY_KIND)])
 def test_the_checkpoint_and_the_events_since_come_back_as_they_were(tmp_path, cut):
-    depot = absorb(EMPTY, EVERY_KIND[:cut])
+    depot = absorb(PLANNED, EVERY_KIND[:cut])
     with opened(tmp_path) as journal:
         journal.write(EVERY_KIND[:cut], [], depot)
         journal.write(EVERY_KIND[cut:], [], None)
@@ -159,6 +173,7 @@ def test_a_journal_of_version_1_is_still_read(version_1):
     assert stored(version_1) == EVERY_KIND
     assert later == EVERY_KIND[-5:]
     assert depot.vehicles["van-1"].stay.departure == at("05:00")
+    assert (depot.plan, depot.tasks) == (PLAN, PLANNED.tasks)
     assert depot.limit.kw == 50
     assert depot.ledger.peaks_kw["2026-02/all"] > 10
     assert depot.last_transaction_id == 1
