@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from adapters.outcome import Outcome, StayOutcome
 from agent.commands import Command, KeepRecord, PublishAlert, Replan
 from agent.core.step import step
-from agent.events import Event, Metered, MeterRead, PlanFailed, PlanReady, SocReported
+from agent.events import Event, PlanFailed, PlanReady
 from agent.records import Alert, ChargingRecord
 from agent.replanning import carry_out
 from agent.state import empty_depot
@@ -19,8 +19,6 @@ from planner.site import Site
 SEARCH_BUDGET = Budget(work=0.05)
 # The core gives a charger this long to start by itself.
 _SOON = timedelta(seconds=5)
-# Unless one is a surprise to the core, these wait for the next decision.
-_READINGS = (Metered, MeterRead, SocReported)
 
 
 class Central:
@@ -33,11 +31,7 @@ class Central:
 
     def decide(self, events: Sequence[Event]) -> tuple[list[Command], list[Event]]:
         """The core's commands, and the planner's answers, which it has yet to hear."""
-        routine = all(isinstance(event, _READINGS) for event in events)
-        self.depot, commands = step(self.depot, events, decide=not routine)
-        if self.depot.decided_at is None:
-            self.depot, more = step(self.depot, [])
-            commands += more
+        self.depot, commands = step(self.depot, events)
         answers = []
         for command in commands:
             match command:
