@@ -59,6 +59,4 @@ async def examine_chargers(
             await tests
         stopped.cancel()
         await asyncio.gather(*(examination.take_limits_back() for examination in examinations))
-    for refusal in stand_in.central.refusals:
-        say(f"Turned away {refusal}")
     return [examination.finding for examination in examinations]

@@ -126,16 +126,24 @@ def _total(by_line: dict[str, float] | None) -> float | None:
 
 
 def _power_kw(found: dict[str, dict[str, float]], charger: Charger, phases: int) -> float | None:
-    most_kw = _IMPOSSIBLE_LOAD * charger.max_kw
     power_kw = _total(found.get("power"))
     if power_kw is not None and power_kw > 50 * charger.max_kw:
         power_kw /= 1000  # Watts, labelled kW.
-    if power_kw is not None and -_IDLE_NOISE_KW <= power_kw <= most_kw:
-        return max(0.0, power_kw)
+    stated_kw = _possible(power_kw, charger)
     if "current" not in found:
+        return stated_kw
+    amps, volts = found["current"], found.get("voltage", {})
+    derived_kw = _possible(_from_current_kw(amps, volts, charger, phases), charger)
+    # A few watts at a charging current are kilowatts that came without their unit.
+    if stated_kw and derived_kw and 0.5 < 1000 * stated_kw / derived_kw < 2:
+        return 1000 * stated_kw
+    return derived_kw if stated_kw is None else stated_kw
+
+
+def _possible(power_kw: float | None, charger: Charger) -> float | None:
+    if power_kw is None or not -_IDLE_NOISE_KW <= power_kw <= _IMPOSSIBLE_LOAD * charger.max_kw:
         return None
-    power_kw = _from_current_kw(found["current"], found.get("voltage", {}), charger, phases)
-    return max(0.0, power_kw) if -_IDLE_NOISE_KW <= power_kw <= most_kw else None
+    return max(0.0, power_kw)
 
 
 def _from_current_kw(

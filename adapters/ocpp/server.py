@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections import deque
+import time
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from http import HTTPStatus
@@ -31,7 +31,10 @@ log = logging.getLogger(__name__)
 _library_log = logging.getLogger(f"{__name__}.websockets")
 _library_log.setLevel(logging.CRITICAL)
 
-_SUBPROTOCOL = "ocpp1.6"
+_SUBPROTOCOLS = ("ocpp1.6", "ocpp1.6j", "ocpp16")
+# A caller that is turned away dials again at once, and must not fill the log.
+_REFUSAL_LOG_SECONDS = 600
+_REFUSALS_LOGGED = 250
 
 
 @asynccontextmanager
@@ -45,13 +48,12 @@ class CentralSystem:
         self, settings: OcppSettings, agent: Agent, patience: Patience | None = None
     ) -> None:
         self.links = links_for(agent.depot, settings)
-        # Why callers were lately turned away, each reason once.
-        self.refusals: deque[str] = deque(maxlen=50)
         self._settings = settings
         self._agent = agent
         self._patience = patience or Patience()
         self._admission = Admission(self.links, settings)
         self._sessions: dict[str, Session] = {}
+        self._refused_at: dict[str, float] = {}
 
     @asynccontextmanager
     async def listening(self) -> AsyncIterator[Address]:
@@ -127,8 +129,12 @@ class CentralSystem:
 
     def _note_refusal(self, socket: ServerConnection, reason: str) -> None:
         note = f"{(socket.remote_address or ['a caller'])[0]}: {reason}"
-        if note not in self.refusals:
-            self.refusals.append(note)
+        now = time.monotonic()
+        self._refused_at = {
+            known: at for known, at in self._refused_at.items() if now - at < _REFUSAL_LOG_SECONDS
+        }
+        if note not in self._refused_at and len(self._refused_at) < _REFUSALS_LOGGED:
+            self._refused_at[note] = now
             log.warning("refused %s", note)
 
     async def _converse(self, socket: ServerConnection) -> None:
@@ -180,4 +186,4 @@ class CentralSystem:
 
 
 def _choose_subprotocol(_: ServerConnection, offered: Sequence[Subprotocol]) -> Subprotocol | None:
-    return next((name for name in offered if name.lower() == _SUBPROTOCOL), None)
+    return next((name for name in offered if name.lower() in _SUBPROTOCOLS), None)

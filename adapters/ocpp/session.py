@@ -78,7 +78,7 @@ class Session:
         self._requests: asyncio.Queue[Request] = asyncio.Queue(maxsize=8)
         self._news = asyncio.Event()
         self._may_call = asyncio.Event()
-        self._is_idle = True
+        self._is_storing = False
         self._awaited: tuple[str, asyncio.Future[Result | Failure]] | None = None
         self._given_up: deque[tuple[str, float]] = deque(maxlen=8)
         self._slowest_answer_seconds = 0.0
@@ -143,6 +143,7 @@ class Session:
             return
         for message_id, sent_at in self._given_up:
             if message_id == answer.id:
+                self._link.shapes.was_only_slow()
                 late_seconds = self._heard_at - sent_at
                 self._slowest_answer_seconds = max(self._slowest_answer_seconds, late_seconds)
 
@@ -152,9 +153,7 @@ class Session:
             comes_first = request.action in ("BootNotification", "StartTransaction")
             if comes_first:
                 self._may_call.clear()
-            self._is_idle = False
             await self._reply(request)
-            self._is_idle, self._heard_at = True, time.monotonic()
             if request.action == "StartTransaction" and self._requests.empty():
                 await asyncio.sleep(self._patience.settle)
             self._may_call.set()
@@ -168,7 +167,9 @@ class Session:
             await self._send(write_error(request.id, refusal.code, str(refusal)))
             return
         if events:
+            self._is_storing = True
             await self._agent.submit(*events)
+            self._is_storing, self._heard_at = False, time.monotonic()
         await self._send(write_result(request, reply))
 
     def _receive(self, request: Request) -> tuple[Payload, list[Event]]:
@@ -199,7 +200,7 @@ class Session:
             async with asyncio.timeout(seconds):
                 while not self._may_call.is_set():
                     await self._may_call.wait()
-        if self._is_idle:
+        if not self._is_storing:
             self._may_call.set()
 
     async def _make(self, message_id: str, call: Call) -> list[Event]:
@@ -226,7 +227,7 @@ class Session:
         while True:
             await asyncio.sleep(self._heartbeat_seconds / 4)
             beats = (time.monotonic() - self._heard_at) / self._heartbeat_seconds
-            if not self._is_idle:
+            if self._is_storing:
                 continue  # It is waiting for us.
             if beats >= SILENT_HEARTBEATS:
                 seconds = SILENT_HEARTBEATS * self._heartbeat_seconds

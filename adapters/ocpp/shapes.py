@@ -103,6 +103,10 @@ class Shapes:
             self._was_heard = True
             self._unconfirmed.clear()
 
+    def was_only_slow(self) -> None:
+        self._silences.clear()
+        self._unconfirmed.clear()
+
     def link_broke(self) -> None:
         """So it was the link that had gone quiet, and the shapes were not to blame."""
         self._silences -= self._unconfirmed

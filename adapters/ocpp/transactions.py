@@ -40,11 +40,11 @@ class Transactions:
         self.ids = ids
         self._id_by_fingerprint = dict(state.recent_starts)
         self._ended: deque[int] = deque(maxlen=_REMEMBERED)
-        self._running = {
-            number: Running(connector.transaction.id, connector.transaction.started)
-            for number, connector in enumerate(state.connectors, 1)
-            if connector.transaction is not None
-        }
+        self._running: dict[int, Running] = {}
+        for number, connector in enumerate(state.connectors, 1):
+            if (found := connector.transaction) is not None:
+                saw_start = found.id in self._id_by_fingerprint.values()
+                self._running[number] = Running(found.id, found.started if saw_start else None)
 
     def start(
         self, connector: int, details: str, started: datetime, *, dated: bool

@@ -68,6 +68,7 @@ def test_the_register_in_any_spelling(samples, register_kwh):
         ([sample("0", POWER), *lines(["2300"] * 3, POWER)], 6.9),
         ([sample("6900", POWER), sample("22000", "Power.Offered")], 6.9),
         ([sample("-4", POWER)], 0),
+        ([sample("6.8", POWER), sample("10", CURRENT)], 6.8),
         ([sample("10", CURRENT)], 6.9),
         ([*lines(["10", "10", "0"], CURRENT), sample("9", CURRENT, phase="N")], 4.6),
         ([*lines(["10"] * 3, CURRENT), *lines(["240"] * 3, "Voltage", "-N")], 7.2),

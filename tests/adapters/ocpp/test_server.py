@@ -113,6 +113,7 @@ async def test_a_slow_charger_is_given_longer_after_an_answer_came_late():
         await accept_the_last_profile()
         assert await second == "accepted"
         assert len(agent.heard(OrderAnswered)) == 2
+        assert "startSchedule" in str(charger.asked("SetChargingProfile")[-1])
 
 
 async def test_the_newest_socket_wins():
