@@ -7,12 +7,12 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
-from adapters.files.profile import FILLED, Profile, Step, filled, read_profile
+from adapters.files.profile import FILLED, Profile, Step, filled, outside_note, read_profile
 from adapters.files.table import Column, Kind, TableOptions
 from adapters.files.wording import quoted
 from planner.bill import Draw
 from planner.calendar import hours
-from planner.series import DailySeries, RecordedLoad, Series, TimedSeries
+from planner.series import DailySeries, RecordedLoad, Series
 from planner.tariff import Tariff
 
 _LOAD = Column(
@@ -58,15 +58,8 @@ def read_draws(path: Path, tariff: Tariff, options: TableOptions) -> tuple[list[
     notes = [*profile.notes, *profile.gap_note(tariff.zone, "Nothing is billed for a gap.")]
     if any(draw.kw < 0 for draw in draws):
         notes.append(f"{profile.place}: power below 0 is sent to the grid, and earns nothing here.")
-    prices = tariff.energy
-    if isinstance(prices, TimedSeries) and (
-        draws[0].start < prices.starts[0] or draws[-1].until > prices.end
-    ):
-        first, end = (at.astimezone(tariff.zone) for at in (prices.starts[0], prices.end))
-        notes.append(
-            f"{profile.place}: reaches outside the prices, which run from {first:%Y-%m-%d %H:%M} "
-            f"to {end:%Y-%m-%d %H:%M}. There, the nearest week or day of prices is repeated."
-        )
+    start, end = draws[0].start, draws[-1].until
+    notes += outside_note(profile.place, start, end, tariff.energy, "prices", tariff.zone)
     return draws, notes
 
 

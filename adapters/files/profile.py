@@ -16,7 +16,7 @@ from adapters.files.table.guessing import series_layout
 from adapters.files.table.reader import Remarks, read_rows
 from adapters.files.wording import counted
 from planner.calendar import DAY, HOUR, hours
-from planner.series import WEEK, DailySeries
+from planner.series import WEEK, DailySeries, Series, TimedSeries
 
 _START = Column(
     "time",
@@ -139,6 +139,15 @@ def _spans_covered(spans: list[timedelta]) -> list[timedelta]:
             if span > 1.5 * usual and alike >= max(2, len(around) / 2) and usual <= HOUR:
                 covered[index] = usual
     return covered
+
+
+def outside_note(
+    place: object, start: datetime, end: datetime, series: Series, name: str, zone: ZoneInfo
+) -> list[str]:
+    if not isinstance(series, TimedSeries) or series.starts[0] <= start <= end <= series.end:
+        return []
+    first, last = (f"{at.astimezone(zone):%Y-%m-%d %H:%M}" for at in (series.starts[0], series.end))
+    return [f"{place}: reaches outside the {name} of {first} to {last}, so other days stand in."]
 
 
 def filled(steps: Sequence[Step]) -> tuple[tuple[datetime, ...], tuple[float, ...]]:

@@ -72,17 +72,29 @@ def decode(
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if stated:
             raise BadInput(f"{path}, line {line}: is not valid {stated}; {cure}.") from None
-        text = data.decode("cp1252", errors="replace")
+        text = _as_windows_text(data)
         if notes is not None:
             notes.append(
-                f"{path}, line {line}: is not UTF-8, so the file was read as Windows-1252. "
+                f"{path}, line {line}: is not UTF-8, so such letters were read as Windows-1252. "
                 f"If names look wrong, {cure}."
             )
-    # DOS ends a file with Ctrl-Z, and a cut in the power may leave it padded with zeros.
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text:
+    if "\0" in text and re.search("[\x01-\x08\x0e-\x19]", text[:4096]):
         raise BadInput(f"{path}: is not a text file. Export it as text.")
-    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+    return _without_litter(text)
+
+
+def _as_windows_text(data: bytes) -> str:
+    """Only what is not UTF-8, as a file that two programs wrote to may hold both."""
+    letters = bytes(range(128, 256)).decode("cp1252", errors="replace")
+    return data.decode(errors="surrogateescape").translate(dict(enumerate(letters, 0xDC80)))
+
+
+def _without_litter(text: str) -> str:
+    # DOS ends a file with Ctrl-Z, and fixed-width exports or a cut in the power leave zeros.
+    text = text.lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
+    text = re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+    # Text that was copied from a manual may have its code fence.
+    return re.sub(r"(?m)^```\w*$", "", text) if text.startswith("```") else text
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -109,6 +109,8 @@ def _tiers(period: list[Rate], place: str) -> Tiers:
     tiers: list[Tier] = []
     for index, tier in enumerate(period):
         at = f"{place}[{index}]"
+        if tier.get("rate", 0) in (None, "") and not tier.get("adj"):
+            raise ValueError(f"{at}.rate is empty. Give it a price, or 0.")
         price = sum(_number(tier.get(key) or 0, f"{at}.{key}") for key in ("rate", "adj"))
         is_last = index == len(period) - 1 or tier.get("max") is None
         up_to = math.inf if is_last else _number(tier["max"], f"{at}.max")

@@ -30,9 +30,9 @@ def line_list(lines: Iterable[int]) -> str:
     return ("line " if len(ordered) == 1 else "lines ") + ", ".join(spans)
 
 
-def nearest(word: str, choices: Iterable[str]) -> str | None:
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.65) -> str | None:
     by_folded = {choice.casefold(): choice for choice in choices}
-    matches = get_close_matches(word[:80].casefold(), by_folded, n=1, cutoff=0.65)
+    matches = get_close_matches(word[:80].casefold(), by_folded, n=1, cutoff=cutoff)
     return by_folded[matches[0]] if matches else None
 
 

@@ -17,7 +17,7 @@ from adapters.files.site.schedule import read_schedule
 from adapters.files.site.section import Findings, Keys, Section
 from adapters.files.site.sources import read_source, table_source
 from adapters.files.site.syntax import parse
-from adapters.files.site.tariff import read_tariff
+from adapters.files.site.tariff import TARIFF_KEYS, read_tariff
 from adapters.files.site.telemetry import read_telemetry
 from adapters.files.site.wiring import check_supply, read_wiring
 from adapters.files.table import TableOptions
@@ -63,6 +63,12 @@ YARD_KEYS: Keys = {
     "unknown_vehicle": values.choice("spare", "hold"),
     "default_stay_hours": values.positive(336),
 }
+_HOMES = {
+    **dict.fromkeys(FILE_KEYS, "to the top of the file, above every [header]"),
+    **dict.fromkeys(SITE_KEYS.keys() - {"id"}, "under [site]"),
+    **dict.fromkeys(TARIFF_KEYS, "under [tariff]"),
+    **dict.fromkeys(YARD_KEYS, "under [yard]"),
+}
 
 
 def load_settings(path: Path, live: bool = True, strict: bool = False) -> Settings:
@@ -71,7 +77,7 @@ def load_settings(path: Path, live: bool = True, strict: bool = False) -> Settin
     Unless `live`, secrets and certificates need not be on this machine, and are not read.
     With `strict`, what could be run but makes no sense is refused too.
     """
-    findings = Findings()
+    findings = Findings(homes=_HOMES)
     root = _root(Path(path), findings)
     settings = _settings(root, live)
     if findings.errors or (strict and findings.nonsense):
@@ -81,7 +87,7 @@ def load_settings(path: Path, live: bool = True, strict: bool = False) -> Settin
 
 def load_site_tariff(path: Path, zone: ZoneInfo | None = None) -> tuple[Tariff, list[str]]:
     """The tariff of a site file with its warnings, whatever the state of the rest."""
-    findings = Findings()
+    findings = Findings(homes=_HOMES)
     root = _root(Path(path), findings)
     if "tariff" not in root.raw:
         root.error(None, "has no [tariff]. Add one with energy, urdb or prices.")

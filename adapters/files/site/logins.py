@@ -99,7 +99,7 @@ def _from_environment(section: Section, name: str) -> str | None:
 def _from_file(section: Section, given: dict[str, Any]) -> str | None:
     path = section.existing_file("password_file", given["password_file"])
     try:
-        text = path and read_text(path, _MOST_SECRET_BYTES).strip("\n")
+        text = read_text(path, _MOST_SECRET_BYTES).strip("\n") if path else None
     except BadInput as error:
         section.findings.errors += error.problems
         return None

@@ -22,6 +22,8 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     # A running depot is better off with these than with no agent, but `check` fails on them.
     nonsense: list[str] = field(default_factory=list)
+    # By key: where it belongs, for one that has strayed under another table's header.
+    homes: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -79,6 +81,8 @@ class Section:
         longer = (name for name in spare if len(key) > 3 and key.casefold() in name)
         close = nearest(key, spare) or next(longer, None) or nearest(key, keys)
         cure = f"Did you mean {quoted(close)}?" if close else f"It takes {listed(keys, 30)}."
+        if key in self.findings.homes and not (close and key in close):
+            cure = f"Move it {self.findings.homes[key]}."
         self.error(key, f"{self.title} has no key {quoted(key)}. {cure}")
         return close
 

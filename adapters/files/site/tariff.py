@@ -18,7 +18,7 @@ from planner.tariff import ALL_HOURS, ALL_MONTHS, DemandCharge, Tariff, Tier
 
 _PRICE = values.number(-1e5, 1e5)
 TARIFF_KEYS: Keys = {
-    "currency": values.text,
+    "currency": values.currency,
     "energy": values.read_later,
     "urdb": values.file_name,
     "prices": values.read_later,
@@ -38,14 +38,16 @@ DEMAND_KEYS: Keys = {
 def read_tariff(section: Section, zone: ZoneInfo) -> Tariff:
     given = section.take(TARIFF_KEYS)
     tariff = _energy(section, given, zone) or Tariff(zone, DailySeries(zone))
-    if "urdb" in given and tariff.demand_charges:
-        section.one_of("urdb", "demand_charge_per_kw", "demand_charges")
+    own_charges = _demand_charges(section, zone)
+    for key in ("demand_charge_per_kw", "demand_charges"):
+        if tariff.demand_charges and given.pop(key, None):
+            section.warn(key, f"{key} is not used, as the URDB rate has its own. Remove it.")
     if "demand_window_minutes" in given:
         tariff = replace(tariff, demand_window=timedelta(minutes=given["demand_window_minutes"]))
     plain = ("currency", "demand_charge_per_kw", "surcharge_per_kwh")
     return replace(
         tariff,
-        demand_charges=tariff.demand_charges + _demand_charges(section, zone),
+        demand_charges=tariff.demand_charges or own_charges,
         **{key: given[key] for key in plain if key in given},
     )
 
@@ -54,14 +56,15 @@ def _energy(section: Section, given: dict[str, Any], zone: ZoneInfo) -> Tariff |
     match section.one_of("energy", "urdb", "prices"):
         case "energy":
             bands = read_schedule(section, "energy", "price", _PRICE, zone)
-            return bands and Tariff(zone, bands)
+            return Tariff(zone, bands) if bands else None
         case "prices":
             prices = read_source(section, "prices", lambda p, o: read_price_table(p, zone, o))
-            return prices and Tariff(zone, plus(prices, given.get("surcharge_per_kwh", 0.0)))
+            surcharge = given.get("surcharge_per_kwh", 0.0)
+            return Tariff(zone, plus(prices, surcharge)) if prices else None
         case "urdb":
             try:
                 path = section.existing_file("urdb", given.get("urdb"))
-                return path and read_urdb(path, zone)
+                return read_urdb(path, zone) if path else None
             except BadInput as error:
                 section.findings.errors += error.problems
         case _:

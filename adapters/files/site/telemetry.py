@@ -39,7 +39,7 @@ def _value_map(value: Any) -> dict[str, object]:
 
 def _conditions(value: Any) -> dict[str, str]:
     """TOML reads the key a.b as a table in a table, and here it is a path."""
-    flat = {}
+    flat: dict[str, str] = {}
     for key, wanted in values.table(value).items():
         below = _conditions(wanted) if isinstance(wanted, dict) else {"": as_text(wanted)}
         flat |= {f"{key}.{path}".rstrip("."): text for path, text in below.items()}

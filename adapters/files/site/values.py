@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from datetime import time
 from pathlib import Path
 from typing import Any
@@ -77,7 +78,7 @@ def text(value: Any) -> str:
 
 
 def identifier(value: Any) -> str:
-    name = text(value)
+    name = unicodedata.normalize("NFC", text(value)).replace("\u00a0", " ")
     if re.search("[/+#\x00-\x1f\x7f-\x9f\ufdd0-\ufdef\ufffe\uffff]", name):
         raise ValueError(
             f"is {shown(name)}. It is part of a topic, so take out any / + # or line break"
@@ -85,6 +86,13 @@ def identifier(value: Any) -> str:
     if len(name) > MOST_ID_CHARACTERS:
         raise ValueError(f"is too long. Keep it to {MOST_ID_CHARACTERS} characters")
     return name
+
+
+def currency(value: Any) -> str:
+    name = unicodedata.normalize("NFKC", text(value)).rstrip(".")
+    if not name.isprintable() or not 0 < len(name) <= 12:
+        raise ValueError(f'is {shown(value)}. It must be a code such as "EUR"')
+    return name.upper() if len(name) == 3 else name
 
 
 def file_name(value: Any) -> Path:

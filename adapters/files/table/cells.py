@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
@@ -15,7 +16,7 @@ _NUMBER = re.compile(
     r"(?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*)(?P<exponent>[eE][+-]?\d+)?"
     r"(?P<late_sign>-?) ?(?P<suffix>(?:[^\d\s.,:-].*)?)"
 )
-_SAME_SIGNS = str.maketrans("\u2212\u2013\u2019\u00a0\u202f\u2009", "--'   ")
+_SAME_SIGNS = str.maketrans("\u2212\u2013\u2019", "--'")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -49,8 +50,12 @@ def parse_instant(text: str, zone: ZoneInfo) -> datetime:
 
 def decimal_shown(text: str) -> str | None:
     """`point` or `comma`, if this number can be read in only one way."""
-    found = _NUMBER.fullmatch(text.translate(_SAME_SIGNS))
+    found = _NUMBER.fullmatch(_plain(text))
     return _decimal_of(found) if found and not isinstance(text, StoredNumber) else None
+
+
+def _plain(text: str) -> str:
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_SAME_SIGNS)
 
 
 def _decimal_of(found: re.Match[str]) -> str | None:
@@ -63,7 +68,7 @@ def _decimal_of(found: re.Match[str]) -> str | None:
 
 def parse_number(text: str, decimal: str | None = None) -> tuple[float, str]:
     """The number and what follows it, such as a unit. `decimal` settles 1,234 and 1.234."""
-    plain = text.translate(_SAME_SIGNS)
+    plain = _plain(text)
     # Accountants put a negative number in brackets.
     found = _NUMBER.fullmatch(f"-{plain[1:-1]}" if plain[:1] + plain[-1:] == "()" else plain)
     if not found:

@@ -8,7 +8,7 @@ from adapters.errors import BadInput
 from adapters.files.table.grid import Grid
 from adapters.files.table.options import MAIN_COLUMN, TableOptions
 from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_any_unit, split_unit
-from adapters.files.wording import did_you_mean, folded, listed, quoted
+from adapters.files.wording import folded, listed, nearest, quoted
 
 MOST_TITLE_ROWS = 50
 BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
@@ -64,6 +64,7 @@ def find_layout(grids: Sequence[Grid], columns: Sequence[Column], options: Table
     if len(whole) > 1:
         layout.notes.append(other_sheets_note(layout.grid, options))
     _report_rivals(layout, columns, options)
+    _report_misspellings(layout, columns, options)
     pair_dates(layout, columns)
     return layout
 
@@ -84,13 +85,27 @@ def other_sheets_note(grid: Grid, options: TableOptions) -> str:
 
 
 def no_such_column(layout: Layout, column: Column, options: TableOptions) -> str:
-    wanted = column.setting(options.columns) or column.name
-    spare = [h for i, h in enumerate(layout.headers) if h and i not in layout.found.values()]
+    chosen = column.setting(options.columns)
+    close = _misspelt(layout, [chosen] if chosen else [column.name, *column.aliases])
     return (
-        f"{layout.place}: no column {quoted(wanted)} among {listed(filter(None, layout.headers))}."
-        f"{did_you_mean(wanted, spare)} Rename the header, or name the one to use with "
-        f"{column.cure(options, 'column', 'HEADER')}."
+        f"{layout.place}: no column {quoted(chosen or column.name)} among "
+        f"{listed(filter(None, layout.headers))}. Rename the header, or name the one to use, "
+        f"as in {column.cure(options, 'column', close or 'HEADER')}."
     )
+
+
+def _misspelt(layout: Layout, names: Sequence[str], cutoff: float = 0.7) -> str | None:
+    spare = [h for i, h in enumerate(layout.headers[:500]) if i not in layout.found.values()]
+    return next(filter(None, (nearest(name, spare, cutoff) for name in names)), None)
+
+
+def _report_misspellings(layout: Layout, columns: Sequence[Column], options: TableOptions) -> None:
+    for column in columns:
+        if column.name not in layout.found and (close := _misspelt(layout, [column.name], 0.85)):
+            layout.notes.append(
+                f"{layout.place}: {quoted(close)} was not read. If it is {column.name}, rename it "
+                f"or set {column.cure(options, 'column', close)}."
+            )
 
 
 def matches(headers: Sequence[str], column: Column, options: TableOptions) -> list[tuple[int, int]]:

@@ -67,7 +67,9 @@ class Numbers:
         if kind is Kind.MINUTES and (span := re.fullmatch(r"(\d+):([0-5]\d)(?::(\d\d))?", text)):
             return int(span[1]) * 60 + int(span[2]) + int(span[3] or 0) / 60
         value, suffix = parse_number(text, self.decimal)
-        if kind not in EXAMPLES:
+        if kind is Kind.NUMBER:
+            if suffix not in ("", "°"):
+                raise ValueError("is not a plain number")
             return value
         if suffix and not (kind is Kind.PRICE and is_currency(suffix)):
             return value * self._own_unit(suffix).factor

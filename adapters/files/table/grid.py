@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby, islice
@@ -55,7 +56,9 @@ def grids_in(data: bytes, path: Path, options: TableOptions) -> list[Grid]:
 
 
 def trimmed(cell: str) -> str:
-    text = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
+    text = cell.strip()
     # Exports write ="007" or '007 so that a spreadsheet keeps the zeros.
     if text.startswith(('="', "'")):
         return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", lambda m: m[1] or m[2] or "", text).strip()

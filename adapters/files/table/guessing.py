@@ -21,7 +21,7 @@ from adapters.files.table.columns import (
 from adapters.files.table.dates import NeedsSetting, clock_seconds, parse_datetime
 from adapters.files.table.grid import Grid
 from adapters.files.table.options import TableOptions
-from adapters.files.table.units import is_any_unit, split_unit
+from adapters.files.table.units import is_any_unit, is_unit_row, split_unit
 from adapters.files.wording import listed, quoted
 
 _ROWS_SAMPLED = 200
@@ -79,7 +79,7 @@ def _timed(grid: Grid) -> Layout | None:
     body = bodies[0]
     while body and _is_damaged_reading(rows[body - 1]):
         body -= 1
-    if body > 1 and _is_unit_row(rows[body - 1]) and len(rows[body - 2]) >= len(rows[body - 1]):
+    if body > 1 and is_unit_row(rows[body - 1]) and len(rows[body - 2]) >= len(rows[body - 1]):
         return Layout(grid, body - 1, rows[body - 2])
     has_header = body and len(rows[body - 1]) > 1
     return Layout(grid, body, rows[body - 1] if has_header else [""] * len(rows[bodies[0]]))
@@ -90,12 +90,10 @@ def _has_time(cells: list[str]) -> bool:
 
 
 def _is_damaged_reading(cells: list[str]) -> bool:
+    if any(map(is_any_unit, cells)):
+        return False
     starts_like_one = cells[0][:1].isdigit() or _is_time(cells[0])
     return starts_like_one or (len(cells) == 2 and bool(cells[0]) and _is_number(cells[1]))
-
-
-def _is_unit_row(cells: list[str]) -> bool:
-    return any(map(is_any_unit, cells)) and (not cells[0] or cells[0][0] in "([-")
 
 
 def _bare_year(grid: Grid, options: TableOptions) -> Layout | None:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -20,7 +21,7 @@ from adapters.files.table.converters import (
 from adapters.files.table.dates import NeedsSetting
 from adapters.files.table.grid import Line, read_grids
 from adapters.files.table.options import TableOptions
-from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_any_unit, our_unit
+from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_unit_row, our_unit
 from adapters.files.wording import line_list, quoted
 
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "totaal"}
@@ -107,12 +108,12 @@ def read_rows(
 
 
 def _take_unit_row(layout: Layout) -> None:
-    """Loggers often put the units in a row of their own under the header."""
     for _, cells in layout.grid.rows[layout.body : layout.body + 1]:
-        if any(map(is_any_unit, cells)) and not any(c[:1].isdigit() for c in cells):
-            units = [cell.strip("()[]") for cell in cells] + [""] * len(layout.headers)
-            pairs = zip(layout.headers, units, strict=False)
-            layout.headers = [f"{header} ({unit})" if unit else header for header, unit in pairs]
+        if is_unit_row(cells):
+            pairs = zip_longest(layout.headers, (cell.strip("()[]-") for cell in cells))
+            layout.headers = [
+                f"{name or ''} ({unit})" if unit else name or "" for name, unit in pairs
+            ]
             layout.body += 1
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -100,7 +101,7 @@ def our_unit(kind: Kind) -> Unit:
 def words(header: str) -> str:
     """`kWhDelivered` and `KWH_delivered` both become `kwh delivered`."""
     text = "".join(c for c in unicodedata.normalize("NFKD", header) if not unicodedata.combining(c))
-    text = re.sub(r"[kM]Wh?|SoC", lambda unit: f" {unit[0].lower()} ", text)
+    text = re.sub(r"[kKM]W(?:h|H(?![a-z]))?|SoC", lambda unit: f" {unit[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold()
     text = " ".join(re.sub(r"[^\w/%$€£¥¢]|_", " ", text.replace("%", " % ")).split())
     return re.sub(" ?/ ?", "/", text)
@@ -124,6 +125,14 @@ def unit_named(text: str, kind: Kind) -> Unit | None:
 
 def is_any_unit(text: str) -> bool:
     return any(unit_named(text, kind) for kind in _SPELLINGS)
+
+
+def is_unit_row(cells: Sequence[str]) -> bool:
+    """Loggers often put the units in a row of their own under the header."""
+    rest = (cell for cell in cells if not is_any_unit(cell) and not is_currency(cell))
+    return all(
+        re.fullmatch(r"-*|[(\[].*[)\]]|utc|[ymdhst:./ -]+", cell.casefold()) for cell in rest
+    )
 
 
 def is_currency(text: str) -> bool:

@@ -45,9 +45,9 @@ def with_vehicles(
     tags = (tag for n in count(1) if (tag := f"GUEST{n}") not in site.vehicle_by_tag)
     added = tuple(replace(model, id=name, id_tag=next(tags)) for name in names)
     notes.append(
-        f"{place}: {counted(len(unknown), 'stay')} name no vehicle of the site file. They are "
-        f"replayed with {counted(len(added), 'vehicle')} of {model.battery_kwh:g} kWh that take up "
-        f"to {model.max_kw:g} kW: {listed(names, 5)}. Change that under [vehicle_defaults]."
+        f"{place}: for {counted(len(unknown), 'stay')} with no vehicle in the site file, added "
+        f"{counted(len(added), 'vehicle')} of {model.battery_kwh:g} kWh and {model.max_kw:g} kW: "
+        f"{listed(names, 5)}. Set other figures under [vehicle_defaults]."
     )
     if site.roster and not known:
         notes.append(f"{place}: names none of the roster's vehicles, so the roster is not used.")
@@ -98,7 +98,7 @@ def _stand_in(visits: list[Visit], settings: Settings) -> Vehicle:
     model = replace(Vehicle("", _LEAST_BATTERY_KWH, fastest_kw), **settings.vehicle_defaults)
     if "battery_kwh" in settings.vehicle_defaults:
         return model
-    most_kwh = max(
-        v.row["energy_kwh"] or (v.row["distance_km"] or 0) * model.kwh_per_km for v in visits
-    )
+    stated = (v.row[name] or 0 for v in visits for name in ("energy_kwh", "required_kwh"))
+    driven = ((v.row["distance_km"] or 0) * model.kwh_per_km for v in visits)
+    most_kwh = max(*stated, *driven)
     return replace(model, battery_kwh=max(_LEAST_BATTERY_KWH, 50 * math.ceil(most_kwh / 50)))

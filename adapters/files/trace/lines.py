@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -60,12 +61,12 @@ def _foreign_note(path: Path, topics: list[str], own: str) -> str:
 
 def _recorded(text: str, zone: ZoneInfo, remarks: Remarks) -> Iterator[tuple[int, Message]]:
     faults: list[str] = []
-    last_line, previous = text.rstrip().count("\n") + 1, None
+    cut_line, previous = _cut_line(text), None
     for line, record in _records(text):
         try:
             message = _message(record, zone, previous)
         except ValueError as error:
-            if record is None and line == last_line and previous:
+            if record is None and line == cut_line and previous:
                 remarks.leave_out(line, "it is not JSON, as if the recording was cut off")
                 continue
             faults.append(f"{remarks.place}, line {line}: {error}.")
@@ -76,6 +77,13 @@ def _recorded(text: str, zone: ZoneInfo, remarks: Remarks) -> Iterator[tuple[int
             yield line, message
     if faults:
         raise BadInput(*faults)
+
+
+def _cut_line(text: str) -> int | None:
+    """The last line's number, if it stops in the middle of an object."""
+    text = text.rstrip()
+    last = text[text.rfind("\n") + 1 :]
+    return text.count("\n") + 1 if last.count("{") > last.count("}") else None
 
 
 def _records(text: str) -> Iterator[tuple[int, Any]]:
@@ -116,7 +124,9 @@ def _message(record: Any, zone: ZoneInfo, previous: datetime | None) -> Message:
         payload = "" if payload is None else json.dumps(payload)
     retained = record.get("retain", record.get("retained")) in (True, 1)
     at = _instant(str(stamp), zone, previous)
-    return Message(at, topic.strip(), payload.encode(errors="replace"), retained)
+    return Message(
+        at, unicodedata.normalize("NFC", topic.strip()), payload.encode(errors="replace"), retained
+    )
 
 
 def _instant(stamp: str, zone: ZoneInfo, previous: datetime | None) -> datetime:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adapters.errors import BadInput
+from adapters.files.profile import outside_note
 from adapters.files.table import TableOptions
 from adapters.files.table.grid import grids_in
 from adapters.files.text import MEGABYTE, decode, read_bytes
@@ -43,6 +44,8 @@ def load_trace(path: Path, settings: Settings, options: TableOptions | None = No
             f"{path}: runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}, past the limit of "
             f"{MOST_DAYS} days. Check those two dates, or split the file."
         )
+    for name, series in (("prices", site.tariff.energy), ("base load", site.base_load)):
+        notes += outside_note(path, first, last, series, name, site.zone)
     return Trace(site, tuple(messages), tuple(notes))
 
 

@@ -30,11 +30,13 @@ _ENERGY_NAMES = (
     *("energy required", "charge", "energie", "lademenge", "kwh"),
 )
 _COLUMNS = (
-    Column("vehicle", Kind.TEXT, VEHICLE, required=False),
+    Column("vehicle", Kind.TEXT, (*VEHICLE, "id", "name"), required=False),
     Column("arrival", Kind.INSTANT, ARRIVAL),
     Column("departure", Kind.INSTANT, DEPARTURE, after="arrival"),
     Column("planned_departure", Kind.INSTANT, _PLANNED_NAMES, required=False, after="arrival"),
     Column("energy_kwh", Kind.ENERGY, _ENERGY_NAMES, required=False, main=True),
+    Column("arrival_kwh", Kind.ENERGY, required=False),
+    Column("required_kwh", Kind.ENERGY, required=False),
     Column("distance_km", Kind.DISTANCE, ("driven", "mileage", "km"), required=False),
     Column(
         "soc_percent",
@@ -49,7 +51,7 @@ _COLUMNS = (
         required=False,
     ),
 )
-_NEEDS = ("energy_kwh", "distance_km", "soc_percent")
+_NEEDS = ("energy_kwh", "distance_km", "soc_percent", "arrival_kwh")
 _LONGEST_STAY = 60 * DAY
 
 
@@ -68,6 +70,9 @@ def read_stays(
     if not visits:
         raise BadInput(*remarks.sentences()[:20])
     notes += table.notes
+    if settings.site.vehicles and not table.has("vehicle"):
+        cure = options.cure("column", "HEADER", "vehicle")
+        notes.append(f"{layout.place}: no column names the vehicle. If one does, set {cure}.")
     site, visits = with_vehicles(visits, settings, table.place, notes)
     messages = [
         m for visit in _one_at_a_time(visits, remarks) for m in _messages(visit, site, remarks)
@@ -92,7 +97,7 @@ def _fault(row: Row) -> str | None:
         return f"the stay is longer than {_LONGEST_STAY.days} days"
     if not needs:
         return "the energy is empty"
-    if min(needs) < 0:
+    if min(*needs, row["required_kwh"] or 0) < 0:
         return "the energy, distance or state of charge is negative"
     if not all(0 <= (row[name] or 0) <= 100 for name in ("soc_percent", "target_percent")):
         return "the state of charge is not between 0 and 100 %"
@@ -133,12 +138,21 @@ def _messages(visit: Visit, site: Site, remarks: Remarks) -> Iterator[Message]:
 def _energies(row: Row, vehicle: Vehicle, remarks: Remarks) -> tuple[float, float]:
     """On board at arrival and at departure. With nothing to say otherwise, it leaves full."""
     full = vehicle.battery_kwh
-    target = full if row["target_percent"] is None else full * row["target_percent"] / 100
+    arrival = _level_kwh(row["arrival_kwh"], row["soc_percent"], full)
+    required = _level_kwh(row["required_kwh"], row["target_percent"], full)
     added = row["energy_kwh"]
-    if added is None and row["soc_percent"] is None:
-        added = row["distance_km"] * vehicle.kwh_per_km
-    arrival = target - added if row["soc_percent"] is None else full * row["soc_percent"] / 100
-    required = target if added is None else arrival + added
-    if arrival < -1e-6 or required > full + 1e-6:
+    if arrival is None:
+        added = row["distance_km"] * vehicle.kwh_per_km if added is None else added
+        required = full if required is None else required
+        arrival = required - added
+    elif added is not None:
+        required = arrival + added
+    elif required is None:
+        required = full
+    if arrival < -1e-6 or max(arrival, required) > full + 1e-6:
         remarks.add(row.line, f"the energy does not fit a battery of {full:g} kWh and was cut")
-    return max(0.0, arrival), min(full, required)
+    return min(full, max(0.0, arrival)), min(full, required)
+
+
+def _level_kwh(kwh: float | None, percent: float | None, battery_kwh: float) -> float | None:
+    return battery_kwh * percent / 100 if kwh is None and percent is not None else kwh
