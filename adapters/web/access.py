@@ -115,10 +115,11 @@ def _host_of(origin: str) -> str:
 def _check_body(headers: Headers) -> Response | None:
     if "transfer-encoding" in headers:
         return _refuse(411, "Send the body with a Content-Length.")
-    if int(headers.get("content-length", "0")) > MOST_BODY_BYTES:
+    length, kind = int(headers.get("content-length", "0")), headers.get("content-type", "")
+    if length > MOST_BODY_BYTES:
         return _refuse(413, f"An action may have at most {MOST_BODY_BYTES} bytes.")
     # No form can send this type, and another site's script would first have to ask our leave.
-    if headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+    if (length or kind) and kind.partition(";")[0].strip().lower() != "application/json":
         return _refuse(415, "Send JSON, with the header Content-Type: application/json.")
     return None
 

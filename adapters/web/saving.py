@@ -14,7 +14,7 @@ from adapters.web.charts.night import clipped
 from agent.core import readings
 from agent.core.stays import STAYS_REMEMBERED
 from agent.records import ChargingRecord
-from agent.state import Depot
+from agent.state import Depot, Transaction
 from planner.calendar import MINUTE, floor_to, hours
 from planner.depot.baseline import baseline_plan
 from planner.plan import Cost
@@ -97,9 +97,10 @@ def _purchases(
         s.transaction.id: s.transaction for _, s in readings.connectors(depot) if s.transaction
     }
     # A session may have ended between our look at the depot and our look at the records.
-    ended = (record for record in records if record.transaction_id not in running)
+    sessions: list[ChargingRecord | Transaction] = [*running.values()]
+    sessions += [record for record in records if record.transaction_id not in running]
     by_vehicle = defaultdict(list)
-    for session in (*ended, *running.values()):
+    for session in sessions:
         purchase = _Purchase(session.started, session.energy_kwh, session.energy_cost)
         by_vehicle[session.vehicle].append(purchase)
     return by_vehicle

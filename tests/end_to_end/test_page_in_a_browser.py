@@ -104,7 +104,7 @@ async def test_a_night_with_the_real_agent_and_simulated_chargers(browser, tmp_p
         await staged.advance_to(at("20:32"))
         due = agent.depot.tasks[0].move.at
         await staged.advance_to(due - 4 * MINUTE)
-        await expect(page.get_by_role("timer")).to_have_text("in 4:00")
+        await expect(page.get_by_role("timer")).to_have_text("in 4 min 0 s")
         await expect(page.locator(".next")).to_contain_text("Unplug van-1 Plug in van-2")
         await staged.advance_to(due)
         await page.get_by_role("button", name="Done", exact=True).click()

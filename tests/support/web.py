@@ -22,7 +22,7 @@ from planner.routing.orders import Customer, Orders, Place, Station
 from planner.routing.route import Need, Route, Stop, Unserved
 from simulators.live import LiveYard
 from simulators.scenario import Scenario
-from simulators.telemetry import reaching_agent
+from simulators.telemetry import Telemetry
 from tests.support.sites import at, small_site
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -138,7 +138,8 @@ async def staged_night(folder, settings, messages, scenario=None, search_work=0.
     async with running_agent(anywhere, folder, clock, search_work) as live:
         await live.agent.planner_ready()
         found = _listening(settings, live.mqtt, live.ocpp, live.web)
-        async with reaching_agent(found, 60) as telemetry:
+        async with Telemetry(found).connected() as telemetry:
+            await telemetry.await_agent(60)
             yard = LiveYard(found, telemetry, messages, scenario or Scenario(), clock.now)
             async with yard.joined():
                 stepper = Stepper(clock, live.agent, yard)

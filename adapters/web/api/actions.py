@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, HTTPException, Path, Request
 from pydantic import BaseModel
+from starlette.requests import ClientDisconnect
 
 from adapters.mqtt.inbound import Reader
 from adapters.mqtt.message import Message, Unreadable
@@ -46,9 +47,11 @@ def action_routes(settings: Settings, agent: Agent, on_change: Callable[[], None
     def endpoint(pattern: str) -> Callable[[Id, Request], Awaitable[Accepted]]:
         async def act(subject: Id, request: Request) -> Accepted:
             topic = prefix(settings.site.id) + pattern.replace("<id>", subject.removesuffix("+"))
-            payload = await request.body()
             try:
+                payload = await request.body()
                 events = reader.read(Message(agent.now(), topic, payload))
+            except ClientDisconnect:
+                raise HTTPException(400, "the body was cut short") from None
             except Unreadable as error:
                 raise HTTPException(422, str(error)) from None
             if rejections := list(filter(None, await agent.submit(*events))):
@@ -59,7 +62,7 @@ def action_routes(settings: Settings, agent: Agent, on_change: Callable[[], None
         return act
 
     for pattern, summary in ACTIONS.items():
-        body = {"content": {"application/json": {"schema": _schema(pattern)}}, "required": True}
+        body = {"content": {"application/json": {"schema": BY_TOPIC[pattern].model_json_schema()}}}
         router.post(
             "/" + pattern.replace("<id>", "{id}"),
             operation_id=pattern.replace("/<id>/", "_"),
@@ -68,7 +71,3 @@ def action_routes(settings: Settings, agent: Agent, on_change: Callable[[], None
             openapi_extra={"requestBody": body},
         )(endpoint(pattern))
     return router
-
-
-def _schema(pattern: str) -> dict[str, Any]:
-    return BY_TOPIC[pattern].model_json_schema()

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from adapters.files.plan_json import plan_document
+from adapters.files.route_export import route_document
 from adapters.mqtt.outbound import alert_document, task_document
 from adapters.web.snapshot import Snapshot
 from agent.core import readings
@@ -90,10 +91,11 @@ class StateDocument(Open):
     tasks: list[TaskDocument]
     plan: dict[str, Any] = Field(description="As `depotwatt plan --json`. Empty with no plan.")
     load: LoadDocument
+    routes: list[dict[str, Any]] = Field(description="The next day's, as in that same document.")
 
 
 def state_document(yard: Snapshot) -> StateDocument:
-    depot, site = yard.depot, yard.depot.site
+    depot, site, day = yard.depot, yard.depot.site, yard.deliveries
     return StateDocument(
         site=site.id,
         now=yard.now.astimezone(site.zone),
@@ -102,6 +104,7 @@ def state_document(yard: Snapshot) -> StateDocument:
         alerts=[AlertDocument(**alert_document(site, alert)) for alert in depot.alerts],
         tasks=[TaskDocument(**task_document(site, task)) for task in depot.tasks],
         plan=plan_document(site, depot.plan) if depot.plan else {},
+        routes=[route_document(site, day.orders, route) for route in day.routes] if day else [],
         load=LoadDocument(
             site_kw=round(yard.site_kw, 3),
             metered=yard.metered_kw is not None,

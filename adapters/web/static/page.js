@@ -76,7 +76,8 @@ function countdown(seconds) {
   const minutes = Math.floor(Math.abs(seconds) / 60);
   const long = minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
   if (seconds <= 0) return minutes === 0 ? "now" : `${long} late`;
-  return minutes < 10 ? `in ${minutes}:${String(seconds % 60).padStart(2, "0")}` : `in ${long}`;
+  if (minutes === 0) return `in ${seconds} s`;
+  return minutes < 5 ? `in ${long} ${seconds % 60} s` : `in ${long}`;
 }
 
 function narrow(finder) {

@@ -98,7 +98,7 @@ async def test_each_action_reaches_the_core(desk, client):
 async def test_a_task_can_be_answered_once(desk, client, answer, plugged):
     desk.arrive("van-2", leaves="00:00")
     path = f"/api/tasks/{desk.depot.tasks[0].id}/{answer}"
-    assert (await client.post(path, json={})).status_code == 200
+    assert (await client.post(path)).status_code == 200
     assert desk.depot.connector(S2).vehicle == plugged
     if answer == "done":
         assert "no longer on the list" in (await client.post(path, json={})).json()["detail"]

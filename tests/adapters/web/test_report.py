@@ -85,7 +85,7 @@ def test_routes_are_drawn_with_their_public_stops_and_charge():
     orders, routes, unserved = one_route(missing_kwh=4)
     html = plan_report(problem, DayPlan(routes, unserved, plan, Cost(distance=96)), None, orders)
     text = text_of(html)
-    assert "Leaves 80% 120 km Back 15%" in text
+    assert "07:00 to 09:40 · 120 km Leaves 80% Back 15%" in text
     assert "van-1 will be 4 kWh short" in text
     assert "island not served it is out of reach." in text
     assert "Distance $96.00" in text
