@@ -197,6 +197,8 @@ class Planning:
     # What has changed since: a small thing needs only a repair.
     wanted: Literal["repair", "search"] | None = None
     search_next: bool = False
+    # Something has gone as planned, so the plan's words are out of date but its powers are not.
+    dated: bool = False
     # The crew has not heard of the current plan yet.
     unannounced: bool = False
     fault: str | None = None

@@ -30,15 +30,13 @@ def order_answered(depot: Depot, event: OrderAnswered) -> Depot:
 
 def to_be_told_again(depot: Depot, connector: Connector) -> Depot:
     """Send default and lease at once, whatever we believe it holds."""
-    orders = depot.connector(connector).orders
-    default, lease = orders.default_setback, orders.lease_setback
     return with_orders(
         depot,
         connector,
         resend_default=True,
         resend_lease=True,
-        default_setback=default and Setback(default.failures, depot.now),
-        lease_setback=lease and Setback(lease.failures, depot.now),
+        default_setback=None,
+        lease_setback=None,
     )
 
 

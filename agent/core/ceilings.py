@@ -28,12 +28,11 @@ def order_row(charger: Charger, order: Order, line: Timeline) -> Row:
         if held_until is None or held_until <= line.starts[0]:
             return [kw] * len(line.starts)
         return [0.0 if end <= held_until else kw for end in line.starts[1:]] + [kw]
-    kw_per_amp, setpoints, row, place = (
-        charger.voltage * order.phases / 1000,
-        order.setpoints,
-        [],
-        0,
-    )
+    kw_per_amp, setpoints = charger.voltage * order.phases / 1000, order.setpoints
+    if setpoints[-1].start <= line.starts[0]:
+        kw = setpoints[-1].amps * kw_per_amp
+        return [kw if start < order.until else 0.0 for start in line.starts]
+    row, place = [], 0
     for start, end in zip(line.starts, [*line.starts[1:], order.until], strict=True):
         while place + 1 < len(setpoints) and setpoints[place + 1].start <= start:
             place += 1

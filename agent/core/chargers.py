@@ -5,6 +5,7 @@ from agent.core.edits import (
     Ignored,
     require_charger,
     require_connector,
+    stirred,
     wanting,
     with_charger,
     with_connector,
@@ -13,6 +14,8 @@ from agent.core.energy import reckoned
 from agent.events import ChargerConnected, ChargerLost, ServiceChanged, StatusChanged
 from agent.state import Depot
 from planner.site import Connector
+
+_BY_OUR_ORDER = frozenset({"Charging", "SuspendedEVSE"})
 
 
 def connected(depot: Depot, event: ChargerConnected) -> Depot:
@@ -46,9 +49,11 @@ def status_changed(depot: Depot, event: StatusChanged) -> Depot:
     if connector.number == 0:
         require_charger(depot, connector.charger)
         fault = (error or event.status) if event.status in readings.FAULTED else ""
-        return with_charger(depot, connector.charger, fault=fault)
+        return stirred(with_charger(depot, connector.charger, fault=fault))
     require_connector(depot, connector)
     before = depot.connector(connector)
+    if not {before.status, event.status} <= _BY_OUR_ORDER:
+        depot = stirred(depot)
     if (before.status, before.error) != (event.status, error):
         depot = with_connector(
             reckoned(depot, connector),

@@ -52,6 +52,11 @@ def wanting(depot: Depot, speed: Literal["repair", "search"]) -> Depot:
     return stirred(with_planning(depot, wanted=speed))
 
 
+def dated(depot: Depot) -> Depot:
+    """Note that something has gone as planned. The next slot is soon enough for a repair."""
+    return with_planning(depot, dated=True)
+
+
 def stirred(depot: Depot) -> Depot:
     """Make sure that this batch of events ends in a decision."""
     return depot if depot.decided_at is None else changed(depot, decided_at=None)

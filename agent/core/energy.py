@@ -16,6 +16,8 @@ from planner.site import Connector
 # A report this far from our estimate is worth a repair, and this far a new search.
 SMALL_SURPRISE_KWH = 0.5
 LARGE_SURPRISE_KWH = 4.0
+# A stop's register is in whole Wh, and so can lie under the last sample.
+ROUNDING_KWH = 0.01
 
 
 def reckoned(depot: Depot, connector: Connector) -> Depot:
@@ -59,7 +61,8 @@ def with_register(depot: Depot, connector: Connector, kwh: float, at: datetime) 
         return with_connector(depot, connector, transaction=transaction)
     # A reading from an offline queue settles only the part of our reckoning that it covers.
     queued = depot.now - at > 2 * MINUTE
-    left_kwh = max(0.0, transaction.reckoned_kwh - rise_kwh) if queued else 0.0
+    most_kwh = depot.site.charger_by_id[connector.charger].max_kw * hours(depot.now - at)
+    left_kwh = min(most_kwh, max(0.0, transaction.reckoned_kwh - rise_kwh)) if queued else 0.0
     settled = replace(
         transaction,
         register_kwh=kwh,
@@ -75,16 +78,18 @@ def with_register(depot: Depot, connector: Connector, kwh: float, at: datetime) 
     return credited(depot, vehicle_id, gain_kwh)
 
 
-def with_reckoning_taken(depot: Depot, connector: Connector) -> Depot:
+def with_reckoning_taken(depot: Depot, connector: Connector, at: datetime) -> Depot:
     """For a transaction that ends with no usable reading: our reckoning has to do."""
     transaction = depot.connector(connector).transaction
     assert transaction is not None
-    kwh = readings.unmetered_kwh(depot, connector)
+    rating_kw = depot.site.charger_by_id[connector.charger].max_kw
+    most_kwh = rating_kw * max(0.0, hours(at - transaction.register_at))
+    kwh = min(readings.unmetered_kwh(depot, connector), most_kwh)
     register_kwh = None if transaction.register_kwh is None else transaction.register_kwh + kwh
     settled = replace(
         transaction, register_kwh=register_kwh, reckoned_kwh=0.0, reckoned_at=depot.now
     )
-    depot = _billed(depot, connector, settled, kwh, transaction.register_at, depot.now)
+    depot = _billed(depot, connector, settled, kwh, transaction.register_at, at)
     return credited(depot, depot.connector(connector).vehicle, kwh)
 
 
@@ -94,8 +99,8 @@ def _believable_rise_kwh(
     if transaction.register_kwh is None:
         return transaction.reckoned_kwh
     most_kwh = most_believable_kwh(depot, connector, transaction.register_at, at)
-    if 0 <= kwh - transaction.register_kwh <= most_kwh:
-        return kwh - transaction.register_kwh
+    if -ROUNDING_KWH <= kwh - transaction.register_kwh <= most_kwh:
+        return max(0.0, kwh - transaction.register_kwh)
     odd_kwh = transaction.odd_register_kwh
     if odd_kwh is None or not 0 < kwh - odd_kwh <= most_kwh:
         return None

@@ -18,29 +18,37 @@ from planner.site import Connector
 
 def guarded(depot: Depot) -> tuple[Depot, list[Order]]:
     line = timeline(depot)
-    ceilings = {
-        connector: ceiling_row(depot, connector, line) for connector in depot.site.connectors
-    }
-    shares = shared_out(depot, line, ceilings)
-    room, sent, waiting = Room(depot.site, line.headroom_kw, ceilings), [], False
+    shares = shared_out(depot, line)
+    due, waiting = [], False
     for connector, state in readings.connectors(depot):
-        if state.orders.in_flight is not None or not depot.chargers[connector.charger].online:
-            waiting |= state.orders.in_flight is not None
-            continue
+        if state.orders.in_flight is not None:
+            waiting = True
+        elif depot.chargers[connector.charger].online and (
+            _is_default_due(depot, shares.defaults[connector])
+            or _is_lease_due(depot, connector, line, shares.leases_kw.get(connector))
+        ):
+            due.append(connector)
+    if not due:
+        return changed(depot, orders_waiting=waiting), []
+
+    ceilings = {c: ceiling_row(depot, c, line) for c in depot.site.connectors}
+    room, sent = Room(depot.site, line.headroom_kw, ceilings), []
+    for connector in due:
         default, lease_kw = shares.defaults[connector], shares.leases_kw.get(connector)
-        default_due = _is_default_due(depot, default)
-        if not default_due and not _is_lease_due(depot, connector, line, lease_kw):
-            continue
         room.give_back(connector, ceilings[connector])
         allowed_kw = higher(granted_row(depot, connector, line), room.left_kw(connector))
-        waiting |= default_due or lease_kw is None or not is_within(lease_kw, allowed_kw)
+        waiting |= _is_default_due(depot, default) or not is_within(
+            lease_kw or allowed_kw, allowed_kw
+        )
         order = _default_within(depot, line, default, allowed_kw) or _lease_within(
             depot, connector, line, lease_kw, allowed_kw
         )
         if order is not None:
             sent.append(order)
             depot = with_orders(depot, connector, in_flight=order, sent_at=depot.now)
-        room.take(connector, ceiling_row(depot, connector, line))
+            charger = depot.site.charger_by_id[connector.charger]
+            ceilings[connector] = higher(ceilings[connector], order_row(charger, order, line))
+        room.take(connector, ceilings[connector])
     return changed(depot, orders_waiting=waiting), sent
 
 
@@ -55,6 +63,8 @@ def _is_default_due(depot: Depot, default: SetDefault) -> bool:
     old = orders.default
     if old is None or orders.resend_default or SetDefault in map(type, orders.doubtful):
         return True
+    if old.held_until == default.held_until:
+        return old.amps != default.amps
     same_hold = max(old.held_until or now, now) == max(default.held_until or now, now)
     return old.amps != default.amps or not same_hold
 

@@ -44,13 +44,20 @@ def plan_ready(depot: Depot, event: PlanReady) -> Depot:
         running=None,
         fault=None,
         solved=planning.problem,
-        search_next=search_next and bool(planning.problem and planning.problem.stays),
+        search_next=search_next and _leaves_a_choice(plan),
         unannounced=True,
     )
     # If the last search was overtaken, the crew has waited long enough.
     if depot.planning.search_next and not planning.unannounced:
         return depot
     return _announced(depot)
+
+
+def _leaves_a_choice(plan: Plan) -> bool:
+    """While drivers do all the plugging and all are in time, a search has nothing to decide."""
+    home = {outlook.vehicle for outlook in plan.outlooks if not outlook.expected}
+    crew_needed = any(not m.by_driver and {m.unplug, m.plug_in} & home for m in plan.moves)
+    return crew_needed or _missing_kwh(plan) > 0.5
 
 
 def _is_worth_a_change(plan: Plan, current: Plan) -> bool:
@@ -100,6 +107,7 @@ def asked(depot: Depot) -> tuple[Depot, list[Replan]]:
         depot = with_planning(
             depot,
             wanted=None,
+            dated=False,
             search_next=search_next,
             building_error_kw=readings.building_error_kw(depot),
         )
@@ -130,9 +138,17 @@ def _watched(depot: Depot) -> Depot:
         return depot
     if _chargers_changed(depot, question) or _building_changed(depot, question, share=0.1):
         return wanting(depot, "search")
-    if planning.running is None and waited >= MINUTE and _has_drifted(depot, question):
+    if planning.running is not None or planning.asked_at is None or waited < MINUTE:
+        return depot
+    new_slot = floor_to(depot.now, depot.site.slot) > planning.asked_at
+    if (new_slot and _is_dated(depot, question)) or _has_drifted(depot, question):
         return wanting(depot, "repair")
     return depot
+
+
+def _is_dated(depot: Depot, question: Problem) -> bool:
+    overdue = any(stay.expected and stay.arrival <= depot.now for stay in question.stays)
+    return depot.planning.dated or overdue or depot.plan is None or _has_turned(depot, depot.plan)
 
 
 def _chargers_changed(depot: Depot, question: Problem) -> bool:
@@ -150,16 +166,10 @@ def _building_changed(depot: Depot, question: Problem, share: float) -> bool:
 def _has_drifted(depot: Depot, question: Problem) -> bool:
     if depot.plan is None or _building_changed(depot, question, share=0.01):
         return True
-    if _has_turned(depot, depot.plan):
-        return True
     plugged, planned_kwh = readings.plugged(depot), _charged_by_now_kwh(depot, depot.plan)
     for stay in question.stays:
-        if stay.expected:
-            if stay.arrival <= depot.now:
-                return True
+        if stay.expected or depot.vehicles[stay.vehicle].stay is None:
             continue
-        if depot.vehicles[stay.vehicle].stay is None:
-            return True
         connector = plugged.get(stay.vehicle)
         if connector is not None and stay.departure < depot.now - MINUTE:
             return True

@@ -124,9 +124,7 @@ def detach(depot: Depot, connector: Connector) -> Depot:
         idle_since=None,
         asleep=False,
     )
-    if vehicle_id is None:
-        return wanting(depot, "repair")
-    return tasks.unplugged(depot, connector, vehicle_id)
+    return depot if vehicle_id is None else tasks.unplugged(depot, connector, vehicle_id)
 
 
 def let_go(depot: Depot, connector: Connector) -> Depot:

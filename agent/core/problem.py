@@ -13,6 +13,8 @@ from planner.site import Connector
 ATTENDED_FOR = 10 * MINUTE
 # A vehicle that is still plugged in after it should have left is taken to stay this much longer.
 OVERSTAY = 30 * MINUTE
+# Meters and limits are no finer than this, and nobody is sent to plug in for it.
+CRUMB_KWH = 0.5
 # Weekends and light nights have no use for a higher peak.
 SHARE_OF_NIGHTS_USING_A_PEAK = 0.7
 
@@ -71,10 +73,15 @@ def home_stays(depot: Depot) -> list[Stay]:
         if stay.departure <= depot.now:
             stay = replace(stay, departure=depot.now + OVERSTAY)
         came_in = [stay.arrival, *(span.until for span in state.away if span.until <= depot.now)]
+        stored_kwh = readings.stored_kwh(depot, vehicle_id, connector) or 0.0
+        done = connector is None and stay.required_kwh - stored_kwh <= CRUMB_KWH
+        required_kwh = min(stay.required_kwh, stored_kwh) if done else stay.required_kwh
         stays.append(
             replace(
                 stay,
-                arrival_kwh=readings.stored_kwh(depot, vehicle_id, connector) or 0.0,
+                arrival_kwh=stored_kwh,
+                required_kwh=required_kwh,
+                minimum_kwh=max(0.0, min(stay.minimum_kwh, stay.required_kwh - CRUMB_KWH)),
                 away=_away(depot, stay, connector),
                 plugged=connector,
                 attended=connector is None and depot.now - max(came_in) < ATTENDED_FOR,

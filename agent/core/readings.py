@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from itertools import pairwise
+from itertools import chain
+from operator import attrgetter
 
 from agent.commands import SetDefault, SetLease
 from agent.state import ConnectorState, Depot, Orders
@@ -24,8 +25,9 @@ _NOT_DRAWING = FAULTED | {"SuspendedEV", "Finishing"}
 
 
 def connectors(depot: Depot) -> Iterator[tuple[Connector, ConnectorState]]:
-    for connector in depot.site.connectors:
-        yield connector, depot.chargers[connector.charger].connectors[connector.number - 1]
+    """`Depot.chargers` is in the site's order, which saves looking each one up."""
+    states = chain.from_iterable(map(attrgetter("connectors"), depot.chargers.values()))
+    return zip(depot.site.connectors, states, strict=True)
 
 
 def plugged(depot: Depot) -> dict[str, Connector]:
@@ -120,11 +122,14 @@ def likely_kw(depot: Depot, connector: Connector, at: datetime) -> float:
         return 0.0
     if state.overdraw_kw and has_fresh_power(depot, state):
         return state.power_kw
+    offered_kw = ordered_kw(depot, connector, at)
+    if not offered_kw:
+        return 0.0
     most_kw = depot.site.charger_by_id[connector.charger].most_kw(vehicle_on(depot, state))
     held_back = state.power_kw < state.offered_kw - tolerance_kw(state.offered_kw)
     if held_back and has_fresh_power(depot, state):
         most_kw = state.power_kw
-    return min(most_kw, ordered_kw(depot, connector, at))
+    return min(most_kw, offered_kw)
 
 
 def likely_kwh(depot: Depot, connector: Connector, start: datetime, end: datetime) -> float:
@@ -133,9 +138,12 @@ def likely_kwh(depot: Depot, connector: Connector, start: datetime, end: datetim
     orders = depot.connector(connector).orders
     changes = [orders.default.held_until] if orders.default else []
     if orders.lease is not None:
-        changes += [orders.lease.until, *(setpoint.start for setpoint in orders.lease.setpoints)]
-    edges = [start, *sorted(at for at in changes if at and start < at < end), end]
-    return sum(likely_kw(depot, connector, a) * hours(b - a) for a, b in pairwise(edges))
+        changes += [orders.lease.until, *[setpoint.start for setpoint in orders.lease.setpoints]]
+    kwh = 0.0
+    for until in [*sorted([at for at in changes if at and start < at < end]), end]:
+        kwh += likely_kw(depot, connector, start) * hours(until - start)
+        start = until
+    return kwh
 
 
 def unmetered_kwh(depot: Depot, connector: Connector) -> float:

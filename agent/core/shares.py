@@ -5,7 +5,7 @@ from math import floor
 
 from agent.commands import SetDefault
 from agent.core import readings, wishes
-from agent.core.ceilings import higher, obeys, order_row
+from agent.core.ceilings import ceiling_row, higher, obeys, order_row
 from agent.core.defaults import safe_defaults
 from agent.core.room import EPSILON_KW, Room, is_within, total
 from agent.core.timeline import Row, Timeline
@@ -22,8 +22,10 @@ class Shares:
     leases_kw: dict[Connector, Row]
 
 
-def shared_out(depot: Depot, line: Timeline, ceilings: dict[Connector, Row]) -> Shares:
-    unsteered = {c: row for c, row in ceilings.items() if not obeys(depot, c)}
+def shared_out(depot: Depot, line: Timeline) -> Shares:
+    unsteered = {
+        c: ceiling_row(depot, c, line) for c in depot.site.connectors if not obeys(depot, c)
+    }
     defaults = {c: _with_standing_hold(depot, line, d) for c, d in safe_defaults(depot).items()}
     leases_kw = _fitted(depot, line, unsteered, defaults)
     return Shares(_held_back(depot, line, unsteered, defaults, leases_kw), leases_kw)
@@ -37,7 +39,8 @@ def _with_standing_hold(depot: Depot, line: Timeline, default: SetDefault) -> Se
     if held_until is None or not depot.now < held_until <= line.leases_end:
         return default
     # A hold runs out by itself, which saves an order.
-    return replace(default, held_until=max(held_until, default.held_until or held_until))
+    until = max(held_until, default.held_until or held_until)
+    return SetDefault(default.connector, default.amps, until)
 
 
 def _fitted(
@@ -56,7 +59,7 @@ def _fitted(
         if not depot.connector(connector).orders.can_hold
     } | unsteered
     spare_kw, nothing = _steered_kw(depot, line, wished), [0.0] * len(line.starts)
-    both = {c: higher(floors.get(c, nothing), row) for c, row in wished.items()}
+    both = {c: higher(floors[c], row) if c in floors else row for c, row in wished.items()}
     fits = Room(depot.site, line.headroom_kw, floors | both).holds(line.leased)
     if fits and is_within(total(wished.values()), spare_kw):
         return wished

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
-from agent.core import habits, readings
+from agent.core import habits, readings, tasks
 from agent.core.edits import Ignored, wanting, with_connector, with_vehicle
 from agent.core.energy import reckoned, with_soc
 from agent.events import Arrived, Departed, Expected, NeedChanged, SocReported, YardWork
@@ -197,8 +197,10 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
         past=past,
         habit=habits.learn([known.stay for known in past], depot.site.zone),
     )
-    on_time = abs(departure - state.stay.departure) < 15 * MINUTE
-    return wanting(depot, "repair" if on_time else "search")
+    early = state.stay.departure - departure > 15 * MINUTE
+    if early and departure_kwh < state.stay.required_kwh - 0.5:
+        return wanting(depot, "search")
+    return tasks.gone(tasks.without_vehicle(depot, vehicle_id), vehicle_id)
 
 
 def close_forgotten_stays(depot: Depot) -> Depot:

@@ -60,7 +60,13 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
 }
 
 # These come by the hundred. Unless one is a surprise, they wait for the next tick.
-_ROUTINE = (events.SocReported, events.Metered, events.MeterRead, events.OrderAnswered)
+_ROUTINE = (
+    events.SocReported,
+    events.Metered,
+    events.MeterRead,
+    events.OrderAnswered,
+    events.StatusChanged,
+)
 _DECIDE_EVERY = timedelta(minutes=15)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from agent.core import sleep
-from agent.core.edits import Ignored, wanting, with_connector
+from agent.core.edits import Ignored, dated, wanting, with_connector
 from agent.events import TaskRefused
 from agent.records import Task
 from agent.state import Depot
@@ -14,6 +14,7 @@ from planner.site import Connector, Site
 
 # A task announced for this soon stays put, and one done this early still counts.
 PROMISED_FOR = 30 * MINUTE
+ON_TIME = MINUTE
 LATE_AFTER = 5 * MINUTE
 # After this the planner is free to think of something else.
 GIVEN_UP_AFTER = 30 * MINUTE
@@ -68,6 +69,12 @@ def without(depot: Depot, task: Task) -> Depot:
     return replace(depot, tasks=tuple(other for other in depot.tasks if other is not task))
 
 
+def without_vehicle(depot: Depot, vehicle_id: str) -> Depot:
+    """Nobody is sent to plug in a vehicle that has left."""
+    tasks = tuple(task for task in depot.tasks if task.move.plug_in != vehicle_id)
+    return depot if tasks == depot.tasks else wanting(replace(depot, tasks=tasks), "search")
+
+
 def refused(depot: Depot, event: TaskRefused) -> Depot:
     task = find(depot, event.task)
     until = max(depot.now, task.move.at) + HANDS_OFF_FOR
@@ -89,16 +96,30 @@ def plugged_in(depot: Depot, connector: Connector, vehicle_id: str) -> Depot:
     task = next((task for task in _near(depot) if task.move.plug_in == vehicle_id), None)
     if task is None:
         return wanting(depot, "search")
-    as_planned = task.move.connector == connector
-    return wanting(without(depot, task), "repair" if as_planned else "search")
+    depot, move = without(depot, task), task.move
+    if move.connector != connector or move.unplug == vehicle_id:
+        return wanting(depot, "search")
+    due = move.at + depot.site.yard.swap if move.unplug else move.at
+    return dated(depot) if abs(depot.now - due) <= ON_TIME else wanting(depot, "repair")
 
 
 def unplugged(depot: Depot, connector: Connector, vehicle_id: str) -> Depot:
     for task in _near(depot):
         if (task.move.connector, task.move.unplug) == (connector, vehicle_id):
-            return depot if task.move.plug_in else without(depot, task)
-    # Most often it is off to its route or to yard work, which the plan knows.
-    return wanting(depot, "repair")
+            return dated(depot if task.move.plug_in else without(depot, task))
+    return gone(depot, vehicle_id)
+
+
+def gone(depot: Depot, vehicle_id: str) -> Depot:
+    """It is off to its route or to yard work. That is news if it is early or anyone waits."""
+    sessions = depot.plan.sessions if depot.plan else ()
+    ends = [session.unplug for session in sessions if session.vehicle == vehicle_id]
+    if any(abs(end - depot.now) <= ON_TIME for end in ends):
+        return dated(depot)
+    waiting = any(not task.move.by_driver for task in depot.tasks) or bool(depot.alerts)
+    stay = depot.vehicles[vehicle_id].stay
+    full = stay is None or (depot.vehicles[vehicle_id].stored_kwh or 0) >= stay.required_kwh - 0.1
+    return dated(depot) if full and not waiting else wanting(depot, "repair")
 
 
 def chased(depot: Depot) -> Depot:
@@ -122,8 +143,6 @@ def promised(depot: Depot) -> tuple[Move, ...]:
     for task in _near(depot):
         move, state = task.move, depot.connector(task.move.connector)
         if task.due_since is not None and depot.now - task.due_since > GIVEN_UP_AFTER:
-            continue
-        if move.plug_in is not None and depot.vehicles[move.plug_in].stay is None:
             continue
         if move.unplug == move.plug_in == state.vehicle:
             continue

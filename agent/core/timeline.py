@@ -27,7 +27,7 @@ class Timeline:
     leased: int
     headroom_kw: Row
     # Of the planner's slot that each leased stretch lies in.
-    slot_starts: list[datetime]
+    slot_starts: tuple[datetime, ...]
 
 
 def timeline(depot: Depot) -> Timeline:
@@ -49,7 +49,7 @@ def timeline(depot: Depot) -> Timeline:
     if limit is not None and limit.until > leases_end:
         starts.append(limit.until)
         headrooms.append(limited_headroom_kw(depot))
-    slots = [floor_to(start, site.slot) for start in starts[:leased]]
+    slots = tuple(floor_to(start, site.slot) for start in starts[:leased])
     return Timeline(starts, leases_end, leased, [*headrooms, lasting_headroom_kw(depot)], slots)
 
 

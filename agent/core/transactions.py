@@ -96,7 +96,7 @@ def close(
     state = depot.connector(connector)
     assert state.transaction is not None
     if register_kwh is None or state.transaction.odd_register_kwh is not None:
-        depot = energy.with_reckoning_taken(depot, connector)
+        depot = energy.with_reckoning_taken(depot, connector, at)
     depot = _recorded(depot, connector, at)
     depot = with_connector(depot, connector, transaction=None, power_kw=0.0, power_at=None)
     if not plugs.just_told(depot, state):

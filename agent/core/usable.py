@@ -26,9 +26,17 @@ def closed(depot: Depot) -> frozenset[Connector]:
         for connector, state in readings.connectors(depot)
         if readings.is_out_of_order(depot, connector)
         or readings.holds_stranger(depot, state)
+        or _awaits_first_default(depot, connector)
         or (readings.is_absent(depot, connector.charger) and not _will_do(depot, connector))
     }
     return frozenset(shut | _too_many(depot, shut))
+
+
+def _awaits_first_default(depot: Depot, connector: Connector) -> bool:
+    """A vehicle plugged in before that is confirmed would draw what it likes."""
+    state = depot.connector(connector)
+    bare = state.orders.default is None and not state.orders.failures and state.vehicle is None
+    return bare and depot.chargers[connector.charger].online
 
 
 def _will_do(depot: Depot, connector: Connector) -> bool:

@@ -1,6 +1,7 @@
 """The power that each running transaction should get, before the guard has its say."""
 
 from datetime import datetime, timedelta
+from functools import lru_cache
 from itertools import pairwise
 
 from agent.core import fallback, ledger, problem, readings
@@ -58,13 +59,19 @@ def setpoint_kw(session: Session, slot_start: datetime, slot: timedelta) -> floa
 def _as_planned(depot: Depot, sessions: list[Session], line: Timeline) -> Row:
     row, slot = [0.0] * len(line.starts), depot.site.slot
     for session in sessions:
-        if not any(session.kw):
+        first = (line.slot_starts[0] - floor_to(session.plug_in, slot)) // slot
+        if not any(session.kw[max(0, first) : max(0, first + line.leased)]):
             continue
-        for place, slot_start in enumerate(line.slot_starts):
+        for place, kw in enumerate(_slot_powers_kw(session, slot, line.slot_starts)):
             if session.plug_in < line.starts[place + 1] and line.starts[place] < session.unplug:
-                # A solver's 19.1999999 must not be rounded down to the next tenth of an amp.
-                row[place] = max(row[place], round(setpoint_kw(session, slot_start, slot), 4))
+                row[place] = max(row[place], kw)
     return row
+
+
+@lru_cache(maxsize=1024)
+def _slot_powers_kw(session: Session, slot: timedelta, starts: tuple[datetime, ...]) -> Row:
+    # A solver's 19.1999999 must not be rounded down to the next tenth of an amp.
+    return [round(setpoint_kw(session, start, slot), 4) for start in starts]
 
 
 def _flat_out(depot: Depot, stay: Stay, connector: Connector, line: Timeline) -> Row:

@@ -19,7 +19,7 @@ def answer(desk, replan):
 
 def one_charger_two_vans():
     desk = Desk(small_site(chargers=1, vehicles=2))
-    desk.arrive("van-1", needs=58.4, leaves="23:30")
+    desk.arrive("van-1", needs=58.4, leaves="01:00")
     desk.plug("van-1", S1)
     desk.arrive("van-2", needs=100, leaves="04:00")
     return desk

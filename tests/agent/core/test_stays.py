@@ -136,3 +136,9 @@ def test_a_vehicle_that_left_without_a_word_is_forgotten():
     desk.arrive("van-1", leaves="22:00")
     desk.wait_until("00:10")
     assert desk.depot.vehicles["van-1"].stay is None
+
+
+def test_nobody_is_sent_to_plug_in_for_a_crumb():
+    desk = Desk(small_site(vehicles=1))
+    desk.arrive("van-1", soc=79.9, needs=80)
+    assert (desk.depot.tasks, desk.depot.alerts) == ((), ())
