@@ -19,8 +19,8 @@ class _Holding:
     transaction_lease: SetLease | None
     lease_in_default: SetLease | None
     default_shape: Shape | None = None
-    # A TxProfile that got no answer.
-    doubtful: Profile | None = None
+    # A lease's own profile that got no answer, or that does not end with its transaction.
+    stray: Profile | None = None
 
 
 class Holdings:
@@ -57,21 +57,29 @@ class Holdings:
             held.lease_in_default = order
             return False
         held.transaction_lease = order if shape.purpose == "TxProfile" else None
-        held.doubtful = None
+        held.stray = profile if profile.outlives_transaction else None
         stale, held.lease_in_default = held.lease_in_default, None
         return self._is_live(stale, now)
 
     def went_unanswered(self, profile: Profile) -> None:
-        if profile.shape.purpose == "TxProfile":
-            self._held[profile.in_force.connector.number].doubtful = profile
+        if isinstance(profile.in_force, SetLease) and profile.shape.ends_by != "default":
+            self._held[profile.in_force.connector.number].stray = profile
 
-    def clearance_for(self, profile: Profile) -> Call | None:
-        """A call to make first, where a TxProfile that may have been taken would hide a lease."""
+    def clearance_for(self, profile: Profile, now: datetime) -> Call | None:
+        """A call to make first, where a lease that the core will forget may lie over this one."""
         held = self._held[profile.in_force.connector.number]
-        if held.doubtful is None or not profile.outlives_transaction:
+        stray = held.stray
+        if stray is None or not isinstance(stray.in_force, SetLease):
             return None
-        doubtful, held.doubtful = held.doubtful.payload["csChargingProfiles"], None
-        return Call("ClearChargingProfile", {"id": doubtful["chargingProfileId"]})
+        if isinstance(profile.in_force, SetLease):
+            in_the_way = profile.shape.ends_by == "default"
+        else:
+            in_the_way = stray.outlives_transaction and not self._is_live(stray.in_force, now)
+        if not in_the_way:
+            return None
+        held.stray = None
+        stray_id = stray.payload["csChargingProfiles"]["chargingProfileId"]
+        return Call("ClearChargingProfile", {"id": stray_id})
 
     def _is_live(self, lease: SetLease | None, now: datetime) -> bool:
         return (

@@ -82,7 +82,8 @@ class Session:
         self._awaited: tuple[str, asyncio.Future[Result | Failure]] | None = None
         self._given_up: deque[tuple[str, float]] = deque(maxlen=8)
         self._slowest_answer_seconds = 0.0
-        self._heard_at = self._allowance_at = time.monotonic()
+        self._silent_beats = 0.0
+        self._allowance_at = time.monotonic()
         self._allowance = float(BURST_MESSAGES)
         self._complaints = 0
         self._tasks: list[asyncio.Task[NoReturn]] = []
@@ -111,7 +112,7 @@ class Session:
     async def _read(self) -> NoReturn:
         while True:
             data = await self._socket.recv(decode=False)
-            self._heard_at = time.monotonic()
+            self._silent_beats = 0.0
             frame = read_frame(data)
             queued = isinstance(frame, Request) and frame.action in TRANSACTION_MESSAGES
             await self._keep_to_rate(1 + len(data) // _BYTES_A_MESSAGE, can_wait=queued)
@@ -126,9 +127,10 @@ class Session:
 
     async def _keep_to_rate(self, messages: int, *, can_wait: bool) -> None:
         """An offline queue of any length is slowed down. Any other flood is cut off."""
-        earned = (self._heard_at - self._allowance_at) * MESSAGES_A_SECOND
+        now = time.monotonic()
+        earned = (now - self._allowance_at) * MESSAGES_A_SECOND
         self._allowance = min(BURST_MESSAGES, self._allowance + earned) - messages
-        self._allowance_at = self._heard_at
+        self._allowance_at = now
         if self._allowance < 0 and not can_wait:
             reason = f"more than {MESSAGES_A_SECOND} messages a second"
             raise Dropped(CloseCode.POLICY_VIOLATION, reason)
@@ -144,7 +146,7 @@ class Session:
         for message_id, sent_at in self._given_up:
             if message_id == answer.id:
                 self._link.shapes.was_only_slow()
-                late_seconds = self._heard_at - sent_at
+                late_seconds = time.monotonic() - sent_at
                 self._slowest_answer_seconds = max(self._slowest_answer_seconds, late_seconds)
 
     async def _answer(self) -> NoReturn:
@@ -169,7 +171,7 @@ class Session:
         if events:
             self._is_storing = True
             await self._agent.submit(*events)
-            self._is_storing, self._heard_at = False, time.monotonic()
+            self._is_storing = False
         await self._send(write_result(request, reply))
 
     def _receive(self, request: Request) -> tuple[Payload, list[Event]]:
@@ -225,14 +227,13 @@ class Session:
     async def _watch(self) -> NoReturn:
         """Pings prove little: some chargers ignore them, and some answer them while hung."""
         while True:
+            # Counted in steps, so that a stall of our own is not held against the charger.
             await asyncio.sleep(self._heartbeat_seconds / 4)
-            beats = (time.monotonic() - self._heard_at) / self._heartbeat_seconds
-            if self._is_storing:
-                continue  # It is waiting for us.
-            if beats >= SILENT_HEARTBEATS:
+            self._silent_beats = 0.0 if self._is_storing else self._silent_beats + 1 / 4
+            if self._silent_beats > SILENT_HEARTBEATS:
                 seconds = SILENT_HEARTBEATS * self._heartbeat_seconds
                 raise Dropped(CloseCode.GOING_AWAY, f"silent for {seconds:g} s")
-            if beats >= SILENT_HEARTBEATS / 2:
+            if self._silent_beats > SILENT_HEARTBEATS / 2:
                 # Another central system may have given it a longer heartbeat. Any answer will do.
                 self._link.ask(_PROBE)
                 self.wake()

@@ -128,7 +128,7 @@ class Steering:
         profiles = self._holdings.profiles(order, offer.writer)
         offer.profile = next((found for found in profiles if found.payload not in payloads), None)
         if offer.profile is not None:
-            offer.clearance = self._holdings.clearance_for(offer.profile)
+            offer.clearance = self._holdings.clearance_for(offer.profile, now)
             return []
         if refused:
             if type(order) not in self._resting_until:

@@ -2,11 +2,12 @@ import asyncio
 import json
 import logging
 import ssl
+from contextlib import suppress
 
 import pytest
 import trustme
 from pydantic import SecretStr
-from websockets.exceptions import InvalidMessage, InvalidStatus
+from websockets.exceptions import ConnectionClosed, InvalidMessage, InvalidStatus
 
 from adapters.errors import BadInput
 from adapters.ocpp import session
@@ -156,7 +157,8 @@ async def test_bad_frames_get_an_error_and_the_charger_stays_connected():
 async def test_a_message_that_is_too_large_is_refused():
     async with serving() as (address, _), dialled(address) as charger:
         assert await charger.say("DataTransfer", data="x" * (LARGEST_BYTES - 100))
-        await charger.send("DataTransfer", data="x" * LARGEST_BYTES)
+        with suppress(ConnectionClosed):
+            await charger.send("DataTransfer", data="x" * LARGEST_BYTES)
         assert (await closing(charger))[0] == 1009
 
 

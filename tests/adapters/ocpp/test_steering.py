@@ -255,6 +255,19 @@ def test_a_lease_in_the_default_is_kept_across_our_restart():
     assert charger.taken[-1]["limits"] == [(0, 80), (1020, 40), (3720, 16)]
 
 
+def test_a_lease_on_top_of_the_default_is_cleared_once_its_vehicle_has_left():
+    charger = Wired(refuses=FUSSES["all but relative defaults"])
+    transaction = charger.ready()
+    charger.order(lease(transaction, *STEPS))
+    assert charger.taken[-1]["stackLevel"] == 1
+    charger.calls.clear()
+    charger.order(SetDefault(S1, 8))
+    assert not charger.asked("ClearChargingProfile")
+    charger.say("StopTransaction", transactionId=transaction)
+    charger.order(SetDefault(S1, 16))
+    assert charger.calls[-2] == ("ClearChargingProfile", {"id": 2})
+
+
 def test_a_lease_does_not_go_where_a_live_transaction_profile_would_hide_it():
     charger = Wired()
     transaction = charger.ready()
