@@ -6,7 +6,7 @@ from random import Random
 from zoneinfo import ZoneInfo
 
 from adapters.mqtt.message import Message
-from agent.events import Arrived, Departed, LimitSet, YardWork
+from agent.events import Arrived, Departed, LimitSet, SocReported, YardWork
 from planner.calendar import DAY, HOUR, MINUTE
 from planner.problem import Span
 from planner.series import DailySeries
@@ -40,6 +40,8 @@ def random_night(seed: int) -> Night:
     }
     site = _site(random, chargers, quirks)
     events = [event for vehicle in site.vehicles for event in _stay(random, site, vehicle, evening)]
+    # The agent is already running when the first vehicle comes home.
+    events.append(SocReported(evening - 10 * MINUTE, site.vehicles[0].id, 50))
     if random.random() < 0.35:
         events.append(_limit(random, site, evening))
     return Night(site, as_trace(site, events), _scenario(random, site, quirks, evening))

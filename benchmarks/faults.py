@@ -122,6 +122,7 @@ def main() -> int:
     args = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     seeds, findings = range(args.first, args.first + args.nights), []
+    warm_up()
     pool = ProcessPoolExecutor(args.jobs, get_context("spawn"), initializer=warm_up)
     with pool, progress_bar("Nights") as show_share:
         for each in pool.map(run_night, seeds):

@@ -10,6 +10,7 @@ from multiprocessing import get_context
 from adapters.mqtt.message import Message
 from adapters.outcome import Trial
 from adapters.settings import Settings
+from planner.depot.solve import warm_up
 from planner.site import Charger, Site
 from planner.tariff import Tariff
 from simulators.baseline import baseline_outcome
@@ -81,6 +82,8 @@ def run_trials(
     if min(workers, len(jobs)) == 1:
         yield from enumerate(_run_trial(*job) for job in jobs)
         return
+    # On a first run this compiles the search, which each worker would otherwise do for itself.
+    warm_up()
     pool = ProcessPoolExecutor(min(workers, len(jobs)), mp_context=get_context("spawn"))
     try:
         places = {pool.submit(_run_trial, *job): place for place, job in enumerate(jobs)}
