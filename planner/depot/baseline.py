@@ -99,7 +99,7 @@ class _FirstComeYard:
 
     def charge(self, visit: Visit) -> None:
         night, connector = self.night, visit.connector
-        n, length = night.parkings[visit.parking].vehicle, int(night.time.slot_edges[1])
+        n, length = night.parkings[visit.parking].vehicle, night.time.slot
         self.last[connector], self.usual_connector[n] = len(self.visits), connector
         self.visits.append(visit)
         at = visit.start
@@ -126,7 +126,7 @@ class _FirstComeYard:
         after_kwh = vehicle.battery_kwh - (room_kwh - kw * hours) * vehicle.efficiency
         kw = min(kw, vehicle.accepts_kw(after_kwh - 1e-9))
         # Leave the last slot enough for the least current, or the battery could not be filled.
-        last_kwh = least_kw * night.time.slot_edges[1] / HOUR
+        last_kwh = least_kw * night.time.slot / HOUR
         if left_kwh - kw * hours > TOLERANCE_KWH:
             kw = min(kw, (room_kwh - last_kwh) / hours - 1e-9)
         return float(max(kw, least_kw))

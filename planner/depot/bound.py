@@ -37,10 +37,6 @@ def supply_kw(night: Night) -> Floats:
     return np.asarray(through_kw[night.time.step_slot])
 
 
-def places(night: Night) -> int:
-    return int(night.most_kw.any(axis=0).sum())
-
-
 def lower_bound(schedule: Schedule, found: Iterable[Prices]) -> float:
     """No plan that meets every minimum costs less.
 
@@ -51,7 +47,10 @@ def lower_bound(schedule: Schedule, found: Iterable[Prices]) -> float:
         return 0.0
     minimum_kwh = np.minimum(night.minimum_kwh, schedule.charged_kwh)
     choices = _Choices(night, minimum_kwh)
-    best = max(choices.bound(prices) for prices in (_clearing_prices(night), *found))
+    tried = list(found)
+    if night.crowded or not tried:
+        tried.append(_clearing_prices(night))
+    best = max(map(choices.bound, tried))
     # The part of a need that is more than the battery holds is short in every plan.
     beyond = sum(
         stay.shortfall_price * max(0.0, stay.required_kwh - max(v.battery_kwh, stay.arrival_kwh))
@@ -66,7 +65,7 @@ def _clearing_prices(night: Night) -> Prices:
     price, top_kw = time.price[time.step_slot], night.best_kw.max()
     parked_kwh, places_kwh = (
         night.best_kw @ night.stay_hours,
-        places(night) * time.step_hours * top_kw,
+        night.places * time.step_hours * top_kw,
     )
     order = np.argsort(price)
     filled = np.cumsum(np.minimum(parked_kwh, places_kwh)[order])
@@ -104,7 +103,7 @@ class _Choices:
         own_prices = per_kwh + place / np.maximum(night.best_kw, 1e-9)[self.vehicle, None]
         cheapest = np.where(self.minimum_kwh > 0, np.inf, night.shortfall_price * self.need_kwh)
         np.minimum.at(cheapest, self.vehicle, self.fixed + self._cheapest(own_prices))
-        shared = (power * supply_kw(night) + place * places(night)) @ time.step_hours
+        shared = (power * supply_kw(night) + place * night.places) @ time.step_hours
         return float(cheapest.sum() - shared - peak @ demand.free_kw)
 
     def _cheapest(self, price: Floats) -> Floats:
@@ -127,9 +126,13 @@ class _Choices:
 def _affordable(night: Night, peak: Floats) -> Floats:
     """Scale peak prices down until no period's add up to more than a kW costs in any tier."""
     demand, site = night.time.demand, night.problem.site
+    shares = (0.0, 0.25, 0.5, 0.75, 1.0)
     lowest = [
-        min(site.tariff.demand_price(name, kw) for kw in np.linspace(paid, site.grid_limit_kw, 9))
-        for name, paid in zip(demand.periods, demand.paid_kw, strict=True)
+        min(
+            site.tariff.demand_price(name, kw + share * (site.grid_limit_kw - kw))
+            for share in shares
+        )
+        for name, kw in zip(demand.periods, demand.paid_kw.tolist(), strict=True)
     ]
     peak = np.maximum(peak, 0.0)
     asked = totals(demand.period, peak, len(lowest))

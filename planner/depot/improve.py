@@ -59,7 +59,7 @@ class Effort:
 def improve(
     brief: Brief, pins: Sequence[Pin], best: Powered, effort: Effort, stages: Stage
 ) -> Powered:
-    if effort.spent or _nothing_to_choose(brief, best):
+    if effort.spent or brief.leaves_no_choice(best):
         return best
     pooled = brief.pooled if Stage.POOLING in stages else None
     floor = (
@@ -76,22 +76,6 @@ def improve(
         fruitless = 0 if gain > brief.stakes.crew_task else fruitless + 1
         best, rounds = min(best, found, key=objective), rounds + 1
     return best
-
-
-def _nothing_to_choose(brief: Brief, best: Powered) -> bool:
-    """Each vehicle has the best of chargers for its whole stay, so the LP's answer is the best."""
-    night = brief.night
-    settled = {
-        night.parkings[n].vehicle
-        for n, connector, start, end, _ in best.schedule.visits
-        if (start, end) == night.parkings[n][1:3]
-        and night.most_kw[night.parkings[n].vehicle, connector]
-        == night.best_kw[night.parkings[n].vehicle]
-        and not night.uncontrolled[connector]
-    }
-    whole = np.bincount(night.parking_table[:, 0], minlength=len(night.vehicles)) == 1
-    free_choice = len(night.feeds) == 1 or not len(brief.needy)
-    return free_choice and all(n in settled and whole[n] for n in brief.needy.tolist())
 
 
 def _near(best: Powered, floor: float) -> bool:

@@ -93,6 +93,21 @@ class Night:
         return hours
 
     @cached_property
+    def places(self) -> int:
+        """How many connectors give power."""
+        return int(self.most_kw.any(axis=0).sum())
+
+    @cached_property
+    def crowded(self) -> bool:
+        """At some time there are more vehicles than places."""
+        return bool((self.stay_hours > 0).sum(axis=0).max() > self.places)
+
+    @cached_property
+    def out_of_reach_kwh(self) -> Floats:
+        """By vehicle: what it would lack even with the depot to itself."""
+        return np.maximum(self.need_kwh - self.stay_hours.sum(axis=1) * self.best_kw, 0.0)
+
+    @cached_property
     def staffed(self) -> Flags:
         """By whole minute from the origin."""
         site, minutes = self.problem.site, int(self.time.slot_edges[-1] // MINUTE) + 2

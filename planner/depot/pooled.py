@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.depot.bound import Prices, places, supply_kw
+from planner.depot.bound import Prices, supply_kw
 from planner.depot.night import Night
 from planner.depot.power import add_needs
 from planner.depot.programme import Programme
@@ -33,7 +33,7 @@ def pool(night: Night, stakes: Stakes) -> Pooled | None:
 
     supply = lp.add_rows(supply_kw(night) * time.step_hours)
     lp.put(supply[step], energy, 1.0)
-    seats = lp.add_rows(places(night) * time.step_hours)
+    seats = lp.add_rows(night.places * time.step_hours)
     lp.put(seats[step], energy, 1 / night.best_kw[vehicle])
 
     peaks, rises = lp.add_rows(demand.free_kw), lp.add_columns(stakes.peak_price, np.inf)
@@ -46,9 +46,9 @@ def pool(night: Night, stakes: Stakes) -> Pooled | None:
     charges = totals(vehicle, best.columns[energy], len(night.vehicles)) > TOLERANCE_KWH
     charges[[night.parkings[visit.parking].vehicle for visit in night.ongoing]] = False
     plug_ins = night.problem.site.yard.plug_in_cost * charges.sum()
-    hopeless = most_kwh.sum(axis=1) < stakes.minimum_kwh - TOLERANCE_KWH
+    out_of_reach_kwh = np.maximum(stakes.minimum_kwh - most_kwh.sum(axis=1), 0.0)
     return Pooled(
-        objective=float(best.value + plug_ins + stakes.exclusion @ hopeless),
+        objective=float(best.value + plug_ins + stakes.exclusions(out_of_reach_kwh)),
         peaks_kw=demand.paid_kw + best.columns[rises],
         prices=Prices(*(best.row_prices[rows] for rows in (supply, seats, peaks))),
     )

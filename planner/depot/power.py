@@ -16,7 +16,9 @@ from planner.depot.timeline import Floats, Ints, spread, totals
 TRACE_KW = 1e-6
 # How much more a minimum weighs while it can still be met than once it is given up.
 DEFENDED = 30.0
-ROUNDING_PASSES = 12
+ROUNDING_PASSES = 4
+# In handovers, for one visit: a loss to rounding that is not worth another solve.
+ROUNDING_LOSS = 0.05
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,9 @@ class _PowerProgramme:
         self.most_kw = night.most_kw[cells.vehicle, cells.connector]
         self.least_kw = np.minimum(night.least_kw[cells.vehicle, cells.connector], self.most_kw)
         self.controlled = ~night.uncontrolled[cells.connector]
-        self._add_powers()
-        self.under = add_needs(self.lp, night, stakes, cells.vehicle, cells.hours, self._room_kwh())
-        self.lp.cost[self.under] += (DEFENDED - 1) * stakes.under
+        room_kwh = self._room_kwh()
+        self._add_powers(room_kwh)
+        self._add_needs(room_kwh)
         self._add_limits()
         self._add_peaks()
         last_capacity = len(self.lp.limit)
@@ -71,15 +73,22 @@ class _PowerProgramme:
         rows = np.arange(len(self.lp.limit))
         self.capacities = (rows >= len(night.vehicles)) & (rows < last_capacity)
 
-    def _add_powers(self) -> None:
-        cells, night = self.cells, self.night
+    def _add_powers(self, room_kwh: Floats) -> None:
+        cells = self.cells
         piece_price = self.stakes.kwh_price[cells.piece_vehicle, cells.piece_step]
         cost = totals(cells.piece_cell, piece_price * cells.piece_hours, len(cells))
-        forced_kw = uncontrolled_kw(night, cells)
-        # A vehicle slower than the least current is offered that current, so that much is kept.
-        self.offered = np.maximum(night.least_kw[cells.vehicle, cells.connector], self.most_kw)
-        self.offered /= np.maximum(self.most_kw, TRACE_KW)
-        self.lp.add_columns(cost, np.where(self.controlled, self.most_kw, forced_kw), forced_kw)
+        forced_kw = uncontrolled_kw(self.night, cells)
+        fits = self.least_kw * cells.hours <= room_kwh[cells.vehicle]
+        self.lp.add_columns(
+            cost, np.where(self.controlled, self.most_kw * fits, forced_kw), forced_kw
+        )
+
+    def _add_needs(self, room_kwh: Floats) -> None:
+        cells, stakes, lp = self.cells, self.stakes, self.lp
+        self.under = add_needs(lp, self.night, stakes, cells.vehicle, cells.hours, room_kwh)
+        alone_kwh = totals(cells.vehicle, lp.upper[: len(cells)] * cells.hours, len(room_kwh))
+        self.defended = (stakes.minimum_kwh > 0) & (alone_kwh > stakes.minimum_kwh - TOLERANCE_KWH)
+        lp.cost[self.under] += DEFENDED * stakes.under * self.defended
 
     def _room_kwh(self) -> Floats:
         """A battery all but full ends its last slot itself, so that slot may offer too much."""
@@ -101,7 +110,10 @@ class _PowerProgramme:
         cell, row = cell[entry], feeder * len(ends) + instant[entry]
         slot = np.searchsorted(night.time.slot_edges, ends) - 1
         limit_kw = night.feeder_kw[:, slot].ravel()
-        rows = self._add_binding(row, cell, self.offered[cell], limit_kw)[: len(ends)]
+        # A vehicle slower than the least current is offered that current, so that much is kept.
+        offered_kw = np.maximum(night.least_kw[cells.vehicle, cells.connector], self.most_kw)
+        kept = offered_kw / np.maximum(self.most_kw, TRACE_KW)
+        rows = self._add_binding(row, cell, kept[cell], limit_kw)[: len(ends)]
         self.grid_rows, self.grid_slots = rows[rows >= 0], slot[rows >= 0]
 
     def _add_peaks(self) -> None:
@@ -164,46 +176,63 @@ class _PowerProgramme:
 
     def _give_up_minimums(self, best: Optimum) -> Optimum:
         """The LP counts kWh, not vehicles. Giving up the hungriest may save several others."""
-        stakes, cells = self.stakes, self.cells
-        defended = stakes.minimum_kwh > 0
-        alone_kwh = totals(cells.vehicle, self.lp.upper[: len(cells)] * cells.hours, len(defended))
-        lost = defended & (alone_kwh < stakes.minimum_kwh - TOLERANCE_KWH)
+        stakes, defended = self.stakes, self.defended
         while (missed := defended & (best.columns[self.under] > TOLERANCE_KWH)).any():
-            if not (lost := lost & defended).any():
-                candidates = np.flatnonzero(missed if missed.sum() == 1 else defended)
-                order = np.lexsort((-stakes.minimum_kwh[candidates], stakes.under[candidates]))
-                lost[candidates[order[0]]] = True
-            defended &= ~lost
+            # One that misses alone is as good to give up as any, if none ranks below it.
+            lowest = defended & (stakes.under == stakes.under[defended].min())
+            candidates = np.flatnonzero(lowest & missed if (lowest & missed).any() else missed)
+            lost = candidates[[np.argmax(stakes.minimum_kwh[candidates])]]
+            defended[lost] = False
             self.lp.cost[self.under[lost]] = (stakes.short + stakes.under)[lost]
             best = self.solver.solve(self.under[lost]) or best
         return best
 
     def _round_to_least_current(self, best: Optimum) -> Floats:
-        """A charger gives nothing or its least current. Pin the cells between, and solve again."""
-        count = len(self.cells)
-        for attempt in range(ROUNDING_PASSES + 1):
-            kw = np.clip(best.columns[:count], 0.0, self.lp.upper[:count])
-            too_low = self.controlled & (kw < self.least_kw - TRACE_KW)
-            between = np.flatnonzero(too_low & (kw > TRACE_KW))
-            if not len(between) or attempt == ROUNDING_PASSES:
-                break
-            self._pin(between[np.argsort(-kw[between])], best)
-            best = self.solver.solve(between) or self._switch_off(between) or best
-        return np.where(too_low, 0.0, kw)
+        """A charger gives nothing or its least current, which an LP cannot say.
 
-    def _pin(self, between: Ints, best: Optimum) -> None:
-        """Raise a cell to its least current if that fits beside the cells raised before it."""
+        Decide for every cell whether it runs, and solve again. If that costs much, let the idle
+        cells back in, and decide once more.
+        """
+        lp, count, found, kept = self.lp, len(self.cells), best, None
+        cells = np.flatnonzero(self.controlled)
+        enough = ROUNDING_LOSS * self.stakes.handover * len(self.cells.visits) ** 0.5
+        for passes_left in reversed(range(ROUNDING_PASSES)):
+            kw = found.columns[:count]
+            between = cells[((kw > TRACE_KW) & (kw < self.least_kw - TRACE_KW))[cells]]
+            idle = cells[((kw <= TRACE_KW) & (lp.upper[:count] > 0))[cells]]
+            if len(between):
+                lp.upper[idle] = 0.0
+                self._decide(cells, between[np.argsort(-kw[between])], found)
+                found = self.solver.solve(cells) or self._switch_off(between) or best
+            kept = found if kept is None or found.value < kept.value else kept
+            if not (len(between) and passes_left) or kept.value - best.value <= enough:
+                break
+            lp.upper[idle] = self.most_kw[idle]
+            best = found = self.solver.solve(idle) or found
+            if kept.value - best.value <= enough:
+                break
+        kw = np.minimum((kept or best).columns[:count], self.most_kw)
+        return np.where(
+            kw < self.controlled * self.least_kw - TRACE_KW, 0.0, np.where(kw > TRACE_KW, kw, 0.0)
+        )
+
+    def _decide(self, cells: Ints, between: Ints, found: Optimum) -> None:
+        """Running cells go on running. One between runs too, if its least current fits in."""
         lp, matrix = self.lp, self.solver.matrix
+        running = cells[found.columns[cells] >= self.least_kw[cells] - TRACE_KW]
+        lp.lower[running] = self.least_kw[running]
         floor = lp.lower.copy()
-        floor[self.rises] = best.columns[self.rises]
-        spare = lp.limit - matrix @ floor
-        for cell in between:
-            entries = slice(matrix.indptr[cell], matrix.indptr[cell + 1])
-            rows, taken = matrix.indices[entries], matrix.data[entries] * self.least_kw[cell]
-            fits = (taken <= spare[rows] + TRACE_KW) | ~self.capacities[rows]
-            if fits.all():
-                lp.lower[cell] = self.least_kw[cell]
-                spare[rows] -= taken
+        floor[self.rises] = found.columns[self.rises]
+        spare = np.where(self.capacities, lp.limit - matrix @ floor, np.inf).tolist()
+        for cell in between.tolist():
+            entries, least_kw = slice(*matrix.indptr[cell : cell + 2]), float(self.least_kw[cell])
+            uses = list(
+                zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True)
+            )
+            if all(weight * least_kw <= spare[row] + TRACE_KW / 100 for row, weight in uses):
+                lp.lower[cell] = least_kw
+                for row, weight in uses:
+                    spare[row] -= weight * least_kw
             else:
                 lp.upper[cell] = 0.0
 

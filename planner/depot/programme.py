@@ -10,6 +10,16 @@ from scipy.sparse import csc_array
 
 from planner.depot.timeline import Floats, Ints
 
+_HIGHS_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "threads": 1,
+    "simplex_scale_strategy": 0,
+    # The prices that break ties are tiny, and must be neither overlooked nor blurred.
+    "dual_feasibility_tolerance": 1e-9,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -60,7 +70,7 @@ class WarmSolver:
         self.matrix = matrix = programme.matrix()
         rows, columns = matrix.shape
         self._programme, self._highs = programme, highspy.Highs()
-        for option, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
+        for option, value in _HIGHS_OPTIONS.items():
             self._highs.setOptionValue(option, value)
         shape = (columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise))
         goal = (int(highspy.ObjSense.kMinimize), 0.0, programme.cost)

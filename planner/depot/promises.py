@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from planner.depot.night import Night, Visit
-from planner.depot.schedule import TOLERANCE_KWH
+from planner.depot.stakes import NEGLIGIBLE_KWH
 from planner.plan import Plan
 from planner.problem import Move
 
@@ -55,7 +55,7 @@ def _promised_visit(night: Night, move: Move, connector: int, start: int) -> Vis
         start = parking.start
     visit = Visit(n, connector, start, parking.end)
     possible = night.by_driver(visit) or _crew_can(night, connector, start)
-    return visit if possible and night.need_kwh[parking.vehicle] > TOLERANCE_KWH else None
+    return visit if possible and night.need_kwh[parking.vehicle] >= NEGLIGIBLE_KWH else None
 
 
 def _crew_can(night: Night, connector: int, at: int) -> bool:

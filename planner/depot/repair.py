@@ -7,17 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from planner.depot.allocation import allocate, drop_needless
-from planner.depot.bound import Prices, places
+from planner.depot.bound import Prices
 from planner.depot.night import Night, Visit
 from planner.depot.pooled import Pooled, pool
 from planner.depot.power import Powered, set_power
 from planner.depot.promises import Pin
 from planner.depot.schedule import TOLERANCE_KWH
 from planner.depot.search.board import Board
-from planner.depot.stakes import Stakes
-from planner.depot.timeline import Ints
+from planner.depot.stakes import NEGLIGIBLE_KWH, Stakes
+from planner.depot.timeline import HOUR, Flags, Ints
 
-TRIES_PER_NEWCOMER = 200
+TRIES_PER_NEWCOMER = 120
+TRIES_AGAINST_EXCLUSION = 1500
 # In handovers: the least gain for which a repair disturbs the plan.
 TOLL = 0.1
 
@@ -42,16 +43,28 @@ class Brief:
     def needy(self) -> Ints:
         """The vehicles that want energy and could get some, or would be paid to take it."""
         night = self.night
-        paid = (night.room_kwh > TOLERANCE_KWH) & (
+        paid = (night.room_kwh >= NEGLIGIBLE_KWH) & (
             (self.stakes.kwh_price < 0) * night.stay_hours
         ).any(axis=1)
         able = night.stay_hours.any(axis=1) & (night.best_kw > 0)
-        return np.flatnonzero(((night.need_kwh > TOLERANCE_KWH) | paid) & able)
+        return np.flatnonzero(((night.need_kwh >= NEGLIGIBLE_KWH) | paid) & able)
 
-    @property
-    def crowded(self) -> bool:
-        """At some time there are more vehicles than places."""
-        return bool((self.night.stay_hours > 0).sum(axis=0).max() > places(self.night))
+    def leaves_no_choice(self, powered: Powered) -> bool:
+        """Each vehicle has the best of chargers for all of an unbroken stay, and makes use of it.
+
+        The LP's answer is then the best that there is.
+        """
+        night, schedule = self.night, powered.schedule
+        table = np.array(schedule.visits, dtype=np.int64).reshape(-1, 5)
+        vehicle, connector = night.parking_table[table[:, 0], 0], table[:, 1]
+        whole = (table[:, 3] - table[:, 2]) / HOUR > night.stay_hours.sum(axis=1)[vehicle] - 1e-9
+        best = (night.most_kw[vehicle, connector] == night.best_kw[vehicle]) & ~night.uncontrolled[
+            connector
+        ]
+        repays = (schedule.charged_kwh > 0)[vehicle] | (table[:, 4] == 1)
+        return len(night.feeds) == 1 and bool(
+            np.isin(self.needy, vehicle[whole & best & repays]).all()
+        )
 
     def powered(self, board: Board) -> Powered:
         return set_power(self.night, self.stakes, board.visits())
@@ -61,21 +74,34 @@ def repair(brief: Brief, pins: Sequence[Pin], visits: Sequence[Visit]) -> Powere
     night, needy, toll = brief.night, set(brief.needy.tolist()), TOLL * brief.stakes.handover
     wanted = [visit for visit in visits if night.parkings[visit.parking].vehicle in needy]
     board = Board(night, brief.stakes, pins, wanted, brief.seed)
-    newcomers = np.setdiff1d(brief.needy, board.seats["vehicle"][board.in_use()])
-    if len(newcomers):
-        if brief.crowded and night.time.demand.periods and brief.pooled:
-            board.aim_at(brief.pooled.peaks_kw)
-        allocate(board, newcomers, toll)
-        if brief.crowded:
-            board.anneal(newcomers, TRIES_PER_NEWCOMER * len(newcomers), toll=toll)
+    _seat_newcomers(brief, board, toll)
     first = brief.powered(board)
+    if brief.leaves_no_choice(first):
+        return first
     # Only the LP knows who is really short, and which visits go unused.
     board.adopt(first.schedule)
     drop_needless(board)
-    allocate(board, brief.needy[board.lacking_kwh()[brief.needy] > 0], toll)
+    allocate(board, brief.needy[_lacks(brief, board, "need")[brief.needy]], toll)
+    if _lacks(brief, board, "minimum").any():
+        board.anneal(brief.needy, TRIES_AGAINST_EXCLUSION, toll=toll)
     if tuple(board.visits()) == first.schedule.visits:
         return first
     return min(first, brief.powered(board), key=objective)
+
+
+def _seat_newcomers(brief: Brief, board: Board, toll: float) -> None:
+    newcomers = np.setdiff1d(brief.needy, board.seats["vehicle"][board.in_use()])
+    if not len(newcomers):
+        return
+    if brief.night.crowded and brief.night.time.demand.periods and brief.pooled:
+        board.aim_at(brief.pooled.peaks_kw)
+    allocate(board, newcomers, toll)
+    if brief.night.crowded:
+        board.anneal(newcomers, TRIES_PER_NEWCOMER * len(newcomers), toll=toll)
+
+
+def _lacks(brief: Brief, board: Board, level: str) -> Flags:
+    return board.lacking_kwh(level) > brief.night.out_of_reach_kwh + TOLERANCE_KWH
 
 
 def objective(powered: Powered) -> float:

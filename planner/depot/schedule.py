@@ -82,6 +82,13 @@ class Schedule:
         return totals(self.cells.slot, self.kw * self.cells.hours, len(self.night.time.price))
 
     @cached_property
+    def spare_kw(self) -> Floats:
+        """By slot: what the grid could still give."""
+        time = self.night.time
+        hours_ahead = np.diff(np.maximum(time.slot_edges, time.now)) / HOUR
+        return np.asarray(self.night.feeder_kw[0] - self.slot_kwh / hours_ahead)
+
+    @cached_property
     def peaks_kw(self) -> Floats:
         """By demand period."""
         time = self.night.time
@@ -133,7 +140,7 @@ class Schedule:
         demand = self.night.problem.peak_weight * self.cost.demand
         tasks = stakes.crew_task * sum(not move.by_driver for move in self.moves)
         people = self.cost.plug_ins + tasks + stakes.broken_promise * self.broken_promises
-        return float(energy + missing + stakes.exclusion @ self.excluded + demand + people)
+        return float(energy + missing + stakes.exclusions(self.under_kwh) + demand + people)
 
     @cached_property
     def broken_promises(self) -> int:
@@ -146,10 +153,14 @@ class Schedule:
         )
 
     @cached_property
-    def moves(self) -> tuple[Move, ...]:
+    def queues(self) -> dict[int, list[Visit]]:
+        """By connector, in order of time."""
         ordered = sorted(self.visits, key=attrgetter("connector", "start", "end"))
-        queues = (list(queue) for _, queue in groupby(ordered, attrgetter("connector")))
-        moves = [move for queue in queues for move in _moves_at(self.night, queue)]
+        return {n: list(queue) for n, queue in groupby(ordered, attrgetter("connector"))}
+
+    @cached_property
+    def moves(self) -> tuple[Move, ...]:
+        moves = [move for queue in self.queues.values() for move in _moves_at(self.night, queue)]
         # At one instant, a vehicle is unplugged before it is plugged in elsewhere.
         return tuple(sorted(moves, key=lambda move: (move.at, move.unplug is None)))
 

@@ -81,16 +81,18 @@ def _repaired(brief: Brief, warm_start: Plan | None) -> Powered:
 
 
 def _at_risk(powered: Powered) -> bool:
-    return powered.schedule.excluded.any() or _short_at_home_kwh(powered) > AT_RISK_KWH
+    """Someone at home leaves short, and other moves might mend that."""
+    return _short_at_home_kwh(powered) > AT_RISK_KWH
 
 
 def _rescued(faithful: Powered, free: Powered) -> Powered:
     """The plan that breaks promises, if that saves a departure."""
+    saves = _short_at_home_kwh(free) < _short_at_home_kwh(faithful) - AT_RISK_KWH
     fewer_excluded = free.schedule.excluded.sum() < faithful.schedule.excluded.sum()
-    less_short = _short_at_home_kwh(free) < _short_at_home_kwh(faithful) - AT_RISK_KWH
-    return min(faithful, free, key=objective) if fewer_excluded or less_short else faithful
+    return min(faithful, free, key=objective) if saves or fewer_excluded else faithful
 
 
 def _short_at_home_kwh(powered: Powered) -> float:
-    stays = powered.schedule.night.problem.stays
-    return float(powered.schedule.short_kwh @ [not stay.expected for stay in stays])
+    night = powered.schedule.night
+    avoidable_kwh = powered.schedule.short_kwh - night.out_of_reach_kwh
+    return float(avoidable_kwh @ [not stay.expected for stay in night.problem.stays])

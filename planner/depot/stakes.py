@@ -19,6 +19,11 @@ URGENCY = 50.0
 BROKEN_PROMISE = 0.25
 CREW_TASK = 0.005
 HOUR_OF_DELAY = 1e-5
+# A need this small is what metering leaves over. Nobody is sent out, or kept waiting, for it.
+NEGLIGIBLE_KWH = 0.25
+# An exclusion weighs in full from this far under the minimum, so that one vehicle is never given
+# up to spare two others a miss that nobody would notice.
+FULL_EXCLUSION_KWH = 1.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,9 @@ class Stakes:
     # About what one handover can win or lose, which sets the scale of the search.
     handover: float
 
+    def exclusions(self, under_kwh: Floats) -> float:
+        return float(self.exclusion @ np.minimum(under_kwh / FULL_EXCLUSION_KWH, 1.0) ** 2)
+
 
 def stakes_of(night: Night) -> Stakes:
     time, stays = night.time, night.problem.stays
@@ -51,7 +59,7 @@ def stakes_of(night: Night) -> Stakes:
     short = night.shortfall_price + unit * (RANK * rank + 4 * URGENCY * urgent.any() * ~expected)
     kwh_price = time.price[time.step_slot] + unit * _delay(night, urgent & ~expected)
     return Stakes(
-        minimum_kwh=np.where(expected, 0.0, night.minimum_kwh),
+        minimum_kwh=np.where(expected | (night.need_kwh < NEGLIGIBLE_KWH), 0.0, night.minimum_kwh),
         exclusion=unit * EXCLUSION * seniority,
         short=short,
         under=unit * UNDER_MINIMUM * seniority + short.max(initial=0.0),
@@ -78,9 +86,12 @@ def _ranks(night: Night) -> Floats:
 
 
 def _delay(night: Night, urgent: np.ndarray) -> Floats:
+    """Who leaves first is charged first, which also keeps one plan close to the next."""
     hours = (night.time.step_edges[:-1] - night.time.now) / HOUR
     stay_ends = np.where(night.stay_hours > 0, hours, 0.0).max(axis=1)
-    per_hour = np.where(urgent, URGENCY / np.maximum(stay_ends, 1.0), HOUR_OF_DELAY)
+    departures = [night.time.ticks(stay.departure) for stay in night.problem.stays]
+    haste = 2 - np.argsort(np.argsort(departures, kind="stable")) / max(len(departures), 1)
+    per_hour = np.where(urgent, URGENCY / np.maximum(stay_ends, 1.0), HOUR_OF_DELAY * haste)
     return np.outer(per_hour, hours)
 
 

@@ -5,6 +5,7 @@ Instants are whole microseconds from the start of the first slot, so they compar
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -81,7 +82,11 @@ class Timeline:
     def ticks(self, at: datetime) -> int:
         return (at - self.origin) // TICK
 
-    @property
+    @cached_property
+    def slot(self) -> int:
+        return int(self.slot_edges[1])
+
+    @cached_property
     def step_hours(self) -> Floats:
         return np.diff(self.step_edges) / HOUR
 

@@ -136,24 +136,21 @@ def _cross(q: Queues, first: int, connector: int, at: int) -> bool:
     if connector == q.seats[first].connector:
         return False
     second = _seat_before(q, connector, at)
-    tails = (q.seats[second].after, q.seats[first].after)
-    for side, head in enumerate((first, second)):
-        last, s, here = head, tails[side], q.seats[head].connector
-        while s < q.first_post:
-            link(q, last, s)
-            q.seats[s].connector = here
-            last, s = s, q.seats[s].after
-        link(q, last, q.first_post + here)
-    for head in (first, second):
-        later = chance(q) < 0.5
-        wish(
-            q,
-            head,
-            q.seats[head].end if later else q.seats[q.seats[head].after].start - q.swap,
-            later,
-            False,
-        )
+    first_tail, second_tail = q.seats[first].after, q.seats[second].after
+    _graft(q, first, second_tail)
+    _graft(q, second, first_tail)
     return True
+
+
+@inner
+def _graft(q: Queues, head: int, tail: int) -> None:
+    last, connector, later = head, q.seats[head].connector, chance(q) < 0.5
+    wish(q, head, q.seats[head].end if later else q.seats[tail].start - q.swap, later, False)
+    while tail < q.first_post:
+        link(q, last, tail)
+        q.seats[tail].connector = connector
+        last, tail = tail, q.seats[tail].after
+    link(q, last, q.first_post + connector)
 
 
 @inner

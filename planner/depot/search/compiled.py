@@ -1,6 +1,7 @@
 """How the inner loops are compiled, and kept compiled between runs."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 from zlib import crc32
@@ -44,9 +45,11 @@ def kernel(function: Function) -> Function:
 
 
 def _note_source(function: Callable[..., Any]) -> None:
-    module = inspect.getmodule(function)
-    if module is not None and module.__name__ not in _checksums:
-        _checksums[module.__name__] = crc32(inspect.getsource(module).encode())
+    """Note the function's module, and the constants from other modules that it has compiled in."""
+    if function.__module__ not in _checksums:
+        source = inspect.getsource(sys.modules[function.__module__])
+        numbers = [value for value in function.__globals__.values() if type(value) in (int, float)]
+        _checksums[function.__module__] = crc32(f"{source}{numbers}".encode())
 
 
 class _Reference(types.Type):

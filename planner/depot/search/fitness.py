@@ -11,6 +11,7 @@ import numpy as np
 from planner.depot.search.compiled import inner
 from planner.depot.search.queues import NONE, Queues, Records, chance, record, seated_kwh
 from planner.depot.search.rules import breaks_rules
+from planner.depot.stakes import FULL_EXCLUSION_KWH
 from planner.depot.timeline import HOUR, MINUTE, Floats, Ints
 
 TRACE = 1e-6
@@ -76,7 +77,7 @@ def _release(q: Queues, p: Supply, s: int) -> None:
         if p.kw[s, t] == 0:
             continue
         held_kw, other = 0.0, q.seats[q.first_post + seat.connector].after
-        while (t in (first, last)) and other < q.first_post:
+        while (t - first) * (last - t) == 0 and other < q.first_post:
             if not q.vehicles[q.seats[other].vehicle].refilled:
                 held_kw = max(held_kw, p.kw[other, t])
             other = q.seats[other].after
@@ -118,8 +119,10 @@ def _fill(q: Queues, p: Supply, v: int, aim_kwh: float, over_peak: bool) -> None
 @inner
 def _cost(p: Supply, vehicle: Records, seats: Records) -> float:
     cost = vehicle.spent + vehicle.short * max(0.0, vehicle.need - vehicle.charged)
-    if vehicle.charged < vehicle.minimum - 1e3 * TRACE:
-        cost += vehicle.exclusion + vehicle.under * (vehicle.minimum - vehicle.charged)
+    under_kwh = vehicle.minimum - vehicle.charged
+    if under_kwh > TRACE:
+        share = min(under_kwh / FULL_EXCLUSION_KWH, 1.0)
+        cost += vehicle.exclusion * share * share + vehicle.under * under_kwh
     for s in range(vehicle.first_seat, vehicle.last_seat):
         seat = seats[s]
         if seat.connector != NONE:

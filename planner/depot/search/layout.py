@@ -37,7 +37,7 @@ def empty_queues(night: Night, stakes: Stakes, visits: Sequence[Visit], seed: in
         fleet=len(night.vehicles),
         first_post=len(seats) - len(night.free_at),
         now=night.time.now,
-        slot=int(night.time.slot_edges[1]),
+        slot=night.time.slot,
         swap=night.swap,
         crew_size=NONE if crew_size is None else crew_size,
     )
@@ -79,7 +79,7 @@ def _vehicles(night: Night, stakes: Stakes, owners: Ints) -> Records:
 
 def with_taper(night: Night, kwh: Floats) -> Floats:
     """The fitness knows no taper, so the time that it loses is counted as more energy."""
-    longer_kwh, hours = kwh.copy(), int(night.time.slot_edges[1]) / HOUR
+    longer_kwh, hours = kwh.copy(), night.time.slot / HOUR
     for n, vehicle in enumerate(night.vehicles):
         if vehicle.taper_from_percent < 100 and night.best_kw[n]:
             stored_kwh = night.problem.stays[n].arrival_kwh
