@@ -7,6 +7,7 @@ from adapters.ocpp.calls import Payload, Unsupported, wire_time
 from adapters.ocpp.clock import ChargerClock, is_stopped
 from adapters.ocpp.lenient import Fields, fields, number, text, whole, word
 from adapters.ocpp.metering import NOTHING, Reading, read_samples, samples_by_stamp
+from adapters.ocpp.nameless_stops import NamelessStops
 from adapters.ocpp.transactions import LARGEST_ID, Transactions
 from agent.events import (
     ChargerConnected,
@@ -55,6 +56,7 @@ class Inbound:
         self._heartbeat_seconds = heartbeat_seconds
         self._clock = clock
         self._transactions = transactions
+        self._nameless_stops = NamelessStops(charger.connectors)
         self._meters_its_connector = False
         # Vendor, model and firmware, once it has booted.
         self.make = ""
@@ -72,7 +74,12 @@ class Inbound:
 
     def handle(self, action: str, payload: object, now: datetime) -> Handled:
         if action in self._handlers:
-            return self._handlers[action](fields(payload), now)
+            reply, events = self._handlers[action](fields(payload), now)
+            stops = [stop for event in events for stop in self._nameless_stops.before(event)]
+            for event in (*stops, *events):
+                if isinstance(event, TransactionStopped):
+                    self._transactions.stop(event.transaction_id)
+            return reply, stops + events
         if action in _STOCK_REPLIES:
             return _STOCK_REPLIES[action], []
         raise Unsupported(f"{text(action)!r} is not a call that an OCPP 1.6 charger makes")
@@ -126,19 +133,16 @@ class Inbound:
 
     def _stop(self, call: Fields, now: datetime) -> Handled:
         reply = {"idTagInfo": {"status": "Accepted"}} if call.get("idtag") else {}
-        transaction_id = _transaction_id(call)
-        if transaction_id is None:
-            return reply, []
         stamp = self._clock.read(call.get("timestamp"), now)
         self._clock.compare(stamp, now)
         register_kwh = _register_kwh(call.get("meterstop"))
         if not register_kwh:
             register_kwh = self._last_register_kwh(call.get("transactiondata")) or register_kwh
-        self._transactions.stop(transaction_id)
-        observed_at = self._clock.believed(stamp, now)
-        return reply, [
-            TransactionStopped(now, self._charger.id, transaction_id, register_kwh, observed_at)
-        ]
+        transaction_id, observed_at = _transaction_id(call) or 0, self._clock.believed(stamp, now)
+        stop = TransactionStopped(now, self._charger.id, transaction_id, register_kwh, observed_at)
+        if transaction_id:
+            return reply, [stop]
+        return reply, self._nameless_stops.take(stop, text(call.get("idtag")))
 
     def _meter_values(self, call: Fields, now: datetime) -> Handled:
         transaction_id = _transaction_id(call)

@@ -101,7 +101,7 @@ class Link:
             events += self._advance(now)
         elif action == "StopTransaction":
             self.shapes.transaction_ended(now)
-        elif events and isinstance(status := events[0], StatusChanged):
+        elif events and isinstance(status := events[-1], StatusChanged):
             self._own_status = self._own_status if status.connector.number else status
         sample = events[-1] if events else None
         new_kind = isinstance(sample, Metered) and self._steering.changes_kind_after(sample)

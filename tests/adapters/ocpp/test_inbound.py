@@ -196,6 +196,31 @@ def test_a_stop_with_no_usable_id_is_only_acknowledged(transaction_id):
     assert Wired().say("StopTransaction", transactionId=transaction_id, idTag="X" * 22) == []
 
 
+@pytest.mark.parametrize("status_first", [True, False])
+def test_a_stop_with_id_minus_1_ends_the_transaction_whose_connector_fell_empty(status_first):
+    charger = Wired(connectors=2)
+    charger.start(connectorId=1, meterStart=1000)
+    second = charger.start(connectorId=2, meterStart=50_000)
+    calls = [
+        ("StopTransaction", {"transactionId": -1, "meterStop": 70_000}),
+        ("StatusNotification", {"connectorId": 2, "status": "Available"}),
+    ]
+    (action, payload), (last_action, last_payload) = calls[::-1] if status_first else calls
+    assert not any(isinstance(e, TransactionStopped) for e in charger.say(action, **payload))
+    stop = charger.say(last_action, **last_payload)[0]
+    assert stop == TransactionStopped(charger.now, "s1", second, 70.0)
+
+
+@pytest.mark.parametrize(
+    "misfit", [{"idTag": "VAN2"}, {"meterStop": 10}, {"timestamp": "2026-02-01T00:00:00Z"}]
+)
+def test_a_stop_with_id_minus_1_that_does_not_fit_is_left_alone(misfit):
+    charger = Wired()
+    charger.start(meterStart=1000)
+    charger.say("StatusNotification", connectorId=1, status="Available")
+    assert charger.say("StopTransaction", **{"transactionId": -1, "meterStop": 2000} | misfit) == []
+
+
 def test_a_stop_without_its_register_takes_it_from_the_transaction_data():
     charger = Wired()
     data = [
