@@ -8,8 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from adapters.web.wording import Words, count, duration, kwh, number
-from depotwatt.terminal.plan import _print_section as print_section
-from depotwatt.terminal.plan import cost_table, print_plan
+from depotwatt.terminal.plan import cost_table, print_peak, print_section, print_yard
 from planner.routing.evrptw import Answer, Visit
 from planner.routing.route import Route, Stop
 from planner.site import Site
@@ -25,8 +24,9 @@ def print_day_plan(console: Console, site: Site, plan: DayPlan, baseline: DayPla
     print_section(console, "Not served", ((u.customer, f"{u.reason}.") for u in plan.unserved))
     print_section(console, "Stops", ((r.vehicle, _itinerary(words, r)) for r in plan.routes))
     print_section(console, "Public charging", _public_charging(words, plan.routes))
-    print_plan(console, site, plan.depot)
+    print_yard(console, site, plan.depot)
     console.print(cost_table(words, plan.cost, baseline.cost if baseline else None))
+    print_peak(console, site, plan.depot)
 
 
 def print_answer(console: Console, answer: Answer) -> None:

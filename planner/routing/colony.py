@@ -30,7 +30,7 @@ RICHEST_TRAIL = 30.0
 # The shares of a search that go to the first solution and, at most, to removing vans.
 OPENING_SHARE, FLEET_SHARE = 0.02, 0.4
 # A warm start is heated less, so that it is not forgotten.
-WARM = 0.6
+WARM = 0.4
 
 # From tours and the colony's estimate of their cost to their whole cost.
 Judge = Callable[[Tours, float], float]

@@ -28,12 +28,13 @@ class Duty:
         self._lowest_kwh = territory.lowest_kwh(vehicle)
         self._battery_kwh = self._van.battery_kwh + self._lowest_kwh
         self._planner = PublicPlanner(territory.network, self._van, tour)
-        self.on_time = self._planner.can_finish(self._van.battery_kwh)
+        self._trips: dict[float, Trip | None] = {}
+        self.on_time = self.trip(self._battery_kwh) is not None
         if not self.on_time:
             # Customers that are loaded already must be served, however late.
             van = self._van._replace(back_by=UNLIMITED)
             self._planner = PublicPlanner(territory.network_without_deadlines, van, tour)
-        self._trips: dict[float, Trip | None] = {}
+            self._trips.clear()
 
     @property
     def steps(self) -> int:
@@ -45,13 +46,13 @@ class Duty:
         return self._planner.direct_kwh + self._lowest_kwh
 
     def trip(self, departure_kwh: float) -> Trip | None:
-        kwh = min(departure_kwh, self._battery_kwh, self.direct_kwh + MARGIN_KWH)
+        kwh = min(round(departure_kwh, 6), self._with_margin(self.direct_kwh))
         if kwh not in self._trips:
             self._trips[kwh] = self._planner.cheapest(kwh - self._lowest_kwh)
         return self._trips[kwh]
 
     def can_finish(self, departure_kwh: float) -> bool:
-        return self.on_time and self._planner.can_finish(departure_kwh - self._lowest_kwh)
+        return self.on_time and self.trip(departure_kwh) is not None
 
     @cached_property
     def need(self) -> Need:

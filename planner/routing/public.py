@@ -15,9 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.routing.detours import NO_STATION, detours
+from planner.routing.minimum import least_start_kwh
 from planner.routing.network import TOLERANCE, Network, Tour, Van
 
 MINIMUM_PRECISION_KWH = 0.5
+STEPS_A_LEG = 20
 
 
 class Charge(NamedTuple):
@@ -64,6 +66,8 @@ class _Stretch(NamedTuple):
     # Windows may hold the arrival back, and they bound the setting off.
     earliest_arrival: float
     latest_start: float
+    # From its end, with no further station.
+    km_home: float = 0.0
 
 
 class _Arrival(NamedTuple):
@@ -103,12 +107,16 @@ class PublicPlanner:
     def minimum_kwh(self) -> float | None:
         """The least with which public stations can cover the rest (eq. 17 and 18)."""
         enough = min(self._van.battery_kwh, self.direct_kwh)
-        if not self.can_finish(enough):
-            return None
-        first_halts_km = [stretch.km for stretch in self._stretches_from(_Halt(-1, 0))]
-        too_little = min(enough, min(first_halts_km) * self._van.kwh_per_km)
+        least = min(enough, least_start_kwh(self._network, self._van, self._path, self._ways))
+        self.steps += STEPS_A_LEG * len(self._ways)
+        # Where stations differ in power the two searches may disagree, and this one decides.
+        too_little = least - MINIMUM_PRECISION_KWH
         if self.can_finish(too_little):
-            return too_little
+            too_little, enough = 0.0, too_little
+        elif self.can_finish(least + TOLERANCE):
+            return least + TOLERANCE
+        elif not self.can_finish(enough):
+            return None
         while enough - too_little > MINIMUM_PRECISION_KWH:
             middle = (enough + too_little) / 2
             if self.can_finish(middle):
@@ -123,20 +131,26 @@ class PublicPlanner:
     def _search(self, start_kwh: float, any_will_do: bool) -> Trip | None:
         serial = count()
         start = _Arrival(_Halt(-1, 0), self._van.departure, start_kwh, 0.0, 0.0, ())
-        waiting = [(0.0, next(serial), start)]
+        waiting = [(-inf, next(serial), start)]
         seen: dict[_Halt, list[_Arrival]] = {}
-        while waiting:
+        best, bound = None, inf
+        while waiting and waiting[0][0] < bound and not (best and any_will_do):
             here = heappop(waiting)[2]
-            if here.halt == self._home:
-                return Trip(here.charges, here.km, here.cost)
             rivals = seen.setdefault(here.halt, [])
             if any(self._outdoes(rival, here, any_will_do) for rival in rivals):
                 continue
             rivals.append(here)
-            for there in self._onward(here):
-                rank = -there.halt.leg if any_will_do else there.cost + self._least_to_come(there)
-                heappush(waiting, (rank, next(serial), there))
-        return None
+            for stretch in self._stretches_from(here.halt):
+                if self._least_cost(here, stretch.km + stretch.km_home) >= bound:
+                    break
+                for there in self._drive(here, stretch):
+                    least = self._least_cost(there, stretch.km_home)
+                    if least < bound and there.halt == self._home:
+                        best, bound = Trip(there.charges, there.km, there.cost), least - TOLERANCE
+                    elif least < bound:
+                        rank = stretch.km_home - there.kwh if any_will_do else least
+                        heappush(waiting, (rank, next(serial), there))
+        return best
 
     def _outdoes(self, rival: _Arrival, here: _Arrival, any_will_do: bool) -> bool:
         """Whether the rival could charge up to this arrival's energy, and still be ahead of it."""
@@ -147,30 +161,24 @@ class PublicPlanner:
         dearest = max(self._network.prices_at(here.halt.node).values)
         return any_will_do or rival.cost + behind_kwh * dearest <= here.cost + TOLERANCE
 
-    def _least_to_come(self, here: _Arrival) -> float:
-        if here.halt == self._home:
-            return 0.0
-        after = here.halt.leg + 1
-        km = self._network.km.item(here.halt.node, self._path[after]) + self._km_home[after]
-        to_buy_kwh = max(0.0, km * self._van.kwh_per_km + self._van.reserve_kwh - here.kwh)
-        return float(km * self._network.per_km + to_buy_kwh * self._least_price)
+    def _least_cost(self, here: _Arrival, km_home: float) -> float:
+        to_buy_kwh = max(0.0, km_home * self._van.kwh_per_km + self._van.reserve_kwh - here.kwh)
+        return here.cost + km_home * self._network.per_km + to_buy_kwh * self._least_price
 
-    def _onward(self, here: _Arrival) -> Iterator[_Arrival]:
-        node = self._network.nodes[here.halt.node]
+    def _drive(self, here: _Arrival, stretch: _Stretch) -> Iterator[_Arrival]:
+        self.steps += 1
+        leg, station, _ = here.halt
+        node = self._network.nodes[station]
         plugged = here.time + node.service_minutes
-        for stretch in self._stretches_from(here.halt):
-            self.steps += 1
-            used_kwh = stretch.km * self._van.kwh_per_km
-            for kwh in self._amounts(here, plugged, stretch):
-                leaves = plugged + kwh * node.minutes_per_kwh
-                charges, cost = here.charges, here.cost + stretch.km * self._network.per_km
-                if here.halt.node:
-                    paid = kwh * self._network.prices_at(here.halt.node).mean(plugged, leaves)
-                    charges += (Charge(here.halt.leg, here.halt.node, kwh, paid),)
-                    cost += paid
-                time = max(leaves + stretch.minutes, stretch.earliest_arrival)
-                left_kwh = here.kwh + kwh - used_kwh
-                yield _Arrival(stretch.to, time, left_kwh, here.km + stretch.km, cost, charges)
+        for kwh in self._amounts(here, plugged, stretch):
+            leaves = plugged + kwh * node.minutes_per_kwh
+            charges, cost = here.charges, here.cost + stretch.km * self._network.per_km
+            if station:
+                paid = kwh * self._network.prices_at(station).mean(plugged, leaves)
+                charges, cost = (*charges, Charge(leg, station, kwh, paid)), cost + paid
+            time = max(leaves + stretch.minutes, stretch.earliest_arrival)
+            left_kwh = here.kwh + kwh - stretch.km * self._van.kwh_per_km
+            yield _Arrival(stretch.to, time, left_kwh, here.km + stretch.km, cost, charges)
 
     def _amounts(self, here: _Arrival, plugged: float, stretch: _Stretch) -> list[float]:
         """The charges worth trying before a stretch. There are none if it cannot be driven."""
@@ -190,15 +198,20 @@ class PublicPlanner:
             bends = prices.changes(plugged, plugged + longest * pace)
             bends += (stretch.earliest_arrival - stretch.minutes,)
             amounts |= {longest, *(min(longest, (bend - plugged) / pace) for bend in bends)}
-        # A halt that charges nothing is only a detour.
-        return sorted(kwh for kwh in amounts if kwh >= shortest and kwh > TOLERANCE)
+        # A halt that charges nothing is only a detour, and so is the next after too large a charge.
+        all_kwh = (stretch.km + stretch.km_home) * van.kwh_per_km + van.reserve_kwh - here.kwh
+        useful = (kwh for kwh in amounts if last or kwh < all_kwh)
+        return sorted(kwh for kwh in useful if kwh >= shortest and kwh > TOLERANCE)
 
     def _stretches_from(self, halt: _Halt) -> list[_Stretch]:
+        """Least detour first."""
         if halt not in self._stretches:
-            self._stretches[halt] = list(self._drive_from(halt))
+            stretches = sorted(self._all_stretches_from(halt), key=lambda s: s.km + s.km_home)
+            self._stretches[halt] = stretches
+            self.steps += len(stretches)
         return self._stretches[halt]
 
-    def _drive_from(self, halt: _Halt) -> Iterator[_Stretch]:
+    def _all_stretches_from(self, halt: _Halt) -> Iterator[_Stretch]:
         so_far = _Stretch(halt, 0.0, 0.0, -inf, inf)
         if halt.node and not halt.second_in_a_row:
             for first, second in self._ways[halt.leg]:
@@ -230,4 +243,9 @@ class PublicPlanner:
             stretch.minutes + minutes,
             stretch.earliest_arrival + minutes,
             stretch.latest_start,
+            0.0 if to == self._home else self._km_home_from(to),
         )
+
+    def _km_home_from(self, halt: _Halt) -> float:
+        after = halt.leg + 1
+        return float(self._network.km.item(halt.node, self._path[after]) + self._km_home[after])

@@ -45,22 +45,24 @@ class Appraiser:
         return sum(duty.steps for duty in self._duties.values())
 
     def appraise(
-        self, tours: Assignment, plan_depot: DepotPlanner, warm_start: Plan | None, passes: int
+        self, tours: Assignment, plan_depot: DepotPlanner, earlier: DayPlan | None, passes: int
     ) -> Appraisal:
         """Plan the night up to `passes` times, each with what the last has shown.
 
         A detour is paid for whole, however few kWh it is made for. So where a vehicle leaves
         short, the price of its shortfall is corrected to what that shortfall really costs.
         """
-        reasons, prices, plans = dict(self._reasons), dict[str, float](), []
+        reasons, plans = dict(self._reasons), []
         duties = [self._duty(vehicle, tour) for vehicle, tour in tours.items() if tour]
-        failed_night = None
+        prices = self._learned_prices(tours, earlier)
+        warm_start, failed_night = earlier.depot if earlier else None, None
         for _ in range(passes):
             night = warm_start = plan_depot(self._problem(duties, prices), warm_start)
-            kwh = {outlook.vehicle: outlook.departure_kwh for outlook in night.outlooks}
+            kwh = _departure_kwh(night)
             kept = [self._trimmed(duty, kwh[duty.vehicle], reasons) for duty in duties]
             asked, duties = duties, [duty for duty in kept if duty]
-            plans.append(self._day_plan(duties, night, kwh, reasons))
+            routes = [_route(duty, kwh[duty.vehicle], prices) for duty in duties]
+            plans.append(self._day_plan(routes, night, reasons))
             if duties != asked:
                 failed_night = failed_night or night
             corrections = _corrections(duties, kwh, prices)
@@ -69,6 +71,13 @@ class Appraiser:
             prices |= corrections
         best = min(reversed(plans), key=lambda plan: plan.objective)
         return Appraisal(best, failed_night or best.depot)
+
+    def _learned_prices(self, tours: Assignment, earlier: DayPlan | None) -> dict[str, float]:
+        return {
+            route.vehicle: route.need.shortfall_price
+            for route in (earlier.routes if earlier else ())
+            if tours.get(route.vehicle) == self._day.territory.tour(route.customers)
+        }
 
     def _duty(self, vehicle: str, tour: Tour) -> Duty:
         if (vehicle, tour) not in self._duties:
@@ -96,29 +105,24 @@ class Appraiser:
             duty = self._duty(duty.vehicle, tour)
         return duty
 
-    def _day_plan(
-        self, duties: list[Duty], night: Plan, kwh: Mapping[str, float], reasons: Mapping[int, str]
-    ) -> DayPlan:
+    def _day_plan(self, planned: list[Route], night: Plan, reasons: Mapping[int, str]) -> DayPlan:
         day = self._day
-        routes = (*(duty.route(kwh[duty.vehicle]) for duty in duties), *day.under_way)
+        order = {vehicle.id: n for n, vehicle in enumerate(day.problem.site.vehicles)}
+        routes = tuple(sorted((*planned, *day.under_way), key=lambda r: order.get(r.vehicle, 0)))
         served = {customer for route in routes for customer in route.customers}
         unserved = tuple(
             Unserved(customer.id, reasons.get(node, NO_ROOM))
             for node, customer in enumerate(day.orders.customers, 1)
             if customer.id not in served
         )
-        cost = self._cost(routes, len(unserved), night, kwh)
+        cost = self._cost(routes, len(unserved), night)
         at_risk = sum(len(route.customers) for route in routes if route.missing_kwh)
         later_nights_demand = (1 - day.problem.peak_weight) * cost.demand
         penalty = self.unserved_penalty * (len(unserved) + at_risk) - cost.unserved
-        order = {vehicle.id: n for n, vehicle in enumerate(day.problem.site.vehicles)}
-        routes = tuple(sorted(routes, key=lambda route: order.get(route.vehicle, 0)))
         return DayPlan(routes, unserved, night, cost, cost.total - later_nights_demand + penalty)
 
-    def _cost(
-        self, routes: tuple[Route, ...], unserved: int, night: Plan, kwh: Mapping[str, float]
-    ) -> Cost:
-        rates = self._day.orders.rates
+    def _cost(self, routes: tuple[Route, ...], unserved: int, night: Plan) -> Cost:
+        rates, kwh = self._day.orders.rates, _departure_kwh(night)
         return replace(
             night.cost,
             # A route's shortfall is paid as public energy. This is only what stays ask themselves.
@@ -131,6 +135,16 @@ class Appraiser:
             unserved=rates.per_unserved * unserved,
             public_energy=sum(route.public_cost for route in routes),
         )
+
+
+def _departure_kwh(night: Plan) -> dict[str, float]:
+    return {outlook.vehicle: outlook.departure_kwh for outlook in night.outlooks}
+
+
+def _route(duty: Duty, departure_kwh: float, prices: Mapping[str, float]) -> Route:
+    """Its need shows the price that the night was planned with."""
+    price = prices.get(duty.vehicle, duty.need.shortfall_price)
+    return replace(duty.route(departure_kwh), need=replace(duty.need, shortfall_price=price))
 
 
 def _stay_for(stay: Stay, duty: Duty, price: float) -> Stay:

@@ -14,7 +14,7 @@ from planner.strategy.day_plan import DayPlan
 # The depot planner's work for a first look at a night, for each vehicle.
 GLANCE_WORK = 0.006
 # The public planner's steps in a unit of work.
-STEPS_PER_WORK = 150_000
+STEPS_PER_WORK = 100_000
 # First looks may take this share of the work done so far.
 GLANCES_SHARE = 0.3
 # Tours are looked at only if their estimate is within this share of the best one's.
@@ -50,11 +50,9 @@ class Judge:
 
     def rank(self, tours: Assignment, estimate: float) -> float:
         """The whole cost, or a guess that is no better than the best where a look would not pay."""
-        if (known := self._costs.get(frozenset(tours.items()))) is not None:
-            return known
         excess = estimate - self._least_estimate
         self._least_estimate = min(self._least_estimate, estimate)
-        if self._best is None:
+        if self._best is None or frozenset(tours.items()) in self._costs:
             return self.appraise(tours)
         affordable = self._work_done <= GLANCES_SHARE * self._effort.all_work_done
         if (
@@ -85,10 +83,9 @@ class Judge:
                 return baseline_plan(problem)
             return plan_depot(problem, budget, self._seed, warm_start)
 
-        known = self._best.plan if self._best else self._day.earlier
-        warm_start, steps = known.depot if known else None, self._appraiser.steps
+        earlier, steps = self._best.plan if self._best else self._day.earlier, self._appraiser.steps
         all_tours = {**self._day.loaded, **tours}
-        found = self._appraiser.appraise(all_tours, plan_night, warm_start, passes)
+        found = self._appraiser.appraise(all_tours, plan_night, earlier, passes)
         public_work = (self._appraiser.steps - steps) / STEPS_PER_WORK
         self._effort.spend(public_work)
         self._work_done += public_work

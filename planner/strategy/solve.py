@@ -1,6 +1,6 @@
 """The paper's whole strategy (section III-A), and the baseline that it is measured against.
 
-Importing this loads no compiled code. The first search does.
+Importing this does not load the route search. The first search does.
 """
 
 from collections.abc import Collection, Sequence
@@ -48,13 +48,13 @@ def baseline_day(problem: Problem, orders: Orders, budget: Budget, seed: int = 0
 
 
 def repair_day(problem: Problem, orders: Orders, earlier: DayPlan) -> DayPlan:
-    """At once and without compiled code: the same customers on each vehicle, with the night and
+    """At once and with no route search: the same customers on each vehicle, with the night and
     the public stops mended. `Route.missing_kwh` shows where that is not enough.
     """
     day = Day(problem, orders, earlier, locked={route.vehicle for route in earlier.routes})
     known = {unserved.customer: unserved.reason for unserved in earlier.unserved}
     reasons = {n: known.get(day.territory.ids[n], NOT_PLANNED_YET) for n in day.free_customers}
-    return Appraiser(day, reasons).appraise(day.loaded, repair_plan, earlier.depot, passes=2).plan
+    return Appraiser(day, reasons).appraise(day.loaded, repair_plan, earlier, passes=2).plan
 
 
 def _search(day: Day, budget: Budget, seed: int, baseline: bool) -> DayPlan:

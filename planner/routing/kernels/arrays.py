@@ -1,7 +1,6 @@
 """The problem and its solutions, laid out for the kernels.
 
-Driving a route backwards, with time negated and the battery's free room for its charge, is the
-same problem as driving it forwards. So the network is held twice, and one rule serves both sides.
+The network is held twice, forwards and mirrored, so that one rule labels a route from both sides.
 """
 
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.routing.detours import NO_STATION, detours
+from planner.routing.label import Label, mirrored
 from planner.routing.network import FEW_CUSTOMERS, Network, Node, Tours, Van
 
 FORWARD, BACKWARD = 0, 1
@@ -34,12 +34,13 @@ ARC = np.dtype(_floats("km", "minutes"))
 NODE = np.dtype(_floats(*Node._fields))
 # Vans of one kind are alike in everything.
 VAN = np.dtype(_floats(*Van._fields, "per_km") + _integers("kind"))
-LABEL = np.dtype(_floats("km", "time", "kwh", "most_kwh", "minutes_per_kwh"))
+LABEL = np.dtype(_floats(*Label._fields))
 FRONT = np.dtype(_integers("size") + _floats("km", "time"))
 ROUTE = np.dtype(_integers("size", "changed") + _floats("load_kg", "km", "cost"))
 GAP = np.dtype(_integers("van", "position") + _floats("least_km", "least_cost"))
+# `powers` is the number of different ones among the stations.
 TALLY = np.dtype(
-    [("random", np.uint64), *_integers("steps", "most_vans"), *_floats("unserved_cost")]
+    [("random", np.uint64), *_integers("steps", "most_vans", "powers"), *_floats("unserved_cost")]
 )
 
 
@@ -77,10 +78,7 @@ class Scratch(NamedTuple):
 
 
 def build_model(network: Network, vans: Sequence[Van], unserved_cost: float, seed: int) -> Model:
-    nodes = np.array([list(network.nodes)] * 2, dtype=NODE)
-    ahead, back = nodes
-    back["earliest"] = -(ahead["latest"] + ahead["service_minutes"])
-    back["latest"] = -(ahead["earliest"] + ahead["service_minutes"])
+    nodes = np.array([list(network.nodes), list(map(mirrored, network.nodes))], dtype=NODE)
     arcs = np.empty((2, *network.km.shape), dtype=ARC)
     arcs["km"] = network.km, network.km.T
     arcs["minutes"] = network.minutes, network.minutes.T
@@ -88,7 +86,8 @@ def build_model(network: Network, vans: Sequence[Van], unserved_cost: float, see
     there_and_back = (network.km + network.km.T)[:places, 1:places]
     neighbours = np.argsort(there_and_back, axis=1, kind="stable").astype(np.int64) + 1
     state = np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)[0]
-    tally = np.array([(state, 0, len(vans), unserved_cost)], dtype=TALLY)
+    powers = len({network.nodes[station].minutes_per_kwh for station in network.stations})
+    tally = np.array([(state, 0, len(vans), powers, unserved_cost)], dtype=TALLY)
     ways = _detours_both_ways(network, max(van.range_km for van in vans))
     return Model(nodes, arcs, ways, van_records(network, vans), neighbours, tally)
 

@@ -12,7 +12,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba notices a change only in a kernel's own file, not in those that it calls. So the cache is
 # named after all of them.
-_SOURCES = crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+_FOLDER = Path(__file__).parent
+_FILES = [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "label.py", _FOLDER.parent / "network.py"]
+_SOURCES = crc32(b"".join(map(Path.read_bytes, _FILES)))
 # Kernels allocate nothing, so they need no reference counts, which would cost half their time.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 

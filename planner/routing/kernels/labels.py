@@ -5,25 +5,16 @@ by whichever stations, that no other way beats. Two fronts tell in constant time
 of a route join, and at what length.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from planner.routing.detours import NO_STATION
 from planner.routing.kernels.arrays import BACKWARD, FORWARD, Model, Records, Solution
 from planner.routing.kernels.compiler import inlined, inner
+from planner.routing.label import Label, beats, drive, plug_in, serve, top_up
 from planner.routing.network import TOLERANCE, UNLIMITED
 
-
-class Label(NamedTuple):
-    """It can leave at `time` with `kwh`, or later with up to `most_kwh`.
-
-    The extra energy comes from its last station, at `minutes_per_kwh`.
-    """
-
-    km: float
-    time: float
-    kwh: float
-    most_kwh: float
-    minutes_per_kwh: float
+_beats, _drive, _serve = inlined(beats), inlined(drive), inlined(serve)
+_plug_in, _top_up = inlined(plug_in), inlined(top_up)
 
 
 @inlined
@@ -42,62 +33,24 @@ def place(model: Model, slot: int) -> int:
 
 
 @inlined
-def _drive(label: Label, arc: Any, van: Any) -> Label:
-    """A label that runs dry comes back with `most_kwh` under 0."""
-    used_kwh = arc.km * van.kwh_per_km
-    missing_kwh = max(0.0, used_kwh - label.kwh)
-    return Label(
-        label.km + arc.km,
-        label.time + arc.minutes + missing_kwh * label.minutes_per_kwh,
-        label.kwh + missing_kwh - used_kwh,
-        label.most_kwh - used_kwh,
-        label.minutes_per_kwh,
-    )
-
-
-@inlined
-def _plug_in(label: Label, station: Any, van: Any) -> Label:
-    most_kwh = van.battery_kwh if label.most_kwh >= -TOLERANCE else -1.0
-    time = label.time + station.service_minutes
-    return Label(label.km, time, label.kwh, most_kwh, station.minutes_per_kwh)
-
-
-@inlined
-def _serve(label: Label, customer: Any) -> Label:
-    """Time that would be spent waiting is spent at the last station instead."""
-    kwh_per_minute = 1.0 / label.minutes_per_kwh
-    begins = max(label.time, customer.earliest)
-    kwh = min(label.most_kwh, label.kwh + (begins - label.time) * kwh_per_minute)
-    most_kwh = min(label.most_kwh, kwh + (customer.latest - begins) * kwh_per_minute)
-    if begins > customer.latest + TOLERANCE:
-        most_kwh = -1.0
-    return Label(label.km, begins + customer.service_minutes, kwh, most_kwh, label.minutes_per_kwh)
-
-
-@inlined
 def _travel(model: Model, side: int, van: Any, label: Label, at: int, to: int, way: int) -> Label:
-    """Drive a leg: straight if `way` is negative, or else by that way's stations."""
+    """Drive a leg in one of its `_ways`."""
     if way >= 0:
         origin = at
+        if way % 2 == 0:
+            next_station = model.nodes[side, model.detours[side, at, to, way // 2, 0]]
+            if label.minutes_per_kwh >= next_station.minutes_per_kwh or label.kwh >= label.most_kwh:
+                return Label(label.km, label.time, label.kwh, -1.0, 1.0)
+            label = _top_up(label)
         for turn in range(2):
-            station = model.detours[side, origin, to, way, turn]
+            station = model.detours[side, origin, to, way // 2, turn]
             if station != NO_STATION:
-                label = _drive(label, model.arcs[side, at, station], van)
+                arc = model.arcs[side, at, station]
+                label = _drive(label, arc.km, arc.minutes, van)
                 label = _plug_in(label, model.nodes[side, station], van)
                 at = station
-    return _drive(label, model.arcs[side, at, to], van)
-
-
-@inlined
-def _beats(one: Label, other: Label) -> bool:
-    """Whether `one` can leave as early with any charge that `other` can. Distance is aside."""
-    lead = other.time - one.time + TOLERANCE
-    other_longest = (other.most_kwh - other.kwh) * other.minutes_per_kwh
-    return (
-        (one.most_kwh >= other.most_kwh - TOLERANCE)
-        & (max(0.0, other.kwh - one.kwh) * one.minutes_per_kwh <= lead)
-        & ((other.most_kwh - one.kwh) * one.minutes_per_kwh <= lead + other_longest)
-    )
+    arc = model.arcs[side, at, to]
+    return _drive(label, arc.km, arc.minutes, van)
 
 
 @inlined
@@ -128,11 +81,12 @@ def _admit(labels: Records, size: int, label: Label) -> int:
 
 
 @inlined
-def _ways(model: Model, side: int, at: int, to: int) -> int:
+def _ways(model: Model, side: int, at: int, to: int) -> range:
+    """-1 goes straight. 2n + 1 goes by the leg's nth detour, and 2n tops up before it does so."""
     count = 0
     while count < model.detours.shape[3] and model.detours[side, at, to, count, 0] != NO_STATION:
         count += 1
-    return count
+    return range(-1, 2 * count, 1 if model.tally[0].powers > 1 else 2)
 
 
 @inner
@@ -142,7 +96,7 @@ def extend(
     """Carry the front of `slot` to the customer `to`, and keep it in the slot `into`."""
     at, customer = place(model, slot), model.nodes[side, to]
     sources, labels, size = s.labels[side, slot], s.labels[side, into], 0
-    for way in range(-1, _ways(model, side, at, to)):
+    for way in _ways(model, side, at, to):
         # Past a station, only a label that is ahead in time or charge is worth its distance.
         rival = Label(0.0, UNLIMITED, 0.0, -1.0, 1.0)
         for index in range(s.fronts[side, slot].size):
@@ -182,7 +136,7 @@ def join(
     """
     to, best_km = place(model, next_slot), most_km
     backs, back_front = s.labels[BACKWARD, next_slot], s.fronts[BACKWARD, next_slot]
-    for way in range(-1, _ways(model, FORWARD, at, to)):
+    for way in _ways(model, FORWARD, at, to):
         for index in range(s.fronts[FORWARD, slot].size):
             model.tally[0].steps += 1
             ahead = _travel(model, FORWARD, van, read(s.labels[FORWARD, slot, index]), at, to, way)

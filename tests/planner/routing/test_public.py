@@ -29,6 +29,8 @@ def exact_cost(network, van, tour):
     """A mixed-integer programme with any one station on each leg. None if it has no solution."""
     model = highspy.Highs()
     model.silent()
+    # HiGHS has one pool of threads for a process, and the depot planner asks for this size.
+    model.setOptionValue("threads", 1)
     model.setOptionValue("mip_rel_gap", 0)
     kwh, time, cost = model.addVariable(van.start_kwh, van.start_kwh), van.departure, 0
     for at, to in pairwise((0, *tour, 0)):
@@ -75,13 +77,14 @@ def test_it_matches_the_exact_answer_on_small_routes():
     assert np.mean(np.abs(gaps) < 1e-6) > 0.9
 
 
-def test_the_minimum_is_enough_and_a_little_less_is_not():
+@pytest.mark.parametrize(("mixed", "too_little_kwh"), [(False, 0.01), (True, 0.51)])
+def test_the_minimum_is_enough_and_less_is_not(mixed, too_little_kwh):
     checked = 0
     for seed in range(30):
-        planner = PublicPlanner(*random_network(seed, len(TOUR)), TOUR)
+        planner = PublicPlanner(*random_network(seed, len(TOUR), mixed=mixed), TOUR)
         if (minimum_kwh := planner.minimum_kwh()) is not None:
             assert planner.cheapest(minimum_kwh)
-            assert not planner.cheapest(minimum_kwh - 0.51)
+            assert not planner.cheapest(minimum_kwh - too_little_kwh)
             checked += 1
     assert checked > 15
 

@@ -58,7 +58,11 @@ def test_a_route_with_no_departure_is_left_alone():
     assert replan_public_stops(SITE, ORDERS, [ROUTE], departures) == (ROUTE,)
 
 
-def test_only_a_search_loads_numba():
-    modules = "planner.routing.public_stops, planner.strategy.solve, adapters.files.route_export"
-    script = f"import sys, {modules}; sys.exit('planner.routing.kernels' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+def test_only_a_search_loads_the_kernels():
+    script = (
+        "import sys, planner.routing.public_stops, adapters.files.route_export, adapters.files.day;"
+        "assert 'numba' not in sys.modules;"
+        "import planner.strategy.solve;"
+        "assert 'planner.routing.kernels' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
