@@ -44,9 +44,10 @@ class Simulation:
                 live = await self._join(telemetry, wait_seconds)
             live.bulletin.unread += live.yard.notes[:_NOTES_SHOWN]
             title = f"Simulating {live.site.id} in real time. Ctrl-C ends it."
+            view = LiveView(console, live, [title])
             async with live.joined():
-                async with LiveView(console, live, [title]).shown():
-                    await live.run(_stop_event(seconds))
+                async with view.shown():
+                    await live.run(_stop_event(seconds), view.look)
                 outcome = live.outcome()
                 await live.leave()
         return outcome

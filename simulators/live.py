@@ -40,10 +40,11 @@ class LiveYard:
         scenario: Scenario,
         clock: Callable[[], datetime],
         host: str | None = None,
+        meter_seconds: float | None = None,
     ) -> None:
         site, start = settings.site, clock()
         self.site, self.telemetry, self._clock = site, telemetry, clock
-        self.chargers = scenario.chargers_for(site, start)
+        self.chargers = scenario.chargers_for(site, start, meter_seconds)
         self.yard = SimulatedYard(site, messages, self.chargers, scenario.habits, start)
         self.bulletin = Bulletin()
         # By charger: why it cannot connect.
@@ -103,12 +104,14 @@ class LiveYard:
                 return True
         return False
 
-    async def run(self, stop: asyncio.Event) -> None:
+    async def run(self, stop: asyncio.Event, stepped: Callable[[], None] = lambda: None) -> None:
         """Play until the last departure, or until told to stop."""
         async with in_background(*map(self._keep_tending, self._clients)):
             while self.now() < self.yard.end and not stop.is_set():
                 self._publish()
+                stepped()
                 await _wait(stop, PULSE_SECONDS)
+        stepped()
 
     async def leave(self) -> None:
         """Drive every vehicle out, or the agent would go on planning for them."""

@@ -59,7 +59,14 @@ class Demo:
             found = _listening(self.settings, served.mqtt or _ANY_PORT, served.ocpp, served.web)
             telemetry = await enter(Telemetry(found).connected())
             await telemetry.await_agent(_JOIN_SECONDS)
-            live = LiveYard(found, telemetry, self.messages, Scenario(), clock.now)
+            live = LiveYard(
+                found,
+                telemetry,
+                self.messages,
+                Scenario(),
+                clock.now,
+                meter_seconds=found.ocpp.meter_seconds,
+            )
             await enter(live.joined())
             page = f"http://{served.web}/"
             await self._play(Stepper(clock, served.agent, live), live, page)

@@ -4,7 +4,7 @@ One message is under way at a time, so a slow machine gives the same night, only
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from datetime import datetime
 
 from adapters.mqtt.outbound import task_document
@@ -27,12 +27,24 @@ class Stepper:
         """Run to the last departure, at most `speed` times as fast as life."""
         loop, yard = asyncio.get_running_loop(), self._live.yard
         began = loop.time()
-        await self._settle()
-        while yard.now < yard.end:
-            at = min(yard.next_change(), floor_to(yard.now, MINUTE) + MINUTE)
-            await asyncio.sleep(began + (at - yard.start).total_seconds() / speed - loop.time())
-            await self._step_to(at)
+        async for _ in self._steps(yard.end):
             stepped()
+            await asyncio.sleep(
+                began + (yard.now - yard.start).total_seconds() / speed - loop.time()
+            )
+
+    async def advance_to(self, at: datetime) -> None:
+        """Run to this instant as fast as may be."""
+        async for _ in self._steps(at):
+            pass
+
+    async def _steps(self, until: datetime) -> AsyncIterator[None]:
+        yard = self._live.yard
+        await self._settle()
+        yield
+        while yard.now < until:
+            await self._step_to(min(until, yard.next_change(), floor_to(yard.now, MINUTE) + MINUTE))
+            yield
 
     async def _step_to(self, at: datetime) -> None:
         self._clock.set(at)

@@ -31,7 +31,7 @@ class LiveView:
         self._news: deque[Entry] = deque(maxlen=_NEWS_KEPT)
 
     def look(self) -> None:
-        """Note what has changed. A fast clock calls this between frames, to miss nothing."""
+        """Note what has changed. Whoever moves the yard calls this after each step."""
         for entry in self._diary.look():
             self._news.append(entry)
             if not self._console.is_interactive:
@@ -42,14 +42,11 @@ class LiveView:
         if not self._console.is_interactive:
             for caption in self._captions:
                 self._print(caption)
-            async with in_background(self._keep_looking(None)):
-                yield
-            self.look()
+            yield
             return
         with Live(self, console=self._console, auto_refresh=False) as screen:
-            async with in_background(self._keep_looking(screen)):
+            async with in_background(_keep_drawing(screen)):
                 yield
-            self.look()
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         # The cursor needs a line of its own when the last frame is left standing.
@@ -58,15 +55,15 @@ class LiveView:
             line.truncate(options.max_width, overflow="ellipsis")
             yield line
 
-    async def _keep_looking(self, screen: Live | None) -> None:
-        while True:
-            self.look()
-            if screen is not None:
-                screen.refresh()
-            await asyncio.sleep(1 / FRAMES_PER_SECOND)
-
     def _print(self, line: str) -> None:
         self._console.print(Text(printable(line)), soft_wrap=True)
+
+
+async def _keep_drawing(screen: Live) -> None:
+    """On the event loop, since rich's own thread would read the yard while it changes."""
+    while True:
+        screen.refresh()
+        await asyncio.sleep(1 / FRAMES_PER_SECOND)
 
 
 def print_so_far(console: Console, site: Site, outcome: Outcome) -> None:

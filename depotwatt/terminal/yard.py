@@ -112,7 +112,7 @@ class YardPicture:
         prices = [self._site.tariff.energy.at(column.start) for column in columns]
         low, spread = min(prices), max(prices) - min(prices) or 1
         bands = (bisect(_PRICE_BANDS, (price - low) / spread) for price in prices)
-        return Text.assemble(*(("▀", _PRICE_STYLES[band]) for band in bands))
+        return Text.assemble(*(("▄", _PRICE_STYLES[band]) for band in bands))
 
     def _hours(self, columns: list[_Column]) -> Text:
         hours = [column.start.astimezone(self._site.zone).hour for column in columns]

@@ -14,6 +14,8 @@ class Transaction:
     defaults_at_start: list[Profile]
     sampled_at: datetime
     samples: int = 0
+    # The register at its last sample, if nothing flowed then.
+    idle_at_kwh: float | None = None
     # Until the central system names it.
     id: int = -1
 

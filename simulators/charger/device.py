@@ -28,7 +28,10 @@ _UTC = ZoneInfo("UTC")
 
 
 class SimulatedCharger:
-    """`meter_seconds` pins the meter interval and stops heartbeats, to keep long replays cheap."""
+    """On a fast clock, `meter_seconds` keeps it cheap.
+
+    It pins the meter interval, and stops heartbeats and the samples of a long pause.
+    """
 
     def __init__(
         self,
@@ -80,9 +83,7 @@ class SimulatedCharger:
         outlet = self._station.connector(connector)
         return 0.0 if outlet.asleep else outlet.allowed_amps
 
-    def draw(
-        self, now: datetime, connector: int, kw: float, soc_percent: float | None = None
-    ) -> None:
+    def draw(self, now: datetime, connector: int, kw: float) -> None:
         self._catch_up(now)
         self._station.connector(connector).draw(self._now, kw)
 

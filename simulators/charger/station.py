@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from math import inf
 
+from planner.calendar import floor_to
 from simulators.charger.configuration import Configuration
 from simulators.charger.connector import Connector, Transaction
 from simulators.charger.faults import Fault, FaultKind
@@ -30,7 +31,7 @@ class Station:
         self.whole, *self.connectors = (
             Connector(number, meter.switched_on) for number in range(self.charger.connectors + 1)
         )
-        self._meter_seconds = meter_seconds
+        self._pinned_interval = timedelta(seconds=meter_seconds) if meter_seconds else None
 
     def connector(self, number: int) -> Connector:
         if not 0 <= number <= len(self.connectors):
@@ -141,12 +142,27 @@ class Station:
     def _sample_if_due(
         self, connector: Connector, transaction: Transaction, now: datetime
     ) -> datetime:
-        seconds = self._meter_seconds or self.configuration.numbers["MeterValueSampleInterval"]
-        if not seconds:
+        if self._pinned_interval is not None and _is_at_rest(connector, transaction):
+            transaction.sampled_at = FOREVER
             return FOREVER
-        interval = timedelta(seconds=seconds)
-        if now >= transaction.sampled_at + interval:
+        transaction.sampled_at = min(transaction.sampled_at, now)
+        if now >= self._sample_after(transaction.sampled_at):
             self.sample(connector, now, "Sample.Periodic")
             transaction.sampled_at = now
+            transaction.idle_at_kwh = None if connector.kw else connector.metered_kwh
             transaction.samples += 1
-        return transaction.sampled_at + interval
+        return self._sample_after(transaction.sampled_at)
+
+    def _sample_after(self, last: datetime) -> datetime:
+        """Pinned chargers all sample in one instant, off the slot edges where limits change."""
+        if (interval := self._pinned_interval) is not None:
+            offset = interval * 2 / 3
+            return floor_to(last - offset, interval) + offset + interval
+        seconds = self.configuration.numbers["MeterValueSampleInterval"]
+        return last + timedelta(seconds=seconds) if seconds else FOREVER
+
+
+def _is_at_rest(connector: Connector, transaction: Transaction) -> bool:
+    """It is paused, and its last sample said so already."""
+    paused = not connector.allowed_amps and not connector.kw
+    return paused and transaction.idle_at_kwh == connector.metered_kwh

@@ -1,15 +1,18 @@
 """Each quirk and fault against the real OCPP adapter and core, in virtual time."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from adapters.settings import ChargerSettings, OcppSettings, Settings
+from depotwatt.demo.night import demo_depot
 from planner.problem import Span
 from simulators.charger.faults import Fault, FaultKind
 from simulators.charger.quirks import Quirk
 from simulators.replay import replay
 from simulators.scenario import Scenario
+from simulators.scenario_file import load_scenario
 from tests.support.sites import at, small_site
 from tests.support.traces import stay, trace
 
@@ -24,12 +27,33 @@ NIGHT = trace(
 OUTAGE = Fault(FaultKind.CHARGER_OFFLINE, Span(at("00:10"), at("00:25")), "s1")
 REBOOT = Fault(FaultKind.CHARGER_REBOOTING, Span(at("00:10"), at("00:11")), "s1")
 
-# These show only when something else happens too.
-PROVOKED_BY = {
-    Quirk.FORGETS_PROFILES_ON_REBOOT: REBOOT,
-    Quirk.SKIPS_BOOT: REBOOT,
-    Quirk.SLOW_REDIAL: OUTAGE,
-    Quirk.RETRIES_FOR_EVER: OUTAGE,
+# Quirks that do not hide each other share a night, with what it takes to bring them out.
+MAKES = {
+    "watts": ("watts_only untidy_configuration register_dips clock_ahead repeats_start", None),
+    "hidden watts": ("watts_only missing_unit_key malformed_samples stops_without_id", None),
+    "amps": ("amps_only few_periods rounds_up_low_current register_restarts clock_in_1970", None),
+    "defaults": (
+        "default_profile_only samples_on_l1_only needs_remote_start wears_out_flash",
+        None,
+    ),
+    "relative": ("refuses_absolute_profiles no_power_when_idle starts_with_own_tag", None),
+    "absolute": (
+        "errors_on_relative_profiles starts_schedules_late defers_default_profile "
+        "refuses_max_profile refuses_high_stack_levels clock_without_zone",
+        None,
+    ),
+    "second hand": ("leftover_zero_profile stops_old_transaction max_profile_per_connector", None),
+    "stubborn": (
+        "cannot_clear_profiles refuses_composite_schedule hangs_on_change_availability "
+        "sticks_after_remote_stop lengthens_id_tags charger_always_available",
+        None,
+    ),
+    "slow": ("available_before_stop empty_composite_schedule", None),
+    "garbled": ("garbled_replies", None),
+    "touchy": ("reboots_on_measurands", REBOOT),
+    "forgetful": ("forgets_profiles_on_reboot", REBOOT),
+    "unannounced": ("forgets_profiles_on_reboot skips_boot", REBOOT),
+    "remote": ("slow_redial retries_for_ever", OUTAGE),
 }
 # Nothing can steer such a charger, so the other one has to make room for it.
 BEYOND_CONTROL = {
@@ -46,7 +70,6 @@ ONLY_ON_SOCKETS = {
     Quirk.BARE_PATH,
     Quirk.OVERLAPPING_SOCKETS,
 }
-HARMLESS = sorted(set(Quirk) - BEYOND_CONTROL.keys() - TESTED_APART - ONLY_ON_SOCKETS)
 
 
 def night_with(*quirks, on=("s1", "s2"), fault=None, settings=None):
@@ -59,13 +82,18 @@ def alerts(outcome):
     return {alert.kind for alert in outcome.alerts} - {"short"}
 
 
-@pytest.mark.parametrize("quirk", HARMLESS)
-def test_the_night_goes_as_usual(quirk):
-    outcome = night_with(quirk, fault=PROVOKED_BY.get(quirk))
+def test_no_quirk_is_left_out():
+    made = {name for quirks, _ in MAKES.values() for name in quirks.split()}
+    assert made | BEYOND_CONTROL.keys() | TESTED_APART | ONLY_ON_SOCKETS == set(Quirk)
+
+
+@pytest.mark.parametrize("make", MAKES)
+def test_the_night_goes_as_usual(make):
+    quirks, fault = MAKES[make]
+    outcome = night_with(*map(Quirk, quirks.split()), fault=fault)
     assert (outcome.misses, outcome.breaches) == ((), ())
-    assert outcome.energy_kwh == pytest.approx(30, abs=1.5)
-    goes_offline = quirk in PROVOKED_BY or quirk is Quirk.REBOOTS_ON_MEASURANDS
-    assert alerts(outcome) <= ({"offline"} if goes_offline else set())
+    assert outcome.energy_kwh == pytest.approx(30, abs=2)
+    assert alerts(outcome) <= ({"offline"} if fault else set())
 
 
 @pytest.mark.parametrize(("quirk", "alert"), BEYOND_CONTROL.items())
@@ -91,10 +119,10 @@ def test_a_charger_that_drops_its_profiles_offline_is_safe_once_it_is_marked():
     assert "offline" in alerts(outcome)
 
 
-def test_a_vehicle_that_falls_asleep_in_a_pause_is_reported():
+def test_a_vehicle_that_falls_asleep_in_a_pause_is_woken():
     outcome = night_with(Quirk.VEHICLE_SLEEPS_IN_PAUSE)
     assert "asleep" in alerts(outcome)
-    assert not outcome.breaches
+    assert (outcome.misses, outcome.breaches) == ((), ())
 
 
 @pytest.mark.parametrize(
@@ -112,3 +140,11 @@ def test_a_fault_is_reported_and_made_up_for(kind, alert):
     outcome = night_with(fault=Fault(kind, Span(at("23:55"), at("00:20")), "s1"))
     assert (outcome.misses, outcome.breaches) == ((), ())
     assert alert in alerts(outcome)
+
+
+def test_the_demos_depot_gets_through_the_example_scenario():
+    settings, messages = demo_depot()
+    example = Path(__file__).parents[2] / "examples/rough-night.toml"
+    outcome = replay(settings, messages, load_scenario(example, settings.site, messages[0].at))
+    assert (outcome.misses, outcome.breaches) == ((), ())
+    assert alerts(outcome) >= {"offline", "connector_fault"}

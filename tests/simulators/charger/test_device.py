@@ -75,7 +75,7 @@ def test_offline_it_keeps_its_profile_and_queues_its_transactions():
     bench.unplug()
     assert not bench.said
     bench.run_to("20:00")
-    start, sample, stop = bench.said
+    start, sample, _, stop = bench.said
     assert start.payload["timestamp"] == "2026-02-03T03:10:00Z"
     assert sample.payload["transactionId"] == stop.payload["transactionId"] == 1
 
@@ -139,6 +139,15 @@ def test_it_beats_only_when_it_has_nothing_else_to_say():
 
 def test_an_idle_charger_in_a_replay_has_no_timers():
     assert Bench(meter_seconds=900).charger.next_change(at("18:00")) is None
+
+
+def test_in_a_replay_it_samples_on_the_clock_and_once_in_a_pause():
+    bench = Bench(meter_seconds=900)
+    bench.run_to("18:03")
+    bench.plug().send(profile("TxProfile", 10, 0, 0, 0, 0, 10, start="18:00"))
+    bench.run_to("19:45")
+    times = [call["meterValue"][0]["timestamp"][11:16] for call in bench.calls("MeterValues")]
+    assert times == ["02:10", "03:25", "03:40"]
 
 
 def test_an_unknown_action_is_an_error():
