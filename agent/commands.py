@@ -7,7 +7,10 @@ from typing import Literal, NamedTuple
 from agent.records import Alert, ChargingRecord, Task
 from planner.plan import Plan
 from planner.problem import Problem
+from planner.routing.orders import Orders
+from planner.routing.route import Route
 from planner.site import Connector
+from planner.strategy.day_plan import DayPlan
 
 
 class Setpoint(NamedTuple):
@@ -58,6 +61,31 @@ class Replan:
 
 
 @dataclass(frozen=True)
+class Reroute:
+    """Answered by `RoutesReady` or `RoutesFailed`. A newer ticket supersedes it."""
+
+    ticket: int
+    problem: Problem
+    orders: Orders
+    warm_start: DayPlan | None
+    # Vehicles past their loading cut-off.
+    locked: frozenset[str]
+
+    @property
+    def usual_work(self) -> float:
+        """A `Budget.work` that suits it."""
+        work = min(45.0, max(2.0, len(self.orders.customers) / 10))
+        return work if self.warm_start is None else work / 3
+
+
+@dataclass(frozen=True)
+class PublishRoutes:
+    """Every route that is planned or under way. A vehicle that is missing has none."""
+
+    routes: tuple[Route, ...]
+
+
+@dataclass(frozen=True)
 class PublishPlan:
     plan: Plan
 
@@ -89,5 +117,14 @@ class Reject:
 
 
 Command = (
-    Order | StartRemotely | Replan | PublishPlan | PublishTasks | PublishAlert | KeepRecord | Reject
+    Order
+    | StartRemotely
+    | Replan
+    | Reroute
+    | PublishRoutes
+    | PublishPlan
+    | PublishTasks
+    | PublishAlert
+    | KeepRecord
+    | Reject
 )

@@ -6,13 +6,15 @@ The journal stores these by class and field name, so both are frozen; new fields
 """
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Literal
 
 from agent.commands import Order
 from planner.plan import Plan
+from planner.routing.orders import Orders
 from planner.series import TimedSeries
 from planner.site import Connector
+from planner.strategy.day_plan import DayPlan
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,14 @@ class LimitSet(Event):
 @dataclass(frozen=True)
 class PricesReceived(Event):
     prices: TimedSeries
+
+
+@dataclass(frozen=True)
+class OrdersReceived(Event):
+    """The customers of `day`, by the site's calendar."""
+
+    day: date
+    orders: Orders
 
 
 # The crew
@@ -229,5 +239,17 @@ class PlanReady(Event):
 
 @dataclass(frozen=True)
 class PlanFailed(Event):
+    ticket: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class RoutesReady(Event):
+    ticket: int
+    day_plan: DayPlan
+
+
+@dataclass(frozen=True)
+class RoutesFailed(Event):
     ticket: int
     reason: str

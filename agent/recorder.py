@@ -6,13 +6,15 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 from typing import Protocol
 
-from agent.events import Event, PlanFailed, PlanReady, Tick
+from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady, Tick
 from agent.records import ChargingRecord
 from agent.state import Depot
 
 # A restart reads back at most about this many events.
 CHECKPOINT_EVENTS = 2000
 CHECKPOINT_AGE = timedelta(minutes=5)
+
+_NOT_FACTS = (Tick, PlanReady, PlanFailed, RoutesReady, RoutesFailed)
 
 
 class Store(Protocol):
@@ -46,7 +48,7 @@ class Recorder:
         self, depot: Depot, events: Sequence[Event], records: Sequence[ChargingRecord]
     ) -> asyncio.Future[None]:
         """`depot` is the state after the events. The future is done once they are safe."""
-        facts = [event for event in events if not isinstance(event, Tick | PlanReady | PlanFailed)]
+        facts = [event for event in events if not isinstance(event, _NOT_FACTS)]
         self._events += facts
         self._records += records
         self._events_since_checkpoint += len(facts)
@@ -98,4 +100,5 @@ class Recorder:
 def _not_in_events(depot: Depot) -> object:
     """What ticks and plans bring about, and a restart must not lose."""
     tasks = [(t.id, t.move.connector, t.move.unplug, t.move.plug_in) for t in depot.tasks]
-    return depot.ledger.peaks_kw, tasks
+    routes = depot.deliveries.routes if depot.deliveries else ()
+    return depot.ledger.peaks_kw, tasks, [(route.vehicle, route.customers) for route in routes]

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -12,15 +11,14 @@ from datetime import datetime
 
 from agent.background import in_background
 from agent.clock import Clock, WallClock
-from agent.commands import Command, KeepRecord, Reject, Replan
+from agent.commands import Command, KeepRecord, Reject
 from agent.core.step import absorb, step
 from agent.events import ClockStepped, Event, HealthChanged, PlanFailed, PlanReady, Started, Tick
 from agent.recorder import Recorder, Store
 from agent.records import ChargingRecord
+from agent.searches import Searches
 from agent.state import Depot
 from agent.ticks import keep_ticking
-from agent.worker.supervisor import Worker
-from agent.worker.wire import Answer, Job
 
 log = logging.getLogger(__name__)
 
@@ -54,14 +52,14 @@ class Service:
         jobs_module: str = "agent.worker.planning",
     ) -> None:
         self.depot = depot
-        self.planner = Worker(jobs_module, self._hear_planner, self._hear_planner_health)
+        self.searches = Searches(self, search_work, jobs_module)
+        self.planner = self.searches.planner
         self._clock = clock
-        self._search_work = search_work
         self._recorder = Recorder(store, lambda fault: self.report("store", fault))
         self._queue: deque[_Queued] = deque()
         self._queued = asyncio.Event()
         self._stepped = asyncio.Event()
-        self._listeners: list[Callable[[Command], None]] = [self._ask_planner]
+        self._listeners: list[Callable[[Command], None]] = [self.searches.ask]
         self._faults: dict[str, str | None] = {}
         self._resting = self._standing_down = False
 
@@ -104,7 +102,7 @@ class Service:
     async def settled(self) -> None:
         """Wait until no event is queued, no plan is being made and no order awaits its answer."""
         while (
-            self._queue or self._resting or not self.planner.idle or _awaits_a_charger(self.depot)
+            self._queue or self._resting or not self.searches.idle or _awaits_a_charger(self.depot)
         ):
             self._stepped.clear()
             await self._stepped.wait()
@@ -114,7 +112,7 @@ class Service:
         """Events wait in the queue until this is entered, so that listeners can come first."""
         self._queue.appendleft(_Queued(Started(self.now())))
         self._queued.set()
-        jobs = [self._drain(), self._recorder.run(), self.planner.run()]
+        jobs = [self._drain(), self._recorder.run(), self.planner.run(), self.searches.run_router()]
         if isinstance(self._clock, WallClock):
             jobs.append(keep_ticking(self))
         try:
@@ -207,27 +205,6 @@ class Service:
                 listener(command)
             except Exception:
                 log.exception("could not carry out %.500r", command)
-
-    def _ask_planner(self, command: Command) -> None:
-        if isinstance(command, Replan):
-            self.planner.ask(self._job(command))
-
-    def _job(self, replan: Replan) -> Job:
-        if self._search_work is not None:
-            # Whoever counts the work wants the same plan on a slow machine too.
-            return Job(replan.ticket, replan, self._search_work, 60 + 10 * self._search_work)
-        # About half a second for 8 vehicles, and two and a half for 200.
-        work = max(0.5, math.sqrt(len(replan.problem.stays) / 32))
-        return Job(replan.ticket, replan, work, seconds=3 * work)
-
-    def _hear_planner(self, ticket: int, answer: Answer) -> None:
-        if answer.failure is None:
-            self.post(PlanReady(self.now(), ticket, answer.result))
-        else:
-            self.post(PlanFailed(self.now(), ticket, answer.failure))
-
-    def _hear_planner_health(self, loss: str | None) -> None:
-        self.report("planner", loss and f"The planner's process {loss}. It is being started again.")
 
 
 def _awaits_a_charger(depot: Depot) -> bool:

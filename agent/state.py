@@ -5,13 +5,15 @@ Checkpoints store all but `Depot.site` by field name, so new fields need default
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from typing import Literal
 
 from agent.commands import Order, SetDefault, SetLease
 from agent.records import Alert, ChargingRecord, PastStay, PastWindow, Task
 from planner.plan import Plan
 from planner.problem import Limit, Problem, Span, Stay
+from planner.routing.orders import Orders as DayOrders
+from planner.routing.route import Route, Unserved
 from planner.series import TimedSeries
 from planner.site import Connector, RosterEntry, Site
 
@@ -33,6 +35,8 @@ class VehicleState:
     inferred: bool = False
     # How often it has had to be woken in this stay.
     wakes: int = 0
+    # Its need came in a message, and so holds whatever route it gets.
+    need_told: bool = False
     past: tuple[PastStay, ...] = ()
     # Its usual stay, learned from `past`.
     habit: RosterEntry | None = None
@@ -204,6 +208,37 @@ class Planning:
     fault: str | None = None
     # The problem that the current plan answers.
     solved: Problem | None = None
+    # The night that the route search found, as a start for the next repair.
+    hint: Plan | None = None
+
+
+@dataclass(frozen=True)
+class Deliveries:
+    day: date
+    orders: DayOrders
+    routes: tuple[Route, ...] = ()
+    unserved: tuple[Unserved, ...] = ()
+    # The vehicles that the last search knew of, and those that have set off since.
+    offered: frozenset[str] = frozenset()
+    left: frozenset[str] = frozenset()
+
+    def route_of(self, vehicle_id: str) -> Route | None:
+        return next((route for route in self.routes if route.vehicle == vehicle_id), None)
+
+
+@dataclass(frozen=True)
+class Routing:
+    """The conversation with the route search. It is void after a restart."""
+
+    ticket: int = 0
+    running: bool = False
+    asked_at: datetime | None = None
+    # What the last search knew of the yard, and how hard its routes leant on public stations.
+    yard: frozenset[object] | None = None
+    strain: float = 0.0
+    # The plan that the public stops were last fitted to.
+    followed: Plan | None = None
+    fault: str | None = None
 
 
 @dataclass(frozen=True)
@@ -218,6 +253,8 @@ class Depot:
     ledger: Ledger = Ledger()
     plan: Plan | None = None
     planning: Planning = Planning()
+    deliveries: Deliveries | None = None
+    routing: Routing = Routing()
     tasks: tuple[Task, ...] = ()
     last_task_id: int = 0
     last_transaction_id: int = 0

@@ -12,7 +12,7 @@ from pydantic_core import from_json
 from adapters.mqtt.mapping import Translator
 from adapters.mqtt.message import MAX_PAYLOAD_BYTES, Message, Unreadable
 from adapters.mqtt.payloads import BY_TOPIC, Envelope, Payload
-from adapters.mqtt.topics import OUTPUTS, prefix
+from adapters.mqtt.topics import OUTPUTS, ROUTE, prefix
 from adapters.settings import Settings
 from agent.events import Event
 
@@ -25,6 +25,8 @@ class Reader:
         self._site = settings.site
         self._prefix = prefix(settings.site.id)
         self._translator = Translator(settings)
+        routes = (ROUTE.format(vehicle.id) for vehicle in settings.site.vehicles)
+        self._outputs = {self._prefix + name for name in (*OUTPUTS, *routes)}
 
     @property
     def filters(self) -> tuple[str, ...]:
@@ -32,7 +34,7 @@ class Reader:
         return (f"{self._prefix}#", *self._translator.filters)
 
     def is_output(self, topic: str) -> bool:
-        return topic.startswith(self._prefix) and topic.removeprefix(self._prefix) in OUTPUTS
+        return topic in self._outputs
 
     def read(self, message: Message) -> list[Event]:
         """Raises `Unreadable`. Our own output is no news."""

@@ -2,17 +2,24 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime
+from types import SimpleNamespace
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from adapters.files.orders import orders_document
+from adapters.files.plan_json import plan_document
+from adapters.files.route_export import day_plan_document
 from adapters.mqtt.message import Message
 from adapters.mqtt.topics import prefix
 from agent import events
 from agent.records import Alert, Task
+from agent.state import Deliveries
 from planner.calendar import iso_text
+from planner.plan import Plan
 from planner.site import Site
+from planner.strategy.day_plan import DayPlan
 
 _TOPICS: dict[type[events.Event], str] = {
     events.Arrived: "vehicles/{0.vehicle}/arrival",
@@ -25,6 +32,7 @@ _TOPICS: dict[type[events.Event], str] = {
     events.MeterRead: "meter",
     events.LimitSet: "limit",
     events.PricesReceived: "prices",
+    events.OrdersReceived: "orders",
     events.ServiceChanged: "chargers/{0.charger}/service",
     events.TaskDone: "tasks/{0.task}/done",
     events.TaskRefused: "tasks/{0.task}/refused",
@@ -40,10 +48,12 @@ def message_for(site_id: str, zone: ZoneInfo, event: events.Event) -> Message | 
     topic = _TOPICS.get(type(event))
     if topic is None:
         return None
-    return Message(event.at, prefix(site_id) + topic.format(event), encode(_payload(event), zone))
+    return Message(
+        event.at, prefix(site_id) + topic.format(event), encode(_payload(event, zone), zone)
+    )
 
 
-def _payload(event: events.Event) -> Mapping[str, object]:
+def _payload(event: events.Event, zone: ZoneInfo) -> Mapping[str, object]:
     values = {
         _KEYS.get(field.name, field.name): value
         for field in fields(event)
@@ -56,6 +66,8 @@ def _payload(event: events.Event) -> Mapping[str, object]:
             steps = zip(series.starts, series.values, strict=True)
             prices = [{"from": start, "price": price} for start, price in steps]
             return {"prices": prices, "until": series.until}
+        case events.OrdersReceived(day=day, orders=orders):
+            return {"date": day.isoformat(), **orders_document(SimpleNamespace(zone=zone), orders)}
     return values
 
 
@@ -95,3 +107,19 @@ def alert_document(site: Site, alert: Alert) -> dict[str, Any]:
         "text": alert.text,
         "since": iso_text(alert.since, site.zone),
     }
+
+
+def live_plan_document(site: Site, plan: Plan, deliveries: Deliveries | None) -> dict[str, Any]:
+    """As `depotwatt plan --json` has it, with the routes once there are any."""
+    if deliveries is None or not deliveries.offered:
+        return plan_document(site, plan)
+    orders, routes, unserved = deliveries.orders, deliveries.routes, deliveries.unserved
+    cost = replace(
+        plan.cost,
+        shortfall=0.0,
+        distance=orders.rates.per_km * sum(route.km for route in routes),
+        vehicles=orders.rates.per_vehicle * len(routes),
+        unserved=orders.rates.per_unserved * len(unserved),
+        public_energy=sum(route.public_cost for route in routes),
+    )
+    return day_plan_document(site, orders, DayPlan(routes, unserved, plan, cost))

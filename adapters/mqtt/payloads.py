@@ -2,12 +2,14 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Self, cast
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
 
+from adapters.errors import BadInput
+from adapters.files.orders import load_orders
 from adapters.mqtt.message import Unreadable
 from agent import events
 from planner.series import TimedSeries
@@ -203,6 +205,30 @@ class Prices(Payload):
         return True
 
 
+class DayOrders(Payload):
+    """The keys are a day file's, and its reader checks them."""
+
+    model_config = ConfigDict(extra="allow")
+
+    def event(self, envelope: Envelope) -> events.Event:
+        document, zone = self.model_extra or {}, envelope.site.zone
+        # Orders that come after noon are tomorrow's.
+        day = (envelope.at.astimezone(zone) + timedelta(hours=12)).date()
+        try:
+            orders = load_orders(document, envelope.site, day)
+        except BadInput as error:
+            raise Unreadable(" ".join(error.problems[:3])) from None
+        windows = [at for c in orders.customers if (at := c.earliest or c.latest) is not None]
+        if "date" in document:
+            day = date.fromisoformat(document["date"])
+        elif windows:
+            day = min(windows).astimezone(zone).date()
+        return events.OrdersReceived(envelope.at, day, orders)
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        return "date" in (self.model_extra or {})
+
+
 class Service(Payload):
     in_service: bool
 
@@ -234,6 +260,7 @@ BY_TOPIC: dict[str, type[Payload]] = {
     "meter": Meter,
     "limit": Limit,
     "prices": Prices,
+    "orders": DayOrders,
     "chargers/<id>/service": Service,
     "tasks/<id>/done": Done,
     "tasks/<id>/refused": Refusal,

@@ -4,13 +4,14 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from adapters.files.plan_json import plan_document
+from adapters.files.route_export import route_document
 from adapters.mqtt import topics
-from adapters.mqtt.outbound import alert_document, encode, task_document
-from agent.commands import Command, PublishAlert, PublishPlan, PublishTasks
+from adapters.mqtt.outbound import alert_document, encode, live_plan_document, task_document
+from agent.commands import Command, PublishAlert, PublishPlan, PublishRoutes, PublishTasks
 from agent.ports import Agent
 from agent.records import Alert, Task
 from planner.plan import Plan
+from planner.routing.route import Route
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ class Publisher:
         self._prefix = topics.prefix(self._site.id)
         self._plan = agent.depot.plan
         self._tasks = agent.depot.tasks
+        self._routes: dict[str, Route] = {}
         self._plan_is_due = asyncio.Event()
         agent.listen(self._carry_out)
         for alert in agent.depot.alerts:
@@ -55,6 +57,8 @@ class Publisher:
         """A broker that has restarted may have forgotten all that it retained."""
         self._send(self._prefix + topics.STATUS, ONLINE, True)
         self._publish_tasks(self._tasks)
+        self._routes, deliveries = {}, self._agent.depot.deliveries
+        self._publish_routes(deliveries.routes if deliveries else ())
         self._publish_plan_soon(self._plan)
 
     def say_goodbye(self) -> None:
@@ -67,6 +71,9 @@ class Publisher:
         match command:
             case PublishPlan(plan):
                 self._publish_plan_soon(plan)
+            case PublishRoutes(routes):
+                self._publish_routes(routes)
+                self._publish_plan_soon(self._plan)
             case PublishTasks(tasks):
                 self._publish_tasks(tasks)
             case PublishAlert(alert, cleared):
@@ -77,7 +84,20 @@ class Publisher:
         self._plan_is_due.set()
 
     def _plan_payload(self, plan: Plan) -> bytes:
-        return encode(plan_document(self._site, plan), self._site.zone)
+        return encode(
+            live_plan_document(self._site, plan, self._agent.depot.deliveries), self._site.zone
+        )
+
+    def _publish_routes(self, routes: tuple[Route, ...]) -> None:
+        """Only what has changed. An empty payload takes a retained route back."""
+        old, self._routes = self._routes, {route.vehicle: route for route in routes}
+        for vehicle_id in old.keys() - self._routes.keys():
+            self._send(self._prefix + topics.ROUTE.format(vehicle_id), b"", True)
+        deliveries = self._agent.depot.deliveries
+        for route in routes:
+            if deliveries is not None and route != old.get(route.vehicle):
+                document = route_document(self._site, deliveries.orders, route)
+                self._publish(topics.ROUTE.format(route.vehicle), document, retain=True)
 
     def _publish_tasks(self, tasks: tuple[Task, ...]) -> None:
         self._tasks = tasks

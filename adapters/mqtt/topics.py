@@ -6,6 +6,7 @@ STATUS = "status"
 ALERTS = "alerts"
 REJECTED = "rejected"
 OUTPUTS = frozenset({PLAN, TASKS, STATUS, ALERTS, REJECTED})
+ROUTE = "vehicles/{}/route"
 
 
 def prefix(site_id: str) -> str:

@@ -13,8 +13,8 @@ from agent.records import ChargingRecord
 from agent.state import Depot, empty_depot
 from planner.site import Site
 
-# The site comes from its file, and a restart voids the conversation with the planner.
-_NOT_STORED = {"site", "planning", "decided_at"}
+# The site comes from its file, and a restart voids the conversations with the searches.
+_NOT_STORED = {"site", "planning", "routing", "decided_at"}
 _STORED_FIELDS = [field.name for field in fields(Depot) if field.name not in _NOT_STORED]
 
 

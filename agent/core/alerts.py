@@ -24,7 +24,12 @@ Cause = tuple[str, str, str]
 def raised_and_cleared(depot: Depot) -> tuple[Depot, list[PublishAlert]]:
     old = {(alert.kind, alert.subject): alert for alert in depot.alerts}
     alerts, commands = [], []
-    for kind, subject, text in (*_site(depot), *_vehicles(depot), *_chargers(depot)):
+    for kind, subject, text in (
+        *_site(depot),
+        *_vehicles(depot),
+        *_routes(depot),
+        *_chargers(depot),
+    ):
         before = old.pop((kind, subject), None)
         if before is not None and before.text == text:
             alerts.append(before)
@@ -62,13 +67,14 @@ def _site(depot: Depot) -> Iterator[Cause]:
 
 def _vehicles(depot: Depot) -> Iterator[Cause]:
     zone = depot.site.zone
-    # A repair that a search is about to better is no reason to wake anyone.
     if depot.planning.unannounced:
-        yield from ((a.kind, a.subject, a.text) for a in depot.alerts if a.kind == "short")
+        yield from _standing(depot, "short")
     elif depot.plan is not None:
         for outlook in depot.plan.outlooks:
             home = not outlook.expected and depot.vehicles[outlook.vehicle].stay
-            if home and outlook.missing_kwh >= SHORT_FROM_KWH:
+            # With a route, public stations may make up the rest.
+            routed = depot.deliveries and depot.deliveries.route_of(outlook.vehicle)
+            if home and not routed and outlook.missing_kwh >= SHORT_FROM_KWH:
                 yield "short", outlook.vehicle, _short_text(outlook, zone)
     for vehicle_id, state in depot.vehicles.items():
         if state.stay and state.soc_at and state.stay.arrival < state.soc_at < depot.now - HOUR:
@@ -87,6 +93,32 @@ def _short_text(outlook: Outlook, zone: ZoneInfo) -> str:
     text += f" at {clock_text(outlook.departure, zone)}"
     text += f": {outlook.reason}." if outlook.reason else "."
     return f"{text} To fix it, {outlook.cure}." if outlook.cure else text
+
+
+def _routes(depot: Depot) -> Iterator[Cause]:
+    deliveries = depot.deliveries
+    if deliveries is None:
+        return
+    if depot.routing.fault is not None:
+        yield "no_router", "routes", f"The route search has failed ({depot.routing.fault})."
+    if depot.routing.running:
+        yield from _standing(depot, "stranded", "unserved")
+        return
+    for route in deliveries.routes:
+        if route.missing_kwh > 0 and route.vehicle not in deliveries.left:
+            text = (
+                f"{route.vehicle} will be {route.missing_kwh:.1f} kWh short of finishing its route"
+            )
+            yield "stranded", route.vehicle, f"{text}, even with public stations."
+    if deliveries.unserved:
+        first, count = deliveries.unserved[0], len(deliveries.unserved)
+        others = f" {count - 1} more cannot be served either." if count > 1 else ""
+        yield "unserved", "routes", f"{first.customer} cannot be served: {first.reason}.{others}"
+
+
+def _standing(depot: Depot, *kinds: str) -> Iterator[Cause]:
+    """What a search is about to better is no reason to wake anyone, nor yet to stand down."""
+    return ((a.kind, a.subject, a.text) for a in depot.alerts if a.kind in kinds)
 
 
 def _chargers(depot: Depot) -> Iterator[Cause]:

@@ -120,9 +120,11 @@ def asked(depot: Depot) -> tuple[Depot, list[Replan]]:
 def _ask(
     depot: Depot, speed: Literal["repair", "search"], question: Problem
 ) -> tuple[Depot, list[Replan]]:
-    ticket = depot.planning.ticket + 1
-    depot = with_planning(depot, ticket=ticket, running=speed, asked_at=depot.now, problem=question)
-    return depot, [Replan(ticket, speed, question, depot.plan)]
+    ticket, warm_start = depot.planning.ticket + 1, depot.planning.hint or depot.plan
+    depot = with_planning(
+        depot, ticket=ticket, running=speed, asked_at=depot.now, problem=question, hint=None
+    )
+    return depot, [Replan(ticket, speed, question, warm_start)]
 
 
 def _watched(depot: Depot) -> Depot:

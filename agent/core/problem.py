@@ -1,9 +1,10 @@
 """The depot's state, put as a question to the planner."""
 
 from calendar import monthrange
+from collections.abc import Callable
 from dataclasses import replace
 
-from agent.core import forecast, habits, ledger, readings, tasks, usable
+from agent.core import forecast, habits, ledger, needs, readings, tasks, usable
 from agent.state import Depot
 from planner.calendar import MINUTE
 from planner.problem import Problem, Span, Stay
@@ -18,8 +19,10 @@ CRUMB_KWH = 0.5
 # Weekends and light nights have no use for a higher peak.
 SHARE_OF_NIGHTS_USING_A_PEAK = 0.7
 
+Need = Callable[[Depot, Stay], Stay]
 
-def current_problem(depot: Depot) -> Problem:
+
+def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
     site, now, month = depot.site, depot.now, depot.ledger.month
     base_load, building_error_kw = forecast.corrected(depot)
     if depot.prices is not None or base_load is not site.base_load:
@@ -28,7 +31,7 @@ def current_problem(depot: Depot) -> Problem:
     return Problem(
         site,
         now,
-        _stays(depot),
+        _stays(depot, need),
         paid_peaks_kw=ledger.paid_peaks_kw(depot),
         peak_weight=_peak_weight(depot),
         window_kwh=depot.ledger.window_site_kwh,
@@ -55,21 +58,22 @@ def _peak_weight(depot: Depot) -> float:
     return 1 / max(1.0, SHARE_OF_NIGHTS_USING_A_PEAK * nights_left)
 
 
-def _stays(depot: Depot) -> tuple[Stay, ...]:
+def _stays(depot: Depot, need: Need) -> tuple[Stay, ...]:
     coming = habits.coming_stays(depot, [v.stay for v in depot.vehicles.values() if v.stay])
     return (
-        *home_stays(depot),
-        *(replace(s, away=_away(depot, s, None), minimum_kwh=0.0) for s in coming),
+        *home_stays(depot, need),
+        *(replace(need(depot, s), away=_away(depot, s, None), minimum_kwh=0.0) for s in coming),
     )
 
 
-def home_stays(depot: Depot) -> list[Stay]:
+def home_stays(depot: Depot, need: Need = needs.with_route) -> list[Stay]:
     """The vehicles that are here, with what they hold now."""
     stays, plugged = [], readings.plugged(depot)
     for vehicle_id, state in depot.vehicles.items():
         stay, connector = state.stay, plugged.get(vehicle_id)
         if stay is None or (stay.departure <= depot.now and connector is None):
             continue
+        stay = need(depot, stay)
         if stay.departure <= depot.now:
             stay = replace(stay, departure=depot.now + OVERSTAY)
         came_in = [stay.arrival, *(span.until for span in state.away if span.until <= depot.now)]

@@ -6,7 +6,7 @@ from agent.core import answers, ledger, readings
 from agent.core.edits import with_charger, with_connector, with_orders, with_planning
 from agent.core.timeline import LONGEST_LEASE
 from agent.events import ClockStepped, Started
-from agent.state import ConnectorState, Depot, Planning, empty_depot
+from agent.state import ConnectorState, Depot, Planning, Routing, empty_depot
 
 
 def fit_to_site(depot: Depot) -> Depot:
@@ -30,7 +30,11 @@ def fit_to_site(depot: Depot) -> Depot:
         if task.move.connector in depot.site.connectors
         and {task.move.unplug, task.move.plug_in} <= named
     )
-    depot = replace(depot, vehicles=vehicles, chargers=chargers, tasks=tasks)
+    deliveries = depot.deliveries
+    if deliveries is not None:
+        routes = tuple(route for route in deliveries.routes if route.vehicle in vehicles)
+        deliveries = replace(deliveries, routes=routes)
+    depot = replace(depot, vehicles=vehicles, chargers=chargers, tasks=tasks, deliveries=deliveries)
     return depot if _plan_fits(depot) else replace(depot, plan=None)
 
 
@@ -51,7 +55,8 @@ def started(depot: Depot, event: Started) -> Depot:
         doubtful = (*state.orders.doubtful, *in_flight)
         depot = with_orders(depot, connector, in_flight=None, sent_at=None, doubtful=doubtful)
     planning = Planning(ticket=depot.planning.ticket, wanted="search")
-    return _afresh(replace(depot, now=event.at, faults={}, planning=planning))
+    routing = Routing(ticket=depot.routing.ticket)
+    return _afresh(replace(depot, now=event.at, faults={}, planning=planning, routing=routing))
 
 
 def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:

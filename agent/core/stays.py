@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
-from agent.core import habits, readings, tasks
+from agent.core import habits, needs, readings, routes, tasks
 from agent.core.edits import Ignored, wanting, with_connector, with_vehicle
 from agent.core.energy import reckoned, with_soc
 from agent.events import Arrived, Departed, Expected, NeedChanged, SocReported, YardWork
@@ -11,6 +11,7 @@ from agent.records import PastStay
 from agent.state import Depot
 from planner.calendar import HOUR, MINUTE, clock_text
 from planner.problem import Span, Stay
+from planner.routing.public_stops import Departure
 
 STAYS_REMEMBERED = 28
 # An unplugged vehicle this long past its departure has gone without a word.
@@ -35,7 +36,7 @@ def arrived(depot: Depot, event: Arrived) -> Depot:
         if arrival >= home.departure:
             depot, home = close_stay(depot, event.vehicle, home.departure), None
     stay = _as_told(depot, home or _assumed(depot, event.vehicle, arrival), event)
-    depot = _opened(depot, stay, inferred=False)
+    depot = _opened(_noting_need(depot, event), stay, inferred=False)
     if event.soc_percent is not None and (state.soc_at is None or state.soc_at <= arrival):
         depot = with_soc(depot, event.vehicle, event.soc_percent, arrival)
     return depot
@@ -56,6 +57,11 @@ def _assumed(depot: Depot, vehicle_id: str, arrival: datetime) -> Stay:
     if state.stored_kwh is not None and state.soc_at and arrival - state.soc_at < HOUR:
         stay = replace(stay, arrival_kwh=state.stored_kwh)
     return replace(stay, arrival=arrival)
+
+
+def _noting_need(depot: Depot, event: Arrived | Expected | NeedChanged) -> Depot:
+    told = event.required_kwh is not None
+    return with_vehicle(depot, event.vehicle, need_told=True) if told else depot
 
 
 def _as_told(depot: Depot, stay: Stay, event: Arrived | Expected) -> Stay:
@@ -111,7 +117,9 @@ def expected(depot: Depot, event: Expected) -> Depot:
         raise Ignored("out of order: that stay is already over")
     if stay == depot.vehicles[event.vehicle].announced:
         raise Ignored(f"duplicate: {event.vehicle} is already expected so")
-    return wanting(with_vehicle(depot, event.vehicle, announced=stay), "search")
+    return wanting(
+        with_vehicle(_noting_need(depot, event), event.vehicle, announced=stay), "search"
+    )
 
 
 def need_changed(depot: Depot, event: NeedChanged) -> Depot:
@@ -125,7 +133,7 @@ def need_changed(depot: Depot, event: NeedChanged) -> Depot:
     if event.charge_now is not None:
         stay = replace(stay, urgent=event.charge_now)
     changed = {"stay" if state.stay else "announced": stay}
-    return wanting(with_vehicle(depot, event.vehicle, **changed), "search")
+    return wanting(with_vehicle(_noting_need(depot, event), event.vehicle, **changed), "search")
 
 
 def soc_reported(depot: Depot, event: SocReported) -> Depot:
@@ -183,7 +191,10 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
             transaction=transaction and replace(transaction, left_at=depot.now),
         )
     done = tuple(span for span in state.away if span.start < departure)
-    stay = replace(state.stay, departure=departure, away=done)
+    planned = needs.with_route(depot, state.stay)
+    stay = replace(planned, departure=departure, away=done)
+    if needs.is_for_the_day(depot, planned) and needs.is_for_the_day(depot, stay):
+        depot = routes.set_off(depot, vehicle_id, Departure(departure, departure_kwh))
     past = (*state.past, PastStay(stay, departure_kwh))[-STAYS_REMEMBERED:]
     depot = with_vehicle(
         depot,
@@ -194,11 +205,12 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
         moved_at=departure,
         inferred=False,
         wakes=0,
+        need_told=state.need_told and state.announced is not None,
         past=past,
         habit=habits.learn([known.stay for known in past], depot.site.zone),
     )
     early = state.stay.departure - departure > 15 * MINUTE
-    if early and departure_kwh < state.stay.required_kwh - 0.5:
+    if early and departure_kwh < planned.required_kwh - 0.5:
         return wanting(depot, "search")
     return tasks.gone(tasks.without_vehicle(depot, vehicle_id), vehicle_id)
 

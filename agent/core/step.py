@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from agent import events
-from agent.commands import Command, KeepRecord, PublishPlan, PublishTasks, Reject
+from agent.commands import Command, KeepRecord, PublishPlan, PublishRoutes, PublishTasks, Reject
 from agent.core import (
     alerts,
     answers,
@@ -16,6 +16,7 @@ from agent.core import (
     planning,
     plugs,
     restore,
+    routes,
     sleep,
     stays,
     tasks,
@@ -41,6 +42,7 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
     events.MeterRead: building.meter_read,
     events.LimitSet: building.limit_set,
     events.PricesReceived: building.prices_received,
+    events.OrdersReceived: routes.orders_received,
     events.TaskDone: plugs.task_done,
     events.TaskRefused: tasks.refused,
     events.ServiceChanged: chargers.service_changed,
@@ -57,6 +59,8 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
     events.HealthChanged: _health_changed,
     events.PlanReady: planning.plan_ready,
     events.PlanFailed: planning.plan_failed,
+    events.RoutesReady: routes.routes_ready,
+    events.RoutesFailed: routes.routes_failed,
 }
 
 # These come by the hundred. Unless one is a surprise, they wait for the next tick.
@@ -84,6 +88,8 @@ def step(
         commands += more
     if depot.plan is not before.plan and depot.plan is not None:
         commands.append(PublishPlan(depot.plan))
+    if depot.deliveries is not before.deliveries:
+        commands.append(PublishRoutes(depot.deliveries.routes if depot.deliveries else ()))
     if depot.tasks != before.tasks:
         commands.append(PublishTasks(depot.tasks))
     return depot, commands
@@ -95,10 +101,11 @@ def _decided(depot: Depot) -> tuple[Depot, list[Command]]:
     depot = sleep.watched(depot)
     depot = tasks.chased(depot)
     depot, replans = planning.asked(depot)
+    depot, reroutes = routes.asked(depot)
     depot, orders = guard.guarded(depot)
     depot, starts = plugs.start_waiting_chargers(depot)
     depot, news = alerts.raised_and_cleared(depot)
-    return changed(depot, decided_at=depot.now), [*replans, *orders, *starts, *news]
+    return changed(depot, decided_at=depot.now), [*replans, *reroutes, *orders, *starts, *news]
 
 
 def absorb(depot: Depot, batch: Sequence[events.Event]) -> Depot:

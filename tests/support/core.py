@@ -1,18 +1,32 @@
 """Drives the decision core by hand, with chargers that accept everything at once."""
 
 from dataclasses import replace
+from datetime import date
 
 from agent import commands, events
 from agent.core import readings
 from agent.core.step import step
-from agent.replanning import carry_out
+from agent.replanning import carry_out, search_routes
 from agent.state import empty_depot
 from planner.budget import Budget
 from planner.calendar import MINUTE
+from planner.routing.orders import Customer, Orders, Place, Station
 from planner.site import Connector
 from tests.support.sites import at, small_site
 
 S1, S2, S3 = Connector("s1"), Connector("s2"), Connector("s3")
+TOMORROW = date(2026, 2, 3)
+
+
+def two_rounds(**changes):
+    """East and west, both due by 08:30, so that each takes a van. Each has a station on its way."""
+    east, west = Place(40, 0), Place(-30, 0)
+    customers = (
+        Customer("east", east, latest=at("08:30")),
+        Customer("west", west, latest=at("08:30")),
+    )
+    stations = tuple(Station(f"f{x}", Place(x, 0), 50, ((0, 0.5),)) for x in (20, -20))
+    return replace(Orders(customers, stations, Place(0, 0)), **changes)
 
 
 class Desk:
@@ -53,6 +67,9 @@ class Desk:
                 return events.PlanReady(self.now, command.ticket, plan)
             case commands.Replan() if self.planner == "fails":
                 return events.PlanFailed(self.now, command.ticket, "its process died")
+            case commands.Reroute():
+                found = search_routes(command, Budget(0.05))
+                return events.RoutesReady(self.now, command.ticket, found)
             case commands.SetDefault() | commands.SetLease():
                 if command.connector.charger in self.mute:
                     return self.unanswered.append(command)

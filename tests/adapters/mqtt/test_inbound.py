@@ -14,6 +14,7 @@ from adapters.settings import Settings
 from agent import events
 from planner.series import TimedSeries
 from planner.site import Connector
+from tests.support.core import TOMORROW, two_rounds
 from tests.support.sites import ZONE, at, small_site
 
 NOW = at("18:00")
@@ -29,6 +30,7 @@ EVERY_KIND = [
     events.MeterRead(NOW, -3.5),
     events.LimitSet(NOW, at("19:00"), at("20:00"), 0),
     events.PricesReceived(NOW, TimedSeries((at("19:00"), at("20:00")), (0.2, -0.01))),
+    events.OrdersReceived(NOW, TOMORROW, two_rounds()),
     events.ServiceChanged(NOW, "s1", in_service=False),
     events.TaskDone(NOW, 7),
     events.TaskRefused(NOW, 8),

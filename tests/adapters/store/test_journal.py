@@ -23,6 +23,7 @@ from planner.plan import Outlook, Plan, PlannedSlot, Session
 from planner.problem import Move
 from planner.series import TimedSeries
 from planner.site import Connector
+from tests.support.core import TOMORROW, two_rounds
 from tests.support.sites import at, small_site
 
 NOW = at("18:00")
@@ -52,6 +53,7 @@ EVERY_KIND = [
     events.YardWork(NOW, "van-1", at("23:00"), at("01:00")),
     events.LimitSet(NOW, at("19:00"), at("20:00"), 50),
     events.PricesReceived(NOW, TimedSeries((at("19:00"), at("20:00")), (0.2, -0.01))),
+    events.OrdersReceived(NOW, TOMORROW, two_rounds()),
     events.ChargerConnected(NOW, "s1"),
     events.StatusChanged(NOW, S1, "Charging", "Überhitzt"),
     events.Plugged(NOW, "van-1", S1, NOW),
@@ -270,14 +272,14 @@ def test_export_needs_no_site_file_and_works_beside_the_writer(tmp_path):
     with opened(tmp_path) as journal:
         journal.write(EVERY_KIND, [], EMPTY)
         lines = [json.loads(line) for line in trace_lines(tmp_path)]
-    assert len(lines) == 13
+    assert len(lines) == 14
     assert lines[1]["at"] == "2026-02-02T18:00:00-08:00"
     assert lines[1]["topic"] == "depot/yard/vehicles/van-1/arrival"
 
 
 def test_export_needs_no_right_to_write(version_1, monkeypatch):
     monkeypatch.setattr("os.access", lambda *_: False)
-    assert len(list(trace_lines(version_1))) == 13
+    assert len(list(trace_lines(version_1))) == 14
     assert [path.name for path in version_1.iterdir()] == [JOURNAL_FILE]
 
 
