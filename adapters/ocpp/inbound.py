@@ -17,6 +17,7 @@ from agent.events import (
     TransactionStarted,
     TransactionStopped,
 )
+from agent.state import ChargerState
 from planner.site import Charger, Connector
 
 Handled = tuple[Payload, list[Event]]
@@ -48,6 +49,7 @@ class Inbound:
     def __init__(
         self,
         charger: Charger,
+        state: ChargerState,
         heartbeat_seconds: int,
         clock: ChargerClock,
         transactions: Transactions,
@@ -56,7 +58,7 @@ class Inbound:
         self._heartbeat_seconds = heartbeat_seconds
         self._clock = clock
         self._transactions = transactions
-        self._nameless_stops = NamelessStops(charger.connectors)
+        self._nameless_stops = NamelessStops(state)
         self._meters_its_connector = False
         # Vendor, model and firmware, once it has booted.
         self.make = ""

@@ -50,7 +50,7 @@ class Link:
         self.online = False
         transactions = Transactions(ids, state)
         own_settings = settings.chargers.get(charger.id, ChargerSettings())
-        self._inbound = Inbound(charger, settings.heartbeat_seconds, clock, transactions)
+        self._inbound = Inbound(charger, state, settings.heartbeat_seconds, clock, transactions)
         self.shapes = Shapes(own_settings, charger.connectors)
         self._steering = Steering(charger, self.shapes, state, clock, transactions)
         self._setup = Setup(charger.connectors, own_settings, settings.meter_seconds, self.shapes)

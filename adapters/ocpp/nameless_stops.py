@@ -4,16 +4,12 @@ Such a stop may be days old, so by itself it ends nothing. Once a connector show
 transaction is over, the stop that fits supplies the last register.
 """
 
+from collections import deque
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from agent.events import (
-    Event,
-    Metered,
-    StatusChanged,
-    TransactionStarted,
-    TransactionStopped,
-)
+from agent.events import Event, Metered, StatusChanged, TransactionStarted, TransactionStopped
+from agent.state import ChargerState
 
 _WAITS_FOR_STATUS = timedelta(minutes=2)
 # A stop's register is in whole watt-hours, and may be just under the last sample.
@@ -22,31 +18,36 @@ _ROUNDING_KWH = 0.01
 
 @dataclass
 class _Unstopped:
-    start: TransactionStarted
-    register_kwh: float
+    id: int
+    tag: str
+    started: datetime | None
+    register_kwh: float | None
     is_over: bool = False
 
     def fits(self, stop: TransactionStopped, tag: str) -> bool:
-        began, ended = self.start.observed_at, stop.observed_at
         return (
-            tag.upper() in ("", self.start.id_tag.upper())
-            and (stop.register_kwh or 0.0) >= self.register_kwh - _ROUNDING_KWH
-            and (began is None or ended is None or began <= ended)
+            tag.upper() in ("", self.tag.upper())
+            and (stop.register_kwh or 0.0) >= (self.register_kwh or 0.0) - _ROUNDING_KWH
+            and not (self.started and stop.observed_at and stop.observed_at < self.started)
         )
 
 
 class NamelessStops:
-    def __init__(self, connectors: int) -> None:
-        self._connectors = connectors
-        self._unstopped: dict[int, _Unstopped] = {}
-        self._waiting: tuple[TransactionStopped, str] | None = None
+    def __init__(self, state: ChargerState) -> None:
+        self._connectors = len(state.connectors)
+        self._unstopped = {
+            number: _Unstopped(found.id, found.id_tag, found.started, found.register_kwh)
+            for number, connector in enumerate(state.connectors, 1)
+            if (found := connector.transaction) is not None
+        }
+        self._waiting: deque[tuple[TransactionStopped, str]] = deque(maxlen=2 * self._connectors)
 
     def take(self, stop: TransactionStopped, tag: str) -> list[Event]:
-        self._waiting = stop, tag
+        self._waiting.append((stop, tag))
         return self._named(stop.at)
 
     def before(self, event: Event) -> list[Event]:
-        """Follow the charger's events. Gives the stop that this one shows to have happened."""
+        """Follow the charger's events. Gives the stops that this one shows to have happened."""
         if isinstance(event, TransactionStopped):
             self._forget(event.transaction_id)
         if not isinstance(event, Metered | StatusChanged | TransactionStarted):
@@ -61,29 +62,26 @@ class NamelessStops:
             if known is not None:
                 known.is_over |= event.status in ("Available", "Finishing")
             return self._named(event.at)
-        if number > self._connectors or (known and known.start.fingerprint == event.fingerprint):
+        if number > self._connectors or (known and known.id == event.transaction_id):
             return []
         if known is not None:
             known.is_over = True
         stops = self._named(event.at)
-        self._unstopped[number] = _Unstopped(event, event.register_kwh or 0.0)
+        self._unstopped[number] = _Unstopped(
+            event.transaction_id, event.id_tag, event.observed_at, event.register_kwh
+        )
         return stops
 
     def _named(self, now: datetime) -> list[Event]:
-        if self._waiting is None or now - self._waiting[0].at > _WAITS_FOR_STATUS:
-            return []
-        stop, tag = self._waiting
-        fitting = (known for known in self._unstopped.values() if known.fits(stop, tag))
-        nearest = max(fitting, key=lambda known: (known.register_kwh, known.is_over), default=None)
-        if nearest is None or not nearest.is_over:
-            return []
-        self._waiting = None
-        self._forget(nearest.start.transaction_id)
-        return [replace(stop, at=now, transaction_id=nearest.start.transaction_id)]
+        stops: list[Event] = []
+        for stop, tag in list(self._waiting):
+            fitting = (known for known in self._unstopped.values() if known.fits(stop, tag))
+            nearest = max(fitting, key=lambda it: (it.register_kwh or 0, it.is_over), default=None)
+            if nearest is not None and nearest.is_over and now - stop.at <= _WAITS_FOR_STATUS:
+                self._waiting.remove((stop, tag))
+                self._forget(nearest.id)
+                stops.append(replace(stop, at=now, transaction_id=nearest.id))
+        return stops
 
     def _forget(self, transaction_id: int) -> None:
-        self._unstopped = {
-            number: known
-            for number, known in self._unstopped.items()
-            if known.start.transaction_id != transaction_id
-        }
+        self._unstopped = {n: it for n, it in self._unstopped.items() if it.id != transaction_id}

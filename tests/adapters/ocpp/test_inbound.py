@@ -221,6 +221,16 @@ def test_a_stop_with_id_minus_1_that_does_not_fit_is_left_alone(misfit):
     assert charger.say("StopTransaction", **{"transactionId": -1, "meterStop": 2000} | misfit) == []
 
 
+def test_a_stop_with_id_minus_1_is_matched_after_our_restart_too():
+    depot = empty_depot(small_site(), at("18:00"))
+    before = Wired(depot=depot)
+    first = before.start()
+    charger = Wired(depot=absorb(depot, before.events))
+    charger.say("StopTransaction", transactionId=-1, meterStop=2000)
+    charger.start(meterStart=2000)
+    assert charger.events[-2] == TransactionStopped(charger.now, "s1", first, 2.0)
+
+
 def test_a_stop_without_its_register_takes_it_from_the_transaction_data():
     charger = Wired()
     data = [
