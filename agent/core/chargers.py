@@ -9,6 +9,7 @@ from agent.core.edits import (
     wanting,
     with_charger,
     with_connector,
+    with_orders,
 )
 from agent.core.energy import reckoned
 from agent.events import ChargerConnected, ChargerLost, ServiceChanged, StatusChanged
@@ -25,7 +26,7 @@ def connected(depot: Depot, event: ChargerConnected) -> Depot:
     )
     for number in range(1, len(depot.chargers[event.charger].connectors) + 1):
         connector = Connector(event.charger, number)
-        depot = answers.to_be_told_again(depot, connector)
+        depot = with_orders(answers.to_be_told_again(depot, connector), connector, can_hold=True)
     return depot
 
 

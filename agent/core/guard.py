@@ -77,7 +77,9 @@ def _default_within(
         depot.site.charger_by_id[connector.charger],
         depot.connector(connector).orders.default,
     )
-    if old is not None and not is_within(order_row(charger, default, line), allowed_kw):
+    # Until it has been seen to take a hold, it may take the default without.
+    as_taken = default if old is None or old.held_until else SetDefault(connector, default.amps)
+    if old is not None and not is_within(order_row(charger, as_taken, line), allowed_kw):
         # Wait for room, but meanwhile give up what is no longer ours.
         holds = [at for at in (old.held_until, default.held_until) if at is not None]
         default = SetDefault(connector, min(default.amps, old.amps), max(holds, default=None))

@@ -20,6 +20,8 @@ from planner.plan import Plan
 from planner.problem import Problem
 
 LATE_AFTER = timedelta(seconds=5)
+# Its first answer waits for it to load, and the plan from before a restart still holds.
+FIRST_LATE_AFTER = timedelta(seconds=20)
 LOST_AFTER = 5 * MINUTE
 RETRY_AFTER = timedelta(seconds=10)
 # New setpoints and a changed list have to earn at least this, in money and as a share.
@@ -133,7 +135,8 @@ def _watched(depot: Depot) -> Depot:
     waited = depot.now - (planning.asked_at or depot.now)
     if planning.running is not None and waited > LOST_AFTER:
         return with_planning(depot, running=None, wanted="search")
-    if planning.running == "repair" and waited > LATE_AFTER and planning.fault is None:
+    late = waited > (LATE_AFTER if planning.solved else FIRST_LATE_AFTER)
+    if planning.running == "repair" and late and planning.fault is None:
         return with_planning(depot, fault="it is late")
     question = planning.problem
     if question is None or planning.wanted == "search":

@@ -1,7 +1,7 @@
 """Where the guard wants to get to: a default and a lease for each connector that fit together."""
 
-from dataclasses import dataclass, replace
-from math import floor
+from dataclasses import dataclass
+from math import ceil, floor
 
 from agent.commands import SetDefault
 from agent.core import readings, wishes
@@ -43,6 +43,16 @@ def _with_standing_hold(depot: Depot, line: Timeline, default: SetDefault) -> Se
     return SetDefault(default.connector, default.amps, until)
 
 
+def _held(depot: Depot, line: Timeline, default: SetDefault) -> SetDefault:
+    """A charger that cannot suspend its default keeps the least current, for want of better."""
+    connector = default.connector
+    if not depot.connector(connector).orders.can_hold:
+        least_amps = ceil(depot.site.charger_by_id[connector.charger].min_amps)
+        return SetDefault(connector, min(default.amps, least_amps))
+    until = max(line.leases_end, default.held_until or line.leases_end)
+    return SetDefault(connector, default.amps, until)
+
+
 def _fitted(
     depot: Depot,
     line: Timeline,
@@ -54,7 +64,9 @@ def _fitted(
     if not any(map(any, wished.values())):
         return wished
     floors = {
-        connector: order_row(depot.site.charger_by_id[connector.charger], default, line)
+        connector: order_row(
+            depot.site.charger_by_id[connector.charger], _held(depot, line, default), line
+        )
         for connector, default in defaults.items()
         if not depot.connector(connector).orders.can_hold
     } | unsteered
@@ -118,19 +130,22 @@ def _held_back(
         row = order_row(depot.site.charger_by_id[connector.charger], defaults[connector], line)
         return higher(row, leases_kw[connector]) if connector in leases_kw else row
 
-    def turn(connector: Connector) -> tuple[bool, float]:
-        return defaults[connector].held_until is None, sum(leases_kw.get(connector, nothing))
+    def turn(connector: Connector) -> tuple[bool, bool, float]:
+        can_hold, held_until = (
+            depot.connector(connector).orders.can_hold,
+            defaults[connector].held_until,
+        )
+        return not can_hold, held_until is None, sum(leases_kw.get(connector, nothing))
 
     rows = {connector: row_of(connector) for connector in defaults if connector not in unsteered}
     room = Room(depot.site, line.headroom_kw, rows | unsteered)
     if room.holds(line.leased):
         return defaults
-    for connector in sorted((c for c in rows if depot.connector(c).orders.can_hold), key=turn):
+    for connector in sorted(rows, key=turn):
         left_kw, lease_kw = room.left_kw(connector), leases_kw.get(connector, nothing)
         short = (place for place in range(line.leased) if left_kw[place] < -EPSILON_KW)
         if any(rows[connector][place] > lease_kw[place] for place in short):
-            until = max(line.leases_end, defaults[connector].held_until or line.leases_end)
-            defaults[connector] = replace(defaults[connector], held_until=until)
+            defaults[connector] = _held(depot, line, defaults[connector])
             room.give_back(connector, rows[connector])
             room.take(connector, row_of(connector))
     return defaults

@@ -34,7 +34,7 @@ class Desk:
 
     def __init__(self, site=None, start="21:00", connect=True, planner="works"):
         self.depot = empty_depot(site or small_site(), at(start))
-        self.planner, self.mute, self.refusing = planner, set(), set()
+        self.planner, self.mute, self.refusing, self.holdless = planner, set(), set(), set()
         self.commands, self.unanswered = [], []
         self.tell(events.Started)
         for charger in self.depot.chargers if connect else ():
@@ -73,6 +73,9 @@ class Desk:
             case commands.SetDefault() | commands.SetLease():
                 if command.connector.charger in self.mute:
                     return self.unanswered.append(command)
+                if command.connector.charger in self.holdless and hasattr(command, "held_until"):
+                    taken = replace(command, held_until=None)
+                    return events.OrderAnswered(self.now, command, "accepted", taken)
                 refused = command.connector.charger in self.refusing
                 return events.OrderAnswered(self.now, command, "refused" if refused else "accepted")
         return None

@@ -213,3 +213,11 @@ def test_a_silent_meter_keeps_back_what_it_last_showed():
     desk.tell(events.MeterRead, 28 + 19.2)
     desk.wait_until("01:00", every=30 * MINUTE)
     assert desk.ordered_kw(S1) == pytest.approx(6)
+
+
+def test_a_charger_that_cannot_suspend_its_default_lends_all_but_the_least_current():
+    desk = flat_out(small_site(grid_limit_kw=30))
+    desk.holdless.add("s2")
+    desk.arrive("van-1")
+    desk.plug("van-1", S1)
+    assert (desk.ordered_kw(S1), desk.ordered_kw(S2)) == pytest.approx((18.552, 1.44))
