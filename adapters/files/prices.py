@@ -2,11 +2,13 @@
 
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
 from adapters.files.profile import FILLED, filled, read_profile
 from adapters.files.table import Column, Kind, TableOptions
+from adapters.files.table.units import currency_in
 from adapters.files.wording import quoted
 from adapters.settings import Settings
 from planner.series import DailySeries, TimedSeries
@@ -21,9 +23,13 @@ _PRICE = Column(
 _DOUBTFUL_PRICE = 3.0
 
 
-def read_price_table(
-    path: Path, zone: ZoneInfo, options: TableOptions
-) -> tuple[DailySeries | TimedSeries, list[str]]:
+class Prices(NamedTuple):
+    per_kwh: DailySeries | TimedSeries
+    # If the header names one.
+    currency: str | None
+
+
+def read_price_table(path: Path, zone: ZoneInfo, options: TableOptions) -> tuple[Prices, list[str]]:
     """The prices with their gaps filled, and what there is to say about the file."""
     profile = read_profile(path, _PRICE, zone, options)
     prices = profile.daily or TimedSeries(*filled(profile.steps), profile.steps[-1].until)
@@ -39,14 +45,15 @@ def read_price_table(
         notes.append(
             f"{doubt} and was read as per kWh. State it with {options.cure('unit', 'per kWh')}."
         )
-    return prices, notes
+    return Prices(prices, currency_in(profile.header)), notes
 
 
 def read_prices(settings: Settings) -> TimedSeries:
     """The site's file of day-ahead prices as it is now, for `Tariff.with_prices`."""
     if settings.prices_file is None:
         raise BadInput('The site file names no prices. Add prices = "FILE" under [tariff].')
-    prices, _ = read_price_table(settings.prices_file, settings.site.zone, settings.prices_options)
+    zone = settings.site.zone
+    (prices, _), _ = read_price_table(settings.prices_file, zone, settings.prices_options)
     if isinstance(prices, DailySeries):
         raise BadInput(f"{settings.prices_file}: has lost its dates. Give each price a date.")
     return prices

@@ -14,7 +14,6 @@ from adapters.files.table import Column, Kind, Row, TableOptions
 from adapters.files.table.grid import read_grids
 from adapters.files.table.guessing import series_layout
 from adapters.files.table.reader import Remarks, read_rows
-from adapters.files.wording import counted
 from planner.calendar import DAY, HOUR, hours
 from planner.series import WEEK, DailySeries, Series, TimedSeries
 
@@ -61,11 +60,9 @@ class Profile:
             return []
         start, until = max(gaps, key=lambda gap: gap[1] - gap[0])
         total = sum(hours(until - start) for start, until in gaps)
-        return [
-            f"{self.place}: {counted(len(gaps), 'gap')} of {total:,.4g} h in all, the longest "
-            f"{hours(until - start):,.4g} h from {start.astimezone(zone):%Y-%m-%d %H:%M}. "
-            + consequence
-        ]
+        text = f"{hours(until - start):,.6g} h from {start.astimezone(zone):%Y-%m-%d %H:%M}"
+        several = f"{len(gaps):,} gaps of {total:,.6g} h in all, the longest"
+        return [f"{self.place}: {several if len(gaps) > 1 else 'a gap of'} {text}. {consequence}"]
 
 
 def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptions) -> Profile:

@@ -41,6 +41,12 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {quoted(close)}?" if close else ""
 
 
+def unaccented(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
 def folded(name: str) -> str:
     """Equal for two spellings of one id that differ only in case, spaces or Unicode form."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -125,3 +125,14 @@ def saved(folder, name, table, way=None):
     """`table` is plain CSV. A workbook keeps the name too, as the content tells what it is."""
     rows = list(csv.reader(table.splitlines()))
     return write(folder, name, WAYS_OF_SAVING[way](rows) if way else table)
+
+
+def write_documented_files(folder):
+    """The files that the manual's site files name. Returns the environment that they need."""
+    write(folder, "vehicles.csv", "id,battery_kwh\nvan-1,110\nvan-2,110\n")
+    write(folder, "roster.csv", "vehicle,arrival,departure\nvan-1,17:30,06:30\n")
+    write(folder, "meter.csv", "time,meter\n2026-02-02 00:00,12000\n2026-02-02 01:00,14000\n")
+    write(folder, "day-ahead.csv", "time,price\n2026-02-02 00:00,81.5\n2026-02-02 01:00,-2\n")
+    write(folder, "rate.json", '{"energyratestructure": [[{"rate": 0.1}]]}')
+    write(folder, "web-password.txt", "only-for-this-test\n")
+    return {"S1_PASSWORD": "only-for-this-test"}

@@ -106,7 +106,7 @@ def load_tariff(path: Path, site: Site) -> Tariff:
         case ".toml":
             return load_site_tariff(path, site.zone)[0]
     prices, _ = read_price_table(path, site.zone, TableOptions(site_key="[tariff] prices"))
-    energy = plus(prices, site.tariff.surcharge_per_kwh)
+    energy = plus(prices.per_kwh, site.tariff.surcharge_per_kwh)
     return replace(site.tariff, energy=energy, energy_blocks=())
 
 

@@ -18,15 +18,12 @@ def read_schedule(
     parent: Section, key: str, name: str, parse: Parser, zone: ZoneInfo
 ) -> Series | None:
     """Each band holds from its time until the next band of the same day."""
-    reported = len(parent.findings.errors)
     if not isinstance(parent.raw[key], list):
         flat = parent.only(key, parse)
         return None if flat is None else DailySeries(zone, (0,), (flat,))
-    parent.only(key, values.tables)
     days: dict[Day, dict[int, float]] = {(m, d): {} for m in ALL_MONTHS for d in EVERY_DAY}
-    for section in parent.sections(key):
-        _add_band(section, days, name, parse)
-    if len(parent.findings.errors) > reported:
+    added = [_add_band(section, days, name, parse) for section in parent.sections(key)]
+    if parent.only(key, values.tables) is None or not all(added):
         return None
     if bare := sorted(day for day, bands in days.items() if not bands):
         month, weekday = MONTHS[bare[0][0] - 1].title(), WEEKDAYS[bare[0][1]].title()
@@ -37,10 +34,10 @@ def read_schedule(
 
 def _add_band(
     section: Section, days: dict[Day, dict[int, float]], name: str, parse: Parser
-) -> None:
+) -> bool:
     band = section.take({**WHEN_KEYS, name: parse}, required=["from", name])
     if len(band) < len(section.raw) or not {"from", name} <= band.keys():
-        return
+        return False
     start = band["from"] % 1440
     own = [
         days[m, d] for m in band.get("months", ALL_MONTHS) for d in band.get("weekdays", EVERY_DAY)
@@ -53,3 +50,4 @@ def _add_band(
         )
     for bands in own:
         bands[start] = band[name]
+    return True

@@ -9,7 +9,7 @@ from adapters.files.site.lines import KeyPath
 from adapters.files.wording import listed, nearest, quoted
 
 # Stands for a value whose syntax error has been reported already.
-_UNREADABLE = "\0"
+UNREADABLE = "\0"
 
 # It raises ValueError with the end of a sentence that begins with the key.
 Parser = Callable[[Any], Any]
@@ -63,7 +63,7 @@ class Section:
         meant = {self._unknown(key, keys) for key in self.raw if key not in keys}
         for key, value in self.raw.items():
             try:
-                if key in keys and value != _UNREADABLE:
+                if key in keys and value != UNREADABLE:
                     values[key] = keys[key](value)
             except ValueError as error:
                 self.error(key, f"{key} {error}" + "." * (not str(error).endswith("?")))
@@ -79,7 +79,10 @@ class Section:
     def _unknown(self, key: str, keys: Keys) -> str | None:
         spare = [name for name in keys if name not in self.raw]
         longer = (name for name in spare if len(key) > 3 and key.casefold() in name)
-        close = nearest(key, spare) or next(longer, None) or nearest(key, keys)
+        with_unit = (name for name in spare if name.startswith(f"{key.casefold()}_"))
+        close = (
+            next(with_unit, None) or nearest(key, spare) or next(longer, None) or nearest(key, keys)
+        )
         cure = f"Did you mean {quoted(close)}?" if close else f"It takes {listed(keys, 30)}."
         if key in self.findings.homes and not (close and key in close):
             cure = f"Move it {self.findings.homes[key]}."

@@ -3,6 +3,7 @@
 No message here quotes the line, as it may hold a password.
 """
 
+import json
 import re
 import tomllib
 from collections.abc import Callable
@@ -11,11 +12,13 @@ from typing import Any
 
 from adapters.errors import BadInput
 from adapters.files.site.lines import key_lines
-from adapters.files.site.section import Findings, Section
+from adapters.files.site.section import UNREADABLE, Findings, Section
 from adapters.files.text import MEGABYTE, read_text
 
 MOST_BYTES = 2 * MEGABYTE
 _MOST_FAULTS = 20
+_MARK = json.dumps(UNREADABLE)
+_BAD_INLINE_VALUE = re.compile(r"= *(?:-?\d+,\d+|\d\d?:\d\d)(?= *[,}])")
 
 # Each turns a line into what its writer can only have meant.
 _MENDS: tuple[Callable[[str], str], ...] = (
@@ -107,7 +110,10 @@ def _complaint(line: str, reason: str) -> str:
 
 
 def _stand_in(line: str, reason: str) -> str | None:
+    """The line with its bad value marked as such, or None if the damage may reach further."""
+    if "{" in line and (marked := _BAD_INLINE_VALUE.sub(lambda _: f"= {_MARK}", line)) != line:
+        return marked
     pair = re.match(r"\s*([\w-]+) *[=:]", line)
     if not pair or line.count("[") != line.count("]") or reason.startswith("Unclosed array"):
         return None
-    return "" if reason.startswith("Cannot overwrite") else f'{pair[1]} = "\\u0000"'
+    return "" if reason.startswith("Cannot overwrite") else f"{pair[1]} = {_MARK}"

@@ -58,9 +58,7 @@ def _energy(section: Section, given: dict[str, Any], zone: ZoneInfo) -> Tariff |
             bands = read_schedule(section, "energy", "price", _PRICE, zone)
             return Tariff(zone, bands) if bands else None
         case "prices":
-            prices = read_source(section, "prices", lambda p, o: read_price_table(p, zone, o))
-            surcharge = given.get("surcharge_per_kwh", 0.0)
-            return Tariff(zone, plus(prices, surcharge)) if prices else None
+            return _day_ahead(section, given, zone)
         case "urdb":
             try:
                 path = section.existing_file("urdb", given.get("urdb"))
@@ -70,6 +68,15 @@ def _energy(section: Section, given: dict[str, Any], zone: ZoneInfo) -> Tariff |
         case _:
             section.warn(None, "[tariff] has no energy, urdb or prices, so energy counts as free.")
     return None
+
+
+def _day_ahead(section: Section, given: dict[str, Any], zone: ZoneInfo) -> Tariff | None:
+    prices = read_source(section, "prices", lambda path, how: read_price_table(path, zone, how))
+    if prices is None:
+        return None
+    if prices.currency and given.setdefault("currency", prices.currency) != prices.currency:
+        section.warn("currency", f"the prices are in {prices.currency}, and are not converted.")
+    return Tariff(zone, plus(prices.per_kwh, given.get("surcharge_per_kwh", 0.0)))
 
 
 def _demand_charges(tariff: Section, zone: ZoneInfo) -> tuple[DemandCharge, ...]:

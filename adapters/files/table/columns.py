@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from adapters.errors import BadInput
 from adapters.files.table.grid import Grid
@@ -24,7 +25,7 @@ class Column:
     required: bool = True
     # Options that name no column apply to this one.
     main: bool = False
-    # A time that borrows the row's date moves to the next day if it is before this column's.
+    # A time with no date of its own is the first such time from this column's on.
     after: str | None = None
     # No two rows have the same instant, so a repeated hour is the clocks going back.
     unique: bool = False
@@ -130,6 +131,7 @@ def _letters(text: str) -> str:
     return re.sub(r"[\W_]", "", text.casefold())
 
 
+@lru_cache(maxsize=4096)
 def _key(header: str, kind: Kind) -> str:
     name = split_unit(BRACKETS.sub(" ", header[:200]), kind)[0]
     return _letters(re.sub(r"\b(utc|gmt|local)\b", "", name) if kind in TIMES else name)
@@ -199,5 +201,7 @@ def pair_dates(layout: Layout, columns: Sequence[Column]) -> None:
                 "time|zeit", "", _key(layout.headers[layout.found[column.name]], column.kind)
             )
             index = dates.get(own, dates.get(""))
-            if index is not None and index != layout.found[column.name]:
+            # A departure that shares the arrival's date may be on the day after it.
+            taken = (None, layout.found[column.name], layout.dates.get(column.after or ""))
+            if index not in taken:
                 layout.dates[column.name] = index

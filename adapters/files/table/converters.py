@@ -128,10 +128,9 @@ class Times:
         elif isinstance(after, datetime):
             midnight = datetime.combine(after.astimezone(self.zone).date(), time())
             wall = midnight + timedelta(seconds=seconds)
+            wall += timedelta(days=wall.replace(tzinfo=self.zone, fold=1) < after)
         else:
             raise ValueError('has no date. Add one to it, or add a column "date"')
-        if isinstance(after, datetime) and wall.replace(tzinfo=wall.tzinfo or self.zone) <= after:
-            wall += timedelta(days=1)
         return self._instant(wall, after, remark)
 
     def runs_backwards(self, texts: Iterable[str]) -> bool:

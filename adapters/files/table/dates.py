@@ -1,9 +1,11 @@
 """The ways in which dates and times are spelled."""
 
 import re
-import unicodedata
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
+
+from adapters.files.wording import unaccented
 
 _MONTHS = (
     "jan ene gen",
@@ -100,9 +102,8 @@ def _parse(text: str, zone: ZoneInfo, order: str | None, year: int | None) -> da
 
 
 def _plain(text: str) -> str:
-    text = unicodedata.normalize("NFKD", text.replace("\u2013", "-").replace("\u2212", "-"))
-    plain = " ".join("".join(c for c in text if not unicodedata.combining(c)).casefold().split())
-    return _WEEKDAY.sub("", plain).lstrip("., ")
+    plain = unaccented(text).replace("\u2013", "-").replace("\u2212", "-").casefold()
+    return _WEEKDAY.sub("", " ".join(plain.split())).lstrip("., ")
 
 
 def _with_colons(found: re.Match[str]) -> str:
@@ -132,6 +133,7 @@ def _from_number(text: str) -> datetime:
     raise ValueError(text)
 
 
+@lru_cache(maxsize=1024)
 def _midnight(text: str, order: str | None, default_year: int | None) -> datetime:
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of|um|de)\b", " ", text).strip(" ,-_")
     numbers = re.findall(r"\d+", text)

@@ -1,11 +1,12 @@
 """What a column holds, and the units in which files state it."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
+
+from adapters.files.wording import unaccented
 
 
 class Kind(Enum):
@@ -39,7 +40,8 @@ class Unit(NamedTuple):
 
 
 _MILE_KM = 1.609344
-_MONEY = "[$€£¥]|usd|eur|euros?|gbp|chf|sek|nok|dkk|pln|czk|aud|cad|nzd|jpy|inr|kr"
+_CODES = "usd|eur|gbp|chf|sek|nok|dkk|pln|czk|huf|aud|cad|nzd|jpy|inr"
+_MONEY = f"[$€£¥]|{_CODES}|euros?|kr"
 _CENTS = "¢|ct|c|cents?|p|pence|rp|[oø]re"
 _PER = " ?(?:/|per)? ?"
 _POWER = {"kw|kilowatts?": 1.0, "w|watts?": 1e-3, "mw|megawatts?": 1e3}
@@ -100,8 +102,9 @@ def our_unit(kind: Kind) -> Unit:
 
 def words(header: str) -> str:
     """`kWhDelivered` and `KWH_delivered` both become `kwh delivered`."""
-    text = "".join(c for c in unicodedata.normalize("NFKD", header) if not unicodedata.combining(c))
-    text = re.sub(r"[kKM]W(?:h|H(?![a-z]))?|SoC", lambda unit: f" {unit[0].lower()} ", text)
+    text = re.sub(
+        r"[kKM]W(?:h|H(?![a-z]))?|SoC", lambda unit: f" {unit[0].lower()} ", unaccented(header)
+    )
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold()
     text = " ".join(re.sub(r"[^\w/%$€£¥¢]|_", " ", text.replace("%", " % ")).split())
     return re.sub(" ?/ ?", "/", text)
@@ -133,6 +136,12 @@ def is_unit_row(cells: Sequence[str]) -> bool:
     return all(
         re.fullmatch(r"-*|[(\[].*[)\]]|utc|[ymdhst:./ -]+", cell.casefold()) for cell in rest
     )
+
+
+def currency_in(header: str) -> str | None:
+    """A dollar sign could be any of several, so it names none."""
+    found = re.search(rf"\b({_CODES})\b", words(header.replace("€", " eur").replace("£", " gbp")))
+    return found[0].upper() if found else None
 
 
 def is_currency(text: str) -> bool:

@@ -73,7 +73,7 @@ def test_a_repeated_time_is_reported(read):
 def test_energy_before_a_gap_is_not_spread_over_it(read):
     profile = read(hourly("time,kwh", [5, 5, 6, None, None, "", 7, 5]))
     assert kw(profile) == [5, 5, 6, 7, 5]
-    assert "1 gap of 3 h" in profile.gap_note(BERLIN, "")[0]
+    assert "a gap of 3 h" in profile.gap_note(BERLIN, "")[0]
 
 
 def test_uneven_rows_and_a_change_of_interval_are_no_gaps(read):
@@ -128,9 +128,16 @@ def test_a_running_total_is_noticed_and_can_be_read(read):
 
 
 def test_prices_with_no_unit_are_per_kwh_only_if_they_look_it(read):
-    prices, notes = read(hourly("time,price", [0.11, 0.3]), read_price_table)
+    (prices, _), notes = read(hourly("time,price", [0.11, 0.3]), read_price_table)
     assert (prices.values, "read as per kWh" in notes[0]) == ((0.11, 0.3), True)
     assert '--unit "per MWh"' in refusal(read, hourly("time,price", [110, 300]), read_price_table)
+
+
+def test_the_currency_of_a_price_file_is_taken_or_else_questioned(tmp_path):
+    write(tmp_path, "p.csv", hourly("time,price [€/MWh]", [100]))
+    tariff = '[tariff]\nprices = "p.csv"\n'
+    assert settings_of(tmp_path, tariff=tariff).site.tariff.currency == "EUR"
+    assert "are in EUR" in settings_of(tmp_path, tariff=tariff + 'currency = "USD"').warnings[0]
 
 
 def test_a_price_file_is_read_again_with_its_options(tmp_path):

@@ -17,7 +17,7 @@ def test_all_problems_come_at_once_in_order_with_their_lines(tmp_path):
         base_load = 35
         [tariff]
         energy = [
-          { from = "00:00", price = 0.1 },
+          { from = "00:00", price = 0,1 },
           { from = "25:00", price = 0.2 },
         ]
         [[chargers]]
@@ -39,6 +39,7 @@ def test_all_problems_come_at_once_in_order_with_their_lines(tmp_path):
     expected = [
         (2, 'Did you mean "Europe/Berlin"?'),
         (3, "below the building's own load of up to 35 kW"),
+        (7, "Write decimals with a point"),
         (8, "must be a time of day"),
         (12, 'Did you mean "max_kw"?'),
         (16, "Write decimals with a point"),
@@ -69,6 +70,7 @@ def test_all_problems_come_at_once_in_order_with_their_lines(tmp_path):
             {"tariff": "[tariff]\nenergy = [" + '{ from = "6:00", price = 1 },' * 2 + "]"},
             "also starts",
         ),
+        ({"tariff": "[tariff]\ndemand_charge = 8"}, 'Did you mean "demand_charge_per_kw"?'),
         ({"charger": "phases = 4"}, "whole number from 1 to 3"),
         ({"charger": "min_amps = 40"}, "takes 27.6 kW"),
         ({"charger": 'circuit = "north"'}, "not among the circuits"),

@@ -112,6 +112,11 @@ def test_times_take_their_date_from_another_column_and_run_past_midnight(read, h
     assert (row["start"], row["end"]) == (utc("2026-02-13 16:00"), utc("2026-02-14 05:00"))
 
 
+def test_a_time_with_a_date_of_its_own_stays_on_it(read):
+    [row] = read("id,start date,start,end date,end\na,13.02.2026,17:00,13.02.2026,06:00").rows
+    assert row["end"] == utc("2026-02-13 05:00")
+
+
 def test_a_header_or_an_option_can_name_another_time_zone(read):
     noon = [utc("2026-02-13 12:00")]
     assert column(read("id,start (UTC)\na,2026-02-13 12:00"), "start") == noon
