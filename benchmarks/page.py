@@ -74,12 +74,15 @@ async def burden_row(browser, name, url, agent, chargers, viewers, seconds):
 
 async def measure(browser, name, folder, short):
     (vehicle_count, charger_count), loads = DEPOTS[name], 2 if short else 10
-    site = site_text(charger_count, vehicle_count, grid_limit_kw=15 * charger_count)
-    with Mosquitto(folder) as broker, AgentProcess(folder, site, broker.url) as agent:
+    site = site_text(charger_count, vehicle_count, grid_limit_kw=20 * charger_count)
+    with (
+        Mosquitto(folder) as broker,
+        AgentProcess(folder, site, broker.url) as agent,
+        peer(broker.port, outputs=["status"]) as client,
+    ):
         await agent.start()
         url = f"http://127.0.0.1:{agent.web_port}/"
         async with (
-            peer(broker.port, "yard") as client,
             fill_the_depot(agent, client, charger_count, vehicle_count) as chargers,
             in_background(keep_metering(chargers, METER_SECONDS)),
         ):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from adapters.web.wording import count, kwh
-from agent.records import PastStay
 from planner.plan import Outlook
 from planner.routing.route import Route
 
@@ -31,16 +30,18 @@ class Prospect:
 
     @property
     def sentence(self) -> str:
-        tops_up = self.ready and self.outlook.missing_kwh > READY_WITHIN_KWH
-        return self.outlook.sentence + " Public charging makes up the rest." * tops_up
+        if self.route and self.ready and self.outlook.missing_kwh > READY_WITHIN_KWH:
+            enough = (
+                "Public charging makes up the rest."
+                if self.route.public_stops
+                else "That is enough for its route."
+            )
+            return f"{self.outlook.sentence} {enough}"
+        return self.outlook.sentence
 
     @property
     def ready(self) -> bool:
         return self.missing_kwh <= (READY_WITHIN_KWH if self.route is None else 0.0)
-
-
-def has_left_ready(past: PastStay) -> bool:
-    return past.departure_kwh >= past.stay.required_kwh - READY_WITHIN_KWH
 
 
 def prospects(outlooks: Iterable[Outlook], routes: Iterable[Route] = ()) -> dict[str, Prospect]:

@@ -8,12 +8,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from statistics import median
 from typing import NamedTuple
 
 from adapters.web.charts.night import clipped
 from agent.core import readings
 from agent.core.stays import STAYS_REMEMBERED
-from agent.records import ChargingRecord
+from agent.records import ChargingRecord, PastWindow
 from agent.state import Depot, Transaction
 from planner.calendar import MINUTE, floor_to, hours
 from planner.depot.baseline import baseline_plan
@@ -154,14 +155,14 @@ def _baseline_cost(
     energy_cost = delivered_kwh = 0.0
     for start, window_kwh in (entry for night in nights for entry in night.kwh_by_window.items()):
         if past := seen.get(start):
-            price, building_kw = past.price, past.site_kw - past.charging_kw
+            price = past.price
         else:
             price = tariff.energy_price(start, start + window, month.site_kwh, month.peak_kw)
-            building_kw = site.base_load.mean(start, start + window)
+        site_kw = _building_kw(site, seen, start) + window_kwh / hours(window)
         energy_cost += price * window_kwh
         delivered_kwh += window_kwh
         for period in tariff.demand_periods(start):
-            peaks_kw[period] = max(peaks_kw[period], building_kw + window_kwh / hours(window))
+            peaks_kw[period] = max(peaks_kw[period], site_kw)
     if delivered_kwh > energy_kwh:
         # Its least current can overshoot a small need.
         energy_cost *= energy_kwh / delivered_kwh
@@ -172,6 +173,20 @@ def _baseline_cost(
         depot_energy=energy_cost,
         demand=_demand_cost(depot, peaks_kw),
         plug_ins=sum(night.plug_ins for night in nights) * site.yard.plug_in_cost,
+    )
+
+
+def _building_kw(site: Site, seen: Mapping[datetime, PastWindow], start: datetime) -> float:
+    """The building is the meter less the chargers, which are not read at the same moment.
+
+    The middle of three windows keeps one such error from becoming the baseline's peak.
+    """
+    window = site.tariff.demand_window
+    return median(
+        past.site_kw - past.charging_kw
+        if (past := seen.get(at))
+        else site.base_load.mean(at, at + window)
+        for at in (start - window, start, start + window)
     )
 
 

@@ -3,30 +3,18 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import NamedTuple
 
 from adapters.web.readiness import Prospect, prospects
-from agent.core import readings
+from agent.core import needs, readings
 from agent.core.ledger import paid_peaks_kw
+from agent.records import PastStay
 from agent.state import Depot
 from planner.calendar import MINUTE
 from planner.plan import Outlook
 from planner.problem import Stay
-from planner.routing.orders import Orders
-from planner.routing.route import Route, Unserved
+from planner.routing.route import Route
 from planner.site import Connector
 from planner.supply import lowest_limit_kw
-
-
-class Deliveries(NamedTuple):
-    orders: Orders
-    routes: tuple[Route, ...]
-    unserved: tuple[Unserved, ...]
-
-
-def deliveries(depot: Depot) -> Deliveries | None:
-    """The next day's routes, of which a `Depot` holds none."""
-    return None
 
 
 @dataclass(frozen=True)
@@ -40,7 +28,9 @@ class Snapshot:
 
     @cached_property
     def home(self) -> dict[str, Stay]:
-        return {name: state.stay for name, state in self.depot.vehicles.items() if state.stay}
+        """With the need of its route, where it has one."""
+        stays = (state.stay for state in self.depot.vehicles.values() if state.stay)
+        return {stay.vehicle: needs.with_route(self.depot, stay) for stay in stays}
 
     @cached_property
     def expected(self) -> dict[str, Stay]:
@@ -55,10 +45,6 @@ class Snapshot:
         }
 
     @cached_property
-    def deliveries(self) -> Deliveries | None:
-        return deliveries(self.depot)
-
-    @cached_property
     def prospects(self) -> dict[str, Prospect]:
         """Of the vehicles that are home, as far as they have been planned for."""
         plan = self.depot.plan if self.depot.planning.fault is None else None
@@ -67,7 +53,21 @@ class Snapshot:
             if stay.departure <= self.now and name not in self.plugged:
                 outlooks[name] = self._overdue(stay)
         at_home = (outlooks[name] for name in self.home if name in outlooks)
-        return prospects(at_home, self.deliveries.routes if self.deliveries else ())
+        return prospects(at_home, filter(None, map(self._route_ahead, self.home.values())))
+
+    def _route_ahead(self, stay: Stay) -> Route | None:
+        deliveries = self.depot.deliveries
+        if deliveries is None or not needs.is_for_the_day(self.depot, stay):
+            return None
+        return deliveries.route_of(stay.vehicle)
+
+    def left(self, past: PastStay) -> Prospect:
+        """How a stay has ended."""
+        stay, deliveries, route = past.stay, self.depot.deliveries, None
+        if deliveries and stay.departure.astimezone(self.depot.site.zone).date() == deliveries.day:
+            route = deliveries.route_of(stay.vehicle)
+        need = (stay.required_kwh, stay.minimum_kwh)
+        return Prospect(Outlook(stay.vehicle, stay.departure, *need, past.departure_kwh), route)
 
     def _overdue(self, stay: Stay) -> Outlook:
         """The planner has let go of it, so it leaves with what it holds."""

@@ -2,8 +2,10 @@
 
 import re
 import shutil
+from collections.abc import Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
+from datetime import datetime
 from html import unescape
 
 import httpx
@@ -17,7 +19,7 @@ from agent.commands import KeepRecord
 from agent.service import Service
 from depotwatt.demo.stepping import Stepper
 from depotwatt.live import running_agent
-from planner.calendar import MINUTE, floor_to
+from planner.calendar import MINUTE
 from planner.routing.orders import Customer, Orders, Place, Station
 from planner.routing.route import Need, Route, Stop, Unserved
 from simulators.live import LiveYard
@@ -120,15 +122,7 @@ class StagedNight:
     url: str
     agent: Service
     yard: LiveYard
-    stepper: Stepper
-
-    async def advance_to(self, at):
-        yard = self.yard.yard
-        await self.stepper._settle()
-        while yard.now < at:
-            await self.stepper._step_to(
-                min(at, yard.next_change(), floor_to(yard.now, MINUTE) + MINUTE)
-            )
+    advance_to: Callable[[datetime], Awaitable[None]]
 
 
 @asynccontextmanager
@@ -143,7 +137,7 @@ async def staged_night(folder, settings, messages, scenario=None, search_work=0.
             yard = LiveYard(found, telemetry, messages, scenario or Scenario(), clock.now)
             async with yard.joined():
                 stepper = Stepper(clock, live.agent, yard)
-                yield StagedNight(f"http://{live.web}/", live.agent, yard, stepper)
+                yield StagedNight(f"http://{live.web}/", live.agent, yard, stepper.advance_to)
 
 
 def _listening(settings, mqtt, ocpp, web):

@@ -5,9 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from adapters.files.plan_json import plan_document
-from adapters.files.route_export import route_document
-from adapters.mqtt.outbound import alert_document, task_document
+from adapters.mqtt.outbound import alert_document, live_plan_document, task_document
 from adapters.web.snapshot import Snapshot
 from agent.core import readings
 from planner.site import Connector, Vehicle
@@ -91,11 +89,10 @@ class StateDocument(Open):
     tasks: list[TaskDocument]
     plan: dict[str, Any] = Field(description="As `depotwatt plan --json`. Empty with no plan.")
     load: LoadDocument
-    routes: list[dict[str, Any]] = Field(description="The next day's, as in that same document.")
 
 
 def state_document(yard: Snapshot) -> StateDocument:
-    depot, site, day = yard.depot, yard.depot.site, yard.deliveries
+    depot, site = yard.depot, yard.depot.site
     return StateDocument(
         site=site.id,
         now=yard.now.astimezone(site.zone),
@@ -103,8 +100,7 @@ def state_document(yard: Snapshot) -> StateDocument:
         vehicles=[_vehicle(yard, vehicle) for vehicle in site.vehicles],
         alerts=[AlertDocument(**alert_document(site, alert)) for alert in depot.alerts],
         tasks=[TaskDocument(**task_document(site, task)) for task in depot.tasks],
-        plan=plan_document(site, depot.plan) if depot.plan else {},
-        routes=[route_document(site, day.orders, route) for route in day.routes] if day else [],
+        plan=live_plan_document(site, depot.plan, depot.deliveries) if depot.plan else {},
         load=LoadDocument(
             site_kw=round(yard.site_kw, 3),
             metered=yard.metered_kw is not None,

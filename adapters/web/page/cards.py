@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from adapters.web.readiness import READY_WITHIN_KWH, Prospect, has_left_ready
+from adapters.web.readiness import READY_WITHIN_KWH, Prospect
 from adapters.web.snapshot import Snapshot
 from adapters.web.wording import Words, kw, kwh
 from agent.core import readings
@@ -92,7 +92,7 @@ def _card(yard: Snapshot, vehicle: Vehicle) -> VehicleCard:
     return VehicleCard(
         vehicle,
         _home_pill(prospect, stored_kwh) if state.stay else _away_pill(yard, vehicle.id),
-        stay=state.stay or yard.expected.get(vehicle.id),
+        stay=yard.home.get(vehicle.id) or yard.expected.get(vehicle.id),
         home=state.stay is not None,
         can_change=bool(state.stay or state.announced),
         stored_kwh=stored_kwh,
@@ -131,8 +131,8 @@ def _place(yard: Snapshot, vehicle_id: str, power_kw: float) -> str:
 def _whereabouts(yard: Snapshot, vehicle_id: str) -> str:
     say, past, parts = Words(yard.depot.site), yard.depot.vehicles[vehicle_id].past, []
     if past:
-        how = "ready" if has_left_ready(past[-1]) else "short"
-        parts.append(f"Left {how} at {say.near(past[-1].stay.departure, yard.now)}.")
+        when = say.near(past[-1].stay.departure, yard.now)
+        parts.append(f"Left at {when} with {kwh(past[-1].departure_kwh)}.")
     if coming := yard.expected.get(vehicle_id):
         parts.append(f"Due in at {say.near(coming.arrival, yard.now)}.")
     return " ".join(parts) or "Not seen yet."

@@ -15,12 +15,15 @@ from adapters.web.saving import Saving, month_start
 from adapters.web.snapshot import Snapshot
 from adapters.web.templating import render
 from agent.records import ChargingRecord
+from agent.state import Depot
 from planner.calendar import HOUR
 from planner.site import Site
 
 # A longer timeline is drawn only for those who ask for it, as the section of this name.
 MOST_LANES = 40
 WHOLE_NIGHT = "whole-night"
+# The verdict and the tasks already say what these alerts do.
+SHOWN_AT_THE_TOP = ("short", "stranded", "task_late")
 
 
 class Section(NamedTuple):
@@ -36,22 +39,18 @@ def sections(
     def part(name: str, **values: object) -> str:
         return render(f"page/{name}.html", site, yard=yard, now=yard.now, **values)
 
-    # A vehicle that will be short, and a late task, already head the page.
-    alerts = [alert for alert in yard.depot.alerts if alert.kind != "task_late"]
+    alerts = [alert for alert in yard.depot.alerts if alert.kind not in SHOWN_AT_THE_TOP]
     top, cards = summary(yard), vehicle_cards(yard)
-    shown = {prospect.outlook.vehicle for prospect in top.short}
     parts = {
         "clock": part("clock", in_an_hour=yard.now + HOUR),
         "summary": part("summary", summary=top, home=[card for card in cards if card.home]),
         "figures": part("figures", saving=saving),
         "tasks": part("tasks", jobs=jobs(yard)),
-        "alerts": part(
-            "alerts", alerts=[a for a in alerts if a.kind != "short" or a.subject not in shown]
-        ),
+        "alerts": part("alerts", alerts=alerts),
         "night": night_figure(tonight(yard, records), with_lanes=not _has_many_lanes(site)),
         "vehicles": part("vehicles", cards=cards),
         "chargers": part("chargers", rows=connector_rows(yard)),
-        "routes": routes_figure(site, *yard.deliveries) if yard.deliveries else "",
+        "routes": part("routes", deliveries=yard.depot.deliveries, figure=_routes(yard.depot)),
         "cost": part("cost", saving=saving),
     }
     return {name: _section(html) for name, html in parts.items()}
@@ -72,6 +71,13 @@ def whole_page(yard: Snapshot, parts: Mapping[str, Section], edition: str) -> st
         first_day=month_start(site, yard.now).astimezone(site.zone).date(),
         whole_night=WHOLE_NIGHT if _has_many_lanes(site) else None,
     )
+
+
+def _routes(depot: Depot) -> str:
+    day = depot.deliveries
+    if day is None or not (day.routes or day.unserved):
+        return ""
+    return routes_figure(depot.site, day.orders, day.routes, day.unserved)
 
 
 def _has_many_lanes(site: Site) -> bool:

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from adapters.web.readiness import Prospect, Verdict, has_left_ready, verdict, worst_first
+from adapters.web.readiness import Prospect, Verdict, verdict, worst_first
 from adapters.web.snapshot import Snapshot
 from adapters.web.wording import Words, count, kwh, listing
 from agent.core.tasks import PROMISED_FOR
-from agent.records import PastStay, Task
+from agent.records import Task
 from planner.calendar import HOUR
 
 DEPARTURES_SHOWN_FOR = 6 * HOUR
@@ -18,7 +18,7 @@ class Summary:
     verdict: Verdict
     detail: str
     short: list[Prospect]
-    left_short: list[PastStay]
+    left_short: list[Prospect]
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,13 @@ class Job:
 
 def summary(yard: Snapshot) -> Summary:
     left = [
-        state.past[-1]
+        yard.left(state.past[-1])
         for state in yard.depot.vehicles.values()
         if state.past and state.stay is None
         if yard.now - state.past[-1].stay.departure < DEPARTURES_SHOWN_FOR
     ]
     short = worst_first(yard.prospects.values())
-    if len(left) > 1 and not yard.home and all(map(has_left_ready, left)):
+    if len(left) > 1 and not yard.home and not worst_first(left):
         found, details = (
             Verdict("good", f"All {len(left)} vehicles left ready"),
             ["The yard is empty."],
@@ -51,7 +51,7 @@ def summary(yard: Snapshot) -> Summary:
         found,
         " ".join(filter(None, details)) or "Each one appears here when it arrives or plugs in.",
         short,
-        [past for past in left if not has_left_ready(past)],
+        worst_first(left),
     )
 
 
@@ -94,8 +94,8 @@ def _outlook_text(yard: Snapshot, short: list[Prospect]) -> str:
     return f"Next to leave is {first.vehicle}, at {when}."
 
 
-def _departures_text(left: list[PastStay]) -> str:
-    ready = sum(map(has_left_ready, left))
+def _departures_text(left: list[Prospect]) -> str:
+    ready = sum(prospect.ready for prospect in left)
     if ready < len(left):
         return f"Of {len(left)} that left, {len(left) - ready} went short."
     return f"{count(ready, 'vehicle')} left ready." if left else ""

@@ -16,7 +16,6 @@ from adapters.web.charts.night import (
     spread,
     whole_hours,
 )
-from adapters.web.readiness import has_left_ready
 from adapters.web.snapshot import Snapshot
 from agent.core import readings
 from agent.records import ChargingRecord, PastStay
@@ -49,7 +48,7 @@ def tonight(yard: Snapshot, records: Iterable[ChargingRecord]) -> Night:
 def _presences(yard: Snapshot) -> list[Presence]:
     """The vehicles that are home, and those that came or will come while they are."""
     home = [_at_home(yard, name) for name in yard.home]
-    gone = [_gone(past) for state in yard.depot.vehicles.values() for past in state.past[-2:]]
+    gone = [_gone(yard, past) for state in yard.depot.vehicles.values() for past in state.past[-2:]]
     coming = [
         Presence(s.vehicle, Span(s.arrival, s.departure), s.away, None)
         for s in yard.expected.values()
@@ -76,10 +75,10 @@ def _at_home(yard: Snapshot, vehicle_id: str) -> Presence:
     return Presence(vehicle_id, span, away, prospect.ready, prospect.missing_kwh)
 
 
-def _gone(past: PastStay) -> Presence:
-    stay = past.stay
-    span, missing_kwh = Span(stay.arrival, stay.departure), stay.required_kwh - past.departure_kwh
-    return Presence(stay.vehicle, span, stay.away, has_left_ready(past), missing_kwh)
+def _gone(yard: Snapshot, past: PastStay) -> Presence:
+    stay, ended = past.stay, yard.left(past)
+    span = Span(stay.arrival, stay.departure)
+    return Presence(stay.vehicle, span, stay.away, ended.ready, ended.missing_kwh)
 
 
 def _span(presences: Sequence[Presence], now: datetime) -> Span:
@@ -101,7 +100,8 @@ def _visits(yard: Snapshot) -> list[Visit]:
             running[connector] = Visit(state.vehicle, connector, span, spread(energy_kwh, [span]))
     planned = []
     for session in depot.plan.sessions if depot.plan else ():
-        if session.unplug <= now:
+        counts = session.vehicle in yard.home or session.vehicle in yard.expected
+        if session.unplug <= now or not counts:
             continue
         visit, begun = planned_visit(session, depot.site.slot, now), running.get(session.connector)
         if begun and begun.vehicle == session.vehicle and session.plug_in <= now:

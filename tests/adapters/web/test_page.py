@@ -1,13 +1,17 @@
 import asyncio
 import threading
+from dataclasses import replace
+from datetime import date
 
 import pytest
 
-from adapters.web import snapshot, views
+from adapters.web import views
+from adapters.web.api.state import state_document
 from adapters.web.page.sections import sections
 from adapters.web.page.tonight import tonight
-from adapters.web.snapshot import Deliveries, Snapshot
+from adapters.web.snapshot import Snapshot
 from agent import events
+from agent.state import Deliveries
 from planner.problem import Span
 from tests.support.core import S1, S2, Desk
 from tests.support.sites import at, small_site
@@ -100,13 +104,15 @@ def test_the_night_joins_what_was_measured_to_what_is_planned():
     assert night.coming[-1].span.until >= night.span.until
 
 
-def test_a_public_stop_makes_a_short_vehicle_ready(monkeypatch):
+def test_a_public_stop_makes_a_short_vehicle_ready():
     desk = Desk()
     desk.arrive("van-1", soc=61, needs=100, leaves="22:00")
     assert "short" in shown(desk, "summary")
-    monkeypatch.setattr(snapshot, "deliveries", lambda _: Deliveries(*one_route()))
+    day = Deliveries(date(2026, 2, 2), *one_route(), offered=frozenset({"van-1"}))
+    desk.depot = replace(desk.depot, deliveries=day)
     assert shown(desk, "summary").startswith("van-1 will be ready")
     assert "08:15 Charge 31 kWh at hub: 31 min, $12.40" in shown(desk, "routes")
+    assert state_document(Snapshot(desk.depot, desk.now)).plan["routes"][0]["vehicle"] == "van-1"
 
 
 async def test_an_update_carries_only_what_has_changed():

@@ -6,7 +6,7 @@ import pytest
 
 from adapters.web import saving
 from adapters.web.saving import Comparison
-from agent.records import ChargingRecord, PastStay
+from agent.records import ChargingRecord, PastStay, PastWindow
 from agent.state import Ledger, MonthSoFar, VehicleState, empty_depot
 from planner.calendar import DAY, HOUR
 from planner.problem import Stay
@@ -42,6 +42,18 @@ def test_both_pay_for_their_rise_above_the_buildings_own_peak():
     found = Comparison().saving(*after_nights([0], site, **peaks))
     assert found.cost.demand == pytest.approx(8 * (20 - 15))
     assert found.baseline.demand == pytest.approx(8 * (10 + 19.2 - 15))
+
+
+def test_the_baseline_stands_on_the_measured_building_but_not_on_one_odd_window():
+    measured_kw = [30, 30, 30, 49, 30, 30, 30, 30, 30]
+    windows = tuple(
+        PastWindow(at("18:00") + n * HOUR / 4, kw, 0, 0, 100, 0.24)
+        for n, kw in enumerate(measured_kw)
+    )
+    found = Comparison().saving(
+        *after_nights([0], small_site(demand_charge_per_kw=8), windows=windows)
+    )
+    assert found.baseline.demand == pytest.approx(8 * (30 + 19.2))
 
 
 def test_what_the_baseline_cannot_deliver_favours_neither():
