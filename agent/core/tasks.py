@@ -1,9 +1,8 @@
 """The crew's list: made from a plan's moves, and ticked off by what the chargers report."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
-from agent.core import sleep
+from agent.core import sleep, usable
 from agent.core.edits import Ignored, dated, wanting, with_connector
 from agent.events import TaskRefused
 from agent.records import Task
@@ -21,12 +20,13 @@ GIVEN_UP_AFTER = 30 * MINUTE
 HANDS_OFF_FOR = 60 * MINUTE
 
 
-def announced(depot: Depot, moves: Iterable[Move]) -> Depot:
+def announced(depot: Depot, moves: list[Move]) -> Depot:
     """Make the moves the crew's list. A task that was on it before keeps its id."""
+    at_once = [*sleep.wake_moves(depot), *usable.unplug_moves(depot)]
+    unplugged_anyway = {move.unplug for move in moves if move.at <= depot.now}
+    moves = [*moves, *(move for move in at_once if move.unplug not in unplugged_anyway)]
     old, tasks, last_id = list(depot.tasks), [], depot.last_task_id
-    for move in sorted(
-        [*moves, *sleep.wake_moves(depot)], key=lambda move: (move.at, move.connector)
-    ):
+    for move in sorted(moves, key=lambda move: (move.at, move.connector)):
         same = next((task for task in old if _is_same_job(task.move, move)), None)
         if same is None:
             last_id += 1

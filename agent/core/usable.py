@@ -6,6 +6,7 @@ from agent.core import readings
 from agent.core.ceilings import lasting_ceiling_kw
 from agent.state import Depot
 from planner.calendar import HOUR, hours
+from planner.problem import Move
 from planner.site import Connector
 from planner.supply import headroom_kw
 
@@ -60,14 +61,33 @@ def _too_many(depot: Depot, shut: set[Connector]) -> set[Connector]:
     unruly = {c: kw for c, kw in uncontrolled_kw(depot).items() if c not in shut}
     if not unruly:
         return set()
-    error_kw = max(0.0, readings.building_error_kw(depot))
-    left_kw = headroom_kw(depot.site, depot.limit, depot.now, depot.now + 8 * HOUR, error_kw)
-    surplus = set()
-    for connector in sorted(unruly, key=lambda c: depot.connector(c).transaction is None):
+    left_kw, surplus = _night_headroom_kw(depot), set()
+    for connector in sorted(unruly, key=lambda c: -readings.likely_kw(depot, c, depot.now)):
         left_kw -= unruly[connector]
         if left_kw < 0 and not readings.is_absent(depot, connector.charger):
             surplus.add(connector)
     return surplus
+
+
+def _night_headroom_kw(depot: Depot) -> float:
+    error_kw = max(0.0, readings.building_error_kw(depot))
+    return headroom_kw(depot.site, depot.limit, depot.now, depot.now + 8 * HOUR, error_kw)
+
+
+def unplug_moves(depot: Depot) -> list[Move]:
+    """Where chargers that take no orders pass the limit by themselves, only a person can help."""
+    drawing = {c: readings.likely_kw(depot, c, depot.now) for c in uncontrolled_kw(depot)}
+    if not drawing:
+        return []
+    error_kw, moves = readings.building_error_kw(depot), []
+    left_kw = headroom_kw(depot.site, depot.limit, depot.now, depot.now + HOUR / 4, error_kw)
+    for connector in sorted(drawing, key=lambda c: -drawing[c]):
+        vehicle_id = depot.connector(connector).vehicle
+        if 0 < drawing[connector] > left_kw and vehicle_id is not None:
+            moves.append(Move(depot.now, connector, unplug=vehicle_id))
+        else:
+            left_kw -= drawing[connector]
+    return moves
 
 
 def hands_off(depot: Depot, shut: frozenset[Connector]) -> dict[Connector, datetime]:

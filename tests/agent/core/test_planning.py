@@ -168,3 +168,14 @@ def test_a_vehicle_stays_on_an_offline_charger_whose_default_will_do(leaves, mov
     desk.tell(events.ChargerLost, "s1")
     desk.wait_until("21:06")
     assert (S1 in current_problem(desk.depot).closed) == moved
+
+
+def test_the_crew_is_sent_to_unplug_what_no_order_can_turn_down():
+    desk = Desk(small_site(grid_limit_kw=36), connect=False)
+    desk.refusing |= {"s1", "s2"}
+    for vehicle, connector in (("van-1", S1), ("van-2", S2)):
+        desk.tell(events.ChargerConnected, connector.charger)
+        desk.arrive(vehicle)
+        desk.plug(vehicle, connector)
+    desk.wait_until("21:01")
+    assert desk.depot.tasks[0].text == "21:01 unplug van-2 from s2"
