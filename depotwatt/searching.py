@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from depotwatt.commands.arguments import positive_number
 from planner.budget import Budget
+from planner.routing.effort import routing_work
 
 _FUNCTIONS_A_LINE = 10
 
@@ -20,10 +21,6 @@ def add_search_arguments(parser: ArgumentParser) -> None:
         help="search for at most this long (default: a fixed amount of work, so runs repeat)",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="vary the search")
-
-
-def routing_work(customers: int) -> float:
-    return min(45.0, max(2.0, customers / 10))
 
 
 def day_work(customers: int, vehicles: int) -> float:

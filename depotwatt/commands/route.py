@@ -5,7 +5,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from depotwatt.searching import add_search_arguments, routing_work, search_budget, warm_up_routing
+from depotwatt.searching import add_search_arguments, search_budget, warm_up_routing
+from planner.routing.effort import routing_work
 
 
 def add_arguments(parser: ArgumentParser) -> None:

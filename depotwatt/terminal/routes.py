@@ -49,7 +49,7 @@ def _verdict(plan: DayPlan) -> Text:
 
 def _overview(words: Words, routes: tuple[Route, ...]) -> Table:
     table = Table("Vehicle", "Out", "Back", box=box.SIMPLE_HEAD)
-    for title in ("Stops", "km", "kg", "kWh out", "bought", "back"):
+    for title in ("Customers", "km", "kg", "kWh out", "bought", "back"):
         table.add_column(title, justify="right")
     for route in routes:
         first, last = route.stops[0], route.stops[-1]

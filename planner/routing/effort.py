@@ -5,6 +5,11 @@ from dataclasses import dataclass
 from planner.budget import Budget
 
 
+def routing_work(customers: int) -> float:
+    """The `Budget.work` that suits a search from nothing."""
+    return min(45.0, max(2.0, customers / 10))
+
+
 @dataclass
 class _Account:
     budget: Budget

@@ -39,6 +39,8 @@ def _time_obstacle(territory: Territory, vans: Sequence[Van], customer: int) -> 
         return (
             f"its window closes {when}, and no vehicle can be there before {clock(min(arrivals))}"
         )
+    if (days_late := int((node.earliest - max(van.back_by for van in vans)) // 1440)) > 0:
+        return f"its window opens {days_late} d after the vehicles must be back"
     homeward = node.service_minutes + network.minutes.item(customer, 0)
     late_minutes = min(
         max(arrival, node.earliest) + homeward - van.back_by

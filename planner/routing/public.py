@@ -111,7 +111,7 @@ class PublicPlanner:
         self.steps += STEPS_A_LEG * len(self._ways)
         # Where stations differ in power the two searches may disagree, and this one decides.
         too_little = least - MINIMUM_PRECISION_KWH
-        if self.can_finish(too_little):
+        if too_little > 0 and self.can_finish(too_little):
             too_little, enough = 0.0, too_little
         elif self.can_finish(least + TOLERANCE):
             return least + TOLERANCE

@@ -12,6 +12,8 @@ from planner.routing.roads import roads
 from planner.series import DailySeries
 from planner.site import Site
 
+# So that no vehicle is sent to wait for a window with the wrong date.
+LONGEST_ROUTE = 2 * DAY
 # Station prices are laid out this far from the origin.
 PRICE_HORIZON = 5 * DAY
 
@@ -68,7 +70,9 @@ class Territory:
             kwh_per_km=model.kwh_per_km,
             capacity_kg=UNLIMITED if model.capacity_kg is None else model.capacity_kg,
             departure=self.minutes(departure),
-            back_by=self.minutes(self.orders.return_by or departure + DAY),
+            back_by=self.minutes(
+                min(self.orders.return_by or departure + DAY, departure + LONGEST_ROUTE)
+            ),
             fixed_cost=self.orders.rates.per_vehicle,
         )
 

@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from planner.plan import Cost, Plan
+from planner.plan import Plan
 from planner.problem import Problem, Stay
 from planner.routing.duty import Duty
 from planner.routing.network import Tour
 from planner.routing.route import Route, Unserved
 from planner.strategy.day import Assignment, Day
-from planner.strategy.day_plan import DayPlan
+from planner.strategy.day_plan import DayPlan, whole_cost
 
 # From a problem and a warm start to a plan.
 DepotPlanner = Callable[[Problem, Plan | None], Plan]
@@ -115,25 +115,19 @@ class Appraiser:
             for node, customer in enumerate(day.orders.customers, 1)
             if customer.id not in served
         )
-        cost = self._cost(routes, len(unserved), night)
+        shortfall = self._own_shortfall(night)
+        cost = whole_cost(night.cost, day.orders.rates, routes, len(unserved), shortfall)
         at_risk = sum(len(route.customers) for route in routes if route.missing_kwh)
         later_nights_demand = (1 - day.problem.peak_weight) * cost.demand
         penalty = self.unserved_penalty * (len(unserved) + at_risk) - cost.unserved
         return DayPlan(routes, unserved, night, cost, cost.total - later_nights_demand + penalty)
 
-    def _cost(self, routes: tuple[Route, ...], unserved: int, night: Plan) -> Cost:
-        rates, kwh = self._day.orders.rates, _departure_kwh(night)
-        return replace(
-            night.cost,
-            # A route's shortfall is paid as public energy. This is only what stays ask themselves.
-            shortfall=sum(
-                stay.shortfall_price * max(0.0, stay.required_kwh - kwh[stay.vehicle])
-                for stay in self._day.problem.stays
-            ),
-            distance=rates.per_km * sum(route.km for route in routes),
-            vehicles=rates.per_vehicle * len(routes),
-            unserved=rates.per_unserved * unserved,
-            public_energy=sum(route.public_cost for route in routes),
+    def _own_shortfall(self, night: Plan) -> float:
+        """The price of what stays require for themselves and do not get."""
+        kwh = _departure_kwh(night)
+        return sum(
+            stay.shortfall_price * max(0.0, stay.required_kwh - kwh[stay.vehicle])
+            for stay in self._day.problem.stays
         )
 
 

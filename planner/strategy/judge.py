@@ -71,7 +71,8 @@ class Judge:
 
     def polish(self) -> DayPlan:
         """Plan the best tours' night with care."""
-        self._plan(self._best_tours, inf, FINAL_PASSES)
+        if self._best is None or not self._effort.over:
+            self._plan(self._best_tours, inf, FINAL_PASSES)
         return self.best.plan
 
     def _plan(self, tours: Assignment, most_work: float, passes: int) -> float:
@@ -84,6 +85,7 @@ class Judge:
             return plan_depot(problem, budget, self._seed, warm_start)
 
         earlier, steps = self._best.plan if self._best else self._day.earlier, self._appraiser.steps
+        passes = 1 if self._effort.over else passes
         all_tours = {**self._day.loaded, **tours}
         found = self._appraiser.appraise(all_tours, plan_night, earlier, passes)
         public_work = (self._appraiser.steps - steps) / STEPS_PER_WORK

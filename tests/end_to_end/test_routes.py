@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import os
+import shutil
 import subprocess
 import sys
 
@@ -119,10 +120,18 @@ def test_plan_refuses_an_export_before_searching(tmp_path, capsys, flag, name, m
     assert message in capsys.readouterr().err
 
 
-def test_kernels_load_with_nowhere_to_cache_them():
-    # This locator serves only notebooks, so numba finds no folder, as on a read-only system.
-    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's cache folder")
+@pytest.mark.parametrize("has_cache_folder", [True, False])
+def test_kernels_load_from_a_read_only_install(tmp_path, has_cache_folder):
+    skipped = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(EXAMPLES.parent / "planner", tmp_path / "planner", ignore=skipped)
+    # A file in a folder's place keeps even root from writing there.
+    (package / "routing" / "kernels" / "__pycache__").touch()
+    cache = tmp_path / "cache"
+    if not has_cache_folder:
+        cache.touch()
+    environment = os.environ | {"XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
     script = "from planner.routing.kernels.routes import copy_all; print(copy_all.stats.cache_path)"
-    assert (
-        subprocess.check_output([sys.executable, "-c", script], env=environment).strip() == b"None"
-    )
+    command = [sys.executable, "-c", script]
+    used = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+    assert used.startswith(str(cache) if has_cache_folder else "None")

@@ -3,21 +3,21 @@
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from adapters.files.orders.loading import NUMBERS
 from planner.calendar import iso_text
 from planner.routing.orders import Customer, Orders, Place, Station
-from planner.site import Site
 
 
-def orders_document(site: Site, orders: Orders) -> dict[str, Any]:
+def orders_document(zone: ZoneInfo, orders: Orders) -> dict[str, Any]:
     return {
         "depot": place_document(orders, orders.depot) or None,
-        "customers": [_customer(site, orders, customer) for customer in orders.customers],
+        "customers": [_customer(zone, orders, customer) for customer in orders.customers],
         "stations": [_station(orders, station) for station in orders.stations],
         "matrix": _matrix(orders),
         "costs": asdict(orders.rates),
-        "return_by": _time(site, orders.return_by),
+        "return_by": _time(zone, orders.return_by),
         "vehicles": None if orders.vehicles is None else list(orders.vehicles),
         **{key: getattr(orders, key) for key in NUMBERS},
     }
@@ -29,17 +29,17 @@ def place_document(orders: Orders, place: Place | None) -> dict[str, float]:
     return {"latitude": place.y, "longitude": place.x} if orders.geographic else place._asdict()
 
 
-def _time(site: Site, at: datetime | None) -> str | None:
-    return iso_text(at, site.zone) if at else None
+def _time(zone: ZoneInfo, at: datetime | None) -> str | None:
+    return iso_text(at, zone) if at else None
 
 
-def _customer(site: Site, orders: Orders, customer: Customer) -> dict[str, Any]:
+def _customer(zone: ZoneInfo, orders: Orders, customer: Customer) -> dict[str, Any]:
     return {
         "id": customer.id,
         **place_document(orders, customer.place),
         "weight_kg": customer.weight_kg,
-        "earliest": _time(site, customer.earliest),
-        "latest": _time(site, customer.latest),
+        "earliest": _time(zone, customer.earliest),
+        "latest": _time(zone, customer.latest),
         "service_minutes": customer.service_minutes,
     }
 

@@ -76,7 +76,8 @@ def _from_table(matrix: Fields, key: str) -> Legs | None:
         raise BadInput(f"{grid.place}: an id has two rows or two columns. Keep one of each.")
     shown = (decimal_shown(cell) for cells in body for cell in cells[1:])
     usual = "point" if grid.separator == "," else None
-    decimal = options.decimal or next((mark for mark in shown if mark), usual)
+    shown_or_usual = next((mark for mark in shown if mark), usual)
+    decimal = options.decimal or shown_or_usual
     try:
         return {
             origin: {

@@ -62,7 +62,7 @@ def test_tables_as_a_spreadsheet_saves_them_give_the_same_orders(tmp_path):
 )
 def test_orders_come_back_from_their_document(document):
     orders = load_orders(document, SITE, DAY)
-    written = json.loads(json.dumps(orders_document(SITE, orders)))
+    written = json.loads(json.dumps(orders_document(SITE.zone, orders)))
     assert load_orders(written, SITE, date(2020, 1, 1)) == orders
 
 

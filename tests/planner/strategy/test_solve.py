@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 from adapters.files.day import read_day
 from adapters.files.site import load_settings
 from planner.budget import Budget
+from planner.calendar import DAY
 from planner.routing.orders import Customer, Matrix, Orders, Rates
 from planner.strategy.day_plan import DayPlan
 from planner.strategy.solve import baseline_day, plan_day, repair_day
@@ -161,6 +162,7 @@ def test_a_customer_is_not_dropped_to_save_money():
         (customer("x", 5, weight_kg=101), "101 kg, and no vehicle carries more than 100 kg"),
         (customer("x", 0, 90), "out of reach: 180 km"),
         (customer("x", 30, earliest=at("11:00")), "back at the depot 30 min too late"),
+        (customer("x", 5, earliest=at("11:00") + 9 * DAY), "opens 9 d after"),
         (customer("x", 75), "charging on the way leaves no time"),
     ],
 )
