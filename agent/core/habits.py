@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, time
-from statistics import median
+from math import sqrt
+from statistics import fmean, median
 from zoneinfo import ZoneInfo
 
 from agent.state import Depot
@@ -16,6 +17,10 @@ OVERDUE_ARRIVES_IN = 45 * MINUTE
 GIVEN_UP_AFTER = 4 * HOUR
 # For a vehicle whose charge we have never heard.
 ASSUMED_SHARE = 0.2
+# Room is kept for needs this many standard deviations above the usual. With few stays seen, the
+# deviation is taken as at least this share of the mean.
+MARGIN_DEVIATIONS = 2.2
+LEAST_SPREAD = 0.3
 _WEEKDAYS_SHOW_AFTER = 14 * DAY
 
 
@@ -106,7 +111,30 @@ def coming_stays(depot: Depot, home: Sequence[Stay]) -> list[Stay]:
             stay = replace(stay, arrival=depot.now + OVERDUE_ARRIVES_IN)
         if stay.arrival < stay.departure and (stay.arrival < horizon or state.announced):
             stays.append(replace(stay, expected=True))
-    return stays
+    return _with_margin(depot, stays, home)
+
+
+def _with_margin(depot: Depot, coming: list[Stay], home: Sequence[Stay]) -> list[Stay]:
+    """Guessed needs get a margin, or the chargers would idle until two come back half empty.
+
+    Their errors partly cancel, so the margin is shared among them.
+    """
+    site = depot.site
+    told = {v for v, state in depot.vehicles.items() if state.announced} | {*site.roster_by_vehicle}
+    guessed = {stay.vehicle for stay in coming} - told
+    if not guessed:
+        return coming
+    recent = [past.stay for state in depot.vehicles.values() for past in state.past[-7:]]
+    needs_kwh = [max(0.0, stay.required_kwh - stay.arrival_kwh) for stay in (*recent, *home)]
+    mean_kwh = fmean(needs_kwh)
+    spread_kwh = sqrt(fmean((kwh - mean_kwh) ** 2 for kwh in needs_kwh))
+    margin_kwh = MARGIN_DEVIATIONS * max(spread_kwh, LEAST_SPREAD * mean_kwh) / sqrt(len(guessed))
+
+    def raised(stay: Stay) -> Stay:
+        battery_kwh = site.vehicle_by_id[stay.vehicle].battery_kwh
+        return replace(stay, required_kwh=min(battery_kwh, stay.required_kwh + margin_kwh))
+
+    return [raised(stay) if stay.vehicle in guessed else stay for stay in coming]
 
 
 def _next_stay(depot: Depot, vehicle_id: str, home: Sequence[Stay]) -> Stay | None:

@@ -96,11 +96,16 @@ def _steered_kw(depot: Depot, line: Timeline, wished: dict[Connector, Row]) -> R
     the planner's business. Strangers never buy a peak.
     """
     peak_kw = wishes.peak_room_kw(depot, line)
-    fleet = [row for connector, row in wished.items() if depot.connector(connector).vehicle]
-    fleet_kw = total(fleet) or [0.0] * len(peak_kw)
+    fleet = {c: row for c, row in wished.items() if depot.connector(c).vehicle}
+    fleet_kw = total(fleet.values()) or [0.0] * len(peak_kw)
     spare_kw = higher(fleet_kw, peak_kw)
     if readings.has_fresh_meter(depot) and peak_kw[0] < fleet_kw[0] - PEAK_DEAD_BAND_KW:
-        spare_kw[0] = floor(peak_kw[0] / PEAK_DEAD_BAND_KW) * PEAK_DEAD_BAND_KW
+        excess_kw = wishes.mean_in_window_kw(depot, line, fleet) - peak_kw[0]
+        if excess_kw > PEAK_DEAD_BAND_KW:
+            cut_kw = ceil(excess_kw / PEAK_DEAD_BAND_KW) * PEAK_DEAD_BAND_KW
+            # A departure matters more than the peak.
+            needed_kw = sum(fleet.get(c, [0.0])[0] for c in wishes.without_slack(depot))
+            spare_kw[0] = max(fleet_kw[0] - cut_kw, needed_kw)
     return spare_kw
 
 

@@ -90,6 +90,31 @@ def by_urgency(depot: Depot, connectors: list[Connector]) -> list[Connector]:
     return sorted(connectors, key=lambda c: (c not in urgency, urgency.get(c, (0, 0.0))))
 
 
+def without_slack(depot: Depot) -> list[Connector]:
+    """Where a vehicle could not make up for what it lost in the rest of this demand window."""
+    spare_hours = hours(depot.site.tariff.demand_window)
+    return [
+        stay.plugged
+        for stay in problem.home_stays(depot)
+        if stay.plugged is not None and fallback.urgency(depot, stay)[1] < spare_hours
+    ]
+
+
+def mean_in_window_kw(depot: Depot, line: Timeline, rows: dict[Connector, Row]) -> float:
+    """Over the rest of the running demand window, in which some sessions end."""
+    window = depot.site.tariff.demand_window
+    window_end, ends = floor_to(depot.now, window) + window, {}
+    for session in depot.plan.sessions if depot.plan else ():
+        if session.plug_in <= depot.now < session.unplug:
+            ends[session.connector] = min(session.unplug, window_end)
+    kwh = sum(
+        kw * max(0.0, hours(min(end, ends.get(connector, window_end)) - start))
+        for connector, row in rows.items()
+        for kw, (start, end) in zip(row, pairwise(line.starts), strict=False)
+    )
+    return kwh / hours(window_end - depot.now)
+
+
 def peak_room_kw(depot: Depot, line: Timeline) -> Row:
     """The charging that keeps each demand window's mean within the peak that we mean to pay for.
 

@@ -95,14 +95,17 @@ def test_with_no_roster_the_usual_stay_is_learned():
     desk.send(events.Tick(at("20:00") + 3 * DAY))
     coming = stay_of(desk, "van-1")
     assert (coming.arrival, coming.departure) == (at("00:10") + 3 * DAY, at("07:00") + 3 * DAY)
-    assert coming.required_kwh == 70
+    # The median, and a margin for needs of 40, 50 and 70 kWh, up to the battery's 100.
+    assert coming.required_kwh == 100
+    assert desk.depot.vehicles["van-1"].habit.required_kwh == 70
 
 
 def test_on_the_first_evening_the_rest_of_the_fleet_is_taken_to_be_alike():
     desk = Desk()
     desk.arrive("van-1", soc=30, needs=70)
     coming = stay_of(desk, "van-3")
-    assert (coming.expected, coming.arrival_kwh, coming.required_kwh) == (True, 30, 70)
+    assert (coming.expected, coming.arrival_kwh) == (True, 30)
+    assert coming.required_kwh == pytest.approx(70 + 2.2 * 0.3 * 40 / 2**0.5)
 
 
 def test_an_announced_stay_supplies_what_the_arrival_leaves_out():
