@@ -31,7 +31,7 @@ FOLDER = Path(__file__).parent
 SEARCH_WORK = 0.05
 _ANY_PORT = Address("127.0.0.1", 0)
 _JOIN_SECONDS = 60
-_COMPILING = "Starting the planner. The first run compiles it, which can take a minute."
+_COMPILING = "Starting the planner. The first run also compiles it."
 
 
 def demo_depot() -> tuple[Settings, Sequence[Message]]:

@@ -73,5 +73,5 @@ def print_so_far(console: Console, site: Site, outcome: Outcome) -> None:
     limit = f"The grid limit of {kw(site.grid_limit_kw)} held.", "green"
     if outcome.limit_breaches:
         limit = f"A limit was broken {count(outcome.limit_breaches, 'time')}.", "red"
-    console.print(Text.assemble("\n", charged, " ", left, " ", limit))
+    console.print(Text.assemble("\n", charged, "\n", left, "\n", limit))
     print_troubles(console, site, outcome)

@@ -60,6 +60,7 @@ class ChargerClient:
         self._socket: ClientConnection | None = None
         self._readers: set[asyncio.Task[None]] = set()
         self._ids = count(1)
+        self._has_dialled = False
         self._calls_on_socket = 0
         self._awaited: dict[str, asyncio.Future[None]] = {}
 
@@ -67,9 +68,11 @@ class ChargerClient:
         """Dial, hang up or make one call, if any of these is due. Raises `DialFailed`."""
         online = self.charger.online(self._now())
         if self._socket is None:
-            if online:
+            # A charger that was dropped for its silence is too hung to dial again.
+            dials = online and not (self._has_dialled and self.charger.silent(self._now()))
+            if dials:
                 await self._dial()
-            return online
+            return dials
         overlaps = Quirk.OVERLAPPING_SOCKETS in self.charger.quirks
         if not online:
             await self.hang_up()
@@ -90,7 +93,7 @@ class ChargerClient:
     async def _dial(self) -> None:
         self._calls_on_socket = 0
         socket = await self._open()
-        old, self._socket = self._socket, socket
+        old, self._socket, self._has_dialled = self._socket, socket, True
         self.charger.connect(self._now())
         reader = asyncio.create_task(self._read(socket), name=f"charger {self.charger.id}")
         self._readers.add(reader)

@@ -1,8 +1,6 @@
 import subprocess
 import sys
 
-import pytest
-
 from tests.support.agent_process import site_text
 
 pytest_plugins = ["pytester"]
@@ -29,15 +27,10 @@ def test_mistake(depotwatt_replay):
 
 
 def test_a_users_test_fails_on_a_short_vehicle_a_breach_or_a_bad_file(pytester):
-    # pytester forgets modules that are first imported in its run, and numpy loads only once.
-    import depotwatt.replaying  # noqa: F401
-
     pytester.makefile(".toml", site=site_text(1, 1, 15), broken=BROKEN, runaway=RUNAWAY)
     pytester.makefile(".csv", stays=STAYS)
     pytester.makepyfile(USERS_TESTS)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
-        result = pytester.runpytest_inprocess("-p", "depotwatt.pytest_plugin")
+    result = pytester.runpytest_subprocess()
     result.assert_outcomes(passed=2, failed=3)
     result.stdout.fnmatch_lines(
         [
@@ -51,7 +44,7 @@ def test_a_users_test_fails_on_a_short_vehicle_a_breach_or_a_bad_file(pytester):
     )
 
 
-def test_the_plugin_is_registered_and_loads_nothing_heavy():
+def test_the_plugin_loads_nothing_heavy():
     code = (
         "import sys, importlib.metadata as m\n"
         "m.entry_points(group='pytest11')['depotwatt'].load()\n"

@@ -7,9 +7,11 @@ from contextlib import asynccontextmanager
 import pytest
 from websockets.asyncio.server import serve
 
+from planner.problem import Span
 from planner.site import Charger
 from simulators.charger.client import CentralSystem, ChargerClient, DialFailed
 from simulators.charger.device import SimulatedCharger
+from simulators.charger.faults import Fault, FaultKind
 from simulators.charger.quirks import Quirk
 from tests.support.sites import at
 from tests.support.waiting import free_port, until
@@ -17,8 +19,8 @@ from tests.support.waiting import free_port, until
 ACCEPTED = {"status": "Accepted", "transactionId": 1, "idTagInfo": {"status": "Accepted"}}
 
 
-def client_of(port, *quirks, password=None):
-    charger = SimulatedCharger(Charger("bay 1/ä", 22), at("18:00"), frozenset(quirks))
+def client_of(port, *quirks, password=None, faults=()):
+    charger = SimulatedCharger(Charger("bay 1/ä", 22), at("18:00"), frozenset(quirks), faults)
     central = CentralSystem(f"ws://127.0.0.1:{port}", password)
     return ChargerClient(charger, central, lambda: at("18:00"), lambda name: None)
 
@@ -50,11 +52,12 @@ class Server:
 
 
 @asynccontextmanager
-async def linked(*quirks, password=None, **options):
+async def linked(*quirks, password=None, faults=(), **options):
     server = Server()
     options.setdefault("select_subprotocol", lambda _, offered: next(iter(offered), None))
     async with serve(server.converse, "127.0.0.1", 0, **options) as listener:
-        client = client_of(listener.sockets[0].getsockname()[1], *quirks, password=password)
+        port = listener.sockets[0].getsockname()[1]
+        client = client_of(port, *quirks, password=password, faults=faults)
         try:
             await tend(client)
             yield server, client
@@ -106,6 +109,14 @@ async def test_a_call_that_is_cut_off_is_made_again(cut_off):
         server.mute = False
         await tend(client)
         assert server.calls.count("StartTransaction") == 2
+
+
+async def test_a_silent_charger_dials_once_and_not_again_when_it_is_dropped():
+    hang = Fault(FaultKind.CHARGER_SILENT, Span(at("18:00"), at("19:00")))
+    async with linked(faults=[hang]) as (server, client):
+        await (await until(lambda: server.sockets))[0].close()
+        await until(lambda: not client.charger.connected)
+        assert (await client.tend(), server.calls) == (False, [])
 
 
 async def test_it_can_dial_with_no_id_and_no_subprotocol():
