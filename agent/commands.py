@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from agent.records import Alert, ChargingRecord, Task
 from planner.plan import Plan
 from planner.problem import Problem
+from planner.routing.effort import routing_work
 from planner.routing.orders import Orders
 from planner.routing.route import Route
 from planner.site import Connector
@@ -74,7 +75,7 @@ class Reroute:
     @property
     def usual_work(self) -> float:
         """A `Budget.work` that suits it."""
-        work = min(45.0, max(2.0, len(self.orders.customers) / 10))
+        work = routing_work(len(self.orders.customers))
         return work if self.warm_start is None else work / 3
 
 

@@ -2,9 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from datetime import datetime
-from types import SimpleNamespace
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -19,7 +18,7 @@ from agent.state import Deliveries
 from planner.calendar import iso_text
 from planner.plan import Plan
 from planner.site import Site
-from planner.strategy.day_plan import DayPlan
+from planner.strategy.day_plan import DayPlan, whole_cost
 
 _TOPICS: dict[type[events.Event], str] = {
     events.Arrived: "vehicles/{0.vehicle}/arrival",
@@ -67,7 +66,7 @@ def _payload(event: events.Event, zone: ZoneInfo) -> Mapping[str, object]:
             prices = [{"from": start, "price": price} for start, price in steps]
             return {"prices": prices, "until": series.until}
         case events.OrdersReceived(day=day, orders=orders):
-            return {"date": day.isoformat(), **orders_document(SimpleNamespace(zone=zone), orders)}
+            return {"date": day.isoformat(), **orders_document(zone, orders)}
     return values
 
 
@@ -114,12 +113,5 @@ def live_plan_document(site: Site, plan: Plan, deliveries: Deliveries | None) ->
     if deliveries is None or not deliveries.offered:
         return plan_document(site, plan)
     orders, routes, unserved = deliveries.orders, deliveries.routes, deliveries.unserved
-    cost = replace(
-        plan.cost,
-        shortfall=0.0,
-        distance=orders.rates.per_km * sum(route.km for route in routes),
-        vehicles=orders.rates.per_vehicle * len(routes),
-        unserved=orders.rates.per_unserved * len(unserved),
-        public_energy=sum(route.public_cost for route in routes),
-    )
+    cost = whole_cost(plan.cost, orders.rates, routes, len(unserved))
     return day_plan_document(site, orders, DayPlan(routes, unserved, plan, cost))
