@@ -13,10 +13,11 @@ from agent.replanning import carry_out
 from agent.state import empty_depot
 from planner.budget import Budget
 from planner.calendar import MINUTE, clock_text, floor_to
+from planner.problem import Problem
 from planner.site import Site
 
 # Each search starts from the last plan and a night has dozens, so a small budget goes far.
-SEARCH_BUDGET = Budget(work=0.05)
+MOST_WORK, LEAST_WORK = 0.1, 0.005
 # The core gives a charger this long to start by itself.
 _SOON = timedelta(seconds=5)
 
@@ -50,7 +51,7 @@ class Central:
     def _plan(self, replan: Replan) -> Event:
         if not self.planner_is_up:
             return PlanFailed(self.depot.now, replan.ticket, "the scenario has stopped it")
-        return PlanReady(self.depot.now, replan.ticket, carry_out(replan, SEARCH_BUDGET))
+        return PlanReady(self.depot.now, replan.ticket, carry_out(replan, _budget(replan.problem)))
 
     def next_tick(self) -> datetime:
         """The live agent ticks every few seconds. These are the ticks that can matter."""
@@ -89,3 +90,10 @@ class Central:
                 warning = f"An alert warned of it at {clock_text(since, self.depot.site.zone)}."
                 return replace(stay, reason=f"{stay.reason} {warning}")
         return stay
+
+
+def _budget(problem: Problem) -> Budget:
+    """There is the more to find, the more of the vehicles have to queue."""
+    connectors = len(problem.site.connectors) - len(problem.closed)
+    queuing_share = 1 - connectors / max(1, len(problem.stays))
+    return Budget(max(LEAST_WORK, MOST_WORK * queuing_share))

@@ -79,7 +79,9 @@ def test_a_table_of_stays_replays_under_a_scenario(files, capsys, tmp_path):
     table.write_text(
         "vehicle,arrival,departure,energy_kwh\nvan-1,2026-02-02 22:00,2026-02-03 02:00,30\n"
     )
-    scenario.write_text('[[faults]]\nkind = "planner_dead"\nfrom = "22:00"\nuntil = "22:10"\n')
+    scenario.write_text(
+        'version = 1\n[[faults]]\nkind = "planner_dead"\nfrom = "22:00"\nuntil = "22:10"\n'
+    )
     assert main([*files()[:2], str(table), "--json", "--check", "--scenario", str(scenario)]) == 0
     summary = json.loads(capsys.readouterr().out)
     assert summary["energy_kwh"] == pytest.approx(30, abs=1)
