@@ -29,7 +29,8 @@ from depotwatt.terminal.progress import progress_bar
 from planner.routing.evrptw import Answer, Instance, solve_instance
 
 PARTS = ("compile", "small", "large", "scale")
-# RoutingBlocks 0.2.1 with 20 s of CPU from one start solution, as measured on another day.
+# RoutingBlocks 0.2.1 with 20 s of CPU from one start solution, as measured on another day and not
+# in this run.
 ROUTING_BLOCKS = {
     "c101_21": (12, 1078.26),
     "c201_21": (4, 638.94),
@@ -84,21 +85,16 @@ def driven_distance(instance: Instance, answer: Answer) -> float:
 
 
 def solve_all(
-    args: argparse.Namespace, names: list[str], seconds: float
-) -> list[dict[str, Result]]:
-    """The results of the whole search, and of the ants alone in the same time."""
-    jobs = [
-        Job(args.folder / f"{name}.txt", seconds, args.seed, ants_alone)
-        for ants_alone in (False, True)
-        for name in names
-    ]
-    results = []
+    args: argparse.Namespace, names: list[str], seconds: float, ants_alone: bool = False
+) -> dict[str, Result]:
+    jobs = [Job(args.folder / f"{name}.txt", seconds, args.seed, ants_alone) for name in names]
+    results = {}
     pool = ProcessPoolExecutor(args.jobs, get_context("spawn"))
-    with pool, progress_bar("Routing") as show:
-        for result in pool.map(solve, jobs):
-            results.append(result)
+    with pool, progress_bar("Ants alone" if ants_alone else "Routing") as show:
+        for name, result in zip(names, pool.map(solve, jobs), strict=True):
+            results[name] = result
             show(len(results) / len(jobs))
-    return [dict(zip(names, results[start:], strict=False)) for start in (0, len(names))]
+    return results
 
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:
@@ -124,19 +120,21 @@ def small(args: argparse.Namespace, best: dict[str, Result]) -> None:
     names, seconds = [name for name in best if not name.endswith("_21")], 2.0
     if args.short:
         names, seconds = names[::6], 0.3
-    print_summary(f"5 to 15 customers, {seconds:g} s", solve_all(args, names, seconds), best)
+    both = [solve_all(args, names, seconds, ants_alone) for ants_alone in (False, True)]
+    print_summary(f"5 to 15 customers, {seconds:g} s", both, best)
 
 
 def large(args: argparse.Namespace, best: dict[str, Result]) -> None:
     names, seconds = [name for name in best if name.endswith("_21")], 20.0
     if args.short:
         names, seconds = list(ROUTING_BLOCKS), 1.0
-    ours, ants = both = solve_all(args, names, seconds)
-    print_summary(f"100 customers, {seconds:g} s", both, best)
+    ours = solve_all(args, names, seconds)
+    ants = solve_all(args, names if args.all_ants else list(ROUTING_BLOCKS), seconds, True)
+    print_summary(f"100 customers, {seconds:g} s", [ours, ants], best)
     peer = {name: Result(*figures) for name, figures in ROUTING_BLOCKS.items()}
     print_table(
         ["Vehicles / distance", "Best known", "depotwatt", "Ants alone", "RoutingBlocks, 20 s"],
-        [[name, best[name], ours[name], ants[name], peer.get(name, "")] for name in names],
+        [[name, best[name], ours[name], ants.get(name, ""), peer.get(name, "")] for name in names],
     )
 
 
@@ -181,6 +179,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="the instances and best-known.csv")
     parser.add_argument("--short", action="store_true", help="a few instances, briefly")
     parser.add_argument("--jobs", type=int, default=1, help="instances at once")
+    parser.add_argument("--all-ants", action="store_true", help="on all large instances, not six")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     args = parser.parse_args()

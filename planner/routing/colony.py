@@ -25,8 +25,8 @@ from planner.routing.network import FEW_CUSTOMERS, Network, Tours, Van
 
 ANTS = 10
 GLOBAL_EVAPORATION = 0.3
-# The level that the best solution's trails tend to. All trails start at 1.
-RICHEST_TRAIL = 30.0
+# Trails start at 1. The best solution's tend to this much for each customer that they compete with.
+RICHNESS = 2.0
 # The shares of a search that go to the first solution and, at most, to removing vans.
 OPENING_SHARE, FLEET_SHARE = 0.02, 0.4
 # A warm start is heated less, so that it is not forgotten.
@@ -139,7 +139,7 @@ class Colony:
     def _deposit(self, tours: Tours, cost: float) -> None:
         """The global update: the lower the whole cost, the richer the trail."""
         excess = (cost - self.best_cost) / max(abs(self.best_cost), 1e-9)
-        level = 1.0 + RICHEST_TRAIL / (1.0 + 100.0 * excess)
+        level = 1.0 + RICHNESS * len(self._trails) / (1.0 + 100.0 * excess)
         for tour in tours:
             for leg in pairwise((0, *tour)):
                 self._trails[leg] += GLOBAL_EVAPORATION * (level - self._trails[leg])

@@ -26,12 +26,14 @@ from planner.routing.network import TOLERANCE, UNLIMITED
 
 # The chance of overlooking a gap, so that the same customers may end up elsewhere.
 BLINK_CHANCE = 0.01
+# The odds of a random order, against one of those in `_sort_key`.
+RANDOM_RULES, SORTED_RULES = 4, 9
 
 
 @inner
 def line_up(model: Model, s: Solution, scratch: Scratch) -> int:
     """Sort the unserved into the pool by a rule picked at random. Gives their number."""
-    rule, count = below(model.tally, 13), 0
+    rule, count = below(model.tally, RANDOM_RULES + SORTED_RULES), 0
     for customer in range(1, len(s.van_of)):
         if s.van_of[customer] == UNSERVED:
             key, position = _sort_key(model, customer, rule), count
@@ -46,12 +48,13 @@ def line_up(model: Model, s: Solution, scratch: Scratch) -> int:
 
 @inlined
 def _sort_key(model: Model, customer: int, rule: int) -> float:
+    """Heavy, far or tight first, each twice as likely as near, early or late first."""
     node, km = model.nodes[FORWARD, customer], model.arcs[FORWARD, 0, customer].km
-    if rule < 4:
+    if rule < RANDOM_RULES:
         return uniform(model.tally)
     window = node.latest - node.earliest
     keys = (-node.load_kg, -node.load_kg, -km, -km, km, window, window, node.earliest, -node.latest)
-    return float(keys[rule - 4])
+    return float(keys[rule - RANDOM_RULES])
 
 
 @inner

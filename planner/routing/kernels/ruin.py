@@ -20,6 +20,7 @@ SPLIT_CHANCE = 0.5
 TAIL_SWAP_CHANCE = 0.15
 VAN_SWAP_CHANCE = 0.1
 NEAR_NEIGHBOURS = 15
+MOST_AT_A_SEAM = 5
 
 
 @inner
@@ -113,7 +114,7 @@ def _ease_seam(model: Model, s: Solution, number: int, seam: int) -> None:
     load_kg = 0.0
     for customer in visits[1 : route.size + 1]:
         load_kg += model.nodes[FORWARD, customer].load_kg
-    count = below(model.tally, 6)
+    count = below(model.tally, MOST_AT_A_SEAM + 1)
     while route.size and (count > 0 or load_kg > model.vans[number].capacity_kg):
         seam = max(1, min(route.size, seam - below(model.tally, 2)))
         load_kg -= model.nodes[FORWARD, visits[seam]].load_kg
