@@ -42,11 +42,14 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    return _parser(words[0] if words else None).parse_args(words or ["--help"])
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     # Our matrices are small: a pool of BLAS threads would only fight the agent for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    words = list(sys.argv[1:] if argv is None else argv)
-    args = _parser(words[0] if words else None).parse_args(words or ["--help"])
+    args = parse(sys.argv[1:] if argv is None else argv)
     try:
         return int(args.main(args))
     except BadInput as error:
