@@ -29,6 +29,14 @@ class Prospect:
         return self.outlook.missing_kwh if self.route is None else self.route.missing_kwh
 
     @property
+    def tone(self) -> Literal["good", "warn", "bad"]:
+        """One that keeps its stated minimum can top up on the road, and is often meant to."""
+        if self.ready:
+            return "good"
+        tops_up = self.route is None and self.outlook.minimum_kwh > 0 and not self.outlook.excluded
+        return "warn" if tops_up else "bad"
+
+    @property
     def sentence(self) -> str:
         if self.route and self.ready and self.outlook.missing_kwh > READY_WITHIN_KWH:
             enough = (
@@ -52,11 +60,14 @@ def prospects(outlooks: Iterable[Outlook], routes: Iterable[Route] = ()) -> dict
 def worst_first(candidates: Iterable[Prospect]) -> list[Prospect]:
     """Those that will be short."""
     short = [prospect for prospect in candidates if not prospect.ready]
-    return sorted(short, key=lambda p: (not p.outlook.excluded, -p.missing_kwh))
+    return sorted(short, key=lambda p: (p.tone != "bad", -p.missing_kwh))
 
 
 def verdict(planned: Sequence[Prospect]) -> Verdict:
     short = worst_first(planned)
+    if short and short[0].tone == "warn":
+        who = f"{len(short)} of {len(planned)} vehicles" if short[1:] else short[0].outlook.vehicle
+        return Verdict("warn", f"{who} will need a public top-up")
     if len(short) == 1:
         vehicle, missing_kwh = short[0].outlook.vehicle, short[0].missing_kwh
         return Verdict("bad", f"{vehicle} will be {kwh(missing_kwh)} short")

@@ -49,6 +49,10 @@ class VehicleCard:
     sentence: str
 
     @property
+    def short(self) -> bool:
+        return self.pill.tone in ("bad", "warn")
+
+    @property
     def charged(self) -> bool:
         return self.pill == CHARGED
 
@@ -82,7 +86,7 @@ class ConnectorRow:
 def vehicle_cards(yard: Snapshot) -> list[VehicleCard]:
     """Those in trouble come first. The rest keep the site file's order, so that they hold still."""
     cards = [_card(yard, vehicle) for vehicle in yard.depot.site.vehicles]
-    return sorted(cards, key=lambda card: (not card.home, card.pill.tone != "bad", not card.stay))
+    return sorted(cards, key=lambda card: (not card.home, not card.short, not card.stay))
 
 
 def _card(yard: Snapshot, vehicle: Vehicle) -> VehicleCard:
@@ -107,7 +111,7 @@ def _home_pill(prospect: Prospect | None, stored_kwh: float | None) -> Pill:
     if prospect is None:
         return Pill("calm", "No plan yet")
     if not prospect.ready:
-        return Pill("bad", f"{kwh(prospect.missing_kwh)} short")
+        return Pill(prospect.tone, f"{kwh(prospect.missing_kwh)} short")
     if (stored_kwh or 0.0) >= prospect.outlook.required_kwh - READY_WITHIN_KWH:
         return CHARGED
     return Pill("good", "On track")

@@ -73,7 +73,7 @@ def _verdict(yard: Snapshot) -> Verdict:
         return Verdict("warn", "No plan, so nobody is sure to be ready")
     unplanned = [name for name in yard.home if name not in yard.prospects]
     known = verdict(list(yard.prospects.values()))
-    if unplanned and known.tone != "bad":
+    if unplanned and known.tone in ("good", "calm"):
         return Verdict("wait", f"Planning for {listing(unplanned)}")
     return known
 

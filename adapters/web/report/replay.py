@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import time
+from statistics import fmean
 
 from adapters.outcome import Outcome, StayOutcome
 from adapters.web.charts.figure import night_figure
@@ -24,6 +25,7 @@ from planner.problem import Span
 from planner.site import Site
 
 MOST_DAYS_DRAWN = 7
+MOST_DAYS_IN_DETAIL = 16
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,8 @@ def replay_report(
         span=whole.span if whole else None,
         verdict=_verdict(outcome),
         short=sorted((s for s in outcome.stays if not s.ready), key=lambda s: -s.missing_kwh),
-        overview=night_figure(whole, with_lanes=False) if whole and len(days) > 1 else None,
+        overview=_overview(whole, days) if whole and len(days) > 1 else None,
+        by_day=len(days) > MOST_DAYS_IN_DETAIL,
         days=days,
         drawn=[(day, night_figure(_zoomed(whole, day))) for day in _worth_drawing(days) if whole],
         notes=list(dict.fromkeys([*notes, *outcome.notes])),
@@ -142,6 +145,24 @@ def _emptiest_hour(site: Site, stays: Sequence[StayOutcome]) -> time:
 
 def _within(loads: Sequence[Load], span: Span) -> list[Load]:
     return [load for load in loads if span.start <= load.span.start < span.until]
+
+
+def _overview(whole: Night, days: Sequence[Day]) -> str:
+    if len(days) > MOST_DAYS_IN_DETAIL:
+        whole = replace(
+            whole,
+            loads=[_in_one_step(day.loads, day.span) for day in days if day.loads],
+            baseline=[_in_one_step(day.baseline, day.span) for day in days if day.baseline],
+        )
+    return night_figure(whole, with_lanes=False)
+
+
+def _in_one_step(loads: Sequence[Load], span: Span) -> Load:
+    """The highest load, at the mean price of what was charged."""
+    highest = max(loads, key=lambda load: load.site_kw)
+    weights = [load.charging_kw for load in loads]
+    price = fmean([load.price for load in loads], weights if sum(weights) > 0 else None)
+    return replace(highest, span=span, price=price)
 
 
 def _worth_drawing(days: Sequence[Day]) -> list[Day]:

@@ -80,6 +80,17 @@ def test_a_plan_explains_its_miss_and_lists_its_tasks():
     assert "aseline" not in text
 
 
+def test_a_miss_above_a_stated_minimum_is_a_top_up_and_every_miss_is_explained():
+    def report(minimum_kwh):
+        site = small_site(chargers=7, vehicles=7, grid_limit_kw=200)
+        stays = (Stay(v.id, at("18:00"), at("19:00"), 0, 50, minimum_kwh) for v in site.vehicles)
+        return text_of(plan_report(*planned(site, *stays)))
+
+    assert "7 of 7 vehicles will need a public top-up" in report(10)
+    assert "7 of 7 vehicles will be short" in report(30)
+    assert report(30).count(" Fix ") == 7
+
+
 def test_routes_are_drawn_with_their_public_stops_and_charge():
     problem, plan, _ = planned(small_site(), Stay("van-1", at("18:00"), at("07:00"), 20, 80))
     orders, routes, unserved = one_route(missing_kwh=4)
