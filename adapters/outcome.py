@@ -7,6 +7,7 @@ from datetime import datetime
 from agent.records import Alert, ChargingRecord, PastWindow
 from planner.plan import Cost
 from planner.problem import Span
+from planner.routing.route import Unserved
 from planner.site import Connector, Site
 
 
@@ -21,6 +22,8 @@ class StayOutcome:
     away: tuple[Span, ...] = ()
     # Why it left short, if it did.
     reason: str = ""
+    # It ran out on its route.
+    stranded: bool = False
 
     @property
     def missing_kwh(self) -> float:
@@ -28,7 +31,26 @@ class StayOutcome:
 
     @property
     def ready(self) -> bool:
-        return self.missing_kwh <= 1.0
+        return self.missing_kwh <= 1.0 and not self.stranded
+
+
+@dataclass(frozen=True)
+class Trip:
+    """A route as it was driven."""
+
+    vehicle: str
+    departure: datetime
+    # When it was back, or ran out.
+    ended: datetime
+    km: float
+    served: tuple[str, ...]
+    # Those of the served whose window had closed.
+    late: tuple[str, ...]
+    public_kwh: float
+    public_cost: float
+    return_kwh: float
+    # The stop that it did not reach.
+    stranded_before: str | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +82,8 @@ class Outcome:
     cost: Cost
     alerts: tuple[Alert, ...] = ()
     breaches: tuple[Breach, ...] = ()
+    trips: tuple[Trip, ...] = ()
+    unserved: tuple[Unserved, ...] = ()
     # When power flowed at each connector.
     draws: Mapping[Connector, tuple[Span, ...]] = field(default_factory=dict)
     # Lines of the trace that were skipped, and why.

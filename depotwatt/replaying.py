@@ -17,6 +17,8 @@ from adapters.files.trace import load_trace
 from adapters.mqtt.message import Message
 from adapters.outcome import Trial
 from adapters.settings import Settings
+from agent.events import OrdersReceived
+from depotwatt.searching import warm_up_routing
 from depotwatt.terminal.progress import progress_bar
 from depotwatt.terminal.summary import print_summary
 from depotwatt.terminal.what_if import print_sweep
@@ -56,6 +58,8 @@ def load_days(
             f"{trace_path}: no vehicle arrives in it, so there is nothing to replay; "
             f"it needs lines on depot/{trace.site.id}/vehicles/<id>/arrival, or rows of stays"
         )
+    if any(isinstance(event, OrdersReceived) for event in script.site_events):
+        warm_up_routing()
     scenario = Scenario()
     if scenario_path is not None:
         scenario = load_scenario(scenario_path, trace.site, trace.messages[0].at)

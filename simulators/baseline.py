@@ -17,6 +17,7 @@ from adapters.outcome import Outcome
 from planner.calendar import DAY, MINUTE
 from planner.problem import Move
 from planner.site import Connector, Site
+from simulators.baseline_routes import BaselineRoutes
 from simulators.yard.depot import SimulatedYard
 from simulators.yard.habits import PERFECT, Habits
 from simulators.yard.script import TrueStay
@@ -64,6 +65,7 @@ class Baseline:
         self.yard = yard = SimulatedYard(site, messages, outlets, unheard, start)
         for vehicle in yard.vehicles.values():
             vehicle.stops_at_need = True
+        self._routes = BaselineRoutes(yard)
         self._to_come = deque(yard.stays)
         self._home: dict[TrueStay, YardVehicle] = {}
         self._had: dict[TrueStay, Connector] = {}
@@ -80,6 +82,7 @@ class Baseline:
             self._serve()
             yield yard.now
             yard.advance(min(yard.next_change(), yard.end))
+            self._routes.hand_out()
 
     def _serve(self) -> None:
         waiting = self._waiting()

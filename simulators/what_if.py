@@ -117,7 +117,9 @@ def smallest(trials: Iterable[Trial]) -> Trial | None:
             trial.outcome.cost.total,
         )
 
-    return min((trial for trial in trials if trial.outcome.passed), key=size, default=None)
+    passing = [trial for trial in trials if trial.outcome.passed]
+    # A small depot must not pass by leaving out customers that a larger one serves.
+    return min(passing, key=lambda t: (len(t.outcome.unserved), *size(t)), default=None)
 
 
 def closest(trials: Iterable[Trial]) -> Trial:

@@ -5,7 +5,7 @@ from typing import Any
 
 from adapters.files.plan_json import cost_document
 from adapters.mqtt.outbound import alert_document
-from adapters.outcome import Breach, Outcome, StayOutcome, Trial
+from adapters.outcome import Breach, Outcome, StayOutcome, Trial, Trip
 from planner.calendar import iso_text
 from planner.site import Site
 
@@ -57,6 +57,9 @@ def outcome_document(site: Site, outcome: Outcome) -> dict[str, Any]:
         "stays": [_stay_document(site, stay) for stay in outcome.stays],
         **_figures(outcome),
         "breaches": [_breach_document(site, breach) for breach in outcome.breaches],
+        "routes": [_trip_document(site, trip) for trip in outcome.trips],
+        "unserved": [each.customer for each in outcome.unserved],
+        "unserved_reasons": {each.customer: each.reason for each in outcome.unserved},
     }
 
 
@@ -65,6 +68,7 @@ def _figures(outcome: Outcome) -> dict[str, Any]:
         "ready": len(outcome.stays) - len(outcome.misses),
         "short": len(outcome.misses),
         "missing_kwh": round(outcome.missing_kwh, 3),
+        "unserved_customers": len(outcome.unserved),
         "energy_kwh": round(outcome.energy_kwh, 3),
         "peak_kw": round(outcome.peak_kw, 3),
         "limit_breaches": outcome.limit_breaches,
@@ -93,4 +97,17 @@ def _breach_document(site: Site, breach: Breach) -> dict[str, Any]:
         "until": iso_text(breach.until, site.zone),
         "limit_kw": breach.limit_kw,
         "worst_kw": round(breach.worst_kw, 3),
+    }
+
+
+def _trip_document(site: Site, trip: Trip) -> dict[str, Any]:
+    figures = ("km", "public_kwh", "public_cost", "return_kwh")
+    return {
+        "vehicle": trip.vehicle,
+        "departure": iso_text(trip.departure, site.zone),
+        "return": None if trip.stranded_before else iso_text(trip.ended, site.zone),
+        "customers": list(trip.served),
+        "late": list(trip.late),
+        **{name: round(getattr(trip, name), 3) for name in figures},
+        "stranded_before": trip.stranded_before,
     }

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from adapters.outcome import Breach, Outcome
-from adapters.web.wording import Words, count, duration, kw, kwh
+from adapters.web.wording import Words, count, duration, kw, kwh, sentence
 from planner.calendar import MINUTE
 from planner.site import Site
 
@@ -31,6 +31,9 @@ def print_troubles(console: Console, site: Site, outcome: Outcome) -> None:
     words = Words(site)
     if outcome.misses:
         _print_section(console, "Left short", _misses(words, outcome))
+    if outcome.unserved:
+        reasons = ((each.customer, sentence(each.reason)) for each in outcome.unserved)
+        _print_section(console, "Not served", reasons)
     if outcome.breaches:
         _print_section(console, "Over a limit", _breaches(words, outcome))
     if outcome.alerts:
@@ -64,15 +67,33 @@ def _verdicts(words: Words, outcome: Outcome, baseline: Outcome) -> Iterator[Tex
         yield Text(f"{len(outcome.misses):,} of {stays} ended short, by {missing} in all.", "red")
     elif outcome.stays:
         yield Text("Every vehicle left ready.", "green")
+    if outcome.trips or outcome.unserved:
+        late = sum(len(trip.late) for trip in outcome.trips)
+        text = f"{_service(outcome)} customers were served" + f", {late:,} of them late" * bool(
+            late
+        )
+        yield Text(f"{text}.", "red" if late or outcome.unserved else "green")
     if outcome.limit_breaches:
         yield Text(f"A limit was broken {count(outcome.limit_breaches, 'time')}.", "red")
     else:
         yield Text(f"The grid limit of {kw(words.site.grid_limit_kw)} held.", "green")
-    saving = baseline.bill - outcome.bill
-    if abs(saving) >= 0.005:
-        share = f" ({abs(saving) / baseline.bill:.0%})" if baseline.bill > 0 else ""
-        way = "less" if saving > 0 else "more"
-        yield Text(f"Electricity cost {words.money(abs(saving))}{share} {way} than the baseline's.")
+    yield from _saving(words, "Electricity at the depot", outcome.bill, baseline.bill)
+    if outcome.trips:
+        ours, theirs = (each.cost.total - each.cost.unserved for each in (outcome, baseline))
+        aside = ", unserved customers aside," * bool(outcome.unserved or baseline.unserved)
+        yield from _saving(words, f"Everything together{aside}", ours, theirs)
+
+
+def _saving(words: Words, subject: str, ours: float, theirs: float) -> Iterator[Text]:
+    if (gap := abs(theirs - ours)) >= 0.005:
+        share = f" ({gap / theirs:.0%})" if theirs > 0 else ""
+        way = "less" if ours < theirs else "more"
+        yield Text(f"{subject} cost {words.money(gap)}{share} {way} than in the baseline.")
+
+
+def _service(outcome: Outcome) -> str:
+    served = sum(len(trip.served) for trip in outcome.trips)
+    return f"{served:,} of {served + len(outcome.unserved):,}"
 
 
 def _comparison(words: Words, outcome: Outcome, baseline: Outcome) -> Table:
@@ -93,6 +114,11 @@ def _comparison(words: Words, outcome: Outcome, baseline: Outcome) -> Table:
     row("Charged", lambda each: kwh(each.energy_kwh))
     row("Site peak", lambda each: kw(each.peak_kw))
     row("Crew tasks", lambda each: f"{each.swaps:,}")
+    if outcome.trips or baseline.trips:
+        row("Customers served", _service)
+        row("Routes", lambda each: f"{len(each.trips):,}")
+        row("Driven", lambda each: f"{sum(trip.km for trip in each.trips):,.0f} km")
+        row("Bought on the road", lambda each: kwh(sum(trip.public_kwh for trip in each.trips)))
     table.add_row()
     money("Energy", lambda each: each.cost.depot_energy)
     money("Demand charge", lambda each: each.cost.demand)

@@ -36,6 +36,7 @@ _DIMENSIONS: dict[str, Callable[[Trial], str]] = {
 _FIGURES: dict[str, Callable[[Trial], str]] = {
     "Ready": lambda trial: readiness(trial.outcome),
     "Short": lambda trial: kwh(trial.outcome.missing_kwh) if trial.outcome.misses else "",
+    "Unserved": lambda trial: str(len(trial.outcome.unserved) or ""),
     "Breaches": lambda trial: str(trial.outcome.limit_breaches or ""),
     "Swaps": lambda trial: f"{trial.outcome.swaps:,}",
     "Peak": lambda trial: kw(trial.outcome.peak_kw),

@@ -5,21 +5,24 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from adapters.outcome import Outcome, StayOutcome
-from agent.commands import Command, KeepRecord, PublishAlert, Replan
+from agent.commands import Command, KeepRecord, PublishAlert, Replan, Reroute
 from agent.core.step import step
-from agent.events import Event, PlanFailed, PlanReady
+from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady
 from agent.records import Alert, ChargingRecord
-from agent.replanning import carry_out
+from agent.replanning import carry_out, search_routes
 from agent.state import empty_depot
 from planner.budget import Budget
 from planner.calendar import MINUTE, clock_text, floor_to
 from planner.problem import Problem
+from planner.routing.route import Unserved
 from planner.site import Site
+from simulators.yard.dispatch import NOT_GIVEN
 
 # Each search starts from the last plan and a night has dozens, so a small budget goes far.
 MOST_WORK, LEAST_WORK = 0.1, 0.005
 # The core gives a charger this long to start by itself.
 _SOON = timedelta(seconds=5)
+_STOPPED = "the scenario has stopped it"
 
 
 class Central:
@@ -28,6 +31,7 @@ class Central:
         self.planner_is_up = True
         self.records: dict[int, ChargingRecord] = {}
         self._alerts: dict[tuple[str, str, datetime], Alert] = {}
+        self._unserved_reasons: dict[str, str] = {}
         self._planned_kw: dict[datetime, float] = {}
 
     def decide(self, events: Sequence[Event]) -> tuple[list[Command], list[Event]]:
@@ -38,6 +42,8 @@ class Central:
             match command:
                 case Replan():
                     answers.append(self._plan(command))
+                case Reroute():
+                    answers.append(self._route(command))
                 case KeepRecord(record=record):
                     self.records[record.transaction_id] = record
                 case PublishAlert(alert=alert, cleared=False):
@@ -50,14 +56,21 @@ class Central:
 
     def _plan(self, replan: Replan) -> Event:
         if not self.planner_is_up:
-            return PlanFailed(self.depot.now, replan.ticket, "the scenario has stopped it")
+            return PlanFailed(self.depot.now, replan.ticket, _STOPPED)
         return PlanReady(self.depot.now, replan.ticket, carry_out(replan, _budget(replan.problem)))
+
+    def _route(self, job: Reroute) -> Event:
+        if not self.planner_is_up:
+            return RoutesFailed(self.depot.now, job.ticket, _STOPPED)
+        day_plan = search_routes(job, Budget(job.usual_work))
+        self._unserved_reasons |= {each.customer: each.reason for each in day_plan.unserved}
+        return RoutesReady(self.depot.now, job.ticket, day_plan)
 
     def next_tick(self) -> datetime:
         """The live agent ticks every few seconds. These are the ticks that can matter."""
         depot, now = self.depot, self.depot.now
         ticks = [floor_to(now, depot.site.slot) + depot.site.slot]
-        pending = depot.planning.fault is not None
+        pending = depot.planning.fault is not None or depot.routing.fault is not None
         if depot.tasks:
             ticks.append(depot.tasks[0].move.at)
             pending |= depot.tasks[0].move.at <= now
@@ -79,7 +92,13 @@ class Central:
             for window in outcome.windows
         )
         stays = tuple(stay if stay.ready else self._with_warning(stay) for stay in outcome.stays)
-        return replace(outcome, stays=stays, windows=windows, alerts=tuple(self._alerts.values()))
+        unserved, alerts = tuple(map(self._explained, outcome.unserved)), self._alerts.values()
+        return replace(outcome, stays=stays, windows=windows, unserved=unserved, alerts=(*alerts,))
+
+    def _explained(self, unserved: Unserved) -> Unserved:
+        if unserved.reason != NOT_GIVEN:
+            return unserved
+        return replace(unserved, reason=self._unserved_reasons.get(unserved.customer, NOT_GIVEN))
 
     def _with_warning(self, stay: StayOutcome) -> StayOutcome:
         for kind, subject, since in self._alerts:

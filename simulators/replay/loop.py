@@ -10,7 +10,7 @@ from adapters.mqtt.outbound import encode, task_document
 from adapters.ocpp.link import links_for
 from adapters.outcome import Outcome
 from adapters.settings import Settings
-from agent.commands import Command, PublishTasks, SetDefault, SetLease, StartRemotely
+from agent.commands import Command, PublishRoutes, PublishTasks, SetDefault, SetLease, StartRemotely
 from agent.events import Event, HealthChanged, Metered, MeterRead, SocReported, Started, Tick
 from simulators.charger.quirks import Quirk
 from simulators.replay.central import Central
@@ -18,6 +18,7 @@ from simulators.replay.wire import Wire
 from simulators.scenario import Scenario
 from simulators.yard.depot import SimulatedYard
 from simulators.yard.habits import span_at
+from simulators.yard.speech import route_payload
 
 # Chargers that follow their limits have little to tell between two slots.
 METER_SECONDS = 900
@@ -155,6 +156,15 @@ class Replay:
                 self._wires_due[command.connector.charger] = now
             elif isinstance(command, PublishTasks):
                 self._publish_tasks()
+            elif isinstance(command, PublishRoutes):
+                self._publish_routes()
+
+    def _publish_routes(self) -> None:
+        site, deliveries = self._settings.site, self.central.depot.deliveries
+        for vehicle in site.vehicle_by_id if self.broker_is_up else ():
+            route = deliveries and deliveries.route_of(vehicle)
+            payload = route_payload(site, deliveries.orders, route) if deliveries and route else b""
+            self.yard.hear_route(vehicle, payload)
 
     def _publish_tasks(self) -> None:
         site = self._settings.site
@@ -173,6 +183,7 @@ class Replay:
             fault = None if self.broker_is_up else "The broker cannot be reached."
             self._events.append(HealthChanged(now, "broker", fault))
             self._publish_tasks()
+            self._publish_routes()
         self.yard.unguided = not (self.agent_is_up and self.broker_is_up)
 
     def _start_or_kill(self, now: datetime) -> None:

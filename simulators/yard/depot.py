@@ -7,9 +7,8 @@ from datetime import datetime
 from functools import partial
 
 from adapters.mqtt.message import Message
-from adapters.outcome import Outcome, StayOutcome
+from adapters.outcome import Outcome
 from agent import events
-from agent.records import ChargingRecord
 from planner.calendar import EPOCH
 from planner.plan import Cost
 from planner.problem import Limit, Move
@@ -17,13 +16,14 @@ from planner.site import Site
 from simulators.yard.bays import Bays
 from simulators.yard.building import Building
 from simulators.yard.crew import Crew
+from simulators.yard.dispatch import Dispatch
 from simulators.yard.habits import PERFECT, Habits
+from simulators.yard.judging import judged
 from simulators.yard.meters import Meters, demand_cost
-from simulators.yard.misses import explain_miss
 from simulators.yard.outlet import Outlet
 from simulators.yard.script import TrueStay, read_script
 from simulators.yard.sensors import Sensors
-from simulators.yard.speech import read_tasks, spoken
+from simulators.yard.speech import read_route, read_tasks, spoken
 from simulators.yard.vehicle import DRIVER_WAITS, YardVehicle
 
 # When, its rank among what happens in the same instant, and what happens.
@@ -56,6 +56,7 @@ class SimulatedYard:
         }
         self.bays = Bays(site, outlets)
         self.crew = Crew(site, habits, self.bays, self.vehicles)
+        self.dispatch = Dispatch(site, script.stays, script.site_events)
         # With no agent to ask, a driver who parks takes any free connector.
         self.unguided = False
         self._habits = habits
@@ -68,7 +69,7 @@ class SimulatedYard:
         cues = [cue for stay in script.stays for cue in self._cues_of(stay)]
         cues += [(e.at, _LATER, partial(self._change_site, e)) for e in script.site_events]
         self._cues = deque(sorted(cues, key=lambda cue: cue[:2]))
-        self._departure_kwh: dict[TrueStay, float] = {}
+        self.departure_kwh: dict[TrueStay, float] = {}
 
     @property
     def charging_kw(self) -> float:
@@ -114,19 +115,23 @@ class SimulatedYard:
     def follow(self, tasks: Mapping[int, Move]) -> None:
         self.crew.hear(self.now, tasks)
 
+    def hear_route(self, vehicle: str, payload: bytes) -> None:
+        """A vehicle drives the last route that it hears of. An empty payload takes it back."""
+        if payload:
+            self.dispatch.give(self.now, vehicle, *read_route(payload))
+        else:
+            self.dispatch.take_back(self.now, vehicle)
+
     def outcome(self) -> Outcome:
         """How it has gone so far. A stay counts once it has ended."""
         sessions, windows = self.bays.records(self.now), self._meters.windows(self.building_kw)
-        ended = self._departure_kwh.items()
-        stays = tuple(self._judge(stay, kwh, sessions) for stay, kwh in ended)
         cost = Cost(
             depot_energy=sum(session.energy_cost for session in sessions),
             demand=demand_cost(self._meters.tariff, self.site.base_load, windows),
             plug_ins=len(sessions) * self.site.yard.plug_in_cost,
-            shortfall=sum(s.shortfall_price * max(0.0, s.required_kwh - kwh) for s, kwh in ended),
         )
-        return Outcome(
-            stays,
+        metered = Outcome(
+            (),
             sessions,
             windows,
             energy_kwh=sum(session.energy_kwh for session in sessions),
@@ -138,24 +143,7 @@ class SimulatedYard:
             draws=self.bays.draws(),
             notes=tuple(self.notes),
         )
-
-    def _judge(self, stay: TrueStay, kwh: float, sessions: Sequence[ChargingRecord]) -> StayOutcome:
-        name = stay.vehicle.id
-        judged = StayOutcome(
-            name,
-            stay.arrival,
-            stay.departure,
-            stay.arrival_kwh,
-            stay.required_kwh,
-            kwh,
-            tuple(stay.away),
-        )
-        if judged.ready:
-            return judged
-        own = [
-            s for s in sessions if s.vehicle == name and stay.arrival <= s.started < stay.departure
-        ]
-        return replace(judged, reason=explain_miss(self.site, stay, judged.missing_kwh, own))
+        return judged(self.site, metered, self.departure_kwh, self.dispatch)
 
     def _flow_until(self, end: datetime) -> None:
         if end > self.now:
@@ -224,7 +212,7 @@ class SimulatedYard:
     def _depart(self, vehicle: YardVehicle, stay: TrueStay) -> None:
         self._drive_off(vehicle)
         vehicle.stay = None
-        self._departure_kwh[stay] = vehicle.stored_kwh
+        self.departure_kwh[stay] = vehicle.stored_kwh
 
     def _change_site(self, event: events.Event) -> None:
         match event:

@@ -33,6 +33,8 @@ class TrueStay:
     arrival_kwh: float
     required_kwh: float
     shortfall_price: float
+    # The need that a message stated, as opposed to one that is assumed.
+    told_kwh: float = 0.0
     away: list[Span] = field(default_factory=list)
     # When the record shows that it held less than ever before in this stay, and by how much.
     losses: list[tuple[datetime, float]] = field(default_factory=list)
@@ -45,7 +47,7 @@ class Script:
     stays: list[TrueStay] = field(default_factory=list)
     # What the agent is to hear, in order.
     lines: list[Message] = field(default_factory=list)
-    # Limits, prices and chargers taken out of service, in order.
+    # Limits, prices, orders and chargers taken out of service, in order.
     site_events: list[events.Event] = field(default_factory=list)
     meter_readings: list[events.MeterRead] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -200,7 +202,7 @@ class _ScriptWriter:
         if news.departure is not None and news.departure > stay.arrival:
             stay.due = news.departure
         if news.required_kwh is not None:
-            stay.required_kwh = news.required_kwh
+            stay.required_kwh = stay.told_kwh = news.required_kwh
         if not isinstance(news, events.NeedChanged) and news.shortfall_price is not None:
             stay.shortfall_price = news.shortfall_price
 

@@ -1,14 +1,18 @@
 """The yard talks to the agent as real things do: in MQTT messages."""
 
-from datetime import UTC
+from datetime import UTC, datetime
 
 from pydantic import AwareDatetime, BaseModel, TypeAdapter
 
+from adapters.files.route_export import route_document
 from adapters.mqtt.message import Message
-from adapters.mqtt.outbound import message_for
+from adapters.mqtt.outbound import encode, message_for
 from agent.events import Event
 from planner.problem import Move
+from planner.routing.orders import Orders
+from planner.routing.route import Route
 from planner.site import Connector, Site
+from simulators.yard.driving import Waypoint
 
 
 class _Task(BaseModel):
@@ -25,6 +29,21 @@ class _Task(BaseModel):
         return Move(self.at.astimezone(UTC), connector, self.unplug, self.plug_in, self.by_driver)
 
 
+class _Stop(BaseModel):
+    id: str
+    kind: str
+    arrival_kwh: float
+    charge_kwh: float
+
+    def waypoint(self) -> Waypoint:
+        return Waypoint(self.id, self.charge_kwh, self.arrival_kwh + self.charge_kwh)
+
+
+class _Route(BaseModel):
+    departure: AwareDatetime
+    stops: list[_Stop]
+
+
 _TASKS = TypeAdapter(list[_Task])
 
 
@@ -38,3 +57,13 @@ def read_tasks(site: Site, payload: bytes) -> dict[int, Move]:
     """The moves in the `tasks` document, by id, but for any at connectors that are not here."""
     moves = {task.id: task.move() for task in _TASKS.validate_json(payload or b"[]")}
     return {id: move for id, move in moves.items() if move.connector in site.connectors}
+
+
+def read_route(payload: bytes) -> tuple[datetime, tuple[Waypoint, ...]]:
+    """A vehicle's `route` document: when it is to leave, and its stops."""
+    route = _Route.model_validate_json(payload)
+    return route.departure, tuple(stop.waypoint() for stop in route.stops if stop.kind != "depot")
+
+
+def route_payload(site: Site, orders: Orders, route: Route) -> bytes:
+    return encode(route_document(site, orders, route), site.zone)
