@@ -115,7 +115,7 @@ class _Choices:
             a[vehicle] for a in (self.minimum_kwh, self.need_kwh, night.shortfall_price)
         )
         worthwhile = np.minimum((step_kwh * (price < worth[:, None])).sum(axis=1), need)
-        paid_to_take = np.minimum((step_kwh * (price < 0)).sum(axis=1), night.room_kwh[vehicle])
+        paid_to_take = np.minimum((step_kwh * (price < 0)).sum(axis=1), night.offered_kwh[vehicle])
         bought = np.maximum(np.maximum(worthwhile, paid_to_take), minimum)
         before = np.cumsum(step_kwh, axis=1) - step_kwh
         energy = (np.clip(bought[:, None] - before, 0.0, step_kwh) * price).sum(axis=1)

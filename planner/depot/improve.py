@@ -59,7 +59,7 @@ class Effort:
 def improve(
     brief: Brief, pins: Sequence[Pin], best: Powered, effort: Effort, stages: Stage
 ) -> Powered:
-    if effort.spent or brief.leaves_no_choice(best):
+    if effort.spent or not len(brief.needy) or brief.leaves_no_choice(best):
         return best
     pooled = brief.pooled if Stage.POOLING in stages else None
     floor = (

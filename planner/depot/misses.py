@@ -68,7 +68,8 @@ class _Case:
         could = np.minimum(self.unused_kw, schedule.spare_kw[self.slots]) > NOTICEABLE_KW
         if schedule.excluded[n] or not could.any() or self._tapers():
             return None
-        top_up = f"a public top-up at {self.stay.shortfall_price:g} {night.problem.site.tariff.currency} a kWh"
+        currency = night.problem.site.tariff.currency
+        top_up = f"a public top-up at {self.stay.shortfall_price:g} {currency} a kWh"
         cure = f"raise its minimum, or {self.public}"
         if (price[self.slots[could]] >= worth).any():
             return Miss(f"the hours that are left cost more than {top_up}", cure)

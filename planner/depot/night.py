@@ -15,6 +15,9 @@ from planner.depot.timeline import HOUR, MINUTE, TICK, Flags, Floats, Ints, Time
 from planner.problem import Problem, Stay
 from planner.site import Connector, Vehicle
 
+# Less than this is rounding, not a shortage.
+TOLERANCE_KWH = 0.005
+
 
 class Parking(NamedTuple):
     """An unbroken part of a stay: yard work ends one and begins the next (eq. 3)."""
@@ -91,6 +94,21 @@ class Night:
         hours = np.zeros((len(self.vehicles), len(self.time.step_slot)))
         np.add.at(hours, self.parking_table[:, 0], self.parked_hours)
         return hours
+
+    @cached_property
+    def offered_kwh(self) -> Floats:
+        """By vehicle: the most that it may be offered, which is its room as a rule.
+
+        One that is plugged in and all but full may have a last slot at the least current, and
+        its battery ends that. Otherwise a plan made in that slot would leave it short.
+        """
+        offered_kwh = self.room_kwh.copy()
+        for visit in self.ongoing:
+            n = self.parkings[visit.parking].vehicle
+            last_kwh = self.least_kw[n, visit.connector] * self.time.slot / HOUR
+            if TOLERANCE_KWH < self.need_kwh[n] <= self.room_kwh[n] < last_kwh:
+                offered_kwh[n] = last_kwh
+        return offered_kwh
 
     @cached_property
     def places(self) -> int:

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.depot.bound import Prices, supply_kw
-from planner.depot.night import Night
+from planner.depot.night import TOLERANCE_KWH, Night
 from planner.depot.power import add_needs
 from planner.depot.programme import Programme
-from planner.depot.schedule import TOLERANCE_KWH
 from planner.depot.stakes import Stakes
 from planner.depot.timeline import Floats, totals
 
@@ -29,7 +28,7 @@ def pool(night: Night, stakes: Stakes) -> Pooled | None:
     most_kwh = night.stay_hours * night.best_kw[:, None]
     vehicle, step = np.nonzero(most_kwh)
     energy = lp.add_columns(stakes.kwh_price[vehicle, step], most_kwh[vehicle, step])
-    add_needs(lp, night, stakes, vehicle, 1.0, night.room_kwh)
+    add_needs(lp, night, stakes, vehicle, 1.0)
 
     supply = lp.add_rows(supply_kw(night) * time.step_hours)
     lp.put(supply[step], energy, 1.0)

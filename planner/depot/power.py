@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planner.depot.bound import Prices
-from planner.depot.night import Night, Visit
+from planner.depot.night import TOLERANCE_KWH, Night, Visit
 from planner.depot.programme import Optimum, Programme, WarmSolver
-from planner.depot.schedule import TOLERANCE_KWH, Cells, Schedule, uncontrolled_kw
+from planner.depot.schedule import Cells, Schedule, uncontrolled_kw
 from planner.depot.stakes import Stakes
 from planner.depot.timeline import Floats, Ints, spread, totals
 
@@ -35,9 +35,7 @@ def set_power(night: Night, stakes: Stakes, visits: Sequence[Visit]) -> Powered:
     return _PowerProgramme(night, stakes, cells).solve()
 
 
-def add_needs(
-    lp: Programme, night: Night, stakes: Stakes, vehicle: Ints, kwh: ArrayLike, room_kwh: Floats
-) -> Ints:
+def add_needs(lp: Programme, night: Night, stakes: Stakes, vehicle: Ints, kwh: ArrayLike) -> Ints:
     """Eq. 5, where each of the first columns gives `kwh` to `vehicle`.
 
     Returns the columns that hold how far each vehicle is under its minimum.
@@ -49,7 +47,7 @@ def add_needs(
     lp.put(needs[vehicle], charging, np.negative(kwh))
     lp.put(needs, short, -1.0)
     lp.put(needs, under, -1.0)
-    lp.put(lp.add_rows(room_kwh)[vehicle], charging, kwh)
+    lp.put(lp.add_rows(night.offered_kwh)[vehicle], charging, kwh)
     return under
 
 
@@ -61,9 +59,8 @@ class _PowerProgramme:
         self.most_kw = night.most_kw[cells.vehicle, cells.connector]
         self.least_kw = np.minimum(night.least_kw[cells.vehicle, cells.connector], self.most_kw)
         self.controlled = ~night.uncontrolled[cells.connector]
-        room_kwh = self._room_kwh()
-        self._add_powers(room_kwh)
-        self._add_needs(room_kwh)
+        self._add_powers()
+        self._add_needs()
         self._add_limits()
         self._add_peaks()
         last_capacity = len(self.lp.limit)
@@ -73,31 +70,22 @@ class _PowerProgramme:
         rows = np.arange(len(self.lp.limit))
         self.capacities = (rows >= len(night.vehicles)) & (rows < last_capacity)
 
-    def _add_powers(self, room_kwh: Floats) -> None:
+    def _add_powers(self) -> None:
         cells = self.cells
         piece_price = self.stakes.kwh_price[cells.piece_vehicle, cells.piece_step]
         cost = totals(cells.piece_cell, piece_price * cells.piece_hours, len(cells))
         forced_kw = uncontrolled_kw(self.night, cells)
-        fits = self.least_kw * cells.hours <= room_kwh[cells.vehicle]
+        fits = self.least_kw * cells.hours <= self.night.offered_kwh[cells.vehicle]
         self.lp.add_columns(
             cost, np.where(self.controlled, self.most_kw * fits, forced_kw), forced_kw
         )
 
-    def _add_needs(self, room_kwh: Floats) -> None:
+    def _add_needs(self) -> None:
         cells, stakes, lp = self.cells, self.stakes, self.lp
-        self.under = add_needs(lp, self.night, stakes, cells.vehicle, cells.hours, room_kwh)
-        alone_kwh = totals(cells.vehicle, lp.upper[: len(cells)] * cells.hours, len(room_kwh))
+        self.under = add_needs(lp, self.night, stakes, cells.vehicle, cells.hours)
+        alone_kwh = totals(cells.vehicle, lp.upper[: len(cells)] * cells.hours, len(stakes.short))
         self.defended = (stakes.minimum_kwh > 0) & (alone_kwh > stakes.minimum_kwh - TOLERANCE_KWH)
         lp.cost[self.under] += DEFENDED * stakes.under * self.defended
-
-    def _room_kwh(self) -> Floats:
-        """A battery all but full ends its last slot itself, so that slot may offer too much."""
-        night, cells = self.night, self.cells
-        room_kwh = night.room_kwh.copy()
-        plugged = np.array([visit.ongoing for visit in cells.visits])[cells.visit]
-        wanting = plugged & self.controlled & (night.need_kwh[cells.vehicle] > TOLERANCE_KWH)
-        np.maximum.at(room_kwh, cells.vehicle[wanting], (self.least_kw * cells.hours)[wanting])
-        return room_kwh
 
     def _add_limits(self) -> None:
         """A row for each feeder at each instant when a different set of cells is running."""
@@ -139,22 +127,37 @@ class _PowerProgramme:
         """A cell's power is no more than the battery still takes at the cell's end."""
         night, cells, lp = self.night, self.cells, self.lp
         for n, vehicle in enumerate(night.vehicles):
-            taper_kwh = vehicle.battery_kwh * (1 - vehicle.taper_from_percent / 100)
-            if taper_kwh <= 0 or not (own := np.flatnonzero(cells.vehicle == n)).size:
+            if (
+                vehicle.taper_from_percent >= 100
+                or not (own := np.flatnonzero(cells.vehicle == n)).size
+            ):
                 continue
-            # No charger offers less than its least current, however little the battery takes.
-            last_kw = max(vehicle.max_kw * vehicle.taper_end_share, self.least_kw[own].max())
-            slope = max(vehicle.max_kw - last_kw, 0.0) * vehicle.efficiency / taper_kwh
-            drawn = lp.add_columns(np.zeros(len(own)), np.inf)
-            sums = lp.add_rows(np.zeros(len(own)))
+            drawn, sums = (
+                lp.add_columns(np.zeros(len(own)), np.inf),
+                lp.add_rows(np.zeros(len(own))),
+            )
             lp.put(sums, own, cells.hours[own])
             lp.put(sums[1:], drawn[:-1], 1.0)
             lp.put(sums, drawn, -1.0)
-            room_kwh = max(night.room_kwh[n], (self.least_kw * cells.hours)[own].max())
+            first_kw, slope = self._taper_line(n, own)
             ordered = self.controlled[own]
-            tapers = lp.add_rows(np.full(ordered.sum(), last_kw + slope * room_kwh))
+            tapers = lp.add_rows(np.full(ordered.sum(), first_kw))
             lp.put(tapers, own[ordered], 1.0)
             lp.put(tapers, drawn[ordered], slope)
+
+    def _taper_line(self, n: int, own: Ints) -> tuple[float, float]:
+        """The taper's power with nothing drawn yet, and its fall for each kWh drawn."""
+        night, vehicle, least_kw = self.night, self.night.vehicles[n], self.least_kw[own].max()
+        taper_kwh = (
+            vehicle.battery_kwh * (1 - vehicle.taper_from_percent / 100) / vehicle.efficiency
+        )
+        begins_kwh = night.room_kwh[n] - taper_kwh
+        slope = vehicle.max_kw * (1 - vehicle.taper_end_share) / taper_kwh
+        # No charger offers less than its least current, so the line must not end below that.
+        ends_kwh = max(night.need_kwh[n], least_kw * self.cells.hours[own].max())
+        if ends_kwh > begins_kwh:
+            slope = min(slope, (vehicle.max_kw - least_kw) / (ends_kwh - begins_kwh))
+        return vehicle.max_kw + slope * begins_kwh, slope
 
     def solve(self) -> Powered:
         night, cells = self.night, self.cells

@@ -1,4 +1,4 @@
-"""What a new plan takes over from the old: the visits that are promised, and the rest as a start."""
+"""What a new plan takes over from the old: the promised visits, and the rest as a start."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

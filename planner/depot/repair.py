@@ -8,11 +8,10 @@ import numpy as np
 
 from planner.depot.allocation import allocate, drop_needless
 from planner.depot.bound import Prices
-from planner.depot.night import Night, Visit
+from planner.depot.night import TOLERANCE_KWH, Night, Visit
 from planner.depot.pooled import Pooled, pool
 from planner.depot.power import Powered, set_power
 from planner.depot.promises import Pin
-from planner.depot.schedule import TOLERANCE_KWH
 from planner.depot.search.board import Board
 from planner.depot.stakes import NEGLIGIBLE_KWH, Stakes
 from planner.depot.timeline import HOUR, Flags, Ints

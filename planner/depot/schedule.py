@@ -8,14 +8,11 @@ from operator import attrgetter
 
 import numpy as np
 
-from planner.depot.night import Night, Visit
+from planner.depot.night import TOLERANCE_KWH, Night, Visit
 from planner.depot.stakes import Stakes
 from planner.depot.timeline import HOUR, Flags, Floats, Ints, cut, totals
 from planner.plan import Cost
 from planner.problem import Move
-
-# Less than this is rounding, not a shortage.
-TOLERANCE_KWH = 0.005
 
 
 class Cells:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.depot.night import Night
-from planner.depot.timeline import HOUR, MINUTE, Floats
+from planner.depot.timeline import HOUR, MINUTE, Flags, Floats
 
 EXCLUSION = 1e7
 UNDER_MINIMUM = 1e3
@@ -57,9 +57,12 @@ def stakes_of(night: Night) -> Stakes:
     rank = _ranks(night)
     seniority = 1 + rank / (1 + rank.sum())
     short = night.shortfall_price + unit * (RANK * rank + 4 * URGENCY * urgent.any() * ~expected)
+    negligible = night.need_kwh < NEGLIGIBLE_KWH
+    plugged = np.array([stay.plugged is not None for stay in stays], dtype=bool)
+    short = np.where(negligible, night.shortfall_price * plugged, short)
     kwh_price = time.price[time.step_slot] + unit * _delay(night, urgent & ~expected)
     return Stakes(
-        minimum_kwh=np.where(expected | (night.need_kwh < NEGLIGIBLE_KWH), 0.0, night.minimum_kwh),
+        minimum_kwh=np.where(expected | negligible, 0.0, night.minimum_kwh),
         exclusion=unit * EXCLUSION * seniority,
         short=short,
         under=unit * UNDER_MINIMUM * seniority + short.max(initial=0.0),
@@ -85,7 +88,7 @@ def _ranks(night: Night) -> Floats:
     return np.array([order.index(own) for own in classes], dtype=float)
 
 
-def _delay(night: Night, urgent: np.ndarray) -> Floats:
+def _delay(night: Night, urgent: Flags) -> Floats:
     """Who leaves first is charged first, which also keeps one plan close to the next."""
     hours = (night.time.step_edges[:-1] - night.time.now) / HOUR
     stay_ends = np.where(night.stay_hours > 0, hours, 0.0).max(axis=1)

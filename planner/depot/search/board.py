@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from planner.depot.night import Night, Visit
+from planner.depot.night import TOLERANCE_KWH, Night, Visit
 from planner.depot.promises import Pin
-from planner.depot.schedule import TOLERANCE_KWH, Schedule
+from planner.depot.schedule import Schedule
 from planner.depot.search import kernels
 from planner.depot.search.layout import empty_queues, unused_supply
 from planner.depot.search.queues import NONE
@@ -66,7 +66,7 @@ class Board:
         return kernels.try_edits(self.queues, self.supply, edit, toll, np.zeros(1))
 
     def anneal(self, focus: Ints, tries: int, heat: float = 0.0, toll: float = 0.0) -> float:
-        margin = MARGIN * self.stakes.handover
+        margin, tries = MARGIN * self.stakes.handover, tries if len(focus) else 0
         return kernels.anneal(self.queues, self.supply, focus, tries, heat, toll, margin)
 
     def try_places(self, seats: Ints, befores: Ints, kwh: float, aim_kwh: float) -> bool:
@@ -79,7 +79,7 @@ class Board:
         return bool(edits.size) and kernels.try_edits(self.queues, self.supply, trials, 0.0, costs)
 
     def try_stretch(self, vehicle: int, aim_kwh: float) -> bool:
-        """Lengthen the vehicle's visits and keep every order, the best of a few ways, if that pays."""
+        """Lengthen the vehicle's visits in the best of a few ways, if that pays."""
         edits = np.zeros((STRETCHES, 1), kernels.EDIT)
         edits["kind"], edits["aim_kwh"] = kernels.STRETCH, aim_kwh
         edits["seat"] = self.vehicles["first_seat"][vehicle]
@@ -150,7 +150,7 @@ class Board:
 
 
 def _beside(pins: Sequence[Pin], visits: Iterable[Visit]) -> list[Visit]:
-    """The visits that no pin stands for, in order of time. A pin stands for the first of its kind."""
+    """The visits in order of time, without those that a pin stands for."""
     pinned = [(pin.visit.parking, pin.visit.connector) for pin in pins]
     loose = []
     for visit in sorted(visits, key=lambda visit: visit.start):

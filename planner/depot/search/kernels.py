@@ -11,9 +11,9 @@ from planner.depot.search.queues import Queues, Records, chance, record, touch, 
 from planner.depot.search.settling import LONGEST_CHAIN, settle
 from planner.depot.timeline import Floats, Ints
 
-# What an edit does with its seat: add it after `before` at the given times; add it there with
-# `kwh` worth of time, and push others aside; drop it; end it at another time; or stretch it, and its
-# vehicle's other visits, to `aim_kwh`.
+# What an edit does with its seat. SEAT adds it after `before` at the given times. SQUEEZE adds it
+# there with `kwh` worth of time, and pushes others aside. DROP takes it out, RETIME ends it at
+# another time, and STRETCH lengthens its vehicle's visits to `aim_kwh`.
 SEAT, SQUEEZE, DROP, RETIME, STRETCH = range(5)
 EDIT = record("kind seat before start end", "kwh aim_kwh share_before")
 MOST_CHANGES_AT_ONCE = 4

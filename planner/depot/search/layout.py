@@ -84,22 +84,17 @@ def with_taper(night: Night, kwh: Floats) -> Floats:
         if vehicle.taper_from_percent < 100 and night.best_kw[n]:
             stored_kwh = night.problem.stays[n].arrival_kwh
             aim_kwh = stored_kwh + kwh[n] * vehicle.efficiency
-            floor_kw = night.least_kw[n].min()
-            longer_kwh[n] += _lost_kwh(
-                vehicle, stored_kwh, aim_kwh, night.best_kw[n], floor_kw, hours
-            )
+            longer_kwh[n] += _lost_kwh(vehicle, stored_kwh, aim_kwh, night.best_kw[n], hours)
     return longer_kwh
 
 
 def _lost_kwh(
-    vehicle: Vehicle, stored_kwh: float, aim_kwh: float, kw: float, floor_kw: float, hours: float
+    vehicle: Vehicle, stored_kwh: float, aim_kwh: float, kw: float, hours: float
 ) -> float:
     """Go back from the aim slot by slot, each at the power that the battery takes at its end."""
     lost_kwh, level_kwh = 0.0, aim_kwh - 1e-9
-    while (
-        level_kwh > stored_kwh
-        and (taken_kw := max(vehicle.accepts_kw(level_kwh), floor_kw, 0.1)) < kw
-    ):
+    while level_kwh > stored_kwh and vehicle.accepts_kw(level_kwh) < kw:
+        taken_kw = max(vehicle.accepts_kw(level_kwh), kw / 20)
         span_hours = min(hours, (level_kwh - stored_kwh) / (taken_kw * vehicle.efficiency))
         lost_kwh += (kw - taken_kw) * span_hours
         level_kwh -= taken_kw * vehicle.efficiency * hours
