@@ -134,7 +134,9 @@ async def staged_night(folder, settings, messages, scenario=None, search_work=0.
         found = _listening(settings, live.mqtt, live.ocpp, live.web)
         async with Telemetry(found).connected() as telemetry:
             await telemetry.await_agent(60)
-            yard = LiveYard(found, telemetry, messages, scenario or Scenario(), clock.now)
+            yard = LiveYard(
+                found, telemetry, messages, scenario or Scenario(), clock.now, meter_seconds=300
+            )
             async with yard.joined():
                 stepper = Stepper(clock, live.agent, yard)
                 yield StagedNight(f"http://{live.web}/", live.agent, yard, stepper.advance_to)

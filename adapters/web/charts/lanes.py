@@ -87,7 +87,11 @@ class Timeline:
         leaves = presence.span.until
         if presence.ready is not None and self._scale.holds(leaves):
             kind = "ready" if presence.ready else "short"
-            how = kind if presence.ready else f"{kwh(presence.missing_kwh)} short"
+            how = (
+                kind
+                if presence.ready or not presence.missing_kwh
+                else f"{kwh(presence.missing_kwh)} short"
+            )
             title = f"leaves {how} at {self._say.clock(leaves)}"
             lane.marks.append(Shape(kind, self._scale.x(leaves), title=title))
             lane.short |= not presence.ready

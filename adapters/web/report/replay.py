@@ -72,7 +72,7 @@ def replay_report(
         baseline_breaches=baseline.limit_breaches,
         span=whole.span if whole else None,
         verdict=_verdict(outcome),
-        short=sorted((s for s in outcome.stays if not s.ready), key=lambda s: -s.missing_kwh),
+        short=sorted(outcome.misses, key=lambda stay: (not stay.stranded, -stay.missing_kwh)),
         overview=_overview(whole, days) if whole and len(days) > 1 else None,
         by_day=len(days) > MOST_DAYS_IN_DETAIL,
         days=days,
@@ -84,7 +84,7 @@ def replay_report(
 def _result(outcome: Outcome) -> Result:
     return Result(
         ready=sum(stay.ready for stay in outcome.stays),
-        missing_kwh=sum(stay.missing_kwh for stay in outcome.stays),
+        missing_kwh=outcome.missing_kwh,
         energy_kwh=outcome.energy_kwh,
         peak_kw=outcome.peak_kw,
         crew_tasks=outcome.swaps,
@@ -94,14 +94,16 @@ def _result(outcome: Outcome) -> Result:
 
 def _verdict(outcome: Outcome) -> Verdict:
     stays = len(outcome.stays)
-    if short := sum(not stay.ready for stay in outcome.stays):
+    if stranded := sum(stay.stranded for stay in outcome.stays):
+        return Verdict("bad", f"{count(stranded, 'vehicle')} ran out on the road")
+    if short := len(outcome.misses):
         return Verdict("bad", f"{short:,} of {count(stays, 'departure')} left short")
     if outcome.limit_breaches:
         often = "once" if outcome.limit_breaches == 1 else f"{outcome.limit_breaches:,} times"
         return Verdict("bad", f"A limit was breached {often}")
     if not stays:
         return Verdict("calm", "No vehicle came and left")
-    return Verdict("good", "Every vehicle left ready")
+    return Verdict("warn" if outcome.unserved else "good", "Every vehicle left ready")
 
 
 def _whole_night(site: Site, outcome: Outcome, baseline: Outcome) -> Night | None:

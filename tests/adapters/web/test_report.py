@@ -1,7 +1,7 @@
 import re
 from dataclasses import replace
 
-from adapters.outcome import Breach, Outcome, StayOutcome
+from adapters.outcome import Breach, Outcome, StayOutcome, Trip
 from adapters.web.report import plan_report, replay_report
 from agent.records import ChargingRecord, PastWindow
 from planner.calendar import DAY, HOUR
@@ -64,6 +64,22 @@ def test_a_breach_is_never_called_a_good_night():
     text = text_of(replay_report(small_site(), outcome, nights(1)))
     assert "A limit was breached once" in text
     assert "112 kW against 100 kW Mon 2 Feb, 20:00, for 5 min" in text
+
+
+def test_a_vehicle_that_ran_out_on_its_route_is_the_headline():
+    outcome = nights(1)
+    trip = Trip("van-1", at("07:00"), at("09:00"), 90, ("shop",), ("shop",), 10, 4, 0, "island")
+    outcome = replace(
+        outcome,
+        stays=(replace(outcome.stays[0], stranded=True),),
+        trips=(trip,),
+        unserved=one_route()[2],
+    )
+    text = text_of(replay_report(small_site(), outcome, nights(1)))
+    assert "1 vehicle ran out on the road" in text
+    assert "07:00 to 09:00 90 km 1, 1 late 10 kWh for $4.00 ran out before island" in text
+    assert "island not served it is out of reach." in text
+    assert "0 kWh short" not in text
 
 
 def test_reports_of_nothing_still_read():
