@@ -13,6 +13,7 @@ from planner.depot.power import Powered
 from planner.depot.promises import Pin
 from planner.depot.repair import Brief, objective
 from planner.depot.search.board import Board
+from planner.depot.timeline import Floats
 
 # Work is counted in changes tried. An LP counts for as many as take the same time.
 TRIES_PER_WORK = 250_000
@@ -22,8 +23,11 @@ TRIES_BETWEEN_LOOKS = 1000
 # Times the square of the fleet. A small depot gains most from many rounds, a large from one long.
 ROUND_TRIES = 600
 FRUITLESS_ROUNDS = 12
+# For each vehicle, where the cost is as low as it can be from the start.
+TIDY_TRIES = 200
 # In handovers: how much worse a change may typically be, at a round's start and at its end.
 FIRST_HEAT, LAST_HEAT = 0.8, 0.03
+NO_HEAT = 1e-6
 # The share of a round, and of a deadline, that is left when cooling ends.
 POLISH_SHARE = 0.08
 NEGLIGIBLE_GAP = 0.001
@@ -67,15 +71,14 @@ def improve(
     )
     random, fruitless, rounds = np.random.default_rng(brief.seed % 2**63), 0, 0
     while fruitless < FRUITLESS_ROUNDS and not effort.spent and not _near(best, floor):
-        seed = int(random.integers(2**62))
-        board = Board(brief.night, brief.stakes, pins, best.schedule.visits, seed)
         # The pooled peaks may be out of a real plan's reach, so rounds take turns.
-        board.aim_at(pooled.peaks_kw if pooled and rounds % 2 == 0 else best.schedule.peaks_kw)
-        found = _Round(brief, board, effort, stages, random).run()
+        peaks_kw = pooled.peaks_kw if pooled and rounds % 2 == 0 else best.schedule.peaks_kw
+        found = _Round(brief, pins, best, effort, stages, random).run(peaks_kw)
         gain = objective(best) - objective(found)
         fruitless = 0 if gain > brief.stakes.crew_task else fruitless + 1
         best, rounds = min(best, found, key=objective), rounds + 1
-    return best
+    # Even a plan that costs the least may not yet charge the earliest.
+    return best if rounds else _Round(brief, pins, best, effort, stages, random).tidy(best)
 
 
 def _near(best: Powered, floor: float) -> bool:
@@ -86,25 +89,39 @@ def _near(best: Powered, floor: float) -> bool:
 
 class _Round:
     def __init__(
-        self, brief: Brief, board: Board, effort: Effort, stages: Stage, random: np.random.Generator
+        self,
+        brief: Brief,
+        pins: Sequence[Pin],
+        start: Powered,
+        effort: Effort,
+        stages: Stage,
+        random: np.random.Generator,
     ) -> None:
-        self.brief, self.board, self.effort = brief, board, effort
-        self.stages, self.random = stages, random
-        self.tries = min(effort.tries, ROUND_TRIES * max(len(brief.needy), 2) ** 2)
+        self.brief, self.effort, self.stages, self.random = brief, effort, stages, random
+        seed = int(random.integers(2**62))
+        self.board = Board(brief.night, brief.stakes, pins, start.schedule.visits, seed)
+        self.tries = min(effort.tries, ROUND_TRIES * max(len(brief.needy), 4) ** 2)
 
-    def run(self) -> Powered:
-        until, last_heat = self.effort.until, LAST_HEAT * self.brief.stakes.handover
-        first_heat = FIRST_HEAT * self.brief.stakes.handover
-        self._cool(1 - POLISH_SHARE, until * (1 - POLISH_SHARE), first_heat, last_heat)
-        first = self._powered()
-        if self.effort.budget.expired():
-            return first
-        # The LP shares power out better than the fitness, which opens up a few more changes.
-        self.board.adopt(first.schedule)
-        self._cool(POLISH_SHARE, until * (1 - POLISH_SHARE / 3), last_heat, last_heat / 30)
+    def run(self, peaks_kw: Floats) -> Powered:
+        handover, until = self.brief.stakes.handover, self.effort.until * (1 - POLISH_SHARE)
+        self.board.aim_at(peaks_kw)
+        self._cool(1 - POLISH_SHARE, until, FIRST_HEAT * handover, LAST_HEAT * handover)
+        found = self._powered()
+        return found if self.effort.budget.expired() else self._polish(found, LAST_HEAT * handover)
+
+    def tidy(self, start: Powered) -> Powered:
+        self.tries = min(self.tries, TIDY_TRIES * len(self.brief.needy) / POLISH_SHARE)
+        same = tuple(self.board.visits()) == start.schedule.visits
+        return self._polish(start, NO_HEAT * self.brief.stakes.handover) if same else start
+
+    def _polish(self, found: Powered, heat: float) -> Powered:
+        """The LP shares power out better than the fitness, which opens up a few more changes."""
+        until = self.effort.until * (1 - POLISH_SHARE / 3)
+        self.board.adopt(found.schedule)
+        self._cool(POLISH_SHARE, until, heat, NO_HEAT * self.brief.stakes.handover)
         if Stage.WOLVES in self.stages:
             self._hunt()
-        return min(first, self._powered(), key=objective)
+        return min(found, self._powered(), key=objective)
 
     def _cool(self, share: float, until: float, first_heat: float, last_heat: float) -> None:
         """Anneal by the count of tries, or by the clock if that runs ahead."""

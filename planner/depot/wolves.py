@@ -22,6 +22,7 @@ def hunting_grounds(board: Board, random: np.random.Generator) -> list[Ints]:
     """The seats that end in a handover, split by queue into groups of a few queues."""
     used = board.in_use()
     handovers = used[board.seats["after"][used] < board.queues.first_post]
+    handovers = handovers[np.argsort(board.seats[["connector", "start"]][handovers])]
     connectors = board.seats["connector"][handovers]
     queues = random.permutation(np.unique(connectors))
     groups = (queues[n : n + QUEUES_HUNTED] for n in range(0, len(queues), QUEUES_HUNTED))
