@@ -2,14 +2,16 @@
 
 import json
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 
 from adapters.errors import BadInput
 from adapters.files.plan_json import cost_document, plan_document
 from adapters.files.route_export import day_plan_document, routes_csv, routes_geojson
-from depotwatt.searching import day_work, search_budget, warm_up_routing
+from depotwatt.searching import day_work, search_budget, under_way, warm_up_routing
 from depotwatt.terminal.plan import print_plan
 from depotwatt.terminal.routes import print_day_plan
 from planner.depot.baseline import baseline_plan
@@ -45,13 +47,20 @@ class Request:
             )
 
 
+def plan_document_for(
+    problem: Problem, orders: Orders | None, seconds: float | None, seed: int, baseline: bool
+) -> dict[str, Any]:
+    """What `depotwatt plan --json` prints. It prints nothing itself."""
+    if orders is None:
+        return plan_document(problem.site, _search_night(problem, seconds, seed, baseline))
+    plan = _search_day(problem, orders, seconds, seed, baseline)
+    return day_plan_document(problem.site, orders, plan)
+
+
 def show_night(problem: Problem, request: Request) -> None:
-    plan, baseline = baseline_plan(problem), None
-    if not request.baseline:
-        warm_up()
-        work = max(1.0, len(problem.stays) / 12)
-        with search_budget(request.seconds, work, "Planning the night") as budget:
-            plan, baseline = plan_depot(problem, budget, request.seed), plan
+    with under_way("Planning the night"):
+        plan = _search_night(problem, request.seconds, request.seed, request.baseline)
+    baseline = None if request.baseline else baseline_plan(problem)
     if request.as_json:
         print(json.dumps(plan_document(problem.site, plan), indent=1))
     else:
@@ -61,11 +70,14 @@ def show_night(problem: Problem, request: Request) -> None:
 
 
 def show_day(problem: Problem, orders: Orders, request: Request) -> None:
-    warm_up()
     warm_up_routing()
-    site, plan = problem.site, _search_day(problem, orders, request, request.baseline)
+    site, search = (
+        problem.site,
+        partial(_search_day, problem, orders, request.seconds, request.seed),
+    )
     compare = (request.compare or request.report) and not request.baseline
-    baseline = _search_day(problem, orders, request, baseline=True) if compare else None
+    with under_way("Planning the routes and the night"):
+        plan, baseline = search(request.baseline), search(baseline=True) if compare else None
     if request.as_json:
         compared = {"baseline": {"cost": cost_document(baseline.cost)}} if baseline else {}
         print(json.dumps(day_plan_document(site, orders, plan) | compared, indent=1))
@@ -79,12 +91,24 @@ def show_day(problem: Problem, orders: Orders, request: Request) -> None:
         _write_report(request.report, problem, plan, baseline, orders)
 
 
-def _search_day(problem: Problem, orders: Orders, request: Request, baseline: bool) -> DayPlan:
-    work = day_work(len(orders.customers), len(problem.stays))
-    title = "Planning the baseline" if baseline else "Planning the routes and the night"
-    with search_budget(request.seconds, work, title) as budget:
-        search = baseline_day if baseline else plan_day
-        return search(problem, orders, budget, request.seed)
+def _search_night(problem: Problem, seconds: float | None, seed: int, baseline: bool) -> Plan:
+    if baseline:
+        return baseline_plan(problem)
+    warm_up()
+    return plan_depot(problem, search_budget(seconds, max(1.0, len(problem.stays) / 12)), seed)
+
+
+def _search_day(
+    problem: Problem, orders: Orders, seconds: float | None, seed: int, baseline: bool
+) -> DayPlan:
+    # A night without customers must not load the route search.
+    from planner.routing.warm_up import warm_up as load_route_search
+
+    load_route_search()
+    if not baseline:
+        warm_up()
+    budget = search_budget(seconds, day_work(len(orders.customers), len(problem.stays)))
+    return (baseline_day if baseline else plan_day)(problem, orders, budget, seed)
 
 
 def _write_report(

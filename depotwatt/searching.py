@@ -37,13 +37,17 @@ def deadline(seconds: float) -> Budget:
     return Budget(10 * seconds, lambda: time_used() >= 1, time_used)
 
 
+def search_budget(seconds: float | None, usual_work: float) -> Budget:
+    return deadline(seconds) if seconds else Budget(usual_work)
+
+
 @contextmanager
-def search_budget(seconds: float | None, usual_work: float, title: str) -> Iterator[Budget]:
-    """A deadline if one is given, or else counted work. A terminal shows that it is under way."""
+def under_way(title: str) -> Iterator[None]:
+    """A spinner on standard error, if that is a terminal."""
     from rich.console import Console
 
     with Console(stderr=True).status(title):
-        yield deadline(seconds) if seconds else Budget(usual_work)
+        yield
 
 
 def warm_up_routing() -> None:

@@ -5,7 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from depotwatt.searching import add_search_arguments, search_budget, warm_up_routing
+from depotwatt.searching import add_search_arguments, search_budget, under_way, warm_up_routing
 from planner.routing.effort import routing_work
 
 
@@ -25,8 +25,8 @@ def main(args: Namespace) -> int:
     instance = load_instance(args.instance)
     warm_up_routing()
     work = routing_work(len(instance.network.customers))
-    with search_budget(args.seconds, work, "Searching routes") as budget:
-        answer = solve_instance(instance, budget, args.seed)
+    with under_way("Searching routes"):
+        answer = solve_instance(instance, search_budget(args.seconds, work), args.seed)
     for unserved in answer.unserved:
         print(f"depotwatt: {unserved.customer} is not served: {unserved.reason}", file=sys.stderr)
     if args.json:

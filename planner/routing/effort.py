@@ -7,7 +7,7 @@ from planner.budget import Budget
 
 def routing_work(customers: int) -> float:
     """The `Budget.work` that suits a search from nothing."""
-    return min(45.0, max(2.0, customers / 10))
+    return min(35.0, max(2.0, customers / 10))
 
 
 @dataclass

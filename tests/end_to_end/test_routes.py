@@ -7,10 +7,14 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+from adapters.files.day import read_day
+from adapters.files.site import load_settings
 from depotwatt.cli import main
+from depotwatt.planning import plan_document_for
 from tests.support.routing import EXAMPLES
 
 INSTANCE = """\
@@ -91,6 +95,15 @@ def test_plan_prints_the_routes_with_the_whole_cost(capsys, strategy):
     assert total == pytest.approx(math.fsum(plan["cost"].values()), abs=0.01)
     km = sum(route["km"] for route in plan["routes"])
     assert plan["cost"]["distance"] == pytest.approx(0.8 * km, abs=0.01)
+
+
+def test_the_document_can_be_had_without_printing(capsys):
+    day = read_day(Path(DAY), load_settings(Path(SITE)).site)
+    routed = plan_document_for(day.problem, day.orders, 0.2, 0, baseline=False)
+    night = plan_document_for(day.problem, None, 0.2, 0, baseline=True)
+    assert routed["routes"]
+    assert "routes" not in night
+    assert capsys.readouterr().out == ""
 
 
 def test_plan_exports_routes_and_keeps_names_as_text(tmp_path, capsys, day_on_a_map):
