@@ -28,8 +28,24 @@ def meter_read(depot: Depot, event: MeterRead) -> Depot:
     elif highest_kw < error_kw - _dead_band_kw(depot):
         error_kw = highest_kw
     was_fresh = readings.has_fresh_meter(depot)
-    depot = replace(depot, meter=Meter(event.kw, at, event.kw - likely_kw - forecast_kw, error_kw))
+    likely_error_kw = event.kw - likely_kw - forecast_kw
+    if before is not None and abs(likely_error_kw - before.likely_error_kw) <= _changing_kw(depot):
+        # It may have been read on either side of the change, and would book a false peak.
+        likely_error_kw = before.likely_error_kw
+    depot = replace(depot, meter=Meter(event.kw, at, likely_error_kw, error_kw))
     return depot if was_fresh and error_kw == old_error_kw else stirred(depot)
+
+
+def _changing_kw(depot: Depot) -> float:
+    """The rating of the connectors whose draw is changing at this moment."""
+    changing_kw = 0.0
+    for connector, state in readings.connectors(depot):
+        changes = [state.freed_at, state.status_at]
+        if state.transaction is not None:
+            changes.append(readings.limit_changed_at(state.orders, depot.now))
+        if any(at is not None and depot.now - at < readings.RAMP for at in changes):
+            changing_kw += depot.site.charger_by_id[connector.charger].max_kw
+    return changing_kw
 
 
 def _dead_band_kw(depot: Depot) -> float:

@@ -81,3 +81,15 @@ def test_an_edited_site_file_keeps_what_still_applies():
     assert set(desk.depot.chargers) == {"s1", "s2", "s3"}
     assert desk.depot.connector(S1).vehicle is None
     assert desk.stored_kwh("van-1") == 20
+
+
+def test_a_reading_taken_just_before_an_unplug_books_no_peak():
+    desk = Desk(small_site(demand_charge_per_kw=8), planner="fails")
+    desk.tell(events.MeterRead, 10)
+    desk.arrive("van-1")
+    desk.plug("van-1", S1)
+    desk.wait_until("21:05")
+    desk.unplug(S1)
+    desk.tell(events.MeterRead, 10 + 19.2)
+    desk.wait_until("21:15")
+    assert paid_peaks_kw(desk.depot) == {"2026-02/all": pytest.approx(10 + 19.2 / 3)}
