@@ -10,6 +10,9 @@ from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady
 from agent.worker.supervisor import Worker
 from agent.worker.wire import Answer, Job
 
+# A fixed budget under this cuts the route search down in proportion.
+FULL_ROUTES_FROM = 0.25
+
 
 class Listener(Protocol):
     def now(self) -> datetime: ...
@@ -48,7 +51,8 @@ class Searches:
             self.planner.ask(self._job(command, self._fixed_work or work))
         elif isinstance(command, Reroute):
             self.start_router()
-            self.router.ask(self._job(command, command.usual_work))
+            share = 1 if self._fixed_work is None else min(1, self._fixed_work / FULL_ROUTES_FROM)
+            self.router.ask(self._job(command, share * command.usual_work))
 
     def _job(self, command: Replan | Reroute, work: float) -> Job:
         # Whoever fixes the work wants the same plan on a slow machine too.

@@ -46,7 +46,7 @@ def plan_ready(depot: Depot, event: PlanReady) -> Depot:
         running=None,
         fault=None,
         solved=planning.problem,
-        search_next=search_next and _leaves_a_choice(plan),
+        search_next=search_next and _leaves_a_choice(depot, plan),
         unannounced=True,
     )
     # If the last search was overtaken, the crew has waited long enough.
@@ -55,11 +55,22 @@ def plan_ready(depot: Depot, event: PlanReady) -> Depot:
     return _announced(depot)
 
 
-def _leaves_a_choice(plan: Plan) -> bool:
-    """While drivers do all the plugging and all are in time, a search has nothing to decide."""
-    home = {outlook.vehicle for outlook in plan.outlooks if not outlook.expected}
-    crew_needed = any(not m.by_driver and {m.unplug, m.plug_in} & home for m in plan.moves)
-    return crew_needed or _missing_kwh(plan) > 0.5
+def _leaves_a_choice(depot: Depot, plan: Plan) -> bool:
+    """A search decides who is where and when. The repair has already settled the powers."""
+    home = {outlook.vehicle: outlook for outlook in plan.outlooks if not outlook.expected}
+    if any(not m.by_driver and {m.unplug, m.plug_in} & home.keys() for m in plan.moves):
+        return True
+    site, fastest_kw = depot.site, max(charger.max_kw for charger in depot.site.chargers)
+    best_placed = {
+        session.vehicle
+        for session in plan.sessions
+        if session.plug_in <= plan.start
+        and session.vehicle in home
+        and session.unplug >= home[session.vehicle].departure
+        and site.charger_by_id[session.connector.charger].max_kw == fastest_kw
+        and not site.feeders
+    }
+    return any(o.missing_kwh > 0.5 and vehicle not in best_placed for vehicle, o in home.items())
 
 
 def _is_worth_a_change(plan: Plan, current: Plan) -> bool:
