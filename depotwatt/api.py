@@ -1,10 +1,28 @@
 """The Python API. Each function loads what it needs, so that importing the package is instant."""
 
-import warnings
-from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+
+def plan(
+    site: str | PathLike[str],
+    day: str | PathLike[str],
+    *,
+    seconds: float | None = None,
+    seed: int = 0,
+    strategy: Literal["optimised", "baseline"] = "optimised",
+) -> dict[str, Any]:
+    """Plan one night, and return what `depotwatt plan --json` prints."""
+    from adapters.files.table.options import TableOptions
+    from depotwatt.planning import load_day, plan_document_for
+
+    if strategy not in ("optimised", "baseline"):
+        raise ValueError(f"strategy is 'optimised' or 'baseline', not {strategy!r}")
+    if seconds is not None and not seconds > 0:
+        raise ValueError(f"seconds must be above 0, not {seconds!r}")
+    read = load_day(Path(site), Path(day), TableOptions())
+    return plan_document_for(read.problem, read.orders, seconds, seed, strategy == "baseline")
 
 
 def replay(
@@ -24,8 +42,3 @@ def replay(
     outcome = virtual.replay(days.settings, days.messages, days.scenario)
     baseline = baseline_outcome(days.settings.site, days.messages, days.scenario.habits)
     return summary_document(days.settings.site, outcome, baseline)
-
-
-def _warn(notes: Iterable[str]) -> None:
-    for note in notes:
-        warnings.warn(note, stacklevel=3)

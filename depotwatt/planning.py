@@ -1,6 +1,7 @@
 """Making one plan for the command line, and showing it."""
 
 import json
+import sys
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,8 +10,11 @@ from typing import Any
 from rich.console import Console
 
 from adapters.errors import BadInput
+from adapters.files.day import DayFile, read_day
 from adapters.files.plan_json import cost_document, plan_document
 from adapters.files.route_export import day_plan_document, routes_csv, routes_geojson
+from adapters.files.site import load_settings
+from adapters.files.table.options import TableOptions
 from depotwatt.searching import day_work, search_budget, under_way, warm_up_routing
 from depotwatt.terminal.plan import print_plan
 from depotwatt.terminal.routes import print_day_plan
@@ -47,6 +51,14 @@ class Request:
             )
 
 
+def load_day(site_path: Path, day_path: Path, options: TableOptions) -> DayFile:
+    settings = load_settings(site_path, live=False)
+    day = read_day(day_path, settings.site, options)
+    for note in (*settings.warnings, *day.notes):
+        print(f"depotwatt: {note}", file=sys.stderr)
+    return day
+
+
 def plan_document_for(
     problem: Problem, orders: Orders | None, seconds: float | None, seed: int, baseline: bool
 ) -> dict[str, Any]:
@@ -71,10 +83,8 @@ def show_night(problem: Problem, request: Request) -> None:
 
 def show_day(problem: Problem, orders: Orders, request: Request) -> None:
     warm_up_routing()
-    site, search = (
-        problem.site,
-        partial(_search_day, problem, orders, request.seconds, request.seed),
-    )
+    site = problem.site
+    search = partial(_search_day, problem, orders, request.seconds, request.seed)
     compare = (request.compare or request.report) and not request.baseline
     with under_way("Planning the routes and the night"):
         plan, baseline = search(request.baseline), search(baseline=True) if compare else None

@@ -1,6 +1,5 @@
 """`depotwatt plan`: one night's plan, and the next day's routes if it has customers."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -33,14 +32,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from adapters.files.day import read_day
-    from adapters.files.site import load_settings
-    from depotwatt.planning import Request, show_day, show_night
+    from depotwatt.planning import Request, load_day, show_day, show_night
 
-    settings = load_settings(args.site, live=False)
-    day = read_day(args.day, settings.site, table_options(args))
-    for note in (*settings.warnings, *day.notes):
-        print(f"depotwatt: {note}", file=sys.stderr)
+    day = load_day(args.site, args.day, table_options(args))
     request = Request(
         seconds=args.seconds,
         seed=args.seed,
