@@ -93,16 +93,16 @@ def _vehicle(random: Random, number: int) -> Vehicle:
 
 
 def _stay(random: Random, site: Site, vehicle: Vehicle, evening: datetime):
-    arrival = _about(random, evening, 0, 3)
-    due = _about(random, evening + NIGHT, -1.5, 0)
+    arrival = about(random, evening, 0, 3)
+    due = about(random, evening + NIGHT, -1.5, 0)
     percent = random.randint(15, 50)
     spare_kw = site.grid_limit_kw - max(site.base_load.values)
     kwh = min(random.uniform(2, 6) * spare_kw / len(site.vehicles), 0.45 * vehicle.battery_kwh)
     yield Arrived(arrival, vehicle.id, percent, due, vehicle.battery_kwh * percent / 100 + kwh)
     if random.random() < 0.2:
-        start = _about(random, evening, 4, 6)
-        yield YardWork(_about(random, start, -1, 0), vehicle.id, start, _about(random, start, 1, 2))
-    yield Departed(_about(random, due, -1, 0.5) if random.random() < 0.2 else due, vehicle.id)
+        start = about(random, evening, 4, 6)
+        yield YardWork(about(random, start, -1, 0), vehicle.id, start, about(random, start, 1, 2))
+    yield Departed(about(random, due, -1, 0.5) if random.random() < 0.2 else due, vehicle.id)
 
 
 def _limit(random: Random, site: Site, evening: datetime) -> LimitSet:
@@ -119,7 +119,7 @@ def _scenario(random: Random, site: Site, quirks: dict, evening: datetime) -> Sc
 
     agent_down = sometimes(0.2)
     if not agent_down and random.random() < 0.4:
-        start = _about(random, evening, 0.5, 9)
+        start = about(random, evening, 0.5, 9)
         # A restart, or gone for the night.
         until = random.choice((start + MINUTE / 3, start + MINUTE / 3, evening + NIGHT + HOUR))
         agent_down = (Span(start, until),)
@@ -150,9 +150,9 @@ def _fault(random: Random, site: Site, evening: datetime) -> Fault:
 
 
 def _span(random: Random, evening: datetime) -> Span:
-    start = _about(random, evening, 0.5, 8)
-    return Span(start, _about(random, start, 0.1, 2.5))
+    start = about(random, evening, 0.5, 8)
+    return Span(start, about(random, start, 0.1, 2.5))
 
 
-def _about(random: Random, at: datetime, least_hours: float, most_hours: float) -> datetime:
+def about(random: Random, at: datetime, least_hours: float, most_hours: float) -> datetime:
     return at + timedelta(seconds=round(3600 * random.uniform(least_hours, most_hours)))

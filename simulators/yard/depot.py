@@ -160,7 +160,7 @@ class SimulatedYard:
         if self._building_until <= now:
             self._step_building()
         self.bays.reread_due(now)
-        news = [*self._announce(self.crew.work(now))]
+        news: list[events.Event] = [*self._announce(self.crew.work(now))]
         news += self._sensors.read(now, self.building_kw + self.charging_kw, self.vehicles.values())
         return published + [spoken(self.site, event) for event in news]
 

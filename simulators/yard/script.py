@@ -164,7 +164,8 @@ class _ScriptWriter:
         announced = self.expected.pop(event.vehicle, None)
         if announced is not None:
             self._revise(stay, announced)
-        percent = self.road_percent.pop(event.vehicle, announced and announced.soc_percent)
+        expected_percent = None if announced is None else announced.soc_percent
+        percent = self.road_percent.pop(event.vehicle, expected_percent)
         if percent is not None:
             stay.arrival_kwh = stay.vehicle.battery_kwh * percent / 100
         self.home[event.vehicle] = self.last[event.vehicle] = stay

@@ -9,21 +9,22 @@ from simulators.yard.habits import Habits, span_at
 from simulators.yard.vehicle import YardVehicle
 
 # Besides its regular readings, the meter reports a jump of the building's load this much later.
-METER_LAG = timedelta(seconds=10)
+METER_LAG = timedelta(seconds=20)
 
 
 class Sensors:
     def __init__(self, habits: Habits, start: datetime) -> None:
         self._habits = habits
         self._meter_at = self._soc_at = start
+        self._jump_at: datetime | None = None
         self._reported_kwh: dict[str, float] = {}
 
     @property
     def next_change(self) -> datetime:
-        return min(self._meter_at, self._soc_at)
+        return min(self._meter_at, self._soc_at, self._jump_at or self._meter_at)
 
     def notice_jump(self, now: datetime) -> None:
-        self._meter_at = min(self._meter_at, now + METER_LAG)
+        self._jump_at = self._jump_at or now + METER_LAG
 
     def read(
         self, now: datetime, site_kw: float, vehicles: Iterable[YardVehicle]
@@ -31,7 +32,9 @@ class Sensors:
         if self._soc_at <= now:
             self._soc_at = _next_multiple(now, self._habits.soc_minutes)
             yield from (report for v in vehicles if (report := self.report_charge(now, v)))
-        if self._meter_at <= now:
+        jumped = self._jump_at is not None and self._jump_at <= now
+        if jumped or self._meter_at <= now:
+            self._jump_at = None if jumped else self._jump_at
             self._meter_at = _next_multiple(now, self._habits.meter_minutes)
             if not span_at(self._habits.meter_silent, now):
                 yield MeterRead(now, round(site_kw, 3))

@@ -62,7 +62,7 @@ def test_a_limit_that_starts_at_once_is_kept():
 def test_a_surge_is_a_breach_until_the_meter_has_told_of_it():
     habits = Habits(surges=(Surge(at("02:02"), at("02:30"), 25),))
     (breach,) = replayed(habits=habits).breaches
-    assert (breach.start, breach.until) == (at("02:02"), at("02:02:10"))
+    assert (breach.start, breach.until) == (at("02:02"), at("02:02:20"))
 
 
 def test_with_the_agent_gone_vehicles_still_charge_and_the_limit_holds():

@@ -154,7 +154,7 @@ def test_the_meter_reports_a_surge_within_seconds_unless_it_is_silent():
     surge = Surge(at("18:02"), at("19:00"), 30)
     yard, _ = yard_of(small_site(), *stay("van-1"), habits=Habits(surges=(surge,)))
     (reading,) = yard.advance(at("18:04"))
-    assert (reading.at, reading.payload) == (at("18:02:10"), b'{"kw":40.0}')
+    assert (reading.at, reading.payload) == (at("18:02:20"), b'{"kw":40.0}')
     yard, _ = yard_of(small_site(), *stay("van-1"), habits=Habits(meter_silent=(surge,)))
     assert yard.advance(at("18:59")) == []
 

@@ -1,0 +1,107 @@
+"""Seeded nights that do not go as announced, beside the baseline.
+
+    python benchmarks/disruptions.py [--nights 100] [--short]
+
+Eight vans share three chargers. Their stays are announced in the afternoon. Then a quarter come
+up to three hours late, one in six leaves up to an hour early with no warning, the crew is up to a
+quarter of an hour late and forgets one task in ten for an hour, and the building runs up to 30%
+off its forecast. Each night is replayed with no margins, and with those that such a yard would set.
+"""
+
+import argparse
+import os
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from datetime import UTC, datetime
+from multiprocessing import get_context
+from random import Random
+
+from fault_nights import PRICES, ZONE, about
+
+from adapters.outcome import Outcome
+from adapters.settings import Settings
+from agent.events import Arrived, Departed, Expected
+from depotwatt.terminal.progress import progress_bar
+from planner.calendar import DAY, HOUR
+from planner.depot.solve import warm_up
+from planner.series import DailySeries
+from planner.site import Charger, Site, Vehicle, Yard
+from planner.tariff import Tariff
+from simulators.baseline import baseline_outcome
+from simulators.nights import as_trace
+from simulators.replay import replay
+from simulators.scenario import Scenario
+from simulators.yard.habits import Habits
+
+SITE = Site(
+    "night",
+    ZONE,
+    grid_limit_kw=85,
+    tariff=Tariff(ZONE, PRICES, demand_charge_per_kw=8),
+    base_load=DailySeries(ZONE, (0, 360, 480, 1020, 1200), (14, 22, 32, 22, 14)),
+    chargers=tuple(Charger(f"s{n + 1}", 19.2, 240, 1) for n in range(3)),
+    vehicles=tuple(Vehicle(f"van-{n + 1}", 150, 19.2, id_tag=f"VAN{n + 1}") for n in range(8)),
+)
+WITH_MARGINS = replace(SITE, safety_margin_kw=4, yard=Yard(ready_by_minutes=60))
+COLUMNS = ("No margins", "Ready 60 min early, 4 kW kept free", "Baseline")
+
+
+def run_night(seed: int) -> tuple[Outcome, ...]:
+    random = Random(seed)
+    noon = (datetime(2026, 2, 1, 12, tzinfo=ZONE) + random.randrange(27) * DAY).astimezone(UTC)
+    events = [event for vehicle in SITE.vehicles for event in _stay(random, vehicle, noon)]
+    messages = as_trace(SITE, events)
+    habits = Habits(seed, 15, crew_skip_share=0.1, building_factor=random.uniform(0.7, 1.3))
+    ours = (replay(Settings(s), messages, Scenario(habits=habits)) for s in (SITE, WITH_MARGINS))
+    return (*ours, baseline_outcome(SITE, messages, habits))
+
+
+def _stay(random: Random, vehicle: Vehicle, noon: datetime):
+    arrival, departure = about(random, noon, 4.5, 7), about(random, noon, 17, 20.5)
+    percent = random.randint(20, 40)
+    stay = (percent, departure, vehicle.battery_kwh * percent / 100 + random.uniform(40, 90))
+    yield Expected(noon + 3 * HOUR, vehicle.id, arrival, *stay)
+    late, early = random.random() < 1 / 4, random.random() < 1 / 6
+    yield Arrived(about(random, arrival, 0, 3 * late), vehicle.id, *stay)
+    yield Departed(about(random, departure, -early, 0), vehicle.id)
+
+
+def print_table(nights: list[tuple[Outcome, ...]]) -> None:
+    rows = {
+        "Stays": lambda outcome: len(outcome.stays),
+        "Short": lambda outcome: len(outcome.misses),
+        "kWh missing": lambda outcome: outcome.missing_kwh,
+        "Limit breaches": lambda outcome: outcome.limit_breaches,
+        "Minutes over the limit": lambda outcome: sum(
+            (breach.until - breach.start).total_seconds() / 60 for breach in outcome.breaches
+        ),
+        "Crew tasks": lambda outcome: outcome.swaps,
+        "Energy cost": lambda outcome: outcome.cost.depot_energy,
+    }
+    print(f"| {len(nights)} nights | {' | '.join(COLUMNS)} |\n|---|{'---:|' * len(COLUMNS)}")
+    for name, figure in rows.items():
+        totals = (f"{sum(map(figure, column)):,.0f}" for column in zip(*nights, strict=True))
+        print(f"| {name} | {' | '.join(totals)} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--nights", type=int, default=100)
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--short", action="store_const", const=10, dest="nights", help="10 nights")
+    args = parser.parse_args()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warm_up()
+    nights = []
+    with (
+        ProcessPoolExecutor(args.jobs, get_context("spawn")) as pool,
+        progress_bar("Nights") as show,
+    ):
+        for night in pool.map(run_night, range(args.nights)):
+            nights.append(night)
+            show(len(nights) / args.nights)
+    print_table(nights)
+
+
+if __name__ == "__main__":
+    main()
