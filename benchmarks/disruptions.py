@@ -13,6 +13,7 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import chain, repeat
 from multiprocessing import get_context
 from random import Random
 
@@ -43,30 +44,32 @@ SITE = Site(
     vehicles=tuple(Vehicle(f"van-{n + 1}", 150, 19.2, id_tag=f"VAN{n + 1}") for n in range(8)),
 )
 WITH_MARGINS = replace(SITE, safety_margin_kw=4, yard=Yard(ready_by_minutes=60))
+# What a van needs. On a heavy night the chargers are busy from the first arrival until morning.
+NEEDS_KWH = {"light": (40, 90), "heavy": (60, 110)}
 COLUMNS = ("No margins", "Ready 60 min early, 4 kW kept free", "Baseline")
 
 
-def run_night(seed: int) -> tuple[Outcome, ...]:
+def run_night(seed: int, needs_kwh: tuple[float, float]) -> tuple[Outcome, ...]:
     random = Random(seed)
     noon = (datetime(2026, 2, 1, 12, tzinfo=ZONE) + random.randrange(27) * DAY).astimezone(UTC)
-    events = [event for vehicle in SITE.vehicles for event in _stay(random, vehicle, noon)]
-    messages = as_trace(SITE, events)
+    stays = [_stay(random, van, noon, random.uniform(*needs_kwh)) for van in SITE.vehicles]
+    messages = as_trace(SITE, chain(*stays))
     habits = Habits(seed, 15, crew_skip_share=0.1, building_factor=random.uniform(0.7, 1.3))
     ours = (replay(Settings(s), messages, Scenario(habits=habits)) for s in (SITE, WITH_MARGINS))
     return (*ours, baseline_outcome(SITE, messages, habits))
 
 
-def _stay(random: Random, vehicle: Vehicle, noon: datetime):
+def _stay(random: Random, vehicle: Vehicle, noon: datetime, need_kwh: float):
     arrival, departure = about(random, noon, 4.5, 7), about(random, noon, 17, 20.5)
-    percent = random.randint(20, 40)
-    stay = (percent, departure, vehicle.battery_kwh * percent / 100 + random.uniform(40, 90))
+    percent = random.randint(15, 25)
+    stay = (percent, departure, vehicle.battery_kwh * percent / 100 + need_kwh)
     yield Expected(noon + 3 * HOUR, vehicle.id, arrival, *stay)
     late, early = random.random() < 1 / 4, random.random() < 1 / 6
     yield Arrived(about(random, arrival, 0, 3 * late), vehicle.id, *stay)
     yield Departed(about(random, departure, -early, 0), vehicle.id)
 
 
-def print_table(nights: list[tuple[Outcome, ...]]) -> None:
+def print_table(kind: str, nights: list[tuple[Outcome, ...]]) -> None:
     rows = {
         "Stays": lambda outcome: len(outcome.stays),
         "Short": lambda outcome: len(outcome.misses),
@@ -78,7 +81,9 @@ def print_table(nights: list[tuple[Outcome, ...]]) -> None:
         "Crew tasks": lambda outcome: outcome.swaps,
         "Energy cost": lambda outcome: outcome.cost.depot_energy,
     }
-    print(f"| {len(nights)} nights | {' | '.join(COLUMNS)} |\n|---|{'---:|' * len(COLUMNS)}")
+    print(
+        f"\n| {len(nights)} {kind} nights | {' | '.join(COLUMNS)} |\n|---|{'---:|' * len(COLUMNS)}"
+    )
     for name, figure in rows.items():
         totals = (f"{sum(map(figure, column)):,.0f}" for column in zip(*nights, strict=True))
         print(f"| {name} | {' | '.join(totals)} |")
@@ -92,15 +97,14 @@ def main() -> None:
     args = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warm_up()
-    nights = []
-    with (
-        ProcessPoolExecutor(args.jobs, get_context("spawn")) as pool,
-        progress_bar("Nights") as show,
-    ):
-        for night in pool.map(run_night, range(args.nights)):
-            nights.append(night)
-            show(len(nights) / args.nights)
-    print_table(nights)
+    with ProcessPoolExecutor(args.jobs, get_context("spawn")) as pool:
+        for kind, needs_kwh in NEEDS_KWH.items():
+            nights = []
+            with progress_bar(f"Replaying {kind} nights") as show_share:
+                for night in pool.map(run_night, range(args.nights), repeat(needs_kwh)):
+                    nights.append(night)
+                    show_share(len(nights) / args.nights)
+            print_table(kind, nights)
 
 
 if __name__ == "__main__":
