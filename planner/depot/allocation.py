@@ -60,8 +60,8 @@ def _least_busy(board: Board, n: int) -> Ints:
     )
     # Of two empty connectors, the one whose feeder is less used comes first.
     neighbours_kwh = (night.feeds[1:] @ booked_kwh) @ night.feeds[1:]
-    order = np.lexsort((neighbours_kwh, -night.most_kw[n], booked_kwh))
-    return order[night.most_kw[n, order] > 0][:CONNECTORS_TRIED]
+    order: Ints = np.lexsort((neighbours_kwh, -night.most_kw[n], booked_kwh))
+    return np.compress(night.most_kw[n, order] > 0, order)[:CONNECTORS_TRIED]
 
 
 def drop_needless(board: Board) -> None:

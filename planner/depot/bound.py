@@ -136,4 +136,5 @@ def _affordable(night: Night, peak: Floats) -> Floats:
     ]
     peak = np.maximum(peak, 0.0)
     asked = totals(demand.period, peak, len(lowest))
-    return peak * np.minimum(1.0, np.array(lowest) / np.maximum(asked, 1e-12))[demand.period]
+    scale: Floats = np.minimum(1.0, np.array(lowest) / np.maximum(asked, 1e-12))
+    return peak * scale[demand.period]

@@ -74,19 +74,19 @@ class Night:
     @cached_property
     def shortfall_price(self) -> Floats:
         """By vehicle, for a metered kWh."""
-        return np.array([stay.shortfall_price for stay in self.problem.stays]) * self.efficiency
+        return np.multiply([stay.shortfall_price for stay in self.problem.stays], self.efficiency)
 
     @cached_property
     def best_kw(self) -> Floats:
         """By vehicle, on the connector that suits it best."""
-        return self.most_kw.max(axis=1, initial=0.0)
+        return np.asarray(self.most_kw.max(axis=1, initial=0.0))
 
     @cached_property
     def parked_hours(self) -> Floats:
         """By parking and step."""
         edges, table = self.time.step_edges, self.parking_table
         overlap = np.minimum(table[:, 2:3], edges[1:]) - np.maximum(table[:, 1:2], edges[:-1])
-        return np.maximum(overlap, 0) / HOUR
+        return np.asarray(np.maximum(overlap, 0) / HOUR)
 
     @cached_property
     def stay_hours(self) -> Floats:
@@ -123,7 +123,8 @@ class Night:
     @cached_property
     def out_of_reach_kwh(self) -> Floats:
         """By vehicle: what it would lack even with the depot to itself."""
-        return np.maximum(self.need_kwh - self.stay_hours.sum(axis=1) * self.best_kw, 0.0)
+        reach_kwh: Floats = self.stay_hours.sum(axis=1) * self.best_kw
+        return np.maximum(self.need_kwh - reach_kwh, 0.0)
 
     @cached_property
     def staffed(self) -> Flags:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from planner.depot.bound import Prices
 from planner.depot.night import TOLERANCE_KWH, Night, Visit
@@ -35,7 +34,9 @@ def set_power(night: Night, stakes: Stakes, visits: Sequence[Visit]) -> Powered:
     return _PowerProgramme(night, stakes, cells).solve()
 
 
-def add_needs(lp: Programme, night: Night, stakes: Stakes, vehicle: Ints, kwh: ArrayLike) -> Ints:
+def add_needs(
+    lp: Programme, night: Night, stakes: Stakes, vehicle: Ints, kwh: Floats | float
+) -> Ints:
     """Eq. 5, where each of the first columns gives `kwh` to `vehicle`.
 
     Returns the columns that hold how far each vehicle is under its minimum.
@@ -44,7 +45,7 @@ def add_needs(lp: Programme, night: Night, stakes: Stakes, vehicle: Ints, kwh: A
     short = lp.add_columns(stakes.short, night.need_kwh - stakes.minimum_kwh)
     under = lp.add_columns(stakes.short + stakes.under, stakes.minimum_kwh)
     needs = lp.add_rows(-night.need_kwh)
-    lp.put(needs[vehicle], charging, np.negative(kwh))
+    lp.put(needs[vehicle], charging, -kwh)
     lp.put(needs, short, -1.0)
     lp.put(needs, under, -1.0)
     lp.put(lp.add_rows(night.offered_kwh)[vehicle], charging, kwh)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 from scipy.sparse import csc_array
 
@@ -36,7 +35,7 @@ class Programme:
         self.cost, self.lower, self.upper, self.limit = (np.zeros(0) for _ in range(4))
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
-    def add_columns(self, cost: Floats, upper: ArrayLike, lower: ArrayLike = 0.0) -> Ints:
+    def add_columns(self, cost: Floats, upper: Floats | float, lower: Floats | float = 0.0) -> Ints:
         first, zeros = len(self.cost), np.zeros(len(cost))
         self.cost = np.concatenate((self.cost, cost))
         self.lower = np.concatenate((self.lower, zeros + lower))
@@ -48,7 +47,7 @@ class Programme:
         self.limit = np.concatenate((self.limit, limit))
         return np.arange(first, len(self.limit))
 
-    def put(self, rows: Ints, columns: Ints, values: ArrayLike) -> None:
+    def put(self, rows: Ints, columns: Ints, values: Floats | float) -> None:
         self._entries.append((rows, columns, np.zeros(len(rows)) + values))
 
     def matrix(self) -> csc_array:

@@ -18,6 +18,8 @@ from planner.depot.timeline import HOUR, Flags, Ints
 
 TRIES_PER_NEWCOMER = 120
 TRIES_AGAINST_EXCLUSION = 1500
+# Where more vehicles than this are short, the rest wait for the search.
+MOST_MENDED = 16
 # In handovers: the least gain for which a repair disturbs the plan.
 TOLL = 0.1
 
@@ -80,7 +82,7 @@ def repair(brief: Brief, pins: Sequence[Pin], visits: Sequence[Visit]) -> Powere
     # Only the LP knows who is really short, and which visits go unused.
     board.adopt(first.schedule)
     drop_needless(board)
-    allocate(board, brief.needy[_lacks(brief, board, "need")[brief.needy]], toll)
+    allocate(board, _worst_off(brief, board), toll)
     if _lacks(brief, board, "minimum").any():
         board.anneal(brief.needy, TRIES_AGAINST_EXCLUSION, toll=toll)
     if tuple(board.visits()) == first.schedule.visits:
@@ -97,6 +99,14 @@ def _seat_newcomers(brief: Brief, board: Board, toll: float) -> None:
     allocate(board, newcomers, toll)
     if brief.night.crowded:
         board.anneal(newcomers, TRIES_PER_NEWCOMER * len(newcomers), toll=toll)
+
+
+def _worst_off(brief: Brief, board: Board) -> Ints:
+    short = brief.needy[_lacks(brief, board, "need")[brief.needy]]
+    loss = (
+        board.lacking_kwh() * brief.stakes.short + board.lacking_kwh("minimum") * brief.stakes.under
+    )
+    return short[np.argsort(-loss[short], kind="stable")[:MOST_MENDED]]
 
 
 def _lacks(brief: Brief, board: Board, level: str) -> Flags:

@@ -108,4 +108,5 @@ def _lateness(night: Night, short: Floats) -> Floats | float:
     price = time.price[time.step_slot]
     surcharge = np.maximum((np.minimum(short, 4 * np.abs(price).max()) + price.max()) / 2, 0.0)
     late = time.step_edges[1:] > ready_by[:, None]
-    return late * np.maximum(surcharge[:, None] - price, 0.0) * (short > price.max())[:, None]
+    worthwhile = (short > price.max())[:, None]
+    return np.where(late & worthwhile, np.maximum(surcharge[:, None] - price, 0.0), 0.0)

@@ -5,7 +5,7 @@ It only says which handovers it wishes for: `settle` times them and evens out th
 """
 
 from planner.depot.search.compiled import inner
-from planner.depot.search.queues import NONE, Queues, chance, link, seated_kwh, touch, wish
+from planner.depot.search.queues import NONE, Queues, book, chance, link, seated_kwh, touch, wish
 from planner.depot.timeline import HOUR, MINUTE
 
 
@@ -26,6 +26,8 @@ def unseat(q: Queues, s: int) -> None:
     q.vehicles[seat.vehicle].tight = True
     link(q, seat.before, seat.after)
     seat.connector = NONE
+    seat.plug_task = book(q, seat.plug_task, NONE)
+    seat.unplug_task = book(q, seat.unplug_task, NONE)
     wish(q, seat.before, seat.end if later else seat.start - q.swap, later, False)
     refit(q, seat.vehicle, s)
 
@@ -38,7 +40,6 @@ def take_seat(q: Queues, s: int, before: int, start: int, end: int) -> None:
     seat.connector = q.seats[before].connector
     seat.start = min(max(start, seat.parked), seat.leaves)
     seat.end = max(min(end, seat.leaves), seat.start)
-    seat.plug_task = seat.unplug_task = NONE
     link(q, before, s)
     link(q, s, after)
     refit(q, seat.vehicle, s)

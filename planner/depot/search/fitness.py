@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.depot.search.compiled import inner
-from planner.depot.search.queues import NONE, Queues, Records, chance, record, seated_kwh
+from planner.depot.search.queues import NONE, Queues, Records, book, chance, record, seated_kwh
 from planner.depot.search.rules import breaks_rules
 from planner.depot.stakes import FULL_EXCLUSION_KWH
 from planner.depot.timeline import HOUR, MINUTE, Floats, Ints
@@ -221,6 +221,8 @@ def conclude(q: Queues, p: Supply, keep: bool) -> None:
         vehicle.aim = vehicle.need
         for s in range(vehicle.first_seat, vehicle.last_seat):
             if not keep:
+                book(q, q.seats[s].plug_task, q.saved_seats[s].plug_task)
+                book(q, q.seats[s].unplug_task, q.saved_seats[s].unplug_task)
                 q.seats[s] = q.saved_seats[s]
             q.seats[s].held = False
     state.touched = state.wished = state.logged = 0

@@ -34,12 +34,15 @@ def empty_queues(night: Night, stakes: Stakes, visits: Sequence[Visit], seed: in
         state=state,
         most_kw=np.ascontiguousarray(night.most_kw),
         shifts=_shifts(night),
+        hands=np.full(
+            len(night.staffed) + night.swap // MINUTE + 1, 1 if crew_size is None else crew_size
+        ),
         fleet=len(night.vehicles),
         first_post=len(seats) - len(night.free_at),
         now=night.time.now,
         slot=night.time.slot,
         swap=night.swap,
-        crew_size=NONE if crew_size is None else crew_size,
+        task=0 if crew_size is None else night.swap,
     )
 
 

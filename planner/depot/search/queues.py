@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planner.depot.search.compiled import inner
-from planner.depot.timeline import HOUR, Floats, Ints
+from planner.depot.timeline import HOUR, MINUTE, Floats, Ints
 
 Records = Any
 NONE = -1
@@ -50,12 +50,15 @@ class Queues(NamedTuple):
     most_kw: Floats
     # By minute: the staffed minute at or before it, and the one at or after it.
     shifts: Ints
+    # By minute: how many more tasks the crew can have under way.
+    hands: Ints
     fleet: int
     first_post: int
     now: int
     slot: int
     swap: int
-    crew_size: int
+    # How long a task keeps a pair of hands. It is 0 where there are hands enough.
+    task: int
 
 
 @inner
@@ -91,6 +94,18 @@ def wish(q: Queues, first: int, at: int, later: bool, held: bool) -> None:
     entry = q.wishes[q.state[0].wished]
     entry.first, entry.at, entry.later, entry.held = first, at, later, held
     q.state[0].wished += 1
+
+
+@inner
+def book(q: Queues, old: int, new: int) -> int:
+    """Move a task in the crew's diary. Either time may be `NONE`."""
+    if q.task and old != NONE:
+        for minute in range(old // MINUTE, (old + q.task - 1) // MINUTE + 1):
+            q.hands[minute] += 1
+    if q.task and new != NONE:
+        for minute in range(new // MINUTE, (new + q.task - 1) // MINUTE + 1):
+            q.hands[minute] -= 1
+    return new
 
 
 @inner

@@ -1,7 +1,7 @@
 """The yard's rules: when a connector can change hands, and whether a visit is possible."""
 
 from planner.depot.search.compiled import inner
-from planner.depot.search.queues import NONE, Queues, touch
+from planner.depot.search.queues import NONE, Queues, book, touch
 from planner.depot.timeline import MINUTE
 
 FOREVER = 1 << 60
@@ -17,15 +17,10 @@ def is_staffed(q: Queues, at: int) -> bool:
 
 @inner
 def crew_is_free(q: Queues, at: int) -> bool:
-    if q.crew_size == NONE:
-        return True
-    under_way = 0
-    for s in range(q.first_post):
-        seat = q.seats[s]
-        if seat.connector != NONE:
-            under_way += seat.plug_task != NONE and abs(seat.plug_task - at) < q.swap
-            under_way += seat.unplug_task != NONE and abs(seat.unplug_task - at) < q.swap
-    return under_way < q.crew_size
+    minute = at // MINUTE
+    while minute * MINUTE < at + q.task and q.hands[minute] > 0:
+        minute += 1
+    return minute * MINUTE >= at + q.task
 
 
 @inner
@@ -81,14 +76,15 @@ def hand_over(q: Queues, first: int, at: int, later: bool) -> None:
     coming = q.seats[second]
     touch(q, leaving.vehicle)
     touch(q, coming.vehicle)
-    leaving.unplug_task = coming.plug_task = NONE
+    leaving.unplug_task = book(q, leaving.unplug_task, NONE)
+    coming.plug_task = book(q, coming.plug_task, NONE)
     comes = FOREVER
     if second < q.first_post:
         comes = free_span(q, second)[0] if coming.pinned_start == NONE else coming.pinned_start
         at = at if coming.pinned_start == NONE else comes - q.swap
     if first < q.first_post:
         leaving.end = _unplug_time(q, first, at, comes, later)
-        leaving.unplug_task = leaving.end if leaving.end < leaving.leaves else NONE
+        leaving.unplug_task = book(q, NONE, leaving.end if leaving.end < leaving.leaves else NONE)
     if second >= q.first_post:
         return
     free_at = max(leaving.end, q.seats[q.first_post + coming.connector].leaves) + q.swap
@@ -98,7 +94,7 @@ def hand_over(q: Queues, first: int, at: int, later: bool) -> None:
     if not (coming.ongoing or by_driver or (swapped and is_staffed(q, start))):
         if coming.pinned_start == NONE:
             start = crew_time(q, coming.connector, start, 0, True)
-        coming.plug_task = start
+        coming.plug_task = book(q, NONE, start)
     coming.start = coming.leaves if start == NONE else start
 
 
