@@ -3,36 +3,24 @@
 pytest loads this in every run, so the product itself is imported only when the fixture is used.
 """
 
-from __future__ import annotations
-
-from io import StringIO
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Any
 
 import pytest
 
-if TYPE_CHECKING:
-    from adapters.outcome import Outcome
-    from planner.site import Site
+from depotwatt.api import replay
 
-
-class ReplayFixture(Protocol):
-    def __call__(
-        self,
-        site: str | Path,
-        trace: str | Path,
-        scenario: str | Path | None = None,
-        *,
-        check: bool = True,
-    ) -> Outcome: ...
+Summary = dict[str, Any]
+_ALERTS_SHOWN = 10
 
 
 @pytest.fixture(scope="session")
-def depotwatt_replay(pytestconfig: pytest.Config) -> ReplayFixture:
+def depotwatt_replay(pytestconfig: pytest.Config) -> Callable[..., Summary]:
     """Replay a site's trace on simulated chargers; fail on a short vehicle or a breached limit.
 
     Call it as `depotwatt_replay(site, trace, scenario=None, check=True)`, with paths from
-    pytest's root directory. It returns the outcome.
+    pytest's root directory. It returns what `depotwatt replay --json` prints.
     """
 
     def run(
@@ -41,38 +29,29 @@ def depotwatt_replay(pytestconfig: pytest.Config) -> ReplayFixture:
         scenario: str | Path | None = None,
         *,
         check: bool = True,
-    ) -> Outcome:
+    ) -> Summary:
         __tracebackhide__ = True
         from adapters.errors import BadInput
 
         root = pytestconfig.rootpath
         try:
-            depot, outcome = _replay(
-                root / site, root / trace, root / scenario if scenario else None
-            )
+            summary = replay(root / site, root / trace, scenario=scenario and root / scenario)
         except BadInput as error:
             raise pytest.fail.Exception(str(error), pytrace=False) from None
-        if check and not outcome.passed:
-            pytest.fail(_failure(depot, outcome))
-        return outcome
+        if check and (summary["short"] or summary["limit_breaches"]):
+            pytest.fail("\n".join(_troubles(summary)))
+        return summary
 
     return run
 
 
-def _replay(site: Path, trace: Path, scenario: Path | None) -> tuple[Site, Outcome]:
-    from adapters.files.table.options import TableOptions
-    from depotwatt.replaying import load_days
-    from simulators.replay import replay
-
-    days = load_days(site, trace, scenario, TableOptions())
-    return days.settings.site, replay(days.settings, days.messages, days.scenario)
-
-
-def _failure(site: Site, outcome: Outcome) -> str:
-    from rich.console import Console
-
-    from depotwatt.terminal.live import print_so_far
-
-    text = StringIO()
-    print_so_far(Console(file=text, width=100, force_terminal=False), site, outcome)
-    return text.getvalue().strip()
+def _troubles(summary: Summary) -> Iterator[str]:
+    for stay in summary["stays"]:
+        if not stay["ready"]:
+            charge = f"{stay['departure_kwh']:.1f} of {stay['required_kwh']:.1f} kWh"
+            yield f"{stay['vehicle']} left at {stay['departure']} with {charge}. {stay['reason']}"
+    for breach in summary["breaches"]:
+        power = f"{breach['worst_kw']:.1f} kW against {breach['limit_kw']:g}"
+        yield f"{breach['of']}: {power}, from {breach['from']} until {breach['until']}."
+    for alert in summary["alerts"][:_ALERTS_SHOWN]:
+        yield f"Alert at {alert['since']}: {alert['text']}"

@@ -74,7 +74,7 @@ class Simulation:
             messages = made_up_night(site, start)
         else:
             shift = start - self.trace.messages[0].at
-            messages = shifted(self.trace.messages, shift, site.zone)
+            messages = shifted(site, self.trace.messages, shift)
         if self.scenario_file is None:
             return messages, Scenario()
         scenario = load_scenario(self.scenario_file, site, start - shift, shift)

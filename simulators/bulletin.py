@@ -25,9 +25,19 @@ class _Rejection(BaseModel):
     reason: str
 
 
+class RouteSheet(BaseModel):
+    km: float
+    customers: list[str]
+    departure_kwh: float
+    missing_kwh: float
+
+
 class Bulletin:
     def __init__(self) -> None:
         self.tasks: list[dict[str, Any]] = []
+        # By vehicle: its route as it was published, and as we read it.
+        self.route_payloads: dict[str, bytes] = {}
+        self.routes: dict[str, RouteSheet] = {}
         self.standing: dict[tuple[str, str], Alert] = {}
         self.raised: list[Alert] = []
         # Sentences that nobody has shown yet.
@@ -40,9 +50,17 @@ class Bulletin:
             self.tasks = _TASKS.validate_json(payload or b"[]")
         elif topic == topics.ALERTS:
             self._hear_alert(_Alert.model_validate_json(payload))
-        else:
+        elif topic == topics.REJECTED:
             rejection = _Rejection.model_validate_json(payload)
             self.unread.append(f"rejected {rejection.topic}: {rejection.reason}")
+        self.changed.set()
+
+    def hear_route(self, vehicle: str, payload: bytes) -> None:
+        if payload:
+            self.routes[vehicle] = RouteSheet.model_validate_json(payload)
+            self.route_payloads[vehicle] = payload
+        elif self.routes.pop(vehicle, None):
+            del self.route_payloads[vehicle]
         self.changed.set()
 
     def _hear_alert(self, heard: _Alert) -> None:

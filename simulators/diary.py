@@ -2,14 +2,16 @@
 
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from enum import Enum, auto
 from typing import NamedTuple
 
+from adapters.files.wording import counted
 from planner.calendar import MINUTE, clock_text, floor_to
 from planner.site import Connector
+from simulators.bulletin import RouteSheet
 from simulators.live import LiveYard
 from simulators.yard.script import TrueStay
 from simulators.yard.vehicle import YardVehicle
@@ -65,6 +67,7 @@ class Diary:
         self._vehicles = {name: _Seen() for name in live.yard.vehicles}
         self._links: dict[str, str] = {}
         self._broker_problem: str | None = None
+        self._routes = ""
         # By vehicle: the stay that it is on, or else the last that it had.
         self.latest_stays: dict[str, TrueStay] = {}
 
@@ -80,6 +83,7 @@ class Diary:
         # A connector is freed before it is taken.
         for name, vehicle in sorted(yard.vehicles.items(), key=lambda v: bool(v[1].connector)):
             news += (f"{name} {text}" for text in self._news_of(vehicle, self._vehicles[name]))
+        news += self._route_news()
         news += bulletin.unread
         bulletin.unread.clear()
         return [Entry(yard.now, text) for text in news]
@@ -87,6 +91,24 @@ class Diary:
     def glance_at(self, at: datetime) -> Glance | None:
         after = bisect_right(self._glances, at, key=lambda glance: glance.at)
         return self._glances[after - 1] if after else None
+
+    def route_of(self, stay: TrueStay) -> RouteSheet | None:
+        routed = stay in self._live.yard.dispatch.day_of
+        return self._live.bulletin.routes.get(stay.vehicle.id) if routed else None
+
+    def goal_kwh(self, stay: TrueStay) -> float:
+        """What it is to leave with. On a day with orders, its route says."""
+        if stay not in self._live.yard.dispatch.day_of:
+            return stay.required_kwh
+        route = self.route_of(stay)
+        return max(stay.told_kwh, route.departure_kwh + route.missing_kwh if route else 0.0)
+
+    def _route_news(self) -> Iterator[str]:
+        routes = self._live.bulletin.routes.values()
+        text = f"routes: {counted(len(routes), 'vehicle')} for {_work(routes)}" if routes else ""
+        if text and text != self._routes:
+            yield text
+        self._routes = text
 
     def _link_news(self) -> Iterator[str]:
         live = self._live
@@ -121,7 +143,16 @@ class Diary:
     def _comings_and_goings(self, vehicle: YardVehicle, ended: TrueStay | None) -> Iterator[str]:
         if (stay := vehicle.stay) is not None:
             self.latest_stays[vehicle.model.id] = stay
-            need = f"{stay.required_kwh:.0f} by {clock_text(stay.due, self._site.zone)}"
-            yield f"arrives with {stay.arrival_kwh:.0f} kWh and needs {need}"
+            routed = stay in self._live.yard.dispatch.day_of and not stay.told_kwh
+            need = "leaves at" if routed else f"needs {stay.required_kwh:.0f} by"
+            due = clock_text(stay.due, self._site.zone)
+            yield f"arrives with {stay.arrival_kwh:.0f} kWh and {need} {due}"
         elif ended is not None:
-            yield f"leaves with {vehicle.stored_kwh:.0f} kWh of the {ended.required_kwh:.0f} needed"
+            route = self.route_of(ended)
+            why = f"for {_work([route])}" if route else f"of the {self.goal_kwh(ended):.0f} needed"
+            yield f"leaves with {vehicle.stored_kwh:.0f} kWh {why}"
+
+
+def _work(routes: Collection[RouteSheet]) -> str:
+    customers = counted(sum(len(route.customers) for route in routes), "customer")
+    return f"{customers} and {sum(route.km for route in routes):,.0f} km"

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from pydantic import ValidationError
 
@@ -27,6 +27,8 @@ from simulators.yard.speech import spoken
 PULSE_SECONDS = 0.25
 REDIAL_SECONDS = 1.0
 FAREWELL_SECONDS = 3.0
+# The agent plans a vehicle's stops once more when it has left.
+_LAST_WORD = timedelta(seconds=1)
 
 
 class LiveYard:
@@ -107,7 +109,7 @@ class LiveYard:
     async def run(self, stop: asyncio.Event, stepped: Callable[[], None] = lambda: None) -> None:
         """Play until the last departure, or until told to stop."""
         async with in_background(*map(self._keep_tending, self._clients)):
-            while self.now() < self.yard.end and not stop.is_set():
+            while self.now() < self.yard.end + _LAST_WORD and not stop.is_set():
                 self._publish()
                 stepped()
                 await _wait(stop, PULSE_SECONDS)
@@ -160,15 +162,23 @@ class LiveYard:
             self.telemetry.publish(self._unpublished.popleft())
 
     async def _listen(self) -> None:
+        routed = {topics.ROUTE.format(vehicle): vehicle for vehicle in self.yard.vehicles}
         while True:
             topic, payload = await self.telemetry.heard.get()
             self.now()
             try:
-                if topic == topics.TASKS:
-                    self.yard.hear_tasks(payload)
-                self.bulletin.hear(topic, payload)
+                self._hear(topic, payload, routed.get(topic))
             except ValidationError:
                 self.bulletin.unread.append(f"could not read a message on {topic}")
+
+    def _hear(self, topic: str, payload: bytes, routed_vehicle: str | None) -> None:
+        if routed_vehicle is not None:
+            self.yard.hear_route(routed_vehicle, payload)
+            self.bulletin.hear_route(routed_vehicle, payload)
+            return
+        if topic == topics.TASKS:
+            self.yard.hear_tasks(payload)
+        self.bulletin.hear(topic, payload)
 
 
 async def _wait(event: asyncio.Event, seconds: float) -> None:

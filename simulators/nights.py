@@ -3,17 +3,20 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
 from random import Random
 from zoneinfo import ZoneInfo
 
-from adapters.mqtt.message import Message
-from agent.events import Arrived, Departed, Event
-from planner.calendar import HOUR, MINUTE, floor_to, iso_text
+from adapters.mqtt.inbound import Reader
+from adapters.mqtt.message import Message, Unreadable
+from adapters.mqtt.topics import prefix
+from adapters.settings import Settings
+from agent.events import Arrived, Departed, Event, OrdersReceived
+from planner.calendar import DAY, HOUR, MINUTE, floor_to, iso_text
 from planner.site import Site, Vehicle
 from simulators.yard.speech import spoken
 
-_TIME_KEYS = {"at", "arrival", "departure", "from", "until"}
+_TIME_KEYS = {"at", "arrival", "departure", "from", "until", "earliest", "latest", "return_by"}
 _NIGHT = 10 * HOUR
 _ALL_HOME_WITHIN = 2 * MINUTE
 # The share of what the chargers could deliver in the night that the fleet asks for.
@@ -60,20 +63,35 @@ def as_trace(site: Site, events: Iterable[Event]) -> list[Message]:
     return [spoken(site, event) for event in sorted(events, key=lambda event: event.at)]
 
 
-def shifted(messages: Sequence[Message], by: timedelta, zone: ZoneInfo) -> list[Message]:
+def shifted(site: Site, messages: Sequence[Message], by: timedelta) -> list[Message]:
     """The same messages that much later, with every time in their payloads."""
 
     def shift_times(fields: dict[str, object]) -> dict[str, object]:
-        return fields | {key: _later(fields[key], by, zone) for key in _TIME_KEYS & fields.keys()}
+        times = _TIME_KEYS & fields.keys()
+        return fields | {key: _later(fields[key], by, site.zone) for key in times}
 
-    def shift(payload: bytes) -> bytes:
+    def shift(message: Message) -> bytes:
         try:
-            return json.dumps(json.loads(payload, object_hook=shift_times)).encode()
-        except (ValueError, RecursionError):
+            if message.topic == prefix(site.id) + "orders":
+                message = _orders_for_later(site, message, messages, by)
+            return json.dumps(json.loads(message.payload, object_hook=shift_times)).encode()
+        except (ValueError, RecursionError, Unreadable):
             # The yard skips it, and says why.
-            return payload
+            return message.payload
 
-    return [replace(m, at=m.at + by, payload=shift(m.payload)) for m in messages]
+    return [replace(message, at=message.at + by, payload=shift(message)) for message in messages]
+
+
+def _orders_for_later(
+    site: Site, message: Message, trace: Sequence[Message], by: timedelta
+) -> Message:
+    """With clock times spelt as instants, and for the day on which their vehicles now leave."""
+    (orders,) = Reader(Settings(site)).read(message)
+    assert isinstance(orders, OrdersReceived)
+    midnight = datetime.combine(orders.day, time(), site.zone).astimezone(UTC)
+    departures = (m.at for m in trace if m.topic.endswith("/departure") and m.at >= midnight)
+    first = min(next(departures, midnight + DAY), midnight + DAY / 2)
+    return spoken(site, replace(orders, day=(first + by).astimezone(site.zone).date()))
 
 
 def _later(value: object, by: timedelta, zone: ZoneInfo) -> object:

@@ -18,7 +18,7 @@ from adapters.mqtt.publisher import ONLINE
 from adapters.settings import Settings
 from simulators.endpoints import broker_of
 
-_TOPICS = (topics.STATUS, topics.TASKS, topics.ALERTS, topics.REJECTED)
+_TOPICS = (topics.STATUS, topics.TASKS, topics.ALERTS, topics.REJECTED, topics.ROUTE.format("+"))
 
 
 class Telemetry:

@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections.abc import AsyncIterator, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,15 +14,17 @@ from adapters.files.site import load_settings
 from adapters.files.summary_json import summary_document
 from adapters.files.trace import load_trace
 from adapters.mqtt.message import Message
+from adapters.mqtt.topics import prefix
 from adapters.outcome import Outcome
 from adapters.settings import Address, Settings
 from agent.clock import ManualClock
+from agent.service import Service
+from depotwatt.demo.baseline import baseline_in_worker
 from depotwatt.demo.stepping import Stepper
 from depotwatt.live import Live, running_agent
 from depotwatt.terminal.live import LiveView
 from depotwatt.terminal.summary import print_summary
 from depotwatt.terminal.waiting import waiting
-from simulators.baseline import baseline_outcome
 from simulators.live import LiveYard
 from simulators.scenario import Scenario
 from simulators.telemetry import Telemetry
@@ -31,12 +33,15 @@ FOLDER = Path(__file__).parent
 SEARCH_WORK = 0.05
 _ANY_PORT = Address("127.0.0.1", 0)
 _JOIN_SECONDS = 60
-_COMPILING = "Starting the planner. The first run also compiles it."
 
 
 def demo_depot() -> tuple[Settings, Sequence[Message]]:
     settings = load_settings(FOLDER / "site.toml")
-    return settings, load_trace(FOLDER / "night.jsonl", settings).messages
+    messages = load_trace(FOLDER / "night.jsonl", settings).messages
+    topic, document = prefix(settings.site.id) + "orders", (FOLDER / "orders.json").read_bytes()
+    # The orders come in the afternoon, once the night's stays have been announced.
+    orders = Message(messages[0].at, topic, document)
+    return settings, sorted([*messages, orders], key=lambda message: message.at)
 
 
 @dataclass
@@ -51,29 +56,44 @@ class Demo:
 
     async def run(self, *, stay: bool = False) -> None:
         clock = ManualClock(self.messages[0].at)
-        async with AsyncExitStack() as stack:
-            enter = stack.enter_async_context
-            with waiting(self.console, _COMPILING):
-                served = await enter(_agent(self.settings, clock))
-                await served.agent.planner_ready()
-            found = _listening(self.settings, served.mqtt or _ANY_PORT, served.ocpp, served.web)
-            telemetry = await enter(Telemetry(found).connected())
-            await telemetry.await_agent(_JOIN_SECONDS)
-            live = LiveYard(
-                found,
-                telemetry,
-                self.messages,
-                Scenario(),
-                clock.now,
-                meter_seconds=found.ocpp.meter_seconds,
-            )
-            await enter(live.joined())
+        async with _agent(self.settings, clock) as served:
+            await self._warm_up(served.agent)
             page = f"http://{served.web}/"
-            await self._play(Stepper(clock, served.agent, live), live, page)
-            self._report(live.outcome())
-            if stay:
-                self.console.print(f"\nThe page stays up at {page} until you press Ctrl-C.")
-                await asyncio.Event().wait()
+            async with self._yard(served, clock) as live, self._baseline() as baseline:
+                await self._play(Stepper(clock, served.agent, live), live, page)
+                if not baseline.done():
+                    with waiting(self.console, "Finishing the baseline's night."):
+                        await baseline
+                self._report(live.outcome(), baseline.result())
+                if stay:
+                    self.console.print(f"\nThe page stays up at {page} until you press Ctrl-C.")
+                    await asyncio.Event().wait()
+
+    async def _warm_up(self, agent: Service) -> None:
+        agent.searches.start_router()
+        with waiting(self.console, "Starting the planner. The first run also compiles it."):
+            await agent.planner_ready()
+        with waiting(self.console, "Starting the route search. The first run also compiles it."):
+            await agent.searches.router.ready.wait()
+
+    @asynccontextmanager
+    async def _yard(self, served: Live, clock: ManualClock) -> AsyncIterator[LiveYard]:
+        found = _listening(self.settings, served.mqtt or _ANY_PORT, served.ocpp, served.web)
+        async with Telemetry(found).connected() as telemetry:
+            await telemetry.await_agent(_JOIN_SECONDS)
+            seconds = found.ocpp.meter_seconds
+            live = LiveYard(found, telemetry, self.messages, Scenario(), clock.now, None, seconds)
+            async with live.joined():
+                yield live
+
+    @asynccontextmanager
+    async def _baseline(self) -> AsyncIterator[asyncio.Task[Outcome]]:
+        task = asyncio.create_task(baseline_in_worker(self.settings.site, self.messages))
+        try:
+            yield task
+        finally:
+            task.cancel()
+            await asyncio.wait([task])
 
     async def _play(self, stepper: Stepper, live: LiveYard, page: str) -> None:
         title = f"depotwatt demo: a night in the yard, {self.speed:,g} times as fast as life"
@@ -81,9 +101,8 @@ class Demo:
         async with view.shown():
             await stepper.play(self.speed, view.look)
 
-    def _report(self, outcome: Outcome) -> None:
+    def _report(self, outcome: Outcome, baseline: Outcome) -> None:
         site = self.settings.site
-        baseline = baseline_outcome(site, self.messages)
         if self.as_json:
             print(json.dumps(summary_document(site, outcome, baseline), indent=2), flush=True)
         else:

@@ -6,21 +6,24 @@ One message is under way at a time, so a slow machine gives the same night, only
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from datetime import datetime
+from typing import Any
 
 from adapters.mqtt.outbound import task_document
 from agent.clock import ManualClock
-from agent.commands import Command, PublishTasks
+from agent.commands import Command, PublishRoutes, PublishTasks
 from agent.events import Tick
-from agent.records import Task
 from agent.service import Service
 from planner.calendar import MINUTE, floor_to
 from simulators.live import LiveYard
+from simulators.yard.speech import route_payload
 
 
 class Stepper:
     def __init__(self, clock: ManualClock, agent: Service, live: LiveYard) -> None:
         self._clock, self._agent, self._live = clock, agent, live
-        self._announced: tuple[Task, ...] = agent.depot.tasks
+        # What the agent has published, and so what the yard has to have heard.
+        self._tasks: list[dict[str, Any]] = []
+        self._routes: dict[str, bytes] = {}
         agent.listen(self._hear)
 
     async def play(self, speed: float, stepped: Callable[[], None]) -> None:
@@ -59,10 +62,17 @@ class Stepper:
     async def _agent_is_heard(self) -> None:
         await self._agent.settled()
         bulletin = self._live.bulletin
-        while bulletin.tasks != [task_document(self._live.site, t) for t in self._announced]:
+        while (bulletin.tasks, bulletin.route_payloads) != (self._tasks, self._routes):
             bulletin.changed.clear()
             await bulletin.changed.wait()
 
     def _hear(self, command: Command) -> None:
+        site, deliveries = self._live.site, self._agent.depot.deliveries
         if isinstance(command, PublishTasks):
-            self._announced = command.tasks
+            self._tasks = [task_document(site, task) for task in command.tasks]
+        elif isinstance(command, PublishRoutes):
+            self._routes = {
+                route.vehicle: route_payload(site, deliveries.orders, route)
+                for route in command.routes
+                if deliveries is not None
+            }

@@ -89,7 +89,15 @@ class YardPicture:
             Text.assemble("Site      ", (f"{site_kw:6.1f} kW", site_style), (limit, "dim")),
             Text.assemble("Charging  ", (f"{yard.charging_kw:6.1f} kW", "green")),
             Text.assemble("Building  ", (f"{yard.building_kw:6.1f} kW", "blue")),
+            self._routes(),
         ]
+
+    def _routes(self) -> Text:
+        if not (routes := self._live.bulletin.routes.values()):
+            return Text()
+        customers = sum(len(route.customers) for route in routes)
+        km = sum(route.km for route in routes)
+        return Text.assemble(f"Routes    {km:6,.0f} km", (f" to {customers} customers", "dim"))
 
     def _chart(self, columns: list[_Column], height: int) -> list[Text]:
         """The building's load with charging on top. The top edge is the most that may be drawn."""
@@ -149,8 +157,9 @@ class YardPicture:
         stay = self._diary.latest_stays.get(vehicle.model.id)
         if stay is None:
             return Text.assemble(name, (f"{'':{bar_width + 7}}on the road", "dim"))
-        ready = stay.required_kwh - vehicle.stored_kwh <= 1
-        filled = bar_width if ready else int(bar_width * vehicle.stored_kwh / stay.required_kwh)
+        goal_kwh = self._diary.goal_kwh(stay)
+        ready = goal_kwh - vehicle.stored_kwh <= 1
+        filled = bar_width if ready else int(bar_width * vehicle.stored_kwh / goal_kwh)
         bar = ("■" * filled, "green" if ready else "yellow"), ("■" * (bar_width - filled), "grey30")
         percent = f" {vehicle.soc_percent:3.0f}% "
         return Text.assemble(name, " ", *bar, percent, self._state(vehicle, ready))

@@ -6,16 +6,14 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
-from dataclasses import replace
-from io import StringIO
 from urllib.request import ProxyHandler, build_opener
 
 import psutil
-from rich.console import Console
 
-from depotwatt.demo.night import Demo, demo_depot
+from adapters.settings import Settings
 from tests.support.sites import small_site
 from tests.support.traces import stay, trace
+from tests.support.web import staged_night
 
 
 @contextmanager
@@ -68,6 +66,8 @@ def test_the_night_beats_the_baseline_and_the_page_stays_up(tmp_path):
     assert process.returncode == 0
     assert log.count("is back from yard work") == 8
     assert (summary["ready"], summary["short"], summary["limit_breaches"]) == (8, 0, 0)
+    assert summary["routes"]
+    assert summary["unserved_customers"] <= summary["baseline"]["unserved_customers"]
     assert summary["cost"]["total"] < summary["baseline"]["cost"]["total"]
     assert list(tmp_path.iterdir()) == []
 
@@ -80,13 +80,16 @@ def test_ctrl_c_in_the_night_leaves_nothing_behind(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-async def test_a_loop_that_stalls_gives_the_same_night():
-    settings = replace(demo_depot()[0], site=small_site(2, 3, grid_limit_kw=40))
-    night = trace(
-        *(line for n in (1, 2, 3) for line in stay(f"van-{n}", "23:30", "01:00", needs=30))
-    )
-    demos = [Demo(Console(file=StringIO()), settings, night, speed) for speed in (1e9, 5000)]
+async def test_a_machine_that_stalls_gives_the_same_night(tmp_path):
+    settings = Settings(small_site(2, 3, grid_limit_kw=40))
+    lines = trace(*(m for n in (1, 2, 3) for m in stay(f"van-{n}", "23:30", "01:00", needs=30)))
+
+    async def played(folder):
+        async with staged_night(tmp_path / folder, settings, lines) as night:
+            await night.advance_to(lines[-1].at)
+            return night.yard.outcome()
+
     # Side by side on one loop, each holds the other up at moments of its own.
-    await asyncio.gather(*(each.run() for each in demos))
-    assert demos[0].outcome == demos[1].outcome
-    assert demos[0].outcome.passed
+    first, second = await asyncio.gather(played("first"), played("second"))
+    assert first == second
+    assert (len(first.stays), first.passed) == (3, True)

@@ -10,7 +10,7 @@ BROKEN = 'version = 1\n[[faults]]\nkind = "charger_faulted"\n'
 RUNAWAY = 'version = 1\n[quirks]\ns1 = ["ignores_limits"]\n'
 USERS_TESTS = """
 def test_ready(depotwatt_replay):
-    assert depotwatt_replay("site.toml", "stays.csv").energy_kwh > 14
+    assert depotwatt_replay("site.toml", "stays.csv")["energy_kwh"] > 14
 
 def test_short(depotwatt_replay):
     depotwatt_replay("site.toml", "stays.csv", scenario="broken.toml")
@@ -19,7 +19,7 @@ def test_breach(depotwatt_replay):
     depotwatt_replay("site.toml", "stays.csv", scenario="runaway.toml")
 
 def test_unchecked(depotwatt_replay):
-    assert depotwatt_replay("site.toml", "stays.csv", "broken.toml", check=False).misses
+    assert depotwatt_replay("site.toml", "stays.csv", "broken.toml", check=False)["short"]
 
 def test_mistake(depotwatt_replay):
     depotwatt_replay("site.toml", "absent.csv")
@@ -35,7 +35,8 @@ def test_a_users_test_fails_on_a_short_vehicle_a_breach_or_a_bad_file(pytester):
     result.stdout.fnmatch_lines(
         [
             "*_ test_short _*",
-            "*van-1*15*kWh short*",
+            "*van-1 left at 2026-02-02T23:30:00+00:00 with * kWh*",
+            "*Alert at *s1 is faulted*",
             "*_ test_breach _*",
             "*grid*19.2*kW against 15*",
             "*_ test_mistake _*",

@@ -6,7 +6,6 @@ from pathlib import Path
 import pytest
 
 from adapters.settings import ChargerSettings, OcppSettings, Settings
-from depotwatt.demo.night import demo_depot
 from planner.problem import Span
 from simulators.charger.faults import Fault, FaultKind
 from simulators.charger.quirks import Quirk
@@ -142,9 +141,12 @@ def test_a_fault_is_reported_and_made_up_for(kind, alert):
     assert alert in alerts(outcome)
 
 
-def test_the_demos_depot_gets_through_the_example_scenario():
-    settings, messages = demo_depot()
+def test_a_yard_gets_through_the_example_scenario():
+    site = small_site(chargers=3, vehicles=4, grid_limit_kw=50)
+    night = trace(
+        *(m for n in range(1, 5) for m in stay(f"van-{n}", f"22:{n}0", "04:00", needs=50))
+    )
     example = Path(__file__).parents[2] / "examples/rough-night.toml"
-    outcome = replay(settings, messages, load_scenario(example, settings.site, messages[0].at))
+    outcome = replay(Settings(site), night, load_scenario(example, site, night[0].at))
     assert (outcome.misses, outcome.breaches) == ((), ())
     assert alerts(outcome) >= {"offline", "connector_fault"}

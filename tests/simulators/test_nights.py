@@ -7,7 +7,8 @@ import pytest
 from adapters.mqtt.message import Message
 from simulators.baseline import baseline_outcome
 from simulators.nights import made_up_night, shifted
-from tests.support.sites import ZONE, at, small_site
+from tests.support.sites import at, small_site
+from tests.support.traces import line, stay, trace
 
 
 @pytest.mark.parametrize(("chargers", "vehicles"), [(1, 1), (3, 8), (15, 40)])
@@ -28,7 +29,7 @@ def test_a_shift_moves_every_time_and_nothing_else():
     }
     message = Message(at("18:00"), "topic", json.dumps(payload).encode())
     broken = replace(message, payload=b"{")
-    moved, still_broken = shifted([message, broken], timedelta(days=120), ZONE)
+    moved, still_broken = shifted(small_site(), [message, broken], timedelta(days=120))
     assert moved.at == still_broken.at == at("18:00") + timedelta(days=120)
     assert still_broken.payload == b"{"
     # The clocks have gone forward meanwhile, and the stay keeps its length.
@@ -36,3 +37,12 @@ def test_a_shift_moves_every_time_and_nothing_else():
         "departure": "2026-06-03T07:00:00-07:00",
         "prices": [{"from": "2026-06-03T03:00:00-07:00", "price": 0.1}],
     }
+
+
+def test_orders_move_with_the_vehicles_that_deliver_them():
+    customer = {"id": "c1", "x": 5, "y": 0, "earliest": "09:00", "latest": "11:00"}
+    orders = line("17:00", "orders", depot={"x": 0, "y": 0}, customers=[customer])
+    night = trace(orders, *stay("van-1", leaves="07:00"))
+    moved = json.loads(shifted(small_site(), night, timedelta(hours=-8))[0].payload)
+    assert moved["date"] == "2026-02-02"
+    assert moved["customers"][0]["earliest"] == "2026-02-03T01:00:00-08:00"

@@ -12,6 +12,7 @@ from adapters.settings import Settings
 from depotwatt.terminal.live import LiveView
 from planner.calendar import MINUTE
 from planner.site import Connector
+from simulators.diary import Diary
 from simulators.live import LiveYard
 from simulators.scenario import Scenario
 from simulators.telemetry import Telemetry
@@ -19,11 +20,11 @@ from tests.support.sites import at, small_site
 from tests.support.traces import line, stay, trace
 
 
-def watched(site, console, names=("van-1", "van-2")):
+def watched(site, console, names=("van-1", "van-2"), lines=()):
     """At 21:00. The first van has charged since 19:00, and the second is at yard work."""
     settings, now = Settings(site), at("18:00")
     work = line("18:00", f"vehicles/{names[1]}/away", from_=at("20:00"), until=at("22:00"))
-    night = trace(*stay(names[0], needs=80), *stay(names[1]), work)
+    night = trace(*stay(names[0], needs=80), *stay(names[1]), work, *lines)
     telemetry = Telemetry(settings)
     telemetry.problem = None
     live = LiveYard(settings, telemetry, night, Scenario(), lambda: now)
@@ -83,3 +84,19 @@ async def test_names_and_alerts_stay_text(interactive):
     text = "\n".join(frame(console, view)) if interactive else console.file.getvalue()
     assert "19:00  [red]:bus: is plugged in at s1" in text
     assert "21:00  alert: [/b] [2J" in text
+
+
+async def test_on_a_day_with_orders_a_vehicle_fills_up_for_its_route():
+    console = screen()
+    orders = line(
+        "18:00", "orders", depot={"x": 0, "y": 0}, customers=[{"id": "c", "x": 5, "y": 0}]
+    )
+    live, view = watched(small_site(), console, lines=[orders])
+    route = {"km": 120, "customers": ["a", "b"], "departure_kwh": 90, "missing_kwh": 10}
+    live.bulletin.hear_route("van-1", json.dumps(route).encode())
+    view.look()
+    console.print(view)
+    text = console.file.getvalue()
+    assert "Routes       120 km to 2 customers" in text
+    assert "21:00  routes: 1 vehicle for 2 customers and 120 km" in text
+    assert Diary(live).goal_kwh(live.yard.vehicles["van-1"].stay) == 100
