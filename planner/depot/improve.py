@@ -8,6 +8,7 @@ import numpy as np
 
 from planner.budget import Budget
 from planner.depot import wolves
+from planner.depot.allocation import drop_needless
 from planner.depot.bound import lower_bound
 from planner.depot.power import Powered
 from planner.depot.promises import Pin
@@ -119,6 +120,7 @@ class _Round:
         until = self.effort.until * (1 - POLISH_SHARE / 3)
         self.board.adopt(found.schedule)
         self._cool(POLISH_SHARE, until, heat, NO_HEAT * self.brief.stakes.handover)
+        drop_needless(self.board)
         if Stage.WOLVES in self.stages:
             self._hunt()
         return min(found, self._powered(), key=objective)

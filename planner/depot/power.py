@@ -10,7 +10,7 @@ from planner.depot.night import TOLERANCE_KWH, Night, Visit
 from planner.depot.programme import Optimum, Programme, WarmSolver
 from planner.depot.schedule import Cells, Schedule, uncontrolled_kw
 from planner.depot.stakes import Stakes
-from planner.depot.timeline import Floats, Ints, spread, totals
+from planner.depot.timeline import Flags, Floats, Ints, spread, totals
 
 TRACE_KW = 1e-6
 # How much more a minimum weighs while it can still be met than once it is given up.
@@ -194,8 +194,26 @@ class _PowerProgramme:
     def _round_to_least_current(self, best: Optimum) -> Floats:
         """A charger gives nothing or its least current, which an LP cannot say.
 
-        Decide for every cell whether it runs, and solve again. If that costs much, let the idle
-        cells back in, and decide once more.
+        Rounding first keeps to the LP's peaks. If those leave a vehicle no room for its least
+        current, it is tried again with higher peaks for that vehicle's sake.
+        """
+        lp, cells, count, fleet = self.lp, self.cells, len(self.cells), len(self.night.vehicles)
+        bounds = lp.lower.copy(), lp.upper.copy()
+        kept = self._round(best, np.zeros(fleet, dtype=bool))
+        lost_kwh = totals(cells.vehicle, (best.columns - kept.columns)[:count] * cells.hours, fleet)
+        starved = lost_kwh > TOLERANCE_KWH
+        if kept.value - best.value > self.stakes.handover and starved.any() and len(self.rises):
+            lp.lower, lp.upper = bounds
+            kept = min(kept, self._round(best, starved), key=lambda optimum: optimum.value)
+        kw = np.minimum(kept.columns[:count], self.most_kw)
+        return np.where(
+            kw < np.maximum(self.controlled * self.least_kw - TRACE_KW, TRACE_KW), 0.0, kw
+        )
+
+    def _round(self, best: Optimum, starved: Flags) -> Optimum:
+        """Decide for every cell whether it runs, and solve again.
+
+        If that costs much, let the idle cells back in, and decide once more.
         """
         lp, count, found, kept = self.lp, len(self.cells), best, None
         cells = np.flatnonzero(self.controlled)
@@ -206,7 +224,7 @@ class _PowerProgramme:
             idle = cells[((kw <= TRACE_KW) & (lp.upper[:count] > 0))[cells]]
             if len(between):
                 lp.upper[idle] = 0.0
-                self._decide(cells, between[np.argsort(-kw[between])], found)
+                self._decide(cells, between[np.argsort(-kw[between])], found, starved)
                 found = self.solver.solve(cells) or self._switch_off(between) or best
             kept = found if kept is None or found.value < kept.value else kept
             if not (len(between) and passes_left) or kept.value - best.value <= enough:
@@ -215,28 +233,34 @@ class _PowerProgramme:
             best = found = self.solver.solve(idle) or found
             if kept.value - best.value <= enough:
                 break
-        kw = np.minimum((kept or best).columns[:count], self.most_kw)
-        return np.where(
-            kw < self.controlled * self.least_kw - TRACE_KW, 0.0, np.where(kw > TRACE_KW, kw, 0.0)
-        )
+        return kept or best
 
-    def _decide(self, cells: Ints, between: Ints, found: Optimum) -> None:
+    def _decide(self, cells: Ints, between: Ints, found: Optimum, starved: Flags) -> None:
         """Running cells go on running. One between runs too, if its least current fits in."""
-        lp, matrix = self.lp, self.solver.matrix
+        lp, matrix, vehicle, hours = (
+            self.lp,
+            self.solver.matrix,
+            self.cells.vehicle,
+            self.cells.hours,
+        )
         running = cells[found.columns[cells] >= self.least_kw[cells] - TRACE_KW]
         lp.lower[running] = self.least_kw[running]
         floor = lp.lower.copy()
         floor[self.rises] = found.columns[self.rises]
         spare = np.where(self.capacities, lp.limit - matrix @ floor, np.inf).tolist()
+        owed_kwh = totals(vehicle[between], found.columns[between] * hours[between], len(starved))
+        peak_rows = set(self.peak_rows.tolist())
         for cell in between.tolist():
-            entries, least_kw = slice(*matrix.indptr[cell : cell + 2]), float(self.least_kw[cell])
-            uses = list(
-                zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True)
-            )
-            if all(weight * least_kw <= spare[row] + TRACE_KW / 100 for row, weight in uses):
+            n, least_kw = vehicle[cell], float(self.least_kw[cell])
+            entries = slice(*matrix.indptr[cell : cell + 2])
+            rows, weights = matrix.indices[entries].tolist(), matrix.data[entries].tolist()
+            uses = [(row, weight * least_kw) for row, weight in zip(rows, weights, strict=True)]
+            full = {row for row, use in uses if use > spare[row] + TRACE_KW / 100}
+            if (owed_kwh[n] > 0 and full <= peak_rows) if starved[n] else not full:
                 lp.lower[cell] = least_kw
-                for row, weight in uses:
-                    spare[row] -= weight * least_kw
+                owed_kwh[n] -= least_kw * hours[cell]
+                for row, use in uses:
+                    spare[row] -= use
             else:
                 lp.upper[cell] = 0.0
 

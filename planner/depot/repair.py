@@ -12,9 +12,10 @@ from planner.depot.night import TOLERANCE_KWH, Night, Visit
 from planner.depot.pooled import Pooled, pool
 from planner.depot.power import Powered, set_power
 from planner.depot.promises import Pin
-from planner.depot.search.board import Board
+from planner.depot.search.board import ALWAYS, Board
+from planner.depot.search.queues import NONE
 from planner.depot.stakes import NEGLIGIBLE_KWH, Stakes
-from planner.depot.timeline import HOUR, Flags, Ints
+from planner.depot.timeline import HOUR, Flags, Ints, totals
 
 TRIES_PER_NEWCOMER = 120
 TRIES_AGAINST_EXCLUSION = 1500
@@ -68,7 +69,14 @@ class Brief:
         )
 
     def powered(self, board: Board) -> Powered:
-        return set_power(self.night, self.stakes, board.visits())
+        """Set the power. A visit that the LP finds no use for is taken off the board."""
+        powered = set_power(self.night, self.stakes, board.visits())
+        cells, seats = powered.schedule.cells, board.in_use()
+        idle = seats[totals(cells.visit, powered.schedule.kw, len(seats)) == 0]
+        dropped = [
+            board.try_drop(s, ALWAYS) for s in idle.tolist() if board.seats["home"][s] == NONE
+        ]
+        return set_power(self.night, self.stakes, board.visits()) if any(dropped) else powered
 
 
 def repair(brief: Brief, pins: Sequence[Pin], visits: Sequence[Visit]) -> Powered:

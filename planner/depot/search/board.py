@@ -94,8 +94,8 @@ class Board:
         kernels.try_edits(self.queues, self.supply, edits, toll, costs)
         return costs
 
-    def try_drop(self, seat: int) -> bool:
-        return self._try_one(kernels.DROP, seat, NONE, 0, 0, 0.0)
+    def try_drop(self, seat: int, toll: float = 0.0) -> bool:
+        return self._try_one(kernels.DROP, seat, NONE, 0, 0, toll)
 
     def in_use(self) -> Ints:
         """The seats that are visits, in the order that `Cells` keeps them."""

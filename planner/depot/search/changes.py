@@ -6,6 +6,7 @@ It only says which handovers it wishes for: `settle` times them and evens out th
 
 from planner.depot.search.compiled import inner
 from planner.depot.search.queues import NONE, Queues, book, chance, link, seated_kwh, touch, wish
+from planner.depot.stakes import NEGLIGIBLE_KWH
 from planner.depot.timeline import HOUR, MINUTE
 
 
@@ -97,7 +98,7 @@ def _seat_for(q: Queues, v: int, start: int, end: int) -> int:
 def _add(q: Queues, v: int, connector: int, least_share: float) -> bool:
     """Give the vehicle one more visit, for what it lacks or for a share of its need."""
     s = _any_seat(q, v, False)
-    if s == NONE or q.most_kw[v, connector] == 0:
+    if s == NONE or q.most_kw[v, connector] == 0 or q.vehicles[v].room < NEGLIGIBLE_KWH:
         return False
     at = q.seats[s].parked + int(chance(q) * (q.seats[s].leaves - q.seats[s].parked))
     need_kwh = q.vehicles[v].need

@@ -52,7 +52,7 @@ def _note_source(function: Callable[..., Any]) -> None:
         _checksums[function.__module__] = crc32(f"{source}{numbers}".encode())
 
 
-class _Reference(types.Type):
+class _Reference(types.Type):  # type: ignore[misc]
     """A named tuple that is passed by address. Numba would copy all its fields on every call."""
 
     def __init__(self, target: Any) -> None:
@@ -61,7 +61,7 @@ class _Reference(types.Type):
 
 
 @register_model(_Reference)
-class _ReferenceModel(models.PrimitiveModel):
+class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, reference: _Reference) -> None:
         super().__init__(
             manager, reference, manager[reference.target].get_value_type().as_pointer()
@@ -69,14 +69,14 @@ class _ReferenceModel(models.PrimitiveModel):
 
 
 @infer_getattr
-class _ReferenceFields(AttributeTemplate):
+class _ReferenceFields(AttributeTemplate):  # type: ignore[misc]
     key = _Reference
 
     def generic_resolve(self, reference: _Reference, name: str) -> Any:
         return reference.target[reference.target.fields.index(name)]
 
 
-@lower_getattr_generic(_Reference)
+@lower_getattr_generic(_Reference)  # type: ignore[untyped-decorator]
 def _load_field(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
     return builder.load(
         cgutils.gep_inbounds(builder, address, 0, reference.target.fields.index(name))
