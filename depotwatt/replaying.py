@@ -66,19 +66,23 @@ def load_days(
     return Days(replace(settings, site=trace.site), trace.messages, scenario, trace.notes)
 
 
-def show_replay(days: Days, *, as_json: bool) -> Trial:
+def show_replay(days: Days, report: Path | None, *, as_json: bool) -> Trial:
     site = days.settings.site
     with progress_bar("Replaying") as show_share:
         outcome = replay(days.settings, days.messages, days.scenario, show_share)
         baseline = baseline_outcome(site, days.messages, days.scenario.habits)
+    trial = Trial(site, None, outcome, baseline)
+    _write_report(report, trial, days.notes)
     if as_json:
         print(json.dumps(summary_document(site, outcome, baseline), indent=2))
     else:
         print_summary(Console(highlight=False), site, outcome, baseline)
-    return Trial(site, None, outcome, baseline)
+    return trial
 
 
-def show_sweep(days: Days, sweep: Sweep, jobs: int | None, *, as_json: bool) -> Trial:
+def show_sweep(
+    days: Days, sweep: Sweep, jobs: int | None, report: Path | None, *, as_json: bool
+) -> Trial:
     """Returns the smallest depot that passes, or else the one that comes closest."""
     if sweep.size > MOST_DEPOTS:
         raise BadInput(f"that makes {sweep.size:,} depots; try at most {MOST_DEPOTS:,} at a time")
@@ -89,11 +93,13 @@ def show_sweep(days: Days, sweep: Sweep, jobs: int | None, *, as_json: bool) -> 
             finished[place] = trial
             show_share(len(finished) / len(sites))
     trials = [finished[place] for place in sorted(finished)]
+    best = smallest(trials) or closest(trials)
+    _write_report(report, best, days.notes)
     if as_json:
         print(json.dumps(sweep_document(trials, smallest(trials)), indent=2))
     else:
         print_sweep(Console(highlight=False), trials)
-    return smallest(trials) or closest(trials)
+    return best
 
 
 def _cores() -> int:
@@ -102,7 +108,10 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
-def write_report(path: Path, trial: Trial, notes: Sequence[str]) -> None:
+def _write_report(path: Path | None, trial: Trial, notes: Sequence[str]) -> None:
+    """It comes before the summary, which a closed pipe may cut short."""
+    if path is None:
+        return
     from adapters.web.report import replay_report
 
     page = replay_report(trial.site, trial.outcome, trial.baseline, notes)

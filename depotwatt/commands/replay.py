@@ -88,9 +88,7 @@ def main(args: argparse.Namespace) -> int:
     tariffs = {str(path): load_tariff(path, days.settings.site) for path in args.tariff}
     sweep = Sweep(args.chargers, args.charger_kw, args.grid_limit, args.staffed, tariffs)
     if sweep:
-        trial = replaying.show_sweep(days, sweep, args.jobs, as_json=args.json)
+        trial = replaying.show_sweep(days, sweep, args.jobs, args.report, as_json=args.json)
     else:
-        trial = replaying.show_replay(days, as_json=args.json)
-    if args.report:
-        replaying.write_report(args.report, trial, days.notes)
+        trial = replaying.show_replay(days, args.report, as_json=args.json)
     return int(args.check and not trial.outcome.passed)

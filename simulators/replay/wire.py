@@ -4,13 +4,12 @@ import logging
 from datetime import datetime, timedelta
 
 from adapters.ocpp.link import Call, Link, Unsupported
-from adapters.ocpp.session import Patience
+from adapters.ocpp.session import SILENT_HEARTBEATS, Patience
 from agent.events import Event
 from simulators.charger.device import SimulatedCharger
 from simulators.charger.messages import CallError
 
 _PATIENCE = Patience()
-SILENT_HEARTBEATS = 3
 
 # What the adapter would log about a charger, a replay shows as the agent's alerts.
 logging.getLogger("adapters.ocpp").addHandler(logging.NullHandler())
