@@ -81,6 +81,12 @@ def test_under_the_least_current_nothing_flows():
     assert (outlook.missing_kwh, outlook.reason) == (5, "the grid limit leaves too little power")
 
 
+def test_a_flat_line_under_the_least_current_becomes_a_shorter_one_at_it():
+    plan = planned(PEAKY, stay(1, "20:00", "06:00", 7.2, minimum=7.2))
+    assert plan.outlooks[0].departure_kwh == pytest.approx(17.2, abs=0.4)
+    assert plan.peaks_kw == pytest.approx({PERIOD: 11.44})
+
+
 def test_a_small_need_is_met_at_the_least_current():
     plan = planned(small_site(), stay(1, "00:00", "06:00", 0.3, plugged=S1))
     assert max(plan.sessions[0].kw) == pytest.approx(1.44)
