@@ -1,5 +1,6 @@
 """A value over time from a table: by timestamp, by time of day, or a year's bare numbers."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
@@ -14,22 +15,19 @@ from adapters.files.table import Column, Kind, Row, TableOptions
 from adapters.files.table.grid import read_grids
 from adapters.files.table.guessing import series_layout
 from adapters.files.table.reader import Remarks, read_rows
+from adapters.files.table.units import words
 from planner.calendar import DAY, HOUR, hours
 from planner.series import WEEK, DailySeries, Series, TimedSeries
 
-_START = Column(
+_TIME = Column(
     "time",
     Kind.MOMENT,
     (
-        *("timestamp", "date time", "start", "start time", "interval start", "period start"),
-        *("from", "valid from", "at", "datum von", "zeitstempel", "zeit", "uhrzeit", "von"),
-        *("hour", "time of day"),
+        *("timestamp", "date time", "start", "begin", "beginning", "from", "valid from", "at"),
+        *("datum von", "zeitstempel", "zeit", "uhrzeit", "von", "hour", "time of day"),
+        *("end", "ending", "hour ending", "until", "to", "bis"),
     ),
     unique=True,
-)
-_END = replace(
-    _START,
-    aliases=("end", "end time", "interval end", "period end", "hour ending", "until", "to", "bis"),
 )
 FILLED = "A gap of up to 2 h keeps the value before it; a longer one repeats the week before."
 _NEIGHBOURS = 5
@@ -66,8 +64,14 @@ class Profile:
 
 
 def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptions) -> Profile:
-    layout, clock = series_layout(read_grids(path, options), (_START, _END), column, options)
-    table = read_rows(layout, (clock, column), zone, options)
+    layout = series_layout(read_grids(path, options), _TIME, column, options)
+    if {"arrival", "departure"} <= set(map(words, layout.headers)):
+        raise BadInput(
+            f"{layout.place}: is a table of stays, which is for `depotwatt replay`. "
+            f"Name a table with a time and a {column.name} in each row."
+        )
+    table = read_rows(layout, (_TIME, column), zone, options)
+    times_are_ends = _names_the_end(table.headers["time"])
     remarks = Remarks(table.place)
     is_daily = isinstance(table.rows[0]["time"], time)
     rows = _in_order(table.rows, column.name, remarks)
@@ -80,7 +84,7 @@ def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptio
     values = tuple(row[column.name] for row in rows)
     if is_daily:
         minutes = tuple(row["time"].hour * 60 + row["time"].minute for row in rows)
-        if clock is _END:
+        if times_are_ends:
             values = (*values[1:], values[0])
         return replace(profile, daily=DailySeries(zone, minutes, values))
     if rows[-1]["time"] - rows[0]["time"] > _LONGEST_SPAN:
@@ -88,8 +92,13 @@ def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptio
             f"{table.place}: lines {rows[0].line} and {rows[-1].line} are more than 20 years "
             "apart. Check their dates."
         )
-    steps = _steps([row["time"] for row in rows], values, times_are_ends=clock is _END)
+    steps = _steps([row["time"] for row in rows], values, times_are_ends)
     return replace(profile, steps=tuple(steps))
+
+
+def _names_the_end(header: str) -> bool:
+    ends = re.search(r"\b(end|ends|ending|until|to|bis|ende)\b", words(header))
+    return bool(ends) and not re.search(r"\b(start|begin|from|von)", words(header))
 
 
 def _in_order(rows: Sequence[Row], name: str, remarks: Remarks) -> list[Row]:

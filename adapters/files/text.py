@@ -78,9 +78,14 @@ def decode(
                 f"{path}, line {line}: is not UTF-8, so such letters were read as Windows-1252. "
                 f"If names look wrong, {cure}."
             )
-    if "\0" in text and re.search("[\x01-\x08\x0e-\x19]", text[:4096]):
+    if _is_binary(text[:4096]):
         raise BadInput(f"{path}: is not a text file. Export it as text.")
     return _without_litter(text)
+
+
+def _is_binary(head: str) -> bool:
+    controls = len(re.findall("[\x01-\x08\x0e-\x19]", head))
+    return controls > (0 if "\0" in head else 2 + len(head) / 50)
 
 
 def _as_windows_text(data: bytes) -> str:
@@ -110,8 +115,11 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def read_json(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> Any:
+    text = read_text(path, most_bytes)
+    if not text.strip():
+        raise BadInput(f"{path}: is empty. It needs a JSON document.")
     try:
-        return json.loads(read_text(path, most_bytes))
+        return json.loads(text)
     except json.JSONDecodeError as error:
         raise BadInput(
             f"{path}, line {error.lineno}, column {error.colno}: is not valid JSON ({error.msg}). "

@@ -75,7 +75,11 @@ def read_urdb(path: Path, zone: ZoneInfo) -> Tariff:
 def _one_rate(document: Any) -> Rate:
     if isinstance(document, str) and document.lstrip().startswith("{"):
         document = json.loads(document)
-    found = document.get("items", [document]) if isinstance(document, dict) else document
+    found = document
+    if isinstance(document, dict):
+        # The API answers with `items`, and a REopt scenario keeps the rate as `urdb_response`.
+        found = document.get("items", document.get("urdb_response", document))
+    found = [found] if isinstance(found, dict) else found
     if not isinstance(found, list) or not found or not all(isinstance(r, dict) for r in found):
         raise ValueError("holds no rate. Download one from the Utility Rate Database as JSON.")
     if len(found) > 1:

@@ -106,6 +106,9 @@ WAYS_OF_SAVING = {
     "bars": lambda rows: _text(rows, "|"),
     "declared separator": lambda rows: "sep=;\n" + _text(rows, ";"),
     "all quoted": lambda rows: _text(rows, quoting=csv.QUOTE_ALL),
+    "each line in one cell": lambda rows: _text(
+        [[line] for line in _text(rows).splitlines()], quoting=csv.QUOTE_ALL
+    ),
     "title": lambda rows: _text(_TITLE + rows),
     "empty rows": lambda rows: _text([part for row in rows for part in (row, [""] * len(row))]),
     "stray spaces": lambda rows: _text([[f" {cell}\u00a0" for cell in row] for row in rows]),

@@ -18,7 +18,7 @@ from adapters.files.site.entries import (
 )
 from adapters.files.site.section import Keys, Section
 from adapters.files.table import Column, Kind
-from adapters.files.table.names import ARRIVAL, DEPARTURE, VEHICLE
+from adapters.files.table.names import ARRIVAL, BATTERY, DEPARTURE, VEHICLE
 from adapters.files.wording import quoted
 from planner.site import RosterEntry, Vehicle
 
@@ -67,15 +67,7 @@ def _optional(name: str, kind: Kind, *aliases: str) -> Column:
 _VEHICLE_COLUMNS = (
     Column("id", Kind.TEXT, ("vehicle", *VEHICLE, "name")),
     _optional("id_tag", Kind.TEXT, "tag", "rfid", "rfid tag", "card"),
-    _optional(
-        "battery_kwh",
-        Kind.ENERGY,
-        "usable battery",
-        "battery capacity",
-        "battery size",
-        "batterie",
-        "kwh",
-    ),
+    _optional("battery_kwh", Kind.ENERGY, *BATTERY, "kwh"),
     _optional(
         "max_kw",
         Kind.POWER,

@@ -75,8 +75,9 @@ def parse_number(text: str, decimal: str | None = None) -> tuple[float, str]:
         raise ValueError("is not a number")
     decimal = "point" if isinstance(text, StoredNumber) else _decimal_of(found) or decimal
     if decimal is None and _EITHER_WAY.fullmatch(found["digits"]):
-        example = "comma" if "," in found["digits"] else "point"
-        raise NeedsSetting("could have a decimal mark or a mark for thousands", "decimal", example)
+        mark, other = ("comma", "point") if "," in found["digits"] else ("point", "comma")
+        doubt = f"could have a decimal mark ({mark}) or a mark for thousands ({other})"
+        raise NeedsSetting(doubt, "decimal", mark)
     whole, _, fraction = found["digits"].partition("," if decimal == "comma" else ".")
     if not re.fullmatch(r"\d*|\d{1,3}([., ']\d{2,3})*[., ']\d{3}", whole) or re.search(
         "[.,]", fraction

@@ -13,6 +13,11 @@ from adapters.files.wording import folded, listed, nearest, quoted
 
 MOST_TITLE_ROWS = 50
 BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
+# `Session start date/time` and `Started at` say no more than `start` and `started`.
+_TIME_PADDING = re.compile(
+    r"\b(?:date|time|datetime|timestamp|stamp|ts|dt|at|of|and|actual|utc|gmt|local"
+    r"|session|transaction|charge|charging|interval|period)\b|s?zeit(?:punkt)?\b"
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,14 @@ class Layout:
     @property
     def place(self) -> str:
         return f"{self.grid.place}, line {self.grid.rows[max(0, self.body - 1)][0]}"
+
+    def spare(self) -> list[int]:
+        """The columns that have no meaning yet."""
+        taken = {*self.found.values(), *self.dates.values()}
+        return [index for index in range(min(len(self.headers), 500)) if index not in taken]
+
+    def cells(self, index: int) -> list[str]:
+        return [cells[index] for _, cells in self.grid.rows[self.body :] if index < len(cells)]
 
 
 def find_layout(grids: Sequence[Grid], columns: Sequence[Column], options: TableOptions) -> Layout:
@@ -96,7 +109,7 @@ def no_such_column(layout: Layout, column: Column, options: TableOptions) -> str
 
 
 def _misspelt(layout: Layout, names: Sequence[str], cutoff: float = 0.7) -> str | None:
-    spare = [h for i, h in enumerate(layout.headers[:500]) if i not in layout.found.values()]
+    spare = [layout.headers[index] for index in layout.spare()]
     return next(filter(None, (nearest(name, spare, cutoff) for name in names)), None)
 
 
@@ -119,7 +132,8 @@ def matches(headers: Sequence[str], column: Column, options: TableOptions) -> li
         if is_own_name(header, column):
             ranked.append((-1, index))
         elif header and (key := _key(header, column.kind)) in names and _may_hold(header, column):
-            ranked.append((names.index(key), index))
+            # `Start date` holds the times only where there is no `Start time` beside it.
+            ranked.append((names.index(key) + len(names) * _is_date(header), index))
     return sorted(ranked)
 
 
@@ -134,7 +148,9 @@ def _letters(text: str) -> str:
 @lru_cache(maxsize=4096)
 def _key(header: str, kind: Kind) -> str:
     name = split_unit(BRACKETS.sub(" ", header[:200]), kind)[0]
-    return _letters(re.sub(r"\b(utc|gmt|local)\b", "", name) if kind in TIMES else name)
+    if kind not in TIMES:
+        return _letters(name)
+    return _letters(_TIME_PADDING.sub("", name)) or _letters(re.sub("utc|gmt|local", "", name))
 
 
 def _may_hold(header: str, column: Column) -> bool:
@@ -191,7 +207,7 @@ def _is_date(header: str) -> bool:
 def pair_dates(layout: Layout, columns: Sequence[Column]) -> None:
     """`Arrival time` takes its date from `Arrival date`, or else from `Date`."""
     dates = {
-        re.sub("date|datum|day", "", _key(header, Kind.INSTANT)): index
+        re.sub("date|s?datum|day", "", _key(header, Kind.INSTANT)): index
         for index, header in enumerate(layout.headers)
         if _is_date(header)
     }

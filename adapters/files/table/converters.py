@@ -4,8 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import UTC, datetime, time, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, time, timedelta, tzinfo
 
 from adapters.errors import BadInput
 from adapters.files.table.cells import decimal_shown, parse_number
@@ -20,7 +19,6 @@ from adapters.files.table.units import (
     our_unit,
     split_unit,
     unit_named,
-    words,
 )
 from adapters.files.wording import quoted
 
@@ -42,7 +40,13 @@ def date_order_of(cells: Cells, layout: Layout, options: TableOptions) -> str | 
             f"{quoted(month_first)} on line {other_line} has the month first. Mend the wrong "
             f"ones, or leave them out with {options.cure('date_order', 'dmy')}."
         )
-    return next(iter(shown), None)
+    return next(iter(shown), None) or _order_stated(layout.headers)
+
+
+def _order_stated(headers: Iterable[str]) -> str | None:
+    """As in `Arrival (MM/DD/YYYY)`."""
+    found = re.search(r"\b(dd?[./-]mm?|mm?[./-]dd?)[./-]yy", " ".join(headers).casefold())
+    return found and ("dmy" if found[1].startswith("d") else "mdy")
 
 
 def decimal_of(cells: Cells) -> str | None:
@@ -96,7 +100,7 @@ def _stated_unit(column: Column, header: str, layout: Layout, options: TableOpti
         cure = column.cure(options, "unit", our_unit(kind).ours)
         raise BadInput(
             f"{layout.place}: the unit {quoted(unknown)} of the column {quoted(header)} is not "
-            f"known. Use {EXAMPLES[kind]}, as in {cure}."
+            f"known. Convert it to {EXAMPLES[kind]}, or name the one that it is, as in {cure}."
         )
     if unit is None and is_own_name(header, column) and kind not in (Kind.LOAD, Kind.PRICE):
         return our_unit(kind)
@@ -107,11 +111,9 @@ class Times:
     """One column of instants or times of day, read in the order of time."""
 
     def __init__(
-        self, column: Column, header: str, zone: ZoneInfo, order: str | None, options: TableOptions
+        self, column: Column, zone: tzinfo, order: str | None, options: TableOptions
     ) -> None:
-        in_utc = re.search(r"\b(utc|gmt)$", words(header))
-        self.zone = options.timezone or (ZoneInfo("UTC") if in_utc else zone)
-        self.column, self.order, self.options = column, order, options
+        self.column, self.zone, self.order, self.options = column, zone, order, options
         self._seen: Counter[datetime] = Counter()
 
     def read(self, text: str, day: str, after: object, remark: Remark) -> datetime | time:

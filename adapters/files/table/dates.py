@@ -1,9 +1,8 @@
 """The ways in which dates and times are spelled."""
 
 import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 from adapters.files.wording import unaccented
 
@@ -61,7 +60,7 @@ def order_shown(text: str) -> str | None:
 
 
 def parse_datetime(
-    text: str, zone: ZoneInfo, order: str | None = None, year: int | None = None
+    text: str, zone: tzinfo, order: str | None = None, year: int | None = None
 ) -> datetime:
     """With an offset if the text gives one, and otherwise as the wall clock reads."""
     try:
@@ -75,7 +74,7 @@ def parse_datetime(
     return at
 
 
-def _parse(text: str, zone: ZoneInfo, order: str | None, year: int | None) -> datetime:
+def _parse(text: str, zone: tzinfo, order: str | None, year: int | None) -> datetime:
     if re.fullmatch(r"\d+([.,]\d+)?", text):
         return _from_number(text.replace(",", "."))
     if re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:|\d{8}T", text):
@@ -83,6 +82,8 @@ def _parse(text: str, zone: ZoneInfo, order: str | None, year: int | None) -> da
             return datetime.fromisoformat(text)
         except ValueError:
             pass
+    if re.fullmatch(r"\d{4}-?\d\d-?\d\d[ T_]\d{4}(\d\d)?", text):
+        return datetime.fromisoformat(text)
     plain = _plain(text)
     if re.match(r".{6,}[ t]\d{1,2}\.\d\d", plain):
         plain = _DOTTED_CLOCK.sub(_with_colons, plain)
@@ -147,7 +148,8 @@ def _midnight(text: str, order: str | None, default_year: int | None) -> datetim
         day, month = _day_and_month(found, order)
         years = [int(found[4])] if found[4] else []
     else:
-        return datetime.fromisoformat(text)
+        # Through `date`, since `datetime` would take the 17-05 of 2026-02-03_17-05 as an offset.
+        return datetime.combine(date.fromisoformat(text), time())
     if not years and default_year is None:
         raise NeedsSetting("has no year", "year", 2026)
     [year] = years or [default_year or 0]
@@ -170,7 +172,7 @@ def _day_and_month(found: re.Match[str], order: str | None) -> tuple[int, int]:
     return (second, first) if order == "mdy" else (first, second)
 
 
-def _offset(text: str, wall: datetime, zone: ZoneInfo) -> tzinfo:
+def _offset(text: str, wall: datetime, zone: tzinfo) -> tzinfo:
     if found := _OFFSET.fullmatch(text):
         sign, hours, minutes = found.groups()
         offset = timedelta(hours=int(hours or 0), minutes=int(minutes or 0))

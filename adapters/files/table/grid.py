@@ -79,12 +79,22 @@ def _text_grid(data: bytes, path: Path, options: TableOptions) -> Grid:
     text = decode(data, path, options.encoding, notes, cure)
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise BadInput(f"{path}: is a web page or XML, not a table. Save it as CSV or xlsx.")
+    text = _without_line_quotes(text)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _likeliest_separator(text[:200_000])
     check_size(path, text.count("\n"), text.count(separator))
     return Grid(str(path), list(_rows(text, separator, path)), separator, tuple(notes))
+
+
+def _without_line_quotes(text: str) -> str:
+    """A spreadsheet that expected another separator keeps each line in one cell, and quotes it."""
+    if not re.fullmatch(r'(?:"(?:[^"\n]|"")*+"(?:\n+|$))++', text) or not re.match(
+        r'"[^\n]*[,;][^\W\d]', text[:1000]
+    ):
+        return text
+    return re.sub(r'(?m)^"|"$', "", text).replace('""', '"')
 
 
 def _likeliest_separator(sample: str) -> str:

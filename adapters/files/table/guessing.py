@@ -28,10 +28,9 @@ _ROWS_SAMPLED = 200
 
 
 def series_layout(
-    grids: Sequence[Grid], clocks: Sequence[Column], value: Column, options: TableOptions
-) -> tuple[Layout, Column]:
-    """Where the times and values are, and which of `clocks` the times' header names."""
-    check_option_names(grids[0], (clocks[0], value), options)
+    grids: Sequence[Grid], clock: Column, value: Column, options: TableOptions
+) -> Layout:
+    check_option_names(grids[0], (clock, value), options)
     layouts = [layout for grid in grids if (layout := _timed(grid) or _bare_year(grid, options))]
     if not layouts:
         line, cells = grids[0].rows[min(1, len(grids[0].rows) - 1)]
@@ -42,11 +41,11 @@ def series_layout(
     layout = layouts[0]
     if len(layouts) > 1:
         layout.notes.append(other_sheets_note(layout.grid, options))
-    clock = _find_clock(layout, clocks, options)
+    layout.found[clock.name] = _find_clock(layout, clock, options)
     pair_dates(layout, [clock])
     layout.found[value.name] = _find_value(layout, value, options)
     _take_unit_column(layout, value)
-    return layout, clock
+    return layout
 
 
 def _is_number(text: str) -> bool:
@@ -124,20 +123,19 @@ def _holding(layout: Layout, holds: Callable[[str], bool]) -> list[int]:
     return [i for i in indexes if any(holds(cells[i]) for cells in sample if i < len(cells))]
 
 
-def _find_clock(layout: Layout, clocks: Sequence[Column], options: TableOptions) -> Column:
+def _find_clock(layout: Layout, clock: Column, options: TableOptions) -> int:
     timed = _holding(layout, _is_time)
-    for clock in clocks:
-        if named := [i for _, i in matches(layout.headers, clock, options) if i in timed]:
-            layout.found["time"] = named[0]
-            return clock
-    if clocks[0].setting(options.columns) or not timed:
-        raise BadInput(no_such_column(layout, clocks[0], options))
+    named = [i for _, i in matches(layout.headers, clock, options) if i in timed]
+    if named and any(":" in cell for cell in layout.cells(named[0])[:_ROWS_SAMPLED]):
+        return named[0]
+    if not named and (clock.setting(options.columns) or not timed):
+        raise BadInput(no_such_column(layout, clock, options))
+    timed = timed[timed.index(named[0]) :] if named else timed
     # A date and a time of day side by side belong together, whatever they are called.
     cells = layout.grid.rows[layout.body][1]
     if timed[1:2] == [timed[0] + 1] and ":" not in cells[timed[0]] and len(cells) > timed[1]:
-        layout.dates["time"] = timed.pop(0) if ":" in cells[timed[1]] else timed[0]
-    layout.found["time"] = timed[0]
-    return clocks[0]
+        layout.dates[clock.name] = timed.pop(0) if ":" in cells[timed[1]] else timed[0]
+    return timed[0]
 
 
 def _find_value(layout: Layout, value: Column, options: TableOptions) -> int:
@@ -169,8 +167,7 @@ def _take_unit_column(layout: Layout, value: Column) -> None:
     index = layout.found[value.name]
     for position, header in enumerate(layout.headers):
         if header.casefold() in ("unit", "units", "uom", "einheit"):
-            rows = (cells for _, cells in layout.grid.rows[layout.body :])
-            units = {cells[position] for cells in rows if position < len(cells)} - {""}
+            units = set(layout.cells(position)) - {""}
             if len(units) == 1:
                 layout.headers = [*layout.headers]
                 layout.headers[index] += f" ({units.pop()})"

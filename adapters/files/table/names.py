@@ -1,22 +1,24 @@
-"""What exports call the columns that several of our tables have, the likeliest first."""
+"""What exports call the columns that several of our tables have, the likeliest first.
+
+A time's name leaves out words such as `time`, `date` and `session`, which any header may add.
+"""
 
 VEHICLE = (
-    *("vehicle id", "vehicle name", "vehicle no", "vehicle number", "fleet number", "truck"),
-    *("truck id", "van", "van id", "bus", "car", "asset", "asset id", "unit", "unit number"),
-    *("registration", "reg", "plate", "license plate", "licence plate", "vin", "id tag"),
-    *("fahrzeug", "kennzeichen", "vehicule"),
+    *("vehicle id", "vehicle name", "vehicle no", "vehicle number", "veh id", "veh", "ev id", "ev"),
+    *("fleet number", "fleet no", "truck", "truck id", "van", "van id", "bus", "bus id", "car"),
+    *("car id", "asset", "asset id", "unit", "unit id", "unit number", "registration", "reg"),
+    *("vehicle reg", "plate", "number plate", "license plate", "licence plate", "vin", "id tag"),
+    *("fahrzeug", "kennzeichen", "vehicule", "vehiculo", "voertuig", "kenteken"),
 )
 ARRIVAL = (
-    *("arrival time", "arrived", "arrives", "arrive", "arrived at", "actual arrival", "return"),
-    *("returned", "return time", "time in", "in", "check in", "plug in", "plug in time"),
-    *("plugged in", "connection time", "connect time", "connected", "start", "start time"),
-    *("session start", "started", "start date time", "arrival date time", "from", "ankunft"),
-    *("arrivee", "arrival date", "start date"),
+    *("arrived", "arrives", "arrive", "arr", "return", "returned", "in", "check in", "plug in"),
+    *("plugged in", "plugged", "start plug in", "connection", "connect", "start", "started"),
+    *("connected", "begin", "from", "ankunft", "beginn", "arrivee", "debut", "llegada", "aankomst"),
 )
 DEPARTURE = (
-    *("departure time", "actual departure", "real departure", "departed", "departs", "depart"),
-    *("departed at", "left", "leaves", "time out", "out", "check out", "plug out"),
-    *("plug out time", "unplug", "unplugged", "disconnect time", "disconnected", "end"),
-    *("end time", "session end", "ended", "stop", "stop time", "end date time"),
-    *("departure date time", "until", "to", "abfahrt", "departure date", "end date"),
+    *("real departure", "departed", "departs", "depart", "dep", "left", "leaves", "leave", "out"),
+    *("check out", "plug out", "plugged out", "end plug out", "unplug", "unplugged"),
+    *("disconnection", "disconnect", "disconnected", "end", "ended", "stop", "stopped", "finish"),
+    *("until", "to", "abfahrt", "ende", "fin", "salida", "vertrek"),
 )
+BATTERY = ("usable battery", "battery capacity", "battery size", "batterie")

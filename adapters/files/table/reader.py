@@ -22,6 +22,7 @@ from adapters.files.table.dates import NeedsSetting
 from adapters.files.table.grid import Line, read_grids
 from adapters.files.table.options import TableOptions
 from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_unit_row, our_unit
+from adapters.files.table.zones import zone_of
 from adapters.files.wording import line_list, quoted
 
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "totaal"}
@@ -127,8 +128,9 @@ class _RowReader:
         timed = [c for c in columns if c.kind in TIMES]
         indexes = [layout.found[c.name] for c in timed if c.kind is not Kind.CLOCK]
         order = date_order_of(self._cells(*indexes, *layout.dates.values()), layout, options)
+        headers = {name: layout.headers[index] for name, index in layout.found.items()}
         self.times = {
-            c.name: Times(c, layout.headers[layout.found[c.name]], zone, order, options)
+            c.name: Times(c, zone_of(headers[c.name], layout, zone, options), order, options)
             for c in timed
         }
         self.numbers = self._numbers([c for c in columns if c.kind in (*EXAMPLES, Kind.NUMBER)])
@@ -220,12 +222,17 @@ class _RowReader:
             return numbers.read(text)
         except NeedsSetting:
             # Where the point marks thousands, the comma is decimal and cannot separate cells.
-            if "." not in text or self.layout.grid.separator == ";":
+            # Semicolons, in turn, are there to leave the comma free for decimals.
+            separator = self.layout.grid.separator
+            if ("," in text) != (separator == ";"):
                 raise
-        if self.layout.grid.separator != ",":
-            cure = self.options.cure("decimal", "comma")
-            self.remarks.add(line, f"{quoted(text)} was read with a decimal point; else set {cure}")
-        numbers.decimal = "point"
+        mark, other = ("comma", "point") if "," in text else ("point", "comma")
+        if separator != ",":
+            cure = self.options.cure("decimal", other)
+            self.remarks.add(
+                line, f"{quoted(text)} was read with a decimal {mark}; else set {cure}"
+            )
+        numbers.decimal = mark
         return numbers.read(text)
 
     def assumptions(self) -> Iterator[str]:

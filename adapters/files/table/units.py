@@ -42,10 +42,14 @@ class Unit(NamedTuple):
 _MILE_KM = 1.609344
 _CODES = "usd|eur|gbp|chf|sek|nok|dkk|pln|czk|huf|aud|cad|nzd|jpy|inr"
 _MONEY = f"[$€£¥]|{_CODES}|euros?|kr"
-_CENTS = "¢|ct|c|cents?|p|pence|rp|[oø]re"
+_CENTS = "¢|ct|c ?€?|(?:euro)?cents?|snt|p|pence|rp|[oø]re"
 _PER = " ?(?:/|per)? ?"
 _POWER = {"kw|kilowatts?": 1.0, "w|watts?": 1e-3, "mw|megawatts?": 1e3}
-_ENERGY = {"kw ?h|kilowatt ?hours?": 1.0, "wh|watt ?hours?": 1e-3, "mwh": 1e3}
+_ENERGY = {
+    "kw ?h(?:rs?)?(?:/\\d+ ?min)?|kilowatt ?hours?": 1.0,
+    "wh|watt ?hours?": 1e-3,
+    "mwh": 1e3,
+}
 _CONSUMPTION = {
     f"kwh{_PER}km": 1.0,
     f"wh{_PER}km": 1e-3,
@@ -105,7 +109,7 @@ def words(header: str) -> str:
     text = re.sub(
         r"[kKM]W(?:h|H(?![a-z]))?|SoC", lambda unit: f" {unit[0].lower()} ", unaccented(header)
     )
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).casefold()
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", text).casefold()
     text = " ".join(re.sub(r"[^\w/%$€£¥¢]|_", " ", text.replace("%", " % ")).split())
     return re.sub(" ?/ ?", "/", text)
 

@@ -3,6 +3,7 @@
 import heapq
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -27,44 +28,58 @@ class Visit:
     row: Row
 
 
+class KnownVehicles:
+    """The site's vehicles under the names that a table may give them."""
+
+    def __init__(self, site: Site) -> None:
+        # Charging records name a vehicle by its tag.
+        names = {v.id_tag: v.id for v in site.vehicles if v.id_tag}
+        names |= {v.id: v.id for v in site.vehicles}
+        self._exact = {folded(name): known for name, known in names.items()}
+        self._loose: dict[str, set[str]] = defaultdict(set)
+        for name, known in names.items():
+            self._loose[_loosely(name)].add(known)
+
+    def id_of(self, name: str) -> str | None:
+        alike = self._loose.get(_loosely(name), set())
+        return self._exact.get(folded(name)) or (min(alike) if len(alike) == 1 else None)
+
+    def names(self) -> set[str]:
+        return set(self._exact)
+
+
+def _loosely(name: str) -> str:
+    """`Van 1` is `van-1`, and a spreadsheet turns 007 into 7, or 7.0 in a column with gaps."""
+    dashed = folded(re.sub(r"[\s_\u2010-\u2015-]+", "-", name))
+    return re.sub(r"^0*(\d+)(\.0)?$", r"\1", dashed)
+
+
 def with_vehicles(
     visits: list[Visit], settings: Settings, place: str, notes: list[str]
 ) -> tuple[Site, list[Visit]]:
     """The site with a vehicle for every visit, and the visits under those vehicles' ids."""
     site = settings.site
-    ids = _known_ids(site)
-    known = [
-        replace(v, vehicle=ids[_key(v.vehicle, ids)]) for v in visits if _key(v.vehicle, ids) in ids
-    ]
-    unknown = [visit for visit in visits if _key(visit.vehicle, ids) not in ids]
+    fleet = KnownVehicles(site)
+    known = [replace(v, vehicle=name) for v in visits if (name := fleet.id_of(v.vehicle))]
+    unknown = [visit for visit in visits if not fleet.id_of(visit.vehicle)]
     if not unknown:
         return site, known
-    unknown = _named(unknown, taken=set(ids))
+    unknown = _named(unknown, taken=fleet.names())
     names = list(dict.fromkeys(visit.vehicle for visit in unknown))
     model = _stand_in(unknown, settings)
     tags = (tag for n in count(1) if (tag := f"GUEST{n}") not in site.vehicle_by_tag)
-    added = tuple(replace(model, id=name, id_tag=next(tags)) for name in names)
+    sizes = dict.fromkeys(names, model.battery_kwh) | _stated_batteries(unknown)
+    added = tuple(replace(model, id=n, id_tag=next(tags), battery_kwh=sizes[n]) for n in names)
+    size = " to ".join(f"{kwh:g}" for kwh in sorted({min(sizes.values()), max(sizes.values())}))
     notes.append(
         f"{place}: for {counted(len(unknown), 'stay')} with no vehicle in the site file, added "
-        f"{counted(len(added), 'vehicle')} of {model.battery_kwh:g} kWh and {model.max_kw:g} kW: "
+        f"{counted(len(added), 'vehicle')} of {size} kWh and {model.max_kw:g} kW: "
         f"{listed(names, 5)}. Set other figures under [vehicle_defaults]."
     )
     if site.roster and not known:
         notes.append(f"{place}: names none of the roster's vehicles, so the roster is not used.")
         site = replace(site, roster=())
     return replace(site, vehicles=site.vehicles + added), known + unknown
-
-
-def _known_ids(site: Site) -> dict[str, str]:
-    """A spreadsheet turns 007 into 7, and charging records name a vehicle by its tag."""
-    without_zeros = {v.id.lstrip("0"): v.id for v in site.vehicles if v.id.strip("0").isdecimal()}
-    by_tag = {folded(v.id_tag): v.id for v in site.vehicles if v.id_tag}
-    return without_zeros | by_tag | {folded(v.id): v.id for v in site.vehicles}
-
-
-def _key(name: str, ids: dict[str, str]) -> str:
-    # A number that passed through a column with gaps comes back as 7.0.
-    return folded(name) if folded(name) in ids else re.sub(r"^0*(\d+)(\.0)?$", r"\1", folded(name))
 
 
 def _named(visits: list[Visit], taken: set[str]) -> list[Visit]:
@@ -90,6 +105,12 @@ def _pooled(visits: list[Visit], taken: set[str]) -> Iterator[Visit]:
         number = heapq.heappop(free) if free else next(numbers)
         heapq.heappush(busy, (visit.departure + HOUR, number))
         yield replace(visit, vehicle=f"guest-{number}")
+
+
+def _stated_batteries(visits: list[Visit]) -> dict[str, float]:
+    """The largest that the table gives for each vehicle."""
+    stated = sorted((v.row["battery_kwh"] or 0, v.vehicle) for v in visits)
+    return {vehicle: kwh for kwh, vehicle in stated if kwh > 0}
 
 
 def _stand_in(visits: list[Visit], settings: Settings) -> Vehicle:

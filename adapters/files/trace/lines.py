@@ -76,7 +76,7 @@ def _recorded(text: str, zone: ZoneInfo, remarks: Remarks) -> Iterator[tuple[int
             previous = message.at
             yield line, message
     if faults:
-        raise BadInput(*faults)
+        raise BadInput(*dict.fromkeys(faults))
 
 
 def _cut_line(text: str) -> int | None:

@@ -6,73 +6,28 @@ from dataclasses import replace
 from datetime import datetime
 
 from adapters.errors import BadInput
-from adapters.files.table import Column, Grid, Kind, Row, TableOptions
-from adapters.files.table.columns import find_layout
-from adapters.files.table.names import ARRIVAL, DEPARTURE, VEHICLE
-from adapters.files.table.reader import Remarks, read_rows
+from adapters.files.table import Grid, Row, TableOptions
+from adapters.files.table.reader import Remarks
+from adapters.files.trace.columns import NEEDS, read_stays_table
 from adapters.files.trace.fleet import Visit, with_vehicles
-from adapters.files.wording import listed
 from adapters.mqtt.message import Message
 from adapters.mqtt.topics import prefix
 from adapters.settings import Settings
 from planner.calendar import DAY
 from planner.site import Site, Vehicle
 
-_PLANNED_NAMES = (
-    *("planned departure time", "scheduled departure", "estimated departure"),
-    *("expected departure", "requested departure", "departure planned", "planned", "due out"),
-    "geplante abfahrt",
-)
-_ENERGY_NAMES = (
-    *("energy needed", "needed", "need", "delivered energy", "energy delivered", "delivered"),
-    *("energy charged", "charged energy", "charged", "energy added", "added", "total energy"),
-    *("energy used", "used", "consumption", "requested energy", "energy requested", "requested"),
-    *("energy required", "charge", "energie", "lademenge", "kwh"),
-)
-_COLUMNS = (
-    Column("vehicle", Kind.TEXT, (*VEHICLE, "id", "name"), required=False),
-    Column("arrival", Kind.INSTANT, ARRIVAL),
-    Column("departure", Kind.INSTANT, DEPARTURE, after="arrival"),
-    Column("planned_departure", Kind.INSTANT, _PLANNED_NAMES, required=False, after="arrival"),
-    Column("energy_kwh", Kind.ENERGY, _ENERGY_NAMES, required=False, main=True),
-    Column("arrival_kwh", Kind.ENERGY, required=False),
-    Column("required_kwh", Kind.ENERGY, required=False),
-    Column("distance_km", Kind.DISTANCE, ("driven", "mileage", "km"), required=False),
-    Column(
-        "soc_percent",
-        Kind.PERCENT,
-        ("arrival soc", "soc at arrival", "start soc", "soc start", "state of charge"),
-        required=False,
-    ),
-    Column(
-        "target_percent",
-        Kind.PERCENT,
-        ("target soc", "departure soc", "end soc", "soc end", "required soc"),
-        required=False,
-    ),
-)
-_NEEDS = ("energy_kwh", "distance_km", "soc_percent", "arrival_kwh")
 _LONGEST_STAY = 60 * DAY
 
 
 def read_stays(
     grids: Sequence[Grid], settings: Settings, options: TableOptions, notes: list[str]
 ) -> tuple[Site, list[Message]]:
-    layout = find_layout(grids, _COLUMNS, options)
-    if not any(name in layout.found for name in _NEEDS):
-        raise BadInput(
-            f'{layout.place}: no column "energy_kwh" among {listed(layout.headers)}. Rename the '
-            f"header, or name the one to use with {options.cure('column', 'HEADER', 'energy_kwh')}."
-        )
-    table = read_rows(layout, _COLUMNS, settings.site.zone, options)
+    table = read_stays_table(grids, settings.site, options)
     remarks = Remarks(table.place)
     visits = [visit for row in table.rows if (visit := _visit(row, remarks))]
     if not visits:
         raise BadInput(*remarks.sentences()[:20])
     notes += table.notes
-    if settings.site.vehicles and not table.has("vehicle"):
-        cure = options.cure("column", "HEADER", "vehicle")
-        notes.append(f"{layout.place}: no column names the vehicle. If one does, set {cure}.")
     site, visits = with_vehicles(visits, settings, table.place, notes)
     messages = [
         m for visit in _one_at_a_time(visits, remarks) for m in _messages(visit, site, remarks)
@@ -90,7 +45,7 @@ def _visit(row: Row, remarks: Remarks) -> Visit | None:
 
 
 def _fault(row: Row) -> str | None:
-    needs = [row[name] for name in _NEEDS if row[name] is not None]
+    needs = [row[name] for name in NEEDS if row[name] is not None]
     if row["departure"] <= row["arrival"]:
         return "the departure is not after the arrival"
     if row["departure"] - row["arrival"] > _LONGEST_STAY:

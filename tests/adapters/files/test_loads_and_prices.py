@@ -147,3 +147,50 @@ def test_a_price_file_is_read_again_with_its_options(tmp_path):
     write(tmp_path, "p.csv", hourly("time,price", [300], first="2026-02-02 01:00"))
     energy = settings.site.tariff.with_prices(read_prices(settings)).energy
     assert energy.values == pytest.approx((0.15, 0.35))
+
+
+@pytest.mark.parametrize(
+    "header", ["Interval Ending", "End Date/Time", "Timestamp (interval end)", "period_end_time"]
+)
+def test_a_header_that_names_the_end_of_each_interval(read, header):
+    assert read(hourly(f"{header},kW", [8, 9])).steps[0].until == utc("2026-02-02 00:00")
+
+
+@pytest.mark.parametrize(
+    ("header", "zone", "start"),
+    [
+        ("utc_timestamp", "", "12:00"),
+        ("Time (UTC-05:00)", "", "17:00"),
+        ("MTU (EET/EEST)", "", "09:00"),
+        ("Time [America/Chicago]", "", "17:00"),
+        ("Time (CET)", "", "10:00"),
+        ("Est. time", "", "10:00"),
+        ("time", "PDT", "19:00"),
+        ("local time", "UTC", "10:00"),
+    ],
+)
+def test_a_zone_that_the_table_states_is_used(read, header, zone, start):
+    profile = read(f"{header},Time zone,kW\n2026-07-01 12:00,{zone},8\n2026-07-01 13:00,{zone},9")
+    assert profile.steps[0].start == utc(f"2026-07-01 {start}")
+    assert any("--timezone Europe/Berlin" in note for note in profile.notes) == (zone == "PDT")
+
+
+def test_between_semicolons_a_comma_is_decimal_and_a_note_says_so(read):
+    profile = read("time;kW\n2026-02-13 00:00;8,500\n2026-02-13 01:00;12,250")
+    assert kw(profile) == [8.5, 12.25]
+    assert "--decimal point" in profile.notes[0]
+
+
+@pytest.mark.parametrize("unit", ["c€/kWh", "eurocent/kWh", "snt/kWh"])
+def test_cents_in_other_spellings(read, unit):
+    prices, _ = read(hourly(f"time,Price ({unit})", [20, 30]), read_price_table)
+    assert prices.per_kwh.values == pytest.approx((0.2, 0.3))
+
+
+def test_a_table_of_stays_is_not_billed_as_a_load(read):
+    stays = "vehicle,arrival,departure,energy_kwh\nvan-1,2026-02-02 18:00,2026-02-03 06:00,40"
+    assert "is a table of stays" in refusal(read, stays)
+
+
+def test_binary_junk_with_no_zero_byte_is_not_taken_for_text(read):
+    assert "is not a text file" in refusal(read, bytes(range(1, 256)))

@@ -98,3 +98,8 @@ def test_terms_that_are_not_priced_are_named(read):
 )
 def test_what_cannot_be_priced_is_refused_by_name(read, change, cause):
     assert cause in refusal(read, RATE | change)
+
+
+@pytest.mark.parametrize("wrapper", ["items", "urdb_response"])
+def test_a_rate_under_a_key_of_its_own(read, wrapper):
+    assert read({wrapper: RATE}).demand_charges == read(RATE).demand_charges

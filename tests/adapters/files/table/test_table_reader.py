@@ -89,7 +89,7 @@ def test_other_rows_settle_the_decimal_mark_or_else_the_user_does(read):
     assert column(read("id;energy_kwh\na;1.234\nb;2,5")) == [1234, 2.5]
     assert column(read('id,energy_kwh\na,"1,234"\nb,2.5')) == [1234, 2.5]
     assert column(read("id,energy_kwh\na,1.234")) == [1.234]
-    assert "--decimal comma" in refusal(read, "id;energy_kwh\na;1,234")
+    assert "--decimal comma" in refusal(read, 'id,energy_kwh\na,"1,234"')
     assert column(read("id;energy_kwh\na;1,234", decimal="comma")) == [1.234]
 
 

@@ -115,8 +115,65 @@ def test_prices_or_loads_of_other_days_are_not_used_silently(tmp_path):
 
 
 def test_a_table_with_no_need_or_a_wild_year_is_refused(load):
-    assert "--column energy_kwh=HEADER" in refusal(
-        load, f"vehicle,arrival,departure\nvan-1,{NIGHT}"
-    )
+    assert "--column HEADER" in refusal(load, f"vehicle,arrival,departure\nvan-1,{NIGHT}")
     wild = NIGHT.replace("2026", "2062")
     assert "2062-02-03" in refusal(load, f"{HEADER}van-1,{NIGHT},4\nvan-1,{wild},4")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "EV,Connected At,Disconnected At,Energy Consumed (kWh)",
+        "Vehicle Reg,Charge Start,Charge End,kWh required",
+        "veh_id,Session Start Date/Time,Session End Date/Time,total_kwh",
+        "Driver's card,Time of arrival,Time of departure,Usage (kW-hr)",
+        "Fahrzeug,Ankunftszeit,Abfahrtszeit,Verbrauch (kWh)",
+        "Car,UTCTransactionStart,UTCTransactionStop,TotalEnergy",
+    ],
+)
+def test_headers_of_other_portals(load, header):
+    row = f"VAN01,{NIGHT},40"
+    assert load(f"{header}\n{row}").messages == load(HEADER + row).messages
+
+
+def test_a_date_beside_a_time_is_not_taken_for_the_time(load):
+    header = "vehicle,Plug-in date,Plug-in time,Unplug date,Unplug time,kWh"
+    split = load(f"{header}\nvan-1,2026-02-02,19:00,2026-02-03,07:00,40")
+    assert split.messages == load(f"{HEADER}van-1,{NIGHT},40").messages
+
+
+def test_a_metered_energy_under_any_name_beats_the_distance(load):
+    trace = load(f"vehicle,arrival,departure,km,Supplied kWh\nvan-1,{NIGHT},10,40")
+    assert events(trace)[0].soc_percent == 60
+    assert '"Supplied kWh" was read as the energy to add' in trace.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "cure"),
+    [
+        ("Peak kWh,Off-peak kWh", "10,30", '--column "Peak kWh"'),
+        ("Meter start (Wh)", "123456", "--column HEADER"),
+        ("energy", "40000", "--unit Wh"),
+        ("SoC", "0.45", "--unit soc_percent=fraction"),
+    ],
+)
+def test_a_need_that_could_be_read_in_two_ways_is_refused(load, headers, cells, cure):
+    assert cure in refusal(load, f"vehicle,arrival,departure,{headers}\nvan-1,{NIGHT},{cells}")
+
+
+@pytest.mark.parametrize("name", ["Van 1", "van_1", "van\N{NON-BREAKING HYPHEN}1"])
+def test_a_vehicle_is_known_whatever_joins_its_words(load, name):
+    assert events(load(f"{HEADER}{name},{NIGHT},40"))[0].vehicle == "van-1"
+
+
+def test_an_unknown_vehicle_has_the_battery_that_the_table_states(load):
+    header = "vehicle,arrival,departure,Start SoC (%),Battery capacity (kWh)"
+    trace = load(f"{header}\nbus,{NIGHT},20,350\ncar,{NIGHT},20,")
+    assert [vehicle.battery_kwh for vehicle in trace.site.vehicles[2:]] == [350, 100]
+    assert "2 vehicles of 100 to 350 kWh" in trace.notes[0]
+
+
+def test_a_header_may_state_the_order_of_day_and_month(load):
+    header = "vehicle,Arrival (MM/DD/YYYY),Departure (MM/DD/YYYY),kWh"
+    stated = load(f"{header}\nvan-1,02/02/2026 19:00,02/03/2026 07:00,40")
+    assert stated.messages == load(f"{HEADER}van-1,{NIGHT},40").messages
