@@ -69,7 +69,7 @@ class Simulation:
             await asyncio.sleep(REDIAL_SECONDS)
 
     def _night(self, start: datetime) -> tuple[Sequence[Message], Scenario]:
-        site, shift = self.settings.site, timedelta()
+        site, shift, start = self.settings.site, timedelta(), start.replace(microsecond=0)
         if self.trace is None:
             messages = made_up_night(site, start)
         else:

@@ -8,7 +8,7 @@ from datetime import datetime
 from enum import Enum, auto
 from typing import NamedTuple
 
-from adapters.files.wording import counted
+from adapters.wording import counted
 from planner.calendar import MINUTE, clock_text, floor_to
 from planner.site import Connector
 from simulators.bulletin import RouteSheet

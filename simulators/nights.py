@@ -14,6 +14,7 @@ from adapters.settings import Settings
 from agent.events import Arrived, Departed, Event, OrdersReceived
 from planner.calendar import DAY, HOUR, MINUTE, floor_to, iso_text
 from planner.site import Site, Vehicle
+from simulators.yard.script import read_script
 from simulators.yard.speech import spoken
 
 _TIME_KEYS = {"at", "arrival", "departure", "from", "until", "earliest", "latest", "return_by"}
@@ -65,6 +66,7 @@ def as_trace(site: Site, events: Iterable[Event]) -> list[Message]:
 
 def shifted(site: Site, messages: Sequence[Message], by: timedelta) -> list[Message]:
     """The same messages that much later, with every time in their payloads."""
+    departures = [stay.due for stay in read_script(site, messages).stays]
 
     def shift_times(fields: dict[str, object]) -> dict[str, object]:
         times = _TIME_KEYS & fields.keys()
@@ -73,7 +75,7 @@ def shifted(site: Site, messages: Sequence[Message], by: timedelta) -> list[Mess
     def shift(message: Message) -> bytes:
         try:
             if message.topic == prefix(site.id) + "orders":
-                message = _orders_for_later(site, message, messages, by)
+                message = _orders_for_later(site, message, departures, by)
             return json.dumps(json.loads(message.payload, object_hook=shift_times)).encode()
         except (ValueError, RecursionError, Unreadable):
             # The yard skips it, and says why.
@@ -83,14 +85,13 @@ def shifted(site: Site, messages: Sequence[Message], by: timedelta) -> list[Mess
 
 
 def _orders_for_later(
-    site: Site, message: Message, trace: Sequence[Message], by: timedelta
+    site: Site, message: Message, departures: Sequence[datetime], by: timedelta
 ) -> Message:
     """With clock times spelt as instants, and for the day on which their vehicles now leave."""
     (orders,) = Reader(Settings(site)).read(message)
     assert isinstance(orders, OrdersReceived)
     midnight = datetime.combine(orders.day, time(), site.zone).astimezone(UTC)
-    departures = (m.at for m in trace if m.topic.endswith("/departure") and m.at >= midnight)
-    first = min(next(departures, midnight + DAY), midnight + DAY / 2)
+    first = min((at for at in departures if midnight <= at < midnight + DAY), default=midnight)
     return spoken(site, replace(orders, day=(first + by).astimezone(site.zone).date()))
 
 

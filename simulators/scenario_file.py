@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationErr
 from pydantic_core import ErrorDetails
 
 from adapters.errors import BadInput
+from adapters.files.quoting import did_you_mean, listed, quoted
 from adapters.files.text import read_text
-from adapters.files.wording import did_you_mean, listed, quoted
 from planner.calendar import DAY, MINUTE, iso_text, next_clock_time
 from planner.problem import Span
 from planner.site import Site

@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.text import Text
 
 from adapters.outcome import Outcome
-from adapters.web.wording import count, kw, kwh
+from adapters.wording import counted, kw, kwh
 from agent.background import in_background
 from depotwatt.terminal.summary import print_troubles, readiness
 from depotwatt.terminal.yard import YardPicture, printable
@@ -68,10 +68,10 @@ async def _keep_drawing(screen: Live) -> None:
 
 def print_so_far(console: Console, site: Site, outcome: Outcome) -> None:
     """The summary of a run that may have been cut short, which no baseline would be fair to."""
-    charged = f"Charged {kwh(outcome.energy_kwh)} in {count(len(outcome.sessions), 'session')}."
+    charged = f"Charged {kwh(outcome.energy_kwh)} in {counted(len(outcome.sessions), 'session')}."
     left = f"{readiness(outcome)} left ready." if outcome.stays else "No vehicle has left yet."
     limit = f"The grid limit of {kw(site.grid_limit_kw)} held.", "green"
     if outcome.limit_breaches:
-        limit = f"A limit was broken {count(outcome.limit_breaches, 'time')}.", "red"
+        limit = f"A limit was broken {counted(outcome.limit_breaches, 'time')}.", "red"
     console.print(Text.assemble("\n", charged, "\n", left, "\n", limit))
     print_troubles(console, site, outcome)

@@ -49,6 +49,6 @@ def test_the_plugin_loads_nothing_heavy():
     code = (
         "import sys, importlib.metadata as m\n"
         "m.entry_points(group='pytest11')['depotwatt'].load()\n"
-        "print(*{'numpy', 'pydantic', 'rich', 'planner', 'adapters'} & set(sys.modules))"
+        "print(*{'numpy', 'pydantic', 'rich', 'planner', 'agent'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

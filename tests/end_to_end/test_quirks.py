@@ -7,6 +7,7 @@ import pytest
 
 from adapters.settings import ChargerSettings, OcppSettings, Settings
 from planner.problem import Span
+from planner.site import Yard
 from simulators.charger.faults import Fault, FaultKind
 from simulators.charger.quirks import Quirk
 from simulators.replay import replay
@@ -142,9 +143,10 @@ def test_a_fault_is_reported_and_made_up_for(kind, alert):
 
 
 def test_a_yard_gets_through_the_example_scenario():
-    site = small_site(chargers=3, vehicles=4, grid_limit_kw=50)
+    # Its crew is late, so the plan has to leave some time in hand.
+    site = small_site(chargers=3, vehicles=4, grid_limit_kw=50, yard=Yard(ready_by_minutes=45))
     night = trace(
-        *(m for n in range(1, 5) for m in stay(f"van-{n}", f"22:{n}0", "04:00", needs=50))
+        *(m for n in range(1, 5) for m in stay(f"van-{n}", f"22:{n}0", "06:00", needs=50))
     )
     example = Path(__file__).parents[2] / "examples/rough-night.toml"
     outcome = replay(Settings(site), night, load_scenario(example, site, night[0].at))

@@ -8,7 +8,7 @@ from adapters.mqtt.message import Message
 from simulators.baseline import baseline_outcome
 from simulators.nights import made_up_night, shifted
 from tests.support.sites import at, small_site
-from tests.support.traces import line, stay, trace
+from tests.support.traces import arrival, line, trace
 
 
 @pytest.mark.parametrize(("chargers", "vehicles"), [(1, 1), (3, 8), (15, 40)])
@@ -42,7 +42,7 @@ def test_a_shift_moves_every_time_and_nothing_else():
 def test_orders_move_with_the_vehicles_that_deliver_them():
     customer = {"id": "c1", "x": 5, "y": 0, "earliest": "09:00", "latest": "11:00"}
     orders = line("17:00", "orders", depot={"x": 0, "y": 0}, customers=[customer])
-    night = trace(orders, *stay("van-1", leaves="07:00"))
+    night = trace(orders, arrival("van-1", "18:00", leaves="07:00"))
     moved = json.loads(shifted(small_site(), night, timedelta(hours=-8))[0].payload)
     assert moved["date"] == "2026-02-02"
     assert moved["customers"][0]["earliest"] == "2026-02-03T01:00:00-08:00"
