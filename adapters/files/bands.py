@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from zoneinfo import ZoneInfo
 
-from adapters.files.wording import quoted
+from adapters.files.quoting import quoted
 from planner.series import DailySeries, SeasonalSeries, Series
 
 # The calendar module's own names follow the machine's locale.

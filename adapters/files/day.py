@@ -8,9 +8,9 @@ from statistics import median_low
 
 from adapters.files.fields import Fields, Reading
 from adapters.files.orders import ORDERS_KEYS, orders_in
+from adapters.files.quoting import did_you_mean, quoted
 from adapters.files.table import TableOptions
 from adapters.files.text import read_json
-from adapters.files.wording import did_you_mean, quoted
 from planner.calendar import slot_starts
 from planner.problem import Problem, Span, Stay
 from planner.routing.orders import Orders

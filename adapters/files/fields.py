@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from adapters.errors import BadInput
+from adapters.files.quoting import did_you_mean, listed, quoted
 from adapters.files.table import TableOptions
 from adapters.files.table.cells import parse_instant, parse_minutes
-from adapters.files.wording import did_you_mean, listed, quoted
 from planner.calendar import MINUTE
 from planner.site import Site
 

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
 from adapters.files.profile import FILLED, Profile, Step, filled, outside_note, read_profile
+from adapters.files.quoting import quoted
 from adapters.files.table import Column, Kind, TableOptions
-from adapters.files.wording import quoted
 from planner.bill import Draw
 from planner.calendar import hours
 from planner.series import DailySeries, RecordedLoad, Series

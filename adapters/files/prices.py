@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
 from adapters.files.profile import FILLED, filled, read_profile
+from adapters.files.quoting import quoted
 from adapters.files.table import Column, Kind, TableOptions
 from adapters.files.table.units import currency_in
-from adapters.files.wording import quoted
 from adapters.settings import Settings
 from planner.series import DailySeries, TimedSeries
 

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
 from adapters.files.bands import seasonal
+from adapters.files.quoting import listed, quoted
 from adapters.files.text import MEGABYTE, read_json
-from adapters.files.wording import listed, quoted
 from planner.series import Series
 from planner.tariff import ALL_HOURS, DemandCharge, EnergyBlocks, Tariff, Tier, Tiers
 

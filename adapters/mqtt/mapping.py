@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 
+from adapters.files.quoting import folded, quoted
 from adapters.files.table.cells import is_missing, parse_flag, parse_instant
-from adapters.files.wording import folded, quoted
 from adapters.mqtt.message import MAX_PAYLOAD_BYTES, Message, Unreadable
 from adapters.mqtt.payloads import CLOCK_TOLERANCE
 from adapters.mqtt.rules import Rule, Source, as_text, at_path, holds

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from adapters.web.wording import count, kwh
+from adapters.wording import counted, kwh
 from planner.plan import Outlook
 from planner.routing.route import Route
 
@@ -72,7 +72,7 @@ def verdict(planned: Sequence[Prospect]) -> Verdict:
         vehicle, missing_kwh = short[0].outlook.vehicle, short[0].missing_kwh
         return Verdict("bad", f"{vehicle} will be {kwh(missing_kwh)} short")
     if short:
-        return Verdict("bad", f"{len(short)} of {count(len(planned), 'vehicle')} will be short")
+        return Verdict("bad", f"{len(short)} of {counted(len(planned), 'vehicle')} will be short")
     if len(planned) == 1:
         return Verdict("good", f"{planned[0].outlook.vehicle} will be ready")
     if len(planned) == 2:

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from adapters.web import wording
+from adapters import wording
 from planner.site import Site
 
 
@@ -26,7 +26,7 @@ _TEMPLATES.filters.update(
     number=wording.number,
     kw=wording.kw,
     kwh=wording.kwh,
-    counted=wording.count,
+    counted=wording.counted,
     duration=wording.duration,
     sentence=wording.sentence,
     level=_level,

@@ -10,7 +10,7 @@ from adapters.ocpp.capabilities import CONNECTORS, FEATURES
 from adapters.ocpp.examination import Finding
 from adapters.ocpp.link import Link
 from adapters.ocpp.profiles import Shape
-from adapters.web.wording import count, duration
+from adapters.wording import counted, duration
 
 _UNIT_NAMES = {"A": "amps", "W": "watts"}
 
@@ -28,7 +28,7 @@ def print_findings(console: Console, findings: Sequence[Finding]) -> None:
                 table.add_row(Text(label, "dim"), Text(text))
             console.print(table)
     passed = sum(finding.passed for finding in findings)
-    console.print(f"\n{passed} of {count(len(findings), 'charger')} passed.")
+    console.print(f"\n{passed} of {counted(len(findings), 'charger')} passed.")
     if not all(finding.connected for finding in findings):
         console.print(
             "A charger that did not connect needs the address above, with its id as in the site "
@@ -80,7 +80,7 @@ def _supports(link: Link) -> str:
     parts = (
         ", ".join(capabilities.listed(FEATURES)),
         " or ".join(_UNIT_NAMES[unit] for unit in capabilities.units),
-        "" if periods is None else count(periods, "period"),
+        "" if periods is None else counted(periods, "period"),
         "" if level is None else f"stack levels up to {level}",
     )
     return "; ".join(filter(None, parts)) or "it did not say"
@@ -95,7 +95,7 @@ def _shape(shape: Shape) -> str:
 def _warnings(link: Link) -> Iterator[str]:
     stated, expected = link.capabilities.count(CONNECTORS), link.charger.connectors
     if stated and stated != expected:
-        yield f"it has {count(stated, 'connector')}, but the site file says {expected}"
+        yield f"it has {counted(stated, 'connector')}, but the site file says {expected}"
     if (error := link.clock.error) is not None:
         how_far = duration(abs(error)) if abs(error).days < 2 else f"{abs(error).days:,} days"
         yield f"its clock is {how_far} {'ahead' if error.days >= 0 else 'behind'}"

@@ -9,7 +9,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from adapters.web.wording import Words, count, kw, kwh, number
+from adapters.wording import Words, counted, kw, kwh, number
 from planner.calendar import hours
 from planner.plan import Cost, Outlook, Plan
 from planner.problem import Move
@@ -29,7 +29,7 @@ _COST_NAMES = {
 
 def print_plan(console: Console, site: Site, plan: Plan, baseline: Plan | None = None) -> None:
     words = Words(site)
-    fleet = f"{count(len(plan.outlooks), 'vehicle')} on {count(len(site.chargers), 'charger')}"
+    fleet = f"{counted(len(plan.outlooks), 'vehicle')} on {counted(len(site.chargers), 'charger')}"
     console.print(Text.assemble((site.id, "bold"), f": {fleet}, from {words.moment(plan.start)}"))
     console.print(_verdict(plan))
     print_yard(console, site, plan)
@@ -79,7 +79,7 @@ def _verdict(plan: Plan) -> Text:
     if not short:
         return Text("Every vehicle leaves with the energy it needs.", style="green")
     missing = kwh(sum(outlook.missing_kwh for outlook in short))
-    text = f"{count(len(short), 'vehicle')} will leave short, by {missing} in all"
+    text = f"{counted(len(short), 'vehicle')} will leave short, by {missing} in all"
     if excluded := sum(outlook.excluded for outlook in short):
         return Text(f"{text}; {excluded} cannot reach the minimum for the route.", style="bold red")
     return Text(f"{text}; public stations can make that up.", style="yellow")

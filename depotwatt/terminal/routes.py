@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from adapters.web.wording import Words, count, duration, kwh, number
+from adapters.wording import Words, counted, duration, kwh, number
 from depotwatt.terminal.plan import cost_table, print_peak, print_section, print_yard
 from planner.routing.evrptw import Answer, Visit
 from planner.routing.route import Route, Stop
@@ -31,7 +31,7 @@ def print_day_plan(console: Console, site: Site, plan: DayPlan, baseline: DayPla
 
 def print_answer(console: Console, answer: Answer) -> None:
     rows = ((str(n), " ".join(map(_visit, route))) for n, route in enumerate(answer.routes, 1))
-    title = f"{count(len(answer.routes), 'vehicle')}, distance {answer.distance:.2f}"
+    title = f"{counted(len(answer.routes), 'vehicle')}, distance {answer.distance:.2f}"
     print_section(console, title, rows)
 
 
@@ -40,8 +40,8 @@ def _visit(visit: Visit) -> str:
 
 
 def _verdict(plan: DayPlan) -> Text:
-    served = count(sum(len(route.customers) for route in plan.routes), "customer")
-    text = f"{served} on {count(len(plan.routes), 'route')}"
+    served = counted(sum(len(route.customers) for route in plan.routes), "customer")
+    text = f"{served} on {counted(len(plan.routes), 'route')}"
     if plan.unserved:
         return Text(f"{text}; {len(plan.unserved)} cannot be served.", style="bold red")
     return Text(f"{text}. Everyone is served.", style="green")

@@ -6,8 +6,8 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
-from adapters.files.wording import counted
 from adapters.settings import Settings
+from adapters.wording import counted
 from planner.site import Site
 from planner.tariff import Tariff
 

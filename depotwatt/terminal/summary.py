@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from adapters.outcome import Breach, Outcome
-from adapters.web.wording import Words, count, duration, kw, kwh, sentence
+from adapters.wording import Words, counted, duration, kw, kwh, sentence
 from planner.calendar import MINUTE
 from planner.site import Site
 
@@ -52,8 +52,8 @@ def _print_section(console: Console, title: str, rows: Iterator[tuple[str, ...]]
 
 def _heading(words: Words, outcome: Outcome) -> Text:
     site, stays = words.site, outcome.stays
-    vehicles = count(len({stay.vehicle for stay in stays}), "vehicle")
-    text = f": {vehicles} on {count(len(site.chargers), 'charger')}"
+    vehicles = counted(len({stay.vehicle for stay in stays}), "vehicle")
+    text = f": {vehicles} on {counted(len(site.chargers), 'charger')}"
     if stays:
         first, last = min(s.arrival for s in stays), max(s.departure for s in stays)
         text += f", {words.day(first)} to {words.day(last)} {last.astimezone(site.zone).year}"
@@ -61,7 +61,7 @@ def _heading(words: Words, outcome: Outcome) -> Text:
 
 
 def _verdicts(words: Words, outcome: Outcome, baseline: Outcome) -> Iterator[Text]:
-    stays = count(len(outcome.stays), "stay")
+    stays = counted(len(outcome.stays), "stay")
     if outcome.misses:
         missing = kwh(outcome.missing_kwh)
         yield Text(f"{len(outcome.misses):,} of {stays} ended short, by {missing} in all.", "red")
@@ -74,7 +74,7 @@ def _verdicts(words: Words, outcome: Outcome, baseline: Outcome) -> Iterator[Tex
         )
         yield Text(f"{text}.", "red" if late or outcome.unserved else "green")
     if outcome.limit_breaches:
-        yield Text(f"A limit was broken {count(outcome.limit_breaches, 'time')}.", "red")
+        yield Text(f"A limit was broken {counted(outcome.limit_breaches, 'time')}.", "red")
     else:
         yield Text(f"The grid limit of {kw(words.site.grid_limit_kw)} held.", "green")
     yield from _saving(words, "Electricity at the depot", outcome.bill, baseline.bill)

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from adapters.files.summary_json import day_minute_text
 from adapters.outcome import Trial
-from adapters.web.wording import Words, count, kw, kwh
+from adapters.wording import Words, counted, kw, kwh
 from depotwatt.terminal.summary import readiness
 from planner.site import Site, Yard
 from simulators.what_if import closest, smallest
@@ -77,6 +77,6 @@ def _described(trial: Trial) -> str:
     crew = {"always": "a crew at all hours", "never": "no crew"}.get(shifts, f"a crew {shifts}")
     tariff = f", on {trial.tariff_name}" if trial.tariff_name else ""
     return (
-        f"{count(len(site.chargers), 'charger')} of {_power(site)}, "
+        f"{counted(len(site.chargers), 'charger')} of {_power(site)}, "
         f"a grid limit of {kw(site.grid_limit_kw)} and {crew}{tariff}"
     )

@@ -7,7 +7,7 @@ from typing import Any
 from adapters.files.fields import Fields, Reading
 from adapters.files.orders.matrix import matrix_in
 from adapters.files.orders.stops import PLACE_KEYS, Chart, customers_in, stations_in
-from adapters.files.wording import did_you_mean, folded, quoted
+from adapters.files.quoting import did_you_mean, folded, quoted
 from planner.routing.orders import DEPOT, MOST_CUSTOMERS, MOST_STATIONS, Orders, Rates
 from planner.site import Site
 

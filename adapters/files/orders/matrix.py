@@ -5,10 +5,10 @@ from typing import Any
 
 from adapters.errors import BadInput
 from adapters.files.fields import LARGEST_NUMBER, Fields
+from adapters.files.quoting import folded, listed, quoted
 from adapters.files.table import read_grid
 from adapters.files.table.cells import decimal_shown, parse_number
 from adapters.files.table.dates import NeedsSetting
-from adapters.files.wording import folded, listed, quoted
 from planner.routing.orders import Matrix
 
 Rows = tuple[tuple[float, ...], ...]

@@ -6,9 +6,9 @@ from datetime import date
 
 from adapters.errors import BadInput
 from adapters.files.fields import Fields
+from adapters.files.quoting import quoted
 from adapters.files.table import Column, Kind, read_table
 from adapters.files.table.cells import parse_minutes
-from adapters.files.wording import quoted
 from planner.routing.orders import Customer, Place, Queue, Station
 
 MOST_KM = 50_000

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
+from adapters.files.quoting import did_you_mean, folded, quoted
 from adapters.files.site import values
 from adapters.files.site.section import Keys, Section
 from adapters.files.site.sources import read_source
 from adapters.files.table import Column, TableOptions, read_table
-from adapters.files.wording import did_you_mean, folded, quoted
 
 T = TypeVar("T")
 

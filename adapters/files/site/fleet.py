@@ -7,6 +7,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from adapters.files.bands import WEEKDAYS, parse_weekdays
+from adapters.files.quoting import quoted
 from adapters.files.site import values
 from adapters.files.site.entries import (
     Entry,
@@ -19,7 +20,6 @@ from adapters.files.site.entries import (
 from adapters.files.site.section import Keys, Section
 from adapters.files.table import Column, Kind
 from adapters.files.table.names import ARRIVAL, BATTERY, DEPARTURE, VEHICLE
-from adapters.files.wording import quoted
 from planner.site import RosterEntry, Vehicle
 
 MOST_TAG_CHARACTERS = 20

@@ -4,10 +4,10 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
+from adapters.files.quoting import listed
 from adapters.files.site import logins, values
 from adapters.files.site.entries import Entry
 from adapters.files.site.section import Keys, Section
-from adapters.files.wording import listed
 from adapters.settings import Address, ChargerSettings, MqttSettings, OcppSettings, WebSettings
 
 _LISTENER_KEYS: Keys = {"listen": logins.address, "tls": values.table}

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from adapters.files.quoting import listed, nearest, quoted
 from adapters.files.site.lines import KeyPath
-from adapters.files.wording import listed, nearest, quoted
 
 # Stands for a value whose syntax error has been reported already.
 UNREADABLE = "\0"

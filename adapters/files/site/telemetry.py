@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any, get_args
 
+from adapters.files.quoting import folded
 from adapters.files.site import values
 from adapters.files.site.entries import Entry, resolved
 from adapters.files.site.section import Keys, Section
-from adapters.files.wording import folded
 from adapters.mqtt.presets import PRESETS, under
 from adapters.mqtt.rules import VEHICLE, Fence, Meaning, Rule, Source, as_text
 

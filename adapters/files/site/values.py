@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from adapters.files.quoting import listed, quoted
 from adapters.files.site.section import Parser
 from adapters.files.table.cells import parse_minutes
 from adapters.files.table.options import zone_named
-from adapters.files.wording import listed, quoted
 
 MOST_ID_CHARACTERS = 200
 # In "data\new.csv" TOML reads a line break, where Windows means a folder.

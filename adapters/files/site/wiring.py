@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
+from adapters.files.quoting import quoted
 from adapters.files.site import values
 from adapters.files.site.entries import Entry, entries, ids_of, report_duplicates, resolved
 from adapters.files.site.logins import PASSWORD_KEYS
 from adapters.files.site.section import Keys, Section
-from adapters.files.wording import quoted
 from planner.series import Series
 from planner.site import Charger, Circuit
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from adapters.errors import BadInput
+from adapters.files.quoting import folded, listed, nearest, quoted
 from adapters.files.table.grid import Grid
 from adapters.files.table.options import MAIN_COLUMN, TableOptions
 from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_any_unit, split_unit
-from adapters.files.wording import folded, listed, nearest, quoted
 
 MOST_TITLE_ROWS = 50
 BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")

@@ -7,6 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta, tzinfo
 
 from adapters.errors import BadInput
+from adapters.files.quoting import quoted
 from adapters.files.table.cells import decimal_shown, parse_number
 from adapters.files.table.columns import BRACKETS, Column, Layout, is_own_name
 from adapters.files.table.dates import NeedsSetting, clock_seconds, order_shown, parse_datetime
@@ -20,7 +21,6 @@ from adapters.files.table.units import (
     split_unit,
     unit_named,
 )
-from adapters.files.wording import quoted
 
 Cells = Iterable[tuple[int, str]]
 Remark = Callable[[str], None]

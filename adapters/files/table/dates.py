@@ -4,7 +4,7 @@ import re
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 
-from adapters.files.wording import unaccented
+from adapters.files.quoting import unaccented
 
 _MONTHS = (
     "jan ene gen",

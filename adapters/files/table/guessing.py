@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
+from adapters.files.quoting import listed, quoted
 from adapters.files.table.cells import parse_number
 from adapters.files.table.columns import (
     MOST_TITLE_ROWS,
@@ -22,7 +23,6 @@ from adapters.files.table.dates import NeedsSetting, clock_seconds, parse_dateti
 from adapters.files.table.grid import Grid
 from adapters.files.table.options import TableOptions
 from adapters.files.table.units import is_any_unit, is_unit_row, split_unit
-from adapters.files.wording import listed, quoted
 
 _ROWS_SAMPLED = 200
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from adapters.files.wording import nearest
+from adapters.files.quoting import nearest
 
 # The key in `units` or `columns` for a setting that names no column.
 MAIN_COLUMN = ""

@@ -9,6 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
+from adapters.files.quoting import line_list, quoted
 from adapters.files.table.cells import is_missing, parse_flag
 from adapters.files.table.columns import Column, Layout, find_layout
 from adapters.files.table.converters import (
@@ -23,7 +24,6 @@ from adapters.files.table.grid import Line, read_grids
 from adapters.files.table.options import TableOptions
 from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_unit_row, our_unit
 from adapters.files.table.zones import zone_of
-from adapters.files.wording import line_list, quoted
 
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "totaal"}
 

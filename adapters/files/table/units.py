@@ -6,7 +6,7 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from adapters.files.wording import unaccented
+from adapters.files.quoting import unaccented
 
 
 class Kind(Enum):

@@ -11,11 +11,11 @@ from typing import Any
 import openpyxl
 
 from adapters.errors import BadInput
+from adapters.files.quoting import folded, listed, quoted
 from adapters.files.table.cells import StoredNumber
 from adapters.files.table.grid import Grid, Line, check_size, trimmed
 from adapters.files.table.options import TableOptions
 from adapters.files.text import MEGABYTE
-from adapters.files.wording import folded, listed, quoted
 
 MOST_UNPACKED_BYTES = 100 * MEGABYTE
 

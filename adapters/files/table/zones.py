@@ -6,10 +6,10 @@ from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
+from adapters.files.quoting import quoted
 from adapters.files.table.columns import BRACKETS, Layout
 from adapters.files.table.options import TableOptions
 from adapters.files.table.units import words
-from adapters.files.wording import quoted
 
 _OFFSET = re.compile(r"(?:utc|gmt) ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?(?!\d)")
 # People write CET or PST for the wall clock, summer or not.

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from statistics import median
 
 from adapters.errors import BadInput
+from adapters.files.quoting import listed, quoted
 from adapters.files.table import Column, Grid, Kind, TableOptions
 from adapters.files.table.columns import Layout, find_layout, no_such_column
 from adapters.files.table.names import ARRIVAL, BATTERY, DEPARTURE, VEHICLE
 from adapters.files.table.reader import Table, read_rows
 from adapters.files.table.units import split_unit, words
 from adapters.files.trace.fleet import KnownVehicles
-from adapters.files.wording import listed, quoted
 from planner.site import Site
 
 NEEDS = ("energy_kwh", "distance_km", "soc_percent", "arrival_kwh")

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import count
 
+from adapters.files.quoting import folded, listed
 from adapters.files.table import Row
-from adapters.files.wording import counted, folded, listed
 from adapters.settings import Settings
+from adapters.wording import counted
 from planner.calendar import HOUR
 from planner.site import Site, Vehicle
 

@@ -11,13 +11,14 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
+from adapters.files.quoting import listed, quoted
 from adapters.files.table.dates import parse_datetime
 from adapters.files.table.reader import Remarks
-from adapters.files.wording import counted, listed, quoted
 from adapters.mqtt.mapping import Translator
 from adapters.mqtt.message import Message, Unreadable
 from adapters.mqtt.topics import OUTPUTS, prefix
 from adapters.settings import Settings
+from adapters.wording import counted
 
 _SHAPE = 'Each line is like {"at": "2026-02-03T17:45:00-08:00", "topic": "...", "payload": {}}'
 # Some builds of `mosquitto_sub -F %J` paste the payload in even when it is not JSON.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from adapters.web.charts.night import Night, Presence, Visit
 from adapters.web.charts.scales import TimeScale
-from adapters.web.wording import Words, kwh
+from adapters.wording import Words, kwh
 from planner.problem import Move, Span
 
 # A label is shown from the first of these chart widths at which its bar can hold it.

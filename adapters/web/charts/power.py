@@ -5,7 +5,7 @@ from itertools import groupby
 
 from adapters.web.charts.night import Load, Night
 from adapters.web.charts.scales import Tick, TimeScale, ValueScale
-from adapters.web.wording import Words, kw, number
+from adapters.wording import Words, kw, number
 from planner.calendar import DAY
 
 Reading = Callable[[Load], float]

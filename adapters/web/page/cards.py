@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from adapters.web.readiness import READY_WITHIN_KWH, Prospect
 from adapters.web.snapshot import Snapshot
-from adapters.web.wording import Words, kw, kwh
+from adapters.wording import Words, kw, kwh
 from agent.core import readings
 from agent.state import ChargerState, ConnectorState
 from planner.problem import Stay

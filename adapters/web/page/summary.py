@@ -5,7 +5,7 @@ from datetime import datetime
 
 from adapters.web.readiness import Prospect, Verdict, verdict, worst_first
 from adapters.web.snapshot import Snapshot
-from adapters.web.wording import Words, count, kwh, listing
+from adapters.wording import Words, counted, joined, kwh
 from agent.core.tasks import PROMISED_FOR
 from agent.records import Task
 from planner.calendar import HOUR
@@ -74,7 +74,7 @@ def _verdict(yard: Snapshot) -> Verdict:
     unplanned = [name for name in yard.home if name not in yard.prospects]
     known = verdict(list(yard.prospects.values()))
     if unplanned and known.tone in ("good", "calm"):
-        return Verdict("wait", f"Planning for {listing(unplanned)}")
+        return Verdict("wait", f"Planning for {joined(unplanned)}")
     return known
 
 
@@ -98,14 +98,14 @@ def _departures_text(left: list[Prospect]) -> str:
     ready = sum(prospect.ready for prospect in left)
     if ready < len(left):
         return f"Of {len(left)} that left, {len(left) - ready} went short."
-    return f"{count(ready, 'vehicle')} left ready." if left else ""
+    return f"{counted(ready, 'vehicle')} left ready." if left else ""
 
 
 def _arrivals_text(yard: Snapshot) -> str:
     arrivals = [stay.arrival for stay in yard.expected.values()]
     if not arrivals:
         return ""
-    who = f"{len(arrivals)} more" if yard.home else count(len(arrivals), "vehicle")
+    who = f"{len(arrivals)} more" if yard.home else counted(len(arrivals), "vehicle")
     if min(arrivals) <= yard.now:
         return f"Expecting {who}."
     when = Words(yard.depot.site).near(min(arrivals), yard.now)

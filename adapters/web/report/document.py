@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from markupsafe import Markup
 
 from adapters.web.templating import render, static_text
-from adapters.web.wording import Words, kw, kwh, number
+from adapters.wording import Words, kw, kwh, number
 from planner.plan import Cost
 from planner.site import Site
 

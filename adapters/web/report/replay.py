@@ -19,7 +19,7 @@ from adapters.web.charts.night import (
 )
 from adapters.web.readiness import Verdict
 from adapters.web.report.document import Result, document
-from adapters.web.wording import count
+from adapters.wording import counted
 from planner.calendar import DAY, HOUR, hours, next_clock_time, slot_starts
 from planner.problem import Span
 from planner.site import Site
@@ -95,9 +95,9 @@ def _result(outcome: Outcome) -> Result:
 def _verdict(outcome: Outcome) -> Verdict:
     stays = len(outcome.stays)
     if stranded := sum(stay.stranded for stay in outcome.stays):
-        return Verdict("bad", f"{count(stranded, 'vehicle')} ran out on the road")
+        return Verdict("bad", f"{counted(stranded, 'vehicle')} ran out on the road")
     if short := len(outcome.misses):
-        return Verdict("bad", f"{short:,} of {count(stays, 'departure')} left short")
+        return Verdict("bad", f"{short:,} of {counted(stays, 'departure')} left short")
     if outcome.limit_breaches:
         often = "once" if outcome.limit_breaches == 1 else f"{outcome.limit_breaches:,} times"
         return Verdict("bad", f"A limit was breached {often}")

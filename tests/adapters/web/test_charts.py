@@ -11,7 +11,7 @@ from adapters.web.charts.night import Load, Night, planned_visit
 from adapters.web.charts.power import PowerChart
 from adapters.web.charts.routes import Map
 from adapters.web.charts.scales import TimeScale, ValueScale
-from adapters.web.wording import Words, duration, kw, kwh, listing
+from adapters.wording import Words, duration, joined, kw, kwh
 from planner.calendar import DAY, HOUR
 from planner.plan import Session
 from planner.problem import Span
@@ -98,7 +98,7 @@ def test_words():
         (kw(-0.01), "0 kW"),
         (kwh(1.44), "1.4 kWh"),
         (duration(timedelta(minutes=120)), "2 h"),
-        (listing(list("abc")), "a, b and c"),
-        (listing(list("abcd")), "a, b and 2 more"),
+        (joined(list("abc")), "a, b and c"),
+        (joined(list("abcd")), "a, b and 2 more"),
     ]
     assert [" ".join(text.split()) for text, _ in spelt] == [wanted for _, wanted in spelt]

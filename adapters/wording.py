@@ -1,4 +1,4 @@
-"""Times, money and quantities as people read them."""
+"""Times, money and quantities as people read them, on the page and in the terminal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -71,7 +71,7 @@ def kwh(value: float) -> str:
     return f"{number(value, 1 if abs(value) < 10 else 0).removesuffix('.0')}{SPACE}kWh"
 
 
-def count(many: int, noun: str, plural: str = "") -> str:
+def counted(many: int, noun: str, plural: str = "") -> str:
     return f"{many:,} {noun if many == 1 else plural or noun + 's'}"
 
 
@@ -88,7 +88,7 @@ def sentence(text: str) -> str:
     return text if not text or text.endswith((".", "!", "?")) else f"{text}."
 
 
-def listing(names: Sequence[str], most: int = 3) -> str:
+def joined(names: Sequence[str], most: int = 3) -> str:
     if len(names) > most:
         return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,4 +1,4 @@
-"""Pieces of the messages about users' files, and how their names are compared."""
+"""Users' own words: quoted safely in messages, and compared whatever their spelling."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -10,10 +10,6 @@ def quoted(value: object, most: int = 60) -> str:
     """A user's value, short and safe to print on a terminal."""
     text = "".join(c if c.isprintable() else "?" for c in str(value)[: most + 1])
     return f'"{text[:most]}..."' if len(text) > most else f'"{text}"'
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + "s" * (number != 1)
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
