@@ -1,12 +1,12 @@
-"""How the inner loops are compiled, and kept compiled between runs."""
+"""The depot search's kinds of compiled function, and a way to pass them large tuples."""
 
 import inspect
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 from zlib import crc32
 
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
@@ -18,30 +18,21 @@ from numba.extending import (
     register_model,
 )
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-Fields = TypeVar("Fields")
+from planner.compiling import OPTIONS, Function, cached
 
-# The loops allocate nothing. Without reference counts they compile and run several times faster.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _checksums: dict[str, int] = {}
 
 
 def inner(function: Function) -> Function:
     """For a function that compiled code calls."""
     _note_source(function)
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
     """For a function that Python calls. It is cached, with all that it calls."""
     _note_source(function)
-    # Numba notices edits to the function's own file only, so the name carries all the others.
-    function.__qualname__ += f"_{sum(_checksums.values()):x}"
-    try:
-        return cast(Function, njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        # Neither the installation nor the user's cache folder can be written to.
-        return cast(Function, njit(**_OPTIONS)(function))
+    return cached(function, sum(_checksums.values()))
 
 
 def _note_source(function: Callable[..., Any]) -> None:
