@@ -20,7 +20,7 @@ _PRICE = Column(
     main=True,
 )
 # In dollars, euros or pounds a kWh never costs this much for long, but a MWh or cents do.
-_DOUBTFUL_PRICE = 3.0
+DOUBTFUL_PRICE = 3.0
 
 
 class Prices(NamedTuple):
@@ -37,7 +37,7 @@ def read_price_table(path: Path, zone: ZoneInfo, options: TableOptions) -> tuple
     if profile.unit is None:
         doubt = f"{profile.place}: {quoted(profile.header or 'price')} names no unit"
         usual = median(map(abs, prices.values))
-        if usual > _DOUBTFUL_PRICE:
+        if usual > DOUBTFUL_PRICE:
             raise BadInput(
                 f"{doubt}, and a price of {usual:g} could be per MWh, in cents or per kWh. "
                 f"Say which with {options.cure('unit', 'per MWh')}, ct/kWh or per kWh."

@@ -1,6 +1,6 @@
 """Lists of things with ids, written in the site file or kept in a table."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +11,8 @@ from adapters.files.site import values
 from adapters.files.site.section import Keys, Section
 from adapters.files.site.sources import read_source
 from adapters.files.table import Column, TableOptions, read_table
+from adapters.files.table.reader import Table
+from adapters.files.table.units import split_unit
 
 T = TypeVar("T")
 
@@ -54,7 +56,18 @@ def _rows(
 ) -> tuple[list[Section], list[str]]:
     table = read_table(path, columns, zone, options, strict=True)
     rows = [Section(row.values, (), {(): row.line}, path, root.findings) for row in table.rows]
-    return rows, list(table.notes)
+    return rows, [*table.notes, *_unread_notes(table, columns, options)]
+
+
+def _unread_notes(table: Table, columns: Sequence[Column], options: TableOptions) -> Iterator[str]:
+    """A default stands in for a column that is absent, perhaps only for want of its name."""
+    absent = [column for column in columns if not table.has(column.name)]
+    for header in table.unread_headers:
+        if alike := [column.name for column in absent if split_unit(header, column.kind)[1]]:
+            yield (
+                f"{table.place}: {quoted(header)} was not read. If it is {' or '.join(alike)}, "
+                f"rename it or name it, as in {options.cure('column', header, alike[0])}."
+            )
 
 
 def report_duplicates(listing: Iterable[Entry], key: str) -> None:

@@ -1,7 +1,7 @@
 """Vehicles and their roster."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import time
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -64,20 +64,15 @@ def _optional(name: str, kind: Kind, *aliases: str) -> Column:
     return Column(name, kind, aliases, required=False)
 
 
+_POWER_NAMES = (
+    *("max power", "max charge", "max charge power", "max charging power", "max charge rate"),
+    *("charging power", "charge power", "charge rate", "onboard charger", "max ac", "power", "kw"),
+)
 _VEHICLE_COLUMNS = (
     Column("id", Kind.TEXT, ("vehicle", *VEHICLE, "name")),
     _optional("id_tag", Kind.TEXT, "tag", "rfid", "rfid tag", "card"),
-    _optional("battery_kwh", Kind.ENERGY, *BATTERY, "kwh"),
-    _optional(
-        "max_kw",
-        Kind.POWER,
-        "max power",
-        "max charge",
-        "charging power",
-        "charge rate",
-        "power",
-        "kw",
-    ),
+    _optional("battery_kwh", Kind.ENERGY, *BATTERY, "capacity", "kwh"),
+    _optional("max_kw", Kind.POWER, *_POWER_NAMES),
     _optional("phases", Kind.NUMBER),
     _optional("kwh_per_km", Kind.CONSUMPTION, "consumption", "energy use", "verbrauch"),
     _optional("capacity_kg", Kind.MASS, "payload", "load capacity", "max load"),
@@ -91,8 +86,8 @@ _ROSTER_COLUMNS = (
     Column("arrival", Kind.CLOCK, ARRIVAL),
     Column("departure", Kind.CLOCK, DEPARTURE),
     _optional("weekdays", Kind.TEXT, "weekday", "days", "day"),
+    _optional("required_kwh", Kind.ENERGY, "required energy", "energy required", "target"),
     _optional("arrival_kwh", Kind.ENERGY, "arrival energy"),
-    _optional("required_kwh", Kind.ENERGY, "required energy", "target"),
     _optional("minimum_kwh", Kind.ENERGY, "minimum energy", "min"),
     _optional("away", Kind.TEXT, "yard work"),
 )
@@ -110,8 +105,9 @@ class Fleet:
 def read_fleet(root: Section, zone: ZoneInfo) -> Fleet:
     shared = root.section("vehicle_defaults")
     defaults = shared.take(MODEL_KEYS)
-    sections = listed_or_tabled(root, "vehicles", _VEHICLE_COLUMNS, zone)
     needed = ["id", *(key for key in ("battery_kwh", "max_kw") if key not in shared.raw)]
+    columns = [replace(column, required=column.name in needed) for column in _VEHICLE_COLUMNS]
+    sections = listed_or_tabled(root, "vehicles", columns, zone)
     listing = [Entry(s, defaults | s.take(VEHICLE_KEYS, needed)) for s in sections or ()]
     report_duplicates(listing, "id")
     report_duplicates(listing, "id_tag")

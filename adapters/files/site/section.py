@@ -10,6 +10,8 @@ from adapters.files.site.lines import KeyPath
 
 # Stands for a value whose syntax error has been reported already.
 UNREADABLE = "\0"
+# The tables that every site file needs, as they are written.
+_HEADERS = {"site": "[site]", "chargers": "[[chargers]]"}
 
 # It raises ValueError with the end of a sentence that begins with the key.
 Parser = Callable[[Any], Any]
@@ -69,7 +71,7 @@ class Section:
                 self.error(key, f"{key} {error}" + "." * (not str(error).endswith("?")))
         for key in required:
             if key not in self.raw and key not in meant:
-                self.error(None, f"{self.title} has no {key}. Add it.")
+                self.error(None, f"{self.title} has no {_HEADERS.get(key, key)}. Add it.")
         return values
 
     def only(self, key: str, parse: Parser) -> Any:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
 from adapters.files.bands import seasonal
-from adapters.files.prices import read_price_table
+from adapters.files.prices import DOUBTFUL_PRICE, read_price_table
 from adapters.files.site import values
 from adapters.files.site.schedule import EVERY_DAY, WHEN_KEYS, read_schedule
 from adapters.files.site.section import Keys, Section
@@ -17,6 +17,7 @@ from planner.series import DailySeries, Series, plus
 from planner.tariff import ALL_HOURS, ALL_MONTHS, DemandCharge, Tariff, Tier
 
 _PRICE = values.number(-1e5, 1e5)
+_CENT_CURRENCIES = ("USD", "EUR", "GBP")
 TARIFF_KEYS: Keys = {
     "currency": values.currency,
     "energy": values.read_later,
@@ -56,6 +57,8 @@ def _energy(section: Section, given: dict[str, Any], zone: ZoneInfo) -> Tariff |
     match section.one_of("energy", "urdb", "prices"):
         case "energy":
             bands = read_schedule(section, "energy", "price", _PRICE, zone)
+            if bands and given.get("currency", "USD") in _CENT_CURRENCIES:
+                _warn_of_cents(section, bands)
             return Tariff(zone, bands) if bands else None
         case "prices":
             return _day_ahead(section, given, zone)
@@ -68,6 +71,12 @@ def _energy(section: Section, given: dict[str, Any], zone: ZoneInfo) -> Tariff |
         case _:
             section.warn(None, "[tariff] has no energy, urdb or prices, so energy counts as free.")
     return None
+
+
+def _warn_of_cents(section: Section, bands: Series) -> None:
+    if (price := min(bands.values)) > DOUBTFUL_PRICE:
+        doubt = f"energy costs at least {price:g} a kWh. If that is cents, write {price / 100:g}"
+        section.warn("energy", f"{doubt}; if it is another currency, set currency.")
 
 
 def _day_ahead(section: Section, given: dict[str, Any], zone: ZoneInfo) -> Tariff | None:

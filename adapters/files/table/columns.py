@@ -133,7 +133,7 @@ def matches(headers: Sequence[str], column: Column, options: TableOptions) -> li
             ranked.append((-1, index))
         elif header and (key := _key(header, column.kind)) in names and _may_hold(header, column):
             # `Start date` holds the times only where there is no `Start time` beside it.
-            ranked.append((names.index(key) + len(names) * _is_date(header), index))
+            ranked.append((names.index(key) + len(names) * is_date(header), index))
     return sorted(ranked)
 
 
@@ -189,7 +189,7 @@ def _report_rivals(layout: Layout, columns: Sequence[Column], options: TableOpti
         rivals = [
             layout.headers[index]
             for _, index in matches(layout.headers, column, options)
-            if index not in layout.found.values() and not _is_date(layout.headers[index])
+            if index not in layout.found.values() and not is_date(layout.headers[index])
         ]
         if any(folded(rival) == folded(header) for rival in rivals):
             raise BadInput(f"{layout.place}: two columns are called {quoted(header)}. Rename one.")
@@ -200,7 +200,7 @@ def _report_rivals(layout: Layout, columns: Sequence[Column], options: TableOpti
             )
 
 
-def _is_date(header: str) -> bool:
+def is_date(header: str) -> bool:
     return bool(re.search("date|datum|^day$", _letters(header))) and "time" not in header.casefold()
 
 
@@ -209,7 +209,7 @@ def pair_dates(layout: Layout, columns: Sequence[Column]) -> None:
     dates = {
         re.sub("date|s?datum|day", "", _key(header, Kind.INSTANT)): index
         for index, header in enumerate(layout.headers)
-        if _is_date(header)
+        if is_date(header)
     }
     for column in columns:
         if column.kind in (Kind.INSTANT, Kind.MOMENT) and column.name in layout.found:

@@ -22,6 +22,7 @@ from adapters.files.table.columns import (
 from adapters.files.table.dates import NeedsSetting, clock_seconds, parse_datetime
 from adapters.files.table.grid import Grid
 from adapters.files.table.options import TableOptions
+from adapters.files.table.reshaping import UNIT_HEADERS, reshaped
 from adapters.files.table.units import is_any_unit, is_unit_row, split_unit
 
 _ROWS_SAMPLED = 200
@@ -31,7 +32,8 @@ def series_layout(
     grids: Sequence[Grid], clock: Column, value: Column, options: TableOptions
 ) -> Layout:
     check_option_names(grids[0], (clock, value), options)
-    layouts = [layout for grid in grids if (layout := _timed(grid) or _bare_year(grid, options))]
+    found = (_timed(reshaped(grid)) or _bare_year(grid, options) for grid in grids)
+    layouts = [layout for layout in found if layout]
     if not layouts:
         line, cells = grids[0].rows[min(1, len(grids[0].rows) - 1)]
         raise BadInput(
@@ -166,7 +168,7 @@ def _take_unit_column(layout: Layout, value: Column) -> None:
     """Some utilities repeat the unit in a column of its own."""
     index = layout.found[value.name]
     for position, header in enumerate(layout.headers):
-        if header.casefold() in ("unit", "units", "uom", "einheit"):
+        if header.casefold() in UNIT_HEADERS:
             units = set(layout.cells(position)) - {""}
             if len(units) == 1:
                 layout.headers = [*layout.headers]

@@ -21,4 +21,4 @@ DEPARTURE = (
     *("disconnection", "disconnect", "disconnected", "end", "ended", "stop", "stopped", "finish"),
     *("until", "to", "abfahrt", "ende", "fin", "salida", "vertrek"),
 )
-BATTERY = ("usable battery", "battery capacity", "battery size", "batterie")
+BATTERY = ("usable battery", "battery capacity", "battery size", "pack size", "batterie")

@@ -65,6 +65,7 @@ class Table:
     headers: Mapping[str, str]
     # Our unit for each column of numbers, or None where the file states none.
     units: Mapping[str, str | None]
+    unread_headers: tuple[str, ...]
 
     def has(self, name: str) -> bool:
         return name in self.headers
@@ -105,6 +106,7 @@ def read_rows(
         tuple(notes),
         {name: layout.headers[index] for name, index in layout.found.items()},
         {name: numbers.unit and numbers.unit.ours for name, numbers in reader.numbers.items()},
+        tuple(layout.headers[index] for index in layout.spare()),
     )
 
 

@@ -194,3 +194,31 @@ def test_a_table_of_stays_is_not_billed_as_a_load(read):
 
 def test_binary_junk_with_no_zero_byte_is_not_taken_for_text(read):
     assert "is not a text file" in refusal(read, bytes(range(1, 256)))
+
+
+def days_across(clocks):
+    rows = (f"2026-02-0{day},kWh,{','.join(map(str, range(24)))},276" for day in (2, 3))
+    return "\n".join([f"Date,UOM,{','.join(f'{h}:00' for h in clocks)},Total", *rows])
+
+
+def hours_down(header, first):
+    rows = (f"2026-02-0{day},{first + hour},{hour}" for day in (2, 3) for hour in range(24))
+    return "\n".join([f"Date,{header},kW", *rows])
+
+
+@pytest.mark.parametrize(
+    ("text", "notes"),
+    [
+        (days_across(range(24)), 0),
+        (days_across(range(1, 25)), 0),
+        (days_across([*range(1, 24), 0]), 0),
+        (hours_down("Hour", 0), 0),
+        (hours_down("Hour Ending", 1), 0),
+        (hours_down("Hour", 1), 1),
+    ],
+    ids=["starts", "ends", "ends at 0:00", "from 0", "hour ending", "from 1"],
+)
+def test_a_row_for_each_day_or_a_number_for_each_hour(read, text, notes):
+    profile = read(text)
+    assert (profile.steps[0].start, kw(profile)) == (utc("2026-02-01 23:00"), [*range(24)] * 2)
+    assert len(profile.notes) == notes

@@ -128,3 +128,28 @@ def test_lines_are_found_past_strings_comments_and_nesting():
     lines = key_lines(text)
     assert (lines["t", 1], lines["t", 1, "k.k", "m", 1, "n"], lines["t", 1, "u", "v"]) == (5, 8, 11)
     assert ("b",) not in lines
+
+
+def test_a_column_that_the_vehicles_lack_is_named_once_with_its_setting(tmp_path):
+    write(tmp_path, "v.csv", "Reg,Capacity (kWh),Inlet (kW)\na,80,11\nb,80,11")
+    [problem] = refusal(settings_of, tmp_path, vehicles='[vehicles]\nfile = "v.csv"').splitlines()
+    assert 'no column "max_kw"' in problem
+    assert "columns = { max_kw =" in problem
+
+
+def test_an_energy_that_the_roster_does_not_read_is_not_passed_over_in_silence(tmp_path):
+    write(tmp_path, "r.csv", "vehicle,arrival,departure,Needs (kWh),Driver\nvan-1,18:00,06:00,40,A")
+    [warning] = settings_of(tmp_path, '[roster]\nfile = "r.csv"').warnings
+    assert 'columns = { required_kwh = "Needs (kWh)" }' in warning
+
+
+def test_a_price_in_cents_is_doubted(tmp_path):
+    [warning] = settings_of(tmp_path, tariff="[tariff]\nenergy = 27").warnings
+    assert "write 0.27" in warning
+    assert not settings_of(tmp_path, tariff='[tariff]\nenergy = 27\ncurrency = "JPY"').warnings
+
+
+def test_an_empty_file_is_told_its_headers(tmp_path):
+    problems = refusal(load_settings, write(tmp_path, "site.toml", ""))
+    assert "has no [site]" in problems
+    assert "has no [[chargers]]" in problems
