@@ -10,6 +10,16 @@ from planner.site import Site
 MINUS = "\N{MINUS SIGN}"
 SPACE = "\N{NO-BREAK SPACE}"
 SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£"}
+COST_NAMES = {
+    "depot_energy": "Energy at the depot",
+    "demand": "Demand charge",
+    "plug_ins": "Plug-ins",
+    "shortfall": "Public top-ups",
+    "public_energy": "Public stops on routes",
+    "distance": "Distance",
+    "vehicles": "Vehicles on the road",
+    "unserved": "Customers not served",
+}
 
 
 @dataclass(frozen=True)

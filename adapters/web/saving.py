@@ -39,6 +39,11 @@ class Saving:
     def amount(self) -> float:
         return self.baseline.total - self.cost.total
 
+    @property
+    def on_the_peak(self) -> float:
+        """A whole month's worth from the first night on, which a later night may still undo."""
+        return self.baseline.demand - self.cost.demand
+
 
 class _Purchase(NamedTuple):
     started: datetime

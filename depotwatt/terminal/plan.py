@@ -9,22 +9,11 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from adapters.wording import Words, counted, kw, kwh, number
+from adapters.wording import COST_NAMES, Words, counted, kw, kwh, number
 from planner.calendar import hours
 from planner.plan import Cost, Outlook, Plan
 from planner.problem import Move
 from planner.site import Site
-
-_COST_NAMES = {
-    "depot_energy": "Energy at the depot",
-    "demand": "Demand charge",
-    "plug_ins": "Plug-ins",
-    "shortfall": "Top-ups for missing energy",
-    "distance": "Distance",
-    "vehicles": "Vehicles",
-    "unserved": "Unserved customers",
-    "public_energy": "Energy at public stations",
-}
 
 
 def print_plan(console: Console, site: Site, plan: Plan, baseline: Plan | None = None) -> None:
@@ -66,7 +55,7 @@ def cost_table(words: Words, cost: Cost, baseline: Cost | None) -> Table:
     columns = {"This plan": cost} | ({"First come, first served": baseline} if baseline else {})
     for title in columns:
         table.add_column(title, justify="right")
-    for term, name in _COST_NAMES.items():
+    for term, name in COST_NAMES.items():
         amounts = [asdict(column)[term] for column in columns.values()]
         if any(round(amount, 2) for amount in amounts):
             table.add_row(name, *(Text(words.money(amount)) for amount in amounts))

@@ -9,20 +9,9 @@ from typing import Any, NamedTuple
 from markupsafe import Markup
 
 from adapters.web.templating import render, static_text
-from adapters.wording import Words, kw, kwh, number
+from adapters.wording import COST_NAMES, Words, kw, kwh, number
 from planner.plan import Cost
 from planner.site import Site
-
-COST_NAMES = {
-    "depot_energy": "Energy at the depot",
-    "demand": "Demand charge",
-    "plug_ins": "Plug-ins",
-    "shortfall": "Top-ups for misses",
-    "public_energy": "Public charging",
-    "distance": "Distance",
-    "vehicles": "Vehicles on the road",
-    "unserved": "Customers not served",
-}
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,11 @@ from adapters.web import views
 from adapters.web.api.state import state_document
 from adapters.web.page.sections import sections
 from adapters.web.page.tonight import tonight
+from adapters.web.saving import Saving
 from adapters.web.snapshot import Snapshot
 from agent import events
 from agent.state import Deliveries
+from planner.plan import Cost
 from planner.problem import Span
 from tests.support.core import S1, S2, Desk
 from tests.support.sites import at, small_site
@@ -162,3 +164,22 @@ async def test_the_page_outlives_its_store(trouble):
         page = text_of((await client.get("/")).text)
     assert "No vehicles at the depot" in page
     assert "not known yet" in page
+
+
+@pytest.mark.parametrize(
+    ("baseline", "words"),
+    [
+        (Cost(depot_energy=30, demand=400), "Saved so far $20.00 and $340 if the peak holds"),
+        (Cost(depot_energy=8, demand=400), "Extra cost so far $2.00 saves $340 if the peak holds"),
+        (Cost(depot_energy=30, demand=50), "Saved so far $20.00 the peak costs $10 more"),
+    ],
+)
+def test_a_whole_months_demand_charge_is_not_called_spent_or_saved(baseline, words):
+    desk = Desk()
+    saving = Saving(desk.now, 1, 90, Cost(depot_energy=9, demand=60, plug_ins=1), baseline)
+    parts = sections(Snapshot(desk.depot, desk.now), [], saving)
+    assert f"Spent this month $10.00 and $60 due for the peak {words}" in text_of(
+        parts["figures"].html
+    )
+    assert "So far $10.00" in text_of(parts["cost"].html)
+    assert "Total $70.00" in text_of(parts["cost"].html)

@@ -141,3 +141,9 @@ def test_a_report_is_one_file_in_which_names_stay_text():
     ):
         assert MARKUP in text_of(html)
         assert not re.search(r"<(img|script|link)|https?:|href=\"[^#]|url\([^#]", html)
+
+
+def test_a_short_replay_says_how_much_of_its_saving_is_a_whole_months_demand_charge():
+    baseline = replace(nights(1), cost=Cost(depot_energy=9.6, demand=300))
+    text = text_of(replay_report(small_site(), nights(1), baseline))
+    assert "Saving $307.20 99% under the baseline; $300 of it is the month" in text
