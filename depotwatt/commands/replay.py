@@ -85,7 +85,11 @@ def main(args: argparse.Namespace) -> int:
     if args.report and not args.report.resolve().parent.is_dir():
         raise BadInput(f"{args.report}: there is no such folder; make it, or name another file")
     days = replaying.load_days(args.site, args.trace, args.scenario, table_options(args))
-    tariffs = {str(path): load_tariff(path, days.settings.site) for path in args.tariff}
+    site, names = days.settings.site, [path.name for path in args.tariff]
+    tariffs = {
+        path.name if names.count(path.name) == 1 else str(path): load_tariff(path, site)
+        for path in args.tariff
+    }
     sweep = Sweep(args.chargers, args.charger_kw, args.grid_limit, args.staffed, tariffs)
     if sweep:
         trial = replaying.show_sweep(days, sweep, args.jobs, args.report, as_json=args.json)
