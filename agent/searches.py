@@ -25,8 +25,10 @@ class Listener(Protocol):
 class Searches:
     """`fixed_work` is the budget of a night's search in place of one by the fleet's size."""
 
-    def __init__(self, agent: Listener, fixed_work: float | None, planner_module: str) -> None:
-        self.planner = Worker(planner_module, self._hear_planner, self._hear_planner_health)
+    def __init__(self, agent: Listener, fixed_work: float | None, module: str | None) -> None:
+        # Whoever fixes the work wants the same plans on a first start too.
+        usual = "agent.worker.eager_planning" if fixed_work is None else "agent.worker.planning"
+        self.planner = Worker(module or usual, self._hear_planner, self._hear_planner_health)
         self.router = Worker("agent.worker.routing", self._hear_router, self._hear_router_health)
         self._agent = agent
         self._fixed_work = fixed_work

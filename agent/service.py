@@ -49,7 +49,7 @@ class Service:
         store: Store,
         clock: Clock,
         search_work: float | None = None,
-        jobs_module: str = "agent.worker.planning",
+        jobs_module: str | None = None,
     ) -> None:
         self.depot = depot
         self.searches = Searches(self, search_work, jobs_module)

@@ -201,6 +201,8 @@ class Planning:
     # What has changed since: a small thing needs only a repair.
     wanted: Literal["repair", "search"] | None = None
     search_next: bool = False
+    # When to try again after a search that failed.
+    search_again_at: datetime | None = None
     # Something has gone as planned, so the plan's words are out of date but its powers are not.
     dated: bool = False
     # The crew has not heard of the current plan yet.
@@ -262,6 +264,8 @@ class Depot:
     # By part of the agent (broker, store, planner, ...): what is wrong with it.
     faults: Mapping[str, str] = field(default_factory=dict)
     clock_stepped_at: datetime | None = None
+    # When a task was last late, or a vehicle left before its time and its charge.
+    slipped_at: datetime | None = None
     # The guard has more to send once the orders on their way are answered.
     orders_waiting: bool = False
     # None while something has happened that must be acted on at once.

@@ -157,8 +157,8 @@ class Translator:
         if not home:
             return [self._ours(match, f"vehicles/{vehicle}/departure")]
         is_recent = known.soc and match.message.at - known.soc.at <= match.source.max_age
-        fields = {"soc_percent": known.soc.value} if known.soc and is_recent else {}
-        return [self._ours(match, f"vehicles/{vehicle}/arrival", **fields)]
+        percent = known.soc.value if known.soc and is_recent else None
+        return [self._ours(match, f"vehicles/{vehicle}/arrival", soc_percent=percent)]
 
     def _meter(self, match: _Match, values: list[Any]) -> list[Message]:
         # A meter with several channels sends a list, and the site is their sum.
@@ -180,7 +180,7 @@ class Translator:
             return None
         return (register.value - last.value) / hours(register.at - last.at)
 
-    def _ours(self, match: _Match, topic: str, **fields: float) -> Message:
+    def _ours(self, match: _Match, topic: str, **fields: float | None) -> Message:
         payload = {"at": match.at.isoformat(), **fields} if match.is_dated else fields
         message = match.message
         return Message(

@@ -59,6 +59,8 @@ def _payload(event: events.Event, zone: ZoneInfo) -> Mapping[str, object]:
         if field.name not in _NOT_IN_PAYLOAD and (value := getattr(event, field.name)) is not None
     }
     match event:
+        case events.Arrived(soc_percent=None):
+            return values | {"soc_percent": None}
         case events.Plugged(connector=(charger, number)):
             return values | {"charger": charger, "connector": number}
         case events.PricesReceived(prices=series):

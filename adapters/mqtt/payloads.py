@@ -84,7 +84,8 @@ class Needs(Payload):
 
 
 class Arrival(Needs):
-    soc_percent: Percent | None = None
+    # It has to be there, or a misspelt key would pass for an unknown charge. That is `null`.
+    soc_percent: Percent | None
     shortfall_price: Amount | None = None
 
     def event(self, envelope: Envelope) -> events.Event:
@@ -97,6 +98,7 @@ class Arrival(Needs):
 
 class Expectation(Arrival):
     arrival: Instant
+    soc_percent: Percent | None = None
 
     def event(self, envelope: Envelope) -> events.Event:
         if self.departure is not None and self.departure <= self.arrival:

@@ -157,6 +157,8 @@ class Inbound:
             connector = 1 if transaction_id else 0  # Its main meter is all that there is.
         if connector is None:
             return {}, []
+        if transaction_id is not None:
+            self._transactions.resume(connector, transaction_id)
         where = Connector(self._charger.id, connector)
         readings = self._readings(call.get("metervalue") or call.get("metervalues"), connector, now)
         return {}, [

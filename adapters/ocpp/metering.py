@@ -104,6 +104,9 @@ def _by_quantity(samples: list[Fields]) -> dict[str, dict[str, float]]:
 def _meaning(measurand: str, unit: str, phase: str, location: str, context: str) -> _Meaning | None:
     # With no measurand the standard means the register, but a unit such as W knows better.
     usual = _USUAL_UNITS.get(measurand) if measurand else unit or "wh"
+    if usual == "a" and phase == "n" and unit in ("", "a"):
+        # Some single-phase chargers measure nothing else. Any other current outranks it.
+        return _Meaning("current", 1.0, "1", rank=-1)
     if usual not in _UNITS or phase not in _LINES:
         return None
     quantity, scale = _UNITS[usual]

@@ -41,6 +41,8 @@ class Transactions:
         self._id_by_fingerprint = dict(state.recent_starts)
         self._ended: deque[int] = deque(maxlen=_REMEMBERED)
         self._running: dict[int, Running] = {}
+        # By connector: the last one to end, unless a stop has confirmed that.
+        self._unstopped: dict[int, Running] = {}
         for number, connector in enumerate(state.connectors, 1):
             if (found := connector.transaction) is not None:
                 saw_start = found.id in self._id_by_fingerprint.values()
@@ -66,6 +68,14 @@ class Transactions:
     def stop(self, transaction_id: int) -> None:
         if (connector := self.connector_of(transaction_id)) is not None:
             self.vacate(connector)
+        self._unstopped = {n: it for n, it in self._unstopped.items() if it.id != transaction_id}
+
+    def resume(self, connector: int, transaction_id: int) -> None:
+        """It is still being metered, so the `Available` that ended it may have been false."""
+        ended = self._unstopped.get(connector)
+        if ended is not None and ended.id == transaction_id and connector not in self._running:
+            self._running[connector] = self._unstopped.pop(connector)
+            self._ended = deque((n for n in self._ended if n != transaction_id), _REMEMBERED)
 
     def adopt(self, connector: int, transaction_id: int) -> None:
         """The core steers a transaction whose start we may never have seen."""
@@ -75,6 +85,7 @@ class Transactions:
     def vacate(self, connector: int) -> None:
         if running := self._running.pop(connector, None):
             self._ended.append(running.id)
+            self._unstopped[connector] = running
 
     def has_ended(self, transaction_id: int) -> bool:
         return transaction_id in self._ended

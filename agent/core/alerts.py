@@ -5,16 +5,18 @@ from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from agent.commands import PublishAlert
-from agent.core import readings
+from agent.core import needs, readings
 from agent.core.ceilings import lasting_ceiling_kw
 from agent.records import Alert
 from agent.state import ConnectorState, Depot
 from planner.calendar import HOUR, MINUTE, clock_text
 from planner.plan import Outlook
+from planner.problem import Stay
 from planner.site import Connector
 from planner.supply import lowest_limit_kw
 
-SHORT_FROM_KWH = 0.5
+# Meters and limits are hardly finer than this.
+SHORT_FROM_KWH = 1.0
 CLOCK_ALERT_FOR = 10 * MINUTE
 
 # Kind, subject and text.
@@ -71,10 +73,8 @@ def _vehicles(depot: Depot) -> Iterator[Cause]:
         yield from _standing(depot, "short")
     elif depot.plan is not None:
         for outlook in depot.plan.outlooks:
-            home = not outlook.expected and depot.vehicles[outlook.vehicle].stay
-            # With a route, public stations may make up the rest.
-            routed = depot.deliveries and depot.deliveries.route_of(outlook.vehicle)
-            if home and not routed and outlook.missing_kwh >= SHORT_FROM_KWH:
+            stay = None if outlook.expected else depot.vehicles[outlook.vehicle].stay
+            if stay and outlook.missing_kwh >= SHORT_FROM_KWH and not _is_routed(depot, stay):
                 yield "short", outlook.vehicle, _short_text(outlook, zone)
     for vehicle_id, state in depot.vehicles.items():
         if state.stay and state.soc_at and state.stay.arrival < state.soc_at < depot.now - HOUR:
@@ -84,6 +84,16 @@ def _vehicles(depot: Depot) -> Iterator[Cause]:
                 text = f"{vehicle_id} has not reported its charge since "
                 text += f"{clock_text(state.soc_at, zone)}, so the charger's meter is used."
                 yield "telemetry_stale", vehicle_id, text
+
+
+def _is_routed(depot: Depot, stay: Stay) -> bool:
+    """Public stations may make up the rest, or its need is a guess until it has its route."""
+    deliveries = depot.deliveries
+    if deliveries is None:
+        return False
+    guessed = needs.is_for_the_day(depot, stay) and not depot.vehicles[stay.vehicle].need_told
+    awaited = guessed and stay.vehicle not in deliveries.offered and depot.routing.fault is None
+    return awaited or deliveries.route_of(stay.vehicle) is not None
 
 
 def _short_text(outlook: Outlook, zone: ZoneInfo) -> str:
@@ -106,10 +116,8 @@ def _routes(depot: Depot) -> Iterator[Cause]:
         return
     for route in deliveries.routes:
         if route.missing_kwh > 0 and route.vehicle not in deliveries.left:
-            text = (
-                f"{route.vehicle} will be {route.missing_kwh:.1f} kWh short of finishing its route"
-            )
-            yield "stranded", route.vehicle, f"{text}, even with public stations."
+            text = f"{route.vehicle} will be {route.missing_kwh:.1f} kWh short of finishing "
+            yield "stranded", route.vehicle, text + "its route, even with public stations."
     if deliveries.unserved:
         first, count = deliveries.unserved[0], len(deliveries.unserved)
         others = f" {count - 1} more cannot be served either." if count > 1 else ""

@@ -11,9 +11,12 @@ from planner.problem import Limit
 from planner.series import TimedSeries
 from planner.site import Connector
 
+# No supply carries this many times its limit: such a reading is a glitch, or in watts.
+IMPOSSIBLE_LOAD = 3.0
+
 
 def meter_read(depot: Depot, event: MeterRead) -> Depot:
-    at, before = min(event.observed_at or event.at, event.at), depot.meter
+    at, before = readings.happened_at(event), depot.meter
     if before is not None and at < before.at:
         raise Ignored("out of order: a later reading is known")
     forecast_kw = depot.site.base_load.at(at)
@@ -22,6 +25,8 @@ def meter_read(depot: Depot, event: MeterRead) -> Depot:
     # Chargers and meter are not read at the same moment, so the building lies in a range.
     # Moving only as far as the range demands keeps our own orders from echoing back as load.
     lowest_kw, highest_kw = event.kw - most_kw - forecast_kw, event.kw - least_kw - forecast_kw
+    # Chargers that send no meter values are believed, as far as the forecast and no lower.
+    highest_kw = min(highest_kw, max(0.0, highest_kw - _never_metered_kw(depot)))
     error_kw = old_error_kw = readings.building_error_kw(depot)
     if lowest_kw > error_kw + 0.01:
         error_kw = lowest_kw
@@ -29,11 +34,24 @@ def meter_read(depot: Depot, event: MeterRead) -> Depot:
         error_kw = highest_kw
     was_fresh = readings.has_fresh_meter(depot)
     likely_error_kw = event.kw - likely_kw - forecast_kw
-    if before is not None and abs(likely_error_kw - before.likely_error_kw) <= _changing_kw(depot):
+    if abs(event.kw) > IMPOSSIBLE_LOAD * depot.site.grid_limit_kw:
+        # It stops the charging until the next, but it must not be booked as the month's peak.
+        likely_error_kw = before.likely_error_kw if before else 0.0
+    elif before is not None and abs(likely_error_kw - before.likely_error_kw) <= _changing_kw(
+        depot
+    ):
         # It may have been read on either side of the change, and would book a false peak.
         likely_error_kw = before.likely_error_kw
     depot = replace(depot, meter=Meter(event.kw, at, likely_error_kw, error_kw))
     return depot if was_fresh and error_kw == old_error_kw else stirred(depot)
+
+
+def _never_metered_kw(depot: Depot) -> float:
+    return sum(
+        readings.likely_kw(depot, connector, depot.now)
+        for connector, state in readings.connectors(depot)
+        if state.transaction and state.power_at is None and depot.chargers[connector.charger].online
+    )
 
 
 def _changing_kw(depot: Depot) -> float:

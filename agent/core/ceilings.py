@@ -10,7 +10,7 @@ from datetime import timedelta
 from agent.commands import Order, SetDefault
 from agent.core import readings
 from agent.core.timeline import Row, Timeline
-from agent.state import Depot
+from agent.state import ConnectorState, Depot
 from planner.site import Charger, Connector
 
 # After this we stop counting on an answer, and make room elsewhere.
@@ -45,10 +45,22 @@ def order_row(charger: Charger, order: Order, line: Timeline) -> Row:
 
 
 def _is_unbound(depot: Depot, connector: Connector) -> bool:
-    """No default is known to hold it, or it drops the one that it has."""
-    orders, online = depot.connector(connector).orders, depot.chargers[connector.charger].online
-    drops = depot.site.charger_by_id[connector.charger].full_power_offline and not online
-    return orders.default is None or orders.resend_default or drops
+    """No default is known to hold it."""
+    orders = depot.connector(connector).orders
+    return orders.default is None or orders.resend_default
+
+
+def _rating_kw(depot: Depot, charger: Charger) -> float:
+    """For an unbound connector. Those of a charger that has never come share its rating."""
+    state = depot.chargers[charger.id]
+    never_came = not state.online and all(c.orders.default is None for c in state.connectors)
+    return charger.max_kw / charger.connectors if never_came else charger.max_kw
+
+
+def _least_ceiling_kw(charger: Charger, state: ConnectorState) -> float:
+    """No order brings it under what it was seen to draw, or would the moment its link broke."""
+    offline_kw = charger.max_kw / charger.connectors if charger.full_power_offline else 0.0
+    return max(state.overdraw_kw, offline_kw)
 
 
 def _is_switched_off(depot: Depot, connector: Connector) -> bool:
@@ -71,15 +83,13 @@ def granted_row(depot: Depot, connector: Connector, line: Timeline) -> Row:
 
 def ceiling_row(depot: Depot, connector: Connector, line: Timeline) -> Row:
     charger, state = depot.site.charger_by_id[connector.charger], depot.connector(connector)
-    rating_kw, blind_until = max(charger.max_kw, state.overdraw_kw), state.orders.blind_until
-    if _is_switched_off(depot, connector):
-        return [0.0] * len(line.starts)
-    if _is_unbound(depot, connector):
-        return [rating_kw] * len(line.starts)
-    row = granted_row(depot, connector, line)
+    if _is_switched_off(depot, connector) or _is_unbound(depot, connector):
+        return [lasting_ceiling_kw(depot, connector)] * len(line.starts)
+    row, blind_until = granted_row(depot, connector, line), state.orders.blind_until
     if blind_until is not None:
-        row = higher(row, [rating_kw if at < blind_until else 0.0 for at in line.starts])
-    return higher(row, [state.overdraw_kw] * len(row)) if state.overdraw_kw else row
+        row = higher(row, [charger.max_kw if at < blind_until else 0.0 for at in line.starts])
+    least_kw = _least_ceiling_kw(charger, state)
+    return higher(row, [least_kw] * len(row)) if least_kw else row
 
 
 def lasting_ceiling_kw(depot: Depot, connector: Connector) -> float:
@@ -88,14 +98,16 @@ def lasting_ceiling_kw(depot: Depot, connector: Connector) -> float:
     if _is_switched_off(depot, connector):
         return 0.0
     if _is_unbound(depot, connector):
-        return max(charger.max_kw, state.overdraw_kw)
+        return max(_rating_kw(depot, charger), state.overdraw_kw)
     orders = (state.orders.default, state.orders.in_flight, *state.orders.doubtful)
     amps = max(order.amps for order in orders if isinstance(order, SetDefault))
-    return max(amps * charger.kw_per_amp(), state.overdraw_kw)
+    return max(amps * charger.kw_per_amp(), _least_ceiling_kw(charger, state))
 
 
 def obeys(depot: Depot, connector: Connector) -> bool:
-    """We can count on it to take a lower limit at once."""
+    """We can count on it to take a lower limit at once, and to keep it."""
+    if depot.site.charger_by_id[connector.charger].full_power_offline:
+        return False
     state = depot.connector(connector)
     sent_at = state.orders.sent_at
     slow = sent_at is not None and depot.now - sent_at > ANSWER_WITHIN
@@ -108,6 +120,7 @@ def keeps_no_default(depot: Depot, connector: Connector) -> bool:
     state = depot.connector(connector)
     return (
         readings.is_absent(depot, connector.charger)
+        or depot.site.charger_by_id[connector.charger].full_power_offline
         or state.orders.default_setback is not None
         or state.overdraw_kw > 0
     )

@@ -1,6 +1,6 @@
 """Chargers coming and going, and their faults."""
 
-from agent.core import answers, plugs, readings, transactions
+from agent.core import answers, plugs, readings, samples, transactions
 from agent.core.edits import (
     Ignored,
     require_charger,
@@ -68,7 +68,7 @@ def status_changed(depot: Depot, event: StatusChanged) -> Depot:
             power_kw=before.power_kw if event.status == "Charging" else 0.0,
         )
     if event.status == "SuspendedEVSE" and before.ignored_kw == 0:
-        return transactions.trusted_again(depot, connector)
+        return samples.trusted_again(depot, connector)
     if event.status != "Available":
         return depot
     if before.transaction is not None:

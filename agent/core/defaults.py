@@ -28,10 +28,7 @@ def safe_defaults(depot: Depot) -> dict[Connector, SetDefault]:
 def _shared_amps(depot: Depot, headroom_kw: float) -> dict[Connector, float]:
     site, fixed_kw, empty = depot.site, [], []
     for connector, state in readings.connectors(depot):
-        charger = site.charger_by_id[connector.charger]
-        if charger.full_power_offline:
-            fixed_kw.append((connector, charger.max_kw))
-        elif ceilings.keeps_no_default(depot, connector):
+        if ceilings.keeps_no_default(depot, connector):
             fixed_kw.append((connector, ceilings.lasting_ceiling_kw(depot, connector)))
         if state.transaction is None:
             empty.append(connector)
@@ -82,7 +79,7 @@ def _share_out(
         # Its own room is kept for it anyway. Should it listen after all, it gets no more
         # than the others, so that their defaults can rise again.
         charger = charger_of[connector.charger]
-        fair_kw = min(kw, supplies[0].limit_kw / len(under))
+        fair_kw = min(kw, charger.max_kw / charger.connectors, supplies[0].limit_kw / len(under))
         amps[connector] = max(floor(fair_kw / charger.kw_per_amp() + EPSILON_KW), 0)
         if amps[connector] < charger.min_amps:
             amps[connector] = ceil(charger.min_amps) if kw >= charger.least_kw() else 0

@@ -10,7 +10,7 @@ from datetime import datetime
 from agent.core import readings
 from agent.core.edits import wanting, with_connector, with_vehicle
 from agent.state import Depot, Transaction
-from planner.calendar import MINUTE, hours
+from planner.calendar import hours
 from planner.site import Connector
 
 # A report this far from our estimate is worth a repair, and this far a new search.
@@ -18,6 +18,8 @@ SMALL_SURPRISE_KWH = 0.5
 LARGE_SURPRISE_KWH = 4.0
 # A stop's register is in whole Wh, and so can lie under the last sample.
 ROUNDING_KWH = 0.01
+# Of what we reckon has flowed: a register that rises by less is not counting.
+LEAST_RISE_SHARE = 0.01
 
 
 def reckoned(depot: Depot, connector: Connector) -> Depot:
@@ -50,17 +52,19 @@ def with_soc(depot: Depot, vehicle_id: str, percent: float, at: datetime) -> Dep
     return wanting(depot, "search" if surprise_kwh > LARGE_SURPRISE_KWH else "repair")
 
 
-def with_register(depot: Depot, connector: Connector, kwh: float, at: datetime) -> Depot:
-    """Take a reading of the energy register, unless it dips or leaps."""
+def with_register(
+    depot: Depot, connector: Connector, kwh: float, at: datetime, power_kw: float | None = None
+) -> Depot:
+    """Take a reading of the energy register, unless it dips, leaps or stands still."""
     depot = reckoned(depot, connector)
     transaction = depot.connector(connector).transaction
     assert transaction is not None
     rise_kwh = _believable_rise_kwh(depot, connector, transaction, kwh, at)
-    if rise_kwh is None:
+    if rise_kwh is None or _stands_still(transaction, rise_kwh, power_kw):
         transaction = replace(transaction, odd_register_kwh=kwh)
         return with_connector(depot, connector, transaction=transaction)
     # A reading from an offline queue settles only the part of our reckoning that it covers.
-    queued = depot.now - at > 2 * MINUTE
+    queued = depot.now - at > readings.QUEUED_AFTER
     most_kwh = depot.site.charger_by_id[connector.charger].max_kw * hours(depot.now - at)
     left_kwh = min(most_kwh, max(0.0, transaction.reckoned_kwh - rise_kwh)) if queued else 0.0
     settled = replace(
@@ -108,6 +112,16 @@ def _believable_rise_kwh(
     return kwh if kwh <= most_kwh else max(kwh - odd_kwh, transaction.reckoned_kwh)
 
 
+def _stands_still(transaction: Transaction, rise_kwh: float, power_kw: float | None) -> bool:
+    """While the charger measures power. Some count in whole kWh, and some call those Wh."""
+    register_kwh, odd_kwh = transaction.register_kwh, transaction.odd_register_kwh
+    least_kwh = LEAST_RISE_SHARE * transaction.reckoned_kwh
+    if register_kwh is None or rise_kwh >= least_kwh:
+        return False
+    stood_still = odd_kwh is not None and 0 <= odd_kwh - register_kwh < least_kwh
+    return stood_still or (power_kw or 0.0) > readings.DRAWING_KW
+
+
 def most_believable_kwh(
     depot: Depot, connector: Connector, start: datetime, end: datetime
 ) -> float:
@@ -151,9 +165,6 @@ def with_month_charged(depot: Depot, kwh: float, cost: float) -> Depot:
 def credited(depot: Depot, vehicle_id: str | None, metered_kwh: float) -> Depot:
     if vehicle_id is None or not metered_kwh:
         return depot
-    vehicle, stored_kwh = (
-        depot.site.vehicle_by_id[vehicle_id],
-        depot.vehicles[vehicle_id].stored_kwh,
-    )
-    stored_kwh = min(vehicle.battery_kwh, (stored_kwh or 0.0) + vehicle.efficiency * metered_kwh)
+    vehicle, held_kwh = depot.site.vehicle_by_id[vehicle_id], depot.vehicles[vehicle_id].stored_kwh
+    stored_kwh = min(vehicle.battery_kwh, (held_kwh or 0.0) + vehicle.efficiency * metered_kwh)
     return with_vehicle(depot, vehicle_id, stored_kwh=stored_kwh)

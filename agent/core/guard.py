@@ -37,12 +37,10 @@ def guarded(depot: Depot) -> tuple[Depot, list[Order]]:
         default, lease_kw = shares.defaults[connector], shares.leases_kw.get(connector)
         room.give_back(connector, ceilings[connector])
         allowed_kw = higher(granted_row(depot, connector, line), room.left_kw(connector))
-        waiting |= _is_default_due(depot, default) or not is_within(
-            lease_kw or allowed_kw, allowed_kw
-        )
-        order = _default_within(depot, line, default, allowed_kw) or _lease_within(
-            depot, connector, line, lease_kw, allowed_kw
-        )
+        lacks_room = lease_kw is not None and not is_within(lease_kw, allowed_kw)
+        waiting |= lacks_room or _is_default_due(depot, default)
+        order: Order | None = _default_within(depot, line, default, allowed_kw)
+        order = order or _lease_within(depot, connector, line, lease_kw, allowed_kw)
         if order is not None:
             sent.append(order)
             depot = with_orders(depot, connector, in_flight=order, sent_at=depot.now)
@@ -73,10 +71,8 @@ def _default_within(
     depot: Depot, line: Timeline, default: SetDefault, allowed_kw: Row
 ) -> SetDefault | None:
     connector = default.connector
-    charger, old = (
-        depot.site.charger_by_id[connector.charger],
-        depot.connector(connector).orders.default,
-    )
+    charger = depot.site.charger_by_id[connector.charger]
+    old = depot.connector(connector).orders.default
     # Until it has been seen to take a hold, it may take the default without.
     as_taken = default if old is None or old.held_until else SetDefault(connector, default.amps)
     if old is not None and not is_within(order_row(charger, as_taken, line), allowed_kw):

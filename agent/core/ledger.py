@@ -92,10 +92,8 @@ def _with_window_closed(depot: Depot, ledger: Ledger, start: datetime, end: date
     )
     building_kw, periods = past.site_kw - past.charging_kw, site.tariff.demand_periods(start)
     if depot.meter is not None and end - depot.meter.at < readings.METER_STALE:
-        hour, error_kw = (
-            start.astimezone(site.zone).hour,
-            building_kw - site.base_load.mean(start, end),
-        )
+        hour = start.astimezone(site.zone).hour
+        error_kw = building_kw - site.base_load.mean(start, end)
         ledger = replace(ledger, usual_error_kw=forecast.learned(ledger, hour, error_kw))
     high = ledger.building_high
     if high is None or building_kw >= high[0] or end - high[1] > BUILDING_HIGH_KEPT:

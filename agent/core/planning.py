@@ -24,6 +24,7 @@ LATE_AFTER = timedelta(seconds=5)
 FIRST_LATE_AFTER = timedelta(seconds=20)
 LOST_AFTER = 5 * MINUTE
 RETRY_AFTER = timedelta(seconds=10)
+SEARCH_AGAIN_AFTER = timedelta(seconds=30)
 # New setpoints and a changed list have to earn at least this, in money and as a share.
 WORTH_A_CHANGE = 0.02
 WORTH_A_CHANGE_SHARE = 0.001
@@ -87,7 +88,8 @@ def plan_failed(depot: Depot, event: PlanFailed) -> Depot:
     if event.ticket != planning.ticket or planning.running is None:
         return depot
     if planning.running == "search":
-        return _announced(with_planning(depot, running=None))
+        again_at = depot.now + SEARCH_AGAIN_AFTER
+        return _announced(with_planning(depot, running=None, search_again_at=again_at))
     return with_planning(depot, running=None, wanted="search", fault=event.reason)
 
 
@@ -152,8 +154,13 @@ def _watched(depot: Depot) -> Depot:
     question = planning.problem
     if question is None or planning.wanted == "search":
         return depot
+    if planning.search_again_at is not None and planning.search_again_at <= depot.now:
+        return wanting(with_planning(depot, search_again_at=None), "search")
     if _chargers_changed(depot, question) or _building_changed(depot, question, share=0.1):
         return wanting(depot, "search")
+    if question.limit is not None and question.limit.until <= depot.now:
+        # The plan keeps to a limit for the whole of the slot in which it ends.
+        return wanting(depot, "repair")
     if planning.running is not None or planning.asked_at is None or waited < MINUTE:
         return depot
     new_slot = floor_to(depot.now, depot.site.slot) > planning.asked_at

@@ -30,7 +30,38 @@ def plugged(depot: Depot, event: Plugged) -> Depot:
     later = [at for at in (state.freed_at, moved_at) if at is not None]
     if event.observed_at is not None and any(event.observed_at < at - CROSSING for at in later):
         raise Ignored("out of order: the vehicle or the connector has changed since then")
+    if _was_a_wrong_guess(depot, event.connector, event.vehicle):
+        return _put_right(depot, event.connector, event.vehicle)
     return attach(depot, event.connector, event.vehicle, "told")
+
+
+def _was_a_wrong_guess(depot: Depot, connector: Connector, vehicle_id: str) -> bool:
+    """As against word of a swap, which the charger has yet to report."""
+    state = depot.connector(connector)
+    guessed = state.known_by == "task" and state.transaction is not None
+    others = (state.vehicle, tasks.due_at(depot, connector))
+    return guessed and vehicle_id not in others and depot.chargers[connector.charger].online
+
+
+def _put_right(depot: Depot, connector: Connector, vehicle_id: str) -> Depot:
+    """The transaction was this vehicle's all along, and so is its energy."""
+    guess, transaction = depot.connector(connector).vehicle, depot.connector(connector).transaction
+    assert guess is not None
+    assert transaction is not None
+    depot = with_connector(depot, connector, transaction=replace(transaction, vehicle=vehicle_id))
+    depot = attach(depot, connector, vehicle_id, "told")
+    depot = credited(depot, guess, -_unreported_kwh(depot, connector, guess))
+    return credited(depot, vehicle_id, _unreported_kwh(depot, connector, vehicle_id))
+
+
+def _unreported_kwh(depot: Depot, connector: Connector, vehicle_id: str) -> float:
+    """The part of the transaction's energy since the vehicle's own last report."""
+    transaction = depot.connector(connector).transaction
+    if transaction is None or transaction.started >= depot.now:
+        return 0.0
+    since = max(transaction.started, depot.vehicles[vehicle_id].soc_at or transaction.started)
+    kwh = transaction.energy_kwh + readings.unmetered_kwh(depot, connector)
+    return kwh * ((depot.now - since) / (depot.now - transaction.started))
 
 
 def task_done(depot: Depot, event: TaskDone) -> Depot:
@@ -61,20 +92,31 @@ def identify(depot: Depot, connector: Connector, id_tag: str) -> Depot:
 def arrived(depot: Depot, event: Arrived) -> Depot:
     """A driver often plugs in before the vehicle has reported its arrival."""
     depot = stays.arrived(depot, event)
-    if depot.site.vehicle_by_id[event.vehicle].id_tag or readings.connector_of(
-        depot, event.vehicle
-    ):
+    if readings.connector_of(depot, event.vehicle) is not None:
+        return depot
+    if (connector := _never_left(depot, event.vehicle)) is not None:
+        return attach(depot, connector, event.vehicle, "told")
+    if depot.site.vehicle_by_id[event.vehicle].id_tag:
         return depot
     just_plugged = [
         connector
         for connector, state in readings.connectors(depot)
         if state.transaction is not None
         and state.transaction.vehicle is None
-        and abs(stays.happened_at(event) - state.transaction.started) < 5 * MINUTE
+        and abs(readings.happened_at(event) - state.transaction.started) < 5 * MINUTE
     ]
     if len(just_plugged) != 1:
         return depot
     return attach(depot, just_plugged[0], event.vehicle, "task")
+
+
+def _never_left(depot: Depot, vehicle_id: str) -> Connector | None:
+    """Where its transaction runs on, though its last stay was taken to be over."""
+    for connector, state in readings.connectors(depot):
+        its_own = state.transaction is not None and state.transaction.vehicle == vehicle_id
+        if its_own and state.vehicle is None and readings.shows_a_vehicle(depot, connector):
+            return connector
+    return None
 
 
 def attach(

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from agent.core import forecast, habits, ledger, needs, readings, tasks, usable
 from agent.state import Depot
-from planner.calendar import MINUTE
+from planner.calendar import DAY, MINUTE
 from planner.problem import Problem, Span, Stay
 from planner.site import Connector
 
@@ -18,6 +18,8 @@ OVERSTAY = 30 * MINUTE
 CRUMB_KWH = 0.5
 # Weekends and light nights have no use for a higher peak.
 SHARE_OF_NIGHTS_USING_A_PEAK = 0.7
+LEARNED_READY_BY_MINUTES = 60.0
+SLIP_REMEMBERED = 14 * DAY
 
 Need = Callable[[Depot, Stay], Stay]
 
@@ -27,6 +29,8 @@ def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
     base_load, building_error_kw = forecast.corrected(depot)
     if depot.prices is not None or base_load is not site.base_load:
         site = replace(site, tariff=readings.tariff(depot), base_load=base_load)
+    if _needs_a_margin(depot):
+        site = replace(site, yard=replace(site.yard, ready_by_minutes=LEARNED_READY_BY_MINUTES))
     closed = usable.closed(depot)
     return Problem(
         site,
@@ -49,6 +53,12 @@ def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
         hands_off=usable.hands_off(depot, closed),
         promised=tasks.promised(depot),
     )
+
+
+def _needs_a_margin(depot: Depot) -> bool:
+    """A plan that ends at the minute of departure suits only a yard that keeps to its times."""
+    slipped = depot.slipped_at is not None and depot.now - depot.slipped_at < SLIP_REMEMBERED
+    return slipped and depot.site.yard.ready_by_minutes < LEARNED_READY_BY_MINUTES
 
 
 def _peak_weight(depot: Depot) -> float:

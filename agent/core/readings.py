@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import chain
 from operator import attrgetter
+from typing import Protocol
 
 from agent.commands import SetDefault, SetLease
 from agent.state import ConnectorState, Depot, Orders
@@ -19,9 +20,26 @@ POWER_STALE = 16 * MINUTE
 RECONNECT_GRACE = 5 * MINUTE
 # A vehicle has this long to follow a new limit.
 RAMP = timedelta(seconds=15)
+# A message older than this comes from an offline queue, and says nothing of the present.
+QUEUED_AFTER = 2 * MINUTE
+# More than a charger or a parked vehicle takes for itself, and less than any charging current.
+DRAWING_KW = 1.0
 
 FAULTED = frozenset({"Faulted", "Unavailable"})
 _NOT_DRAWING = FAULTED | {"SuspendedEV", "Finishing"}
+
+
+class _Report(Protocol):
+    @property
+    def at(self) -> datetime: ...
+
+    @property
+    def observed_at(self) -> datetime | None: ...
+
+
+def happened_at(event: _Report) -> datetime:
+    """A sender's clock may run ahead, but nothing happens after we have heard of it."""
+    return min(event.observed_at or event.at, event.at)
 
 
 def connectors(depot: Depot) -> Iterator[tuple[Connector, ConnectorState]]:
@@ -48,6 +66,12 @@ def holds_stranger(depot: Depot, state: ConnectorState) -> bool:
         return False
     left_at = state.transaction.left_at
     return left_at is None or depot.now - left_at > 2 * RECONNECT_GRACE
+
+
+def shows_a_vehicle(depot: Depot, connector: Connector) -> bool:
+    """The charger is there to tell us, and does not say that the transaction is over."""
+    over = depot.connector(connector).status in ("Available", "Finishing", "Preparing")
+    return depot.chargers[connector.charger].online and not over
 
 
 def is_absent(depot: Depot, charger_id: str) -> bool:

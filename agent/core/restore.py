@@ -1,9 +1,17 @@
 """Picking up after a restart or a jump of the clock, when much of what we knew may be stale."""
 
 from dataclasses import replace
+from datetime import datetime
 
 from agent.core import answers, ledger, readings
-from agent.core.edits import with_charger, with_connector, with_orders, with_planning
+from agent.core.edits import (
+    Frozen,
+    changed,
+    with_charger,
+    with_connector,
+    with_orders,
+    with_planning,
+)
 from agent.core.timeline import LONGEST_LEASE
 from agent.events import ClockStepped, Started
 from agent.state import ConnectorState, Depot, Planning, Routing, empty_depot
@@ -73,22 +81,37 @@ def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
 
 def _afresh(depot: Depot) -> Depot:
     now = depot.now
-    for connector, state in readings.connectors(depot):
-        changed_at = state.orders.changed_at and min(now, state.orders.changed_at)
-        depot = with_orders(
-            depot, connector, blind_until=now + LONGEST_LEASE, changed_at=changed_at
-        )
-        freed_at = state.freed_at and min(now, state.freed_at)
-        depot = with_connector(depot, connector, freed_at=freed_at, start_asked_at=None)
-    # After a step back, times that lie ahead would make all fresh news look out of order.
-    vehicles = {
+    chargers = {
         name: replace(
-            state,
-            soc_at=state.soc_at and min(now, state.soc_at),
-            moved_at=state.moved_at and min(now, state.moved_at),
-            stay=state.stay and replace(state.stay, arrival=min(now, state.stay.arrival)),
+            _by(now, charger, "changed_at"),
+            connectors=tuple(_connector_afresh(state, now) for state in charger.connectors),
         )
+        for name, charger in depot.chargers.items()
+    }
+    vehicles = {
+        name: replace(_by(now, state, "soc_at", "moved_at"), stay=_by(now, state.stay, "arrival"))
         for name, state in depot.vehicles.items()
     }
-    meter = depot.meter and replace(depot.meter, at=min(now, depot.meter.at))
-    return ledger.restarted(replace(depot, vehicles=vehicles, meter=meter), now)
+    depot = replace(
+        depot,
+        chargers=chargers,
+        vehicles=vehicles,
+        meter=_by(now, depot.meter, "at"),
+        routing=_by(now, depot.routing, "asked_at"),
+    )
+    return ledger.restarted(depot, now)
+
+
+def _connector_afresh(state: ConnectorState, now: datetime) -> ConnectorState:
+    return replace(
+        _by(now, state, "status_at", "known_at", "freed_at", "power_at", "idle_since"),
+        transaction=_by(now, state.transaction, "started", "register_at", "reckoned_at", "left_at"),
+        start_asked_at=None,
+        orders=replace(_by(now, state.orders, "changed_at"), blind_until=now + LONGEST_LEASE),
+    )
+
+
+def _by(now: datetime, state: Frozen, *fields: str) -> Frozen:
+    """After a step back, times that lie ahead would make all fresh news look out of order."""
+    ahead = [name for name in fields if (getattr(state, name, None) or now) > now]
+    return changed(state, **dict.fromkeys(ahead, now)) if ahead else state

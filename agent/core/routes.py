@@ -103,11 +103,9 @@ def with_stops_for(depot: Depot, departures: dict[str, Departure]) -> Depot:
     if not moved:
         return depot
     routes = replan_public_stops(depot.site, deliveries.orders, deliveries.routes, moved)
-    return (
-        depot
-        if routes == deliveries.routes
-        else changed(depot, deliveries=replace(deliveries, routes=routes))
-    )
+    if routes == deliveries.routes:
+        return depot
+    return changed(depot, deliveries=replace(deliveries, routes=routes))
 
 
 def set_off(depot: Depot, vehicle_id: str, departure: Departure) -> Depot:

@@ -38,7 +38,9 @@ def _with_standing_hold(depot: Depot, line: Timeline, default: SetDefault) -> Se
     held_until = orders.default.held_until if orders.default else None
     if held_until is None or not depot.now < held_until <= line.leases_end:
         return default
-    # A hold runs out by itself, which saves an order.
+    if not any(state.transaction for _, state in readings.connectors(depot)):
+        return default
+    # While vehicles charge it may be needed again, and it runs out by itself.
     until = max(held_until, default.held_until or held_until)
     return SetDefault(default.connector, default.amps, until)
 
@@ -136,11 +138,9 @@ def _held_back(
         return higher(row, leases_kw[connector]) if connector in leases_kw else row
 
     def turn(connector: Connector) -> tuple[bool, bool, float]:
-        can_hold, held_until = (
-            depot.connector(connector).orders.can_hold,
-            defaults[connector].held_until,
-        )
-        return not can_hold, held_until is None, sum(leases_kw.get(connector, nothing))
+        can_hold = depot.connector(connector).orders.can_hold
+        is_held = defaults[connector].held_until is not None
+        return not can_hold, not is_held, sum(leases_kw.get(connector, nothing))
 
     rows = {connector: row_of(connector) for connector in defaults if connector not in unsteered}
     room = Room(depot.site, line.headroom_kw, rows | unsteered)

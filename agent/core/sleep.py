@@ -33,8 +33,10 @@ def watched(depot: Depot) -> Depot:
 
 def _declines(depot: Depot, connector: Connector, state: ConnectorState, vehicle_id: str) -> bool:
     measured = readings.has_fresh_power(depot, state) and state.power_kw < 0.1 < state.offered_kw
+    # Some chargers never take back a `SuspendedEV`.
+    stated = state.status == "SuspendedEV" and state.power_kw < readings.DRAWING_KW
     return (
-        (measured or state.status == "SuspendedEV")
+        (measured or stated)
         and depot.chargers[connector.charger].online
         and readings.ordered_kw(depot, connector) > 0
         and (readings.soc_percent(depot, vehicle_id, connector) or 0.0) < FULL_ENOUGH_PERCENT

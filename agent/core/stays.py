@@ -9,7 +9,7 @@ from agent.core.energy import reckoned, with_soc
 from agent.events import Arrived, Departed, Expected, NeedChanged, SocReported, YardWork
 from agent.records import PastStay
 from agent.state import Depot
-from planner.calendar import HOUR, MINUTE, clock_text
+from planner.calendar import HOUR, MINUTE
 from planner.problem import Span, Stay
 from planner.routing.public_stops import Departure
 
@@ -17,29 +17,26 @@ STAYS_REMEMBERED = 28
 # An unplugged vehicle this long past its departure has gone without a word.
 GONE_AFTER = 2 * HOUR
 LONGEST_STAY = 14 * 24 * HOUR
-
-
-def happened_at(event: Arrived | Departed | SocReported) -> datetime:
-    """A sender's clock may run ahead, but nothing happens after we have heard of it."""
-    return min(event.observed_at or event.at, event.at)
+EARLY_FROM = 15 * MINUTE
 
 
 def arrived(depot: Depot, event: Arrived) -> Depot:
-    state, arrival = depot.vehicles[event.vehicle], happened_at(event)
+    state, arrival = depot.vehicles[event.vehicle], readings.happened_at(event)
     if state.moved_at is not None and arrival < state.moved_at and not state.inferred:
         raise Ignored(f"out of order: {event.vehicle} has come or gone since then")
     home = state.stay
-    if home is not None and not state.inferred:
-        repeats = event.observed_at is None or arrival == home.arrival
-        if repeats and _as_told(depot, home, event) == home:
-            raise Ignored(f"duplicate: {event.vehicle} has already arrived")
-        if arrival >= home.departure:
-            depot, home = close_stay(depot, event.vehicle, home.departure), None
+    if home is not None and arrival >= home.departure:
+        depot, home = close_stay(depot, event.vehicle, home.departure), None
+    if home is not None and not state.inferred and _as_told(depot, home, event) == home:
+        raise Ignored(f"duplicate: {event.vehicle} has already arrived")
     stay = _as_told(depot, home or _assumed(depot, event.vehicle, arrival), event)
     depot = _opened(_noting_need(depot, event), stay, inferred=False)
-    if event.soc_percent is not None and (state.soc_at is None or state.soc_at <= arrival):
-        depot = with_soc(depot, event.vehicle, event.soc_percent, arrival)
-    return depot
+    if state.soc_at is not None and state.soc_at > arrival:
+        # A later report has overtaken it.
+        return with_vehicle(depot, event.vehicle, stored_kwh=state.stored_kwh)
+    if event.soc_percent is None:
+        return depot
+    return with_soc(depot, event.vehicle, event.soc_percent, arrival)
 
 
 def inferred_arrival(depot: Depot, vehicle_id: str) -> Depot:
@@ -128,19 +125,22 @@ def need_changed(depot: Depot, event: NeedChanged) -> Depot:
     if stay is None:
         raise Ignored(f"{event.vehicle} is not at the depot")
     if event.departure is not None and event.departure <= depot.now:
-        raise Ignored(f"{clock_text(event.departure, depot.site.zone)} has already passed")
+        when = f"{event.departure.astimezone(depot.site.zone):%Y-%m-%d %H:%M}"
+        raise Ignored(f"{when} has already passed")
     stay = _with_need(stay, event)
     if event.charge_now is not None:
         stay = replace(stay, urgent=event.charge_now)
-    changed = {"stay" if state.stay else "announced": stay}
-    return wanting(with_vehicle(_noting_need(depot, event), event.vehicle, **changed), "search")
+    depot = _noting_need(depot, event)
+    if state.stay is None:
+        return wanting(with_vehicle(depot, event.vehicle, announced=stay), "search")
+    return wanting(with_vehicle(depot, event.vehicle, stay=stay), "search")
 
 
 def soc_reported(depot: Depot, event: SocReported) -> Depot:
     soc_at = depot.vehicles[event.vehicle].soc_at
-    if soc_at is not None and happened_at(event) < soc_at:
+    if soc_at is not None and readings.happened_at(event) < soc_at:
         raise Ignored("out of order: a later state of charge is known")
-    return with_soc(depot, event.vehicle, event.soc_percent, happened_at(event))
+    return with_soc(depot, event.vehicle, event.soc_percent, readings.happened_at(event))
 
 
 def yard_work(depot: Depot, event: YardWork) -> Depot:
@@ -163,7 +163,7 @@ def yard_work(depot: Depot, event: YardWork) -> Depot:
 
 
 def departed(depot: Depot, event: Departed) -> Depot:
-    state, departure = depot.vehicles[event.vehicle], happened_at(event)
+    state, departure = depot.vehicles[event.vehicle], readings.happened_at(event)
     if state.moved_at is not None and departure < state.moved_at:
         raise Ignored(f"out of order: {event.vehicle} has come or gone since then")
     if state.stay is None:
@@ -209,9 +209,9 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
         past=past,
         habit=habits.learn([known.stay for known in past], depot.site.zone),
     )
-    early = state.stay.departure - departure > 15 * MINUTE
+    early = state.stay.departure - departure > EARLY_FROM
     if early and departure_kwh < planned.required_kwh - 0.5:
-        return wanting(depot, "search")
+        return wanting(replace(depot, slipped_at=depot.now), "search")
     return tasks.gone(tasks.without_vehicle(depot, vehicle_id), vehicle_id)
 
 

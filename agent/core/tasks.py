@@ -134,7 +134,8 @@ def chased(depot: Depot) -> Depot:
             if depot.now - max(task.move.at, depot.planning.asked_at or due_since) > patience:
                 depot = wanting(depot, "search")
         tasks.append(task)
-    return replace(depot, tasks=tuple(tasks))
+    slipped_at = depot.now if any(task.late for task in tasks) else depot.slipped_at
+    return replace(depot, tasks=tuple(tasks), slipped_at=slipped_at)
 
 
 def promised(depot: Depot) -> tuple[Move, ...]:

@@ -56,11 +56,8 @@ def timeline(depot: Depot) -> Timeline:
 def lasting_headroom_kw(depot: Depot) -> float:
     """What is free even at the building's worst, forecast or seen."""
     site, high = depot.site, depot.ledger.building_high
-    building_kw = max(
-        site.building_peak_kw,
-        0.0 if high is None else high[0],
-        site.base_load.at(depot.now) + readings.building_error_kw(depot),
-    )
+    forecast_kw = site.building_peak_kw + max(0.0, readings.building_error_kw(depot))
+    building_kw = max(forecast_kw, 0.0 if high is None else high[0])
     return max(0.0, site.grid_limit_kw - site.safety_margin_kw - building_kw)
 
 

@@ -1,15 +1,13 @@
-"""Transactions and their meter values, however late, twice or never they are reported."""
+"""Transactions, however late, twice or never they are reported."""
 
 from dataclasses import replace
 from datetime import datetime
 
-from agent.core import answers, energy, plugs, readings
+from agent.core import energy, plugs, readings
 from agent.core.edits import (
     Ignored,
     require_charger,
-    require_connector,
     stirred,
-    wanting,
     with_charger,
     with_connector,
     with_orders,
@@ -17,18 +15,9 @@ from agent.core.edits import (
 from agent.events import Metered, TransactionStarted, TransactionStopped
 from agent.records import ChargingRecord
 from agent.state import Depot, Transaction
-from planner.calendar import MINUTE, hours
 from planner.site import Connector
 
 REMEMBERED = 16
-# A message older than this comes from an offline queue, and says nothing of the present.
-QUEUED_AFTER = 2 * MINUTE
-# A charger that assumes the wrong voltage is a few percent over; this much is something else.
-IGNORING_FROM = 1.25
-
-
-def _happened_at(event: Metered | TransactionStarted | TransactionStopped) -> datetime:
-    return min(event.observed_at or event.at, event.at)
 
 
 def started(depot: Depot, event: TransactionStarted) -> Depot:
@@ -49,7 +38,7 @@ def started(depot: Depot, event: TransactionStarted) -> Depot:
         event.transaction_id,
         event.id_tag,
         event.register_kwh,
-        _happened_at(event),
+        readings.happened_at(event),
     )
 
 
@@ -67,9 +56,7 @@ def _opened(
     month = replace(depot.ledger.month, plug_ins=depot.ledger.month.plug_ins + 1)
     depot = replace(depot, ledger=replace(depot.ledger, month=month))
     tagged = depot.site.vehicle_by_tag.get(id_tag.strip().upper())
-    left_at = tagged and depot.vehicles[tagged.id].moved_at
-    if tagged and left_at and at < left_at - QUEUED_AFTER and not depot.vehicles[tagged.id].stay:
-        # Out of an offline queue, and the vehicle has since left.
+    if tagged is not None and _has_left_since(depot, tagged.id, at):
         transaction = replace(transaction, vehicle=tagged.id, left_at=depot.now)
         return with_connector(depot, connector, transaction=transaction)
     depot = with_connector(
@@ -79,11 +66,17 @@ def _opened(
     return plugs.identify(depot, connector, id_tag)
 
 
+def _has_left_since(depot: Depot, vehicle_id: str, at: datetime) -> bool:
+    """So the start comes out of an offline queue."""
+    state = depot.vehicles[vehicle_id]
+    return state.stay is None and at < (state.moved_at or at) - readings.QUEUED_AFTER
+
+
 def stopped(depot: Depot, event: TransactionStopped) -> Depot:
     require_charger(depot, event.charger)
     for number, state in enumerate(depot.chargers[event.charger].connectors, start=1):
         if state.transaction is not None and state.transaction.id == event.transaction_id:
-            connector, at = Connector(event.charger, number), _happened_at(event)
+            connector, at = Connector(event.charger, number), readings.happened_at(event)
             return close(depot, connector, at, event.register_kwh)
     return _corrected(depot, event)
 
@@ -138,7 +131,8 @@ def _corrected(depot: Depot, event: TransactionStopped) -> Depot:
     record, register_kwh = records[place]
     if event.register_kwh is None or register_kwh is None or event.register_kwh == register_kwh:
         raise Ignored("duplicate: that transaction has already stopped")
-    more_kwh, at = event.register_kwh - register_kwh, max(_happened_at(event), record.started)
+    more_kwh = event.register_kwh - register_kwh
+    at = max(readings.happened_at(event), record.started)
     most_kwh = energy.most_believable_kwh(depot, record.connector, record.started, at)
     if not 0 <= record.energy_kwh + more_kwh <= most_kwh:
         raise Ignored("the register does not follow from the transaction's start")
@@ -154,98 +148,38 @@ def _corrected(depot: Depot, event: TransactionStopped) -> Depot:
     return with_charger(depot, event.charger, recent_records=tuple(records))
 
 
-def metered(depot: Depot, event: Metered) -> Depot:
-    connector, at = event.connector, _happened_at(event)
-    if connector.number == 0 and connector.charger in depot.chargers:
-        if len(depot.chargers[connector.charger].connectors) > 1:
-            return depot
-        # The main meter of a charger with one connector measures that connector.
-        connector, event = Connector(connector.charger), replace(event, register_kwh=None)
-    require_connector(depot, connector)
-    current = depot.now - at < QUEUED_AFTER
-    if current and _is_news(depot, connector, event.transaction_id):
-        assert event.transaction_id is not None
-        depot = replace(
-            _opened(depot, connector, event.transaction_id, "", None, at),
-            last_transaction_id=max(depot.last_transaction_id, event.transaction_id),
-        )
-    before = depot.connector(connector).transaction
-    if before is not None and event.transaction_id not in (None, before.id):
+def taken_over(depot: Depot, connector: Connector, event: Metered) -> Depot:
+    """A sample shows a transaction whose start we never heard, or that we took to be over."""
+    number, at = event.transaction_id, readings.happened_at(event)
+    if number is None or number <= 0 or depot.connector(connector).status == "Available":
         return depot
-    if before is not None and event.register_kwh is not None:
-        depot = energy.with_register(depot, connector, event.register_kwh, at)
-    if not current:
-        return depot
-    if event.power_kw is not None:
-        depot = _with_power(depot, connector, event.power_kw, at, at)
-    elif before is not None and event.register_kwh is not None:
-        depot = _with_mean_power(depot, connector, before)
-    vehicle_id = depot.connector(connector).vehicle
-    # Chargers that cannot read a battery send 0.
-    if vehicle_id is not None and event.soc_percent:
-        depot = energy.with_soc(depot, vehicle_id, event.soc_percent, at)
-    return depot
+    for record, register_kwh in depot.chargers[connector.charger].recent_records:
+        if record.transaction_id == number:
+            rises = (event.register_kwh or 0.0) > (register_kwh or 0.0) + energy.ROUNDING_KWH
+            flows = (rises or event.power_kw) and at > record.stopped + readings.RAMP
+            goes_on = flows and readings.shows_a_vehicle(depot, connector)
+            return _resumed(depot, connector, record, register_kwh) if goes_on else depot
+    depot = replace(depot, last_transaction_id=max(depot.last_transaction_id, number))
+    return _opened(depot, connector, number, "", None, at)
 
 
-def _is_news(depot: Depot, connector: Connector, transaction_id: int | None) -> bool:
-    """A transaction is running whose start we never heard."""
-    if transaction_id is None or transaction_id <= 0 or depot.connector(connector).transaction:
-        return False
-    records = depot.chargers[connector.charger].recent_records
-    closed = any(record.transaction_id == transaction_id for record, _ in records)
-    return not closed and depot.connector(connector).status != "Available"
-
-
-def _with_mean_power(depot: Depot, connector: Connector, before: Transaction) -> Depot:
-    """By default a charger samples its register and nothing else."""
-    after = depot.connector(connector).transaction
-    assert after is not None
-    span = after.register_at - before.register_at
-    if before.register_kwh is None or before.odd_register_kwh is not None or span < MINUTE / 6:
-        return depot
-    kw = (after.energy_kwh - before.energy_kwh) / hours(span)
-    return _with_power(depot, connector, kw, before.register_at, after.register_at)
-
-
-def _with_power(
-    depot: Depot, connector: Connector, kw: float, start: datetime, end: datetime
+def _resumed(
+    depot: Depot, connector: Connector, record: ChargingRecord, register_kwh: float | None
 ) -> Depot:
-    """Take the mean power of a span, and hold it against the limit if that was steady."""
-    if kw > 2 * depot.site.charger_by_id[connector.charger].max_kw:
-        return depot
-    depot = energy.reckoned(depot, connector)
-    state, since = depot.connector(connector), start - readings.RAMP
-    offered_kw = readings.ordered_kw(depot, connector, end)
-    orders = state.orders
-    steady = (
-        orders.in_flight is None
-        and (depot.chargers[connector.charger].changed_at or since) <= since
-        and readings.limit_changed_at(orders, depot.now) <= since
-        and (state.transaction is None or state.transaction.started <= since)
+    """Some chargers say `Available` in the middle of a transaction, as after a reboot."""
+    records = depot.chargers[connector.charger].recent_records
+    others = tuple(kept for kept in records if kept[0] is not record)
+    transaction = Transaction(
+        record.transaction_id,
+        record.id_tag,
+        record.started,
+        register_kwh,
+        register_at=record.stopped,
+        reckoned_at=depot.now,
+        energy_kwh=record.energy_kwh,
+        energy_cost=record.energy_cost,
     )
-    # On its way to a new limit it says nothing about what the vehicle will take.
-    depot = with_connector(
-        depot, connector, power_kw=kw, power_at=end, offered_kw=offered_kw if steady else kw
-    )
-    return _judged(depot, connector, kw, offered_kw) if steady else depot
-
-
-def _judged(depot: Depot, connector: Connector, kw: float, offered_kw: float) -> Depot:
-    """`Accepted` is not proof. Only a draw that follows a lower limit clears a charger."""
-    state, slack_kw = depot.connector(connector), readings.tolerance_kw(offered_kw)
-    if kw > offered_kw + slack_kw:
-        if not state.overdraw_kw:
-            depot = answers.to_be_told_again(depot, connector)
-        if abs(kw - state.overdraw_kw) > slack_kw:
-            depot = wanting(depot, "repair")
-        ignored_kw = offered_kw if kw > IGNORING_FROM * offered_kw + slack_kw else None
-        return stirred(with_connector(depot, connector, overdraw_kw=kw, ignored_kw=ignored_kw))
-    follows = kw >= offered_kw - slack_kw and state.status != "SuspendedEV"
-    if follows and offered_kw + slack_kw < state.overdraw_kw:
-        return trusted_again(depot, connector)
-    return depot
-
-
-def trusted_again(depot: Depot, connector: Connector) -> Depot:
-    depot = with_connector(depot, connector, overdraw_kw=0.0, ignored_kw=None)
-    return stirred(wanting(depot, "repair"))
+    depot = with_charger(depot, connector.charger, recent_records=others)
+    depot = with_connector(depot, connector, transaction=transaction)
+    depot = with_orders(depot, connector, resend_lease=True)
+    return stirred(plugs.identify(depot, connector, record.id_tag))

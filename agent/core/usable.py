@@ -4,6 +4,7 @@ from datetime import datetime
 
 from agent.core import readings
 from agent.core.ceilings import lasting_ceiling_kw
+from agent.core.timeline import limited_headroom_kw
 from agent.state import Depot
 from planner.calendar import HOUR, hours
 from planner.problem import Move
@@ -12,13 +13,25 @@ from planner.supply import headroom_kw
 
 
 def uncontrolled_kw(depot: Depot) -> dict[Connector, float]:
+    dropping = _dropping_and_in_the_way(depot)
     return {
         connector: lasting_ceiling_kw(depot, connector)
         for connector, state in readings.connectors(depot)
         if state.ignored_kw is not None
         or readings.is_absent(depot, connector.charger)
         or state.orders.failures > 1
+        or connector.charger in dropping
     }
+
+
+def _dropping_and_in_the_way(depot: Depot) -> set[str]:
+    """Chargers that go to full power offline, unless the supply has room for every charger's."""
+    site = depot.site
+    dropping = {charger.id for charger in site.chargers if charger.full_power_offline}
+    if not dropping or site.circuits:
+        return dropping
+    ratings_kw = sum(charger.max_kw for charger in site.chargers)
+    return dropping if ratings_kw > limited_headroom_kw(depot) else set()
 
 
 def closed(depot: Depot) -> frozenset[Connector]:
@@ -34,10 +47,13 @@ def closed(depot: Depot) -> frozenset[Connector]:
 
 
 def _awaits_first_default(depot: Depot, connector: Connector) -> bool:
-    """A vehicle plugged in before that is confirmed would draw what it likes."""
+    """A vehicle plugged in before that is confirmed would draw what it likes.
+
+    Until any charger has dialled in, there is nothing to choose between them.
+    """
     state = depot.connector(connector)
     bare = state.orders.default is None and not state.orders.failures and state.vehicle is None
-    return bare and depot.chargers[connector.charger].online
+    return bare and any(charger.online for charger in depot.chargers.values())
 
 
 def _will_do(depot: Depot, connector: Connector) -> bool:

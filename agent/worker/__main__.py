@@ -12,7 +12,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from agent.worker.wire import LENGTH, Answer, Job, frame
+from agent.worker.wire import LENGTH, Answer, Job, NotYet, frame
 from planner.budget import Budget
 
 STDIN, STDOUT, STDERR = 0, 1, 2
@@ -67,6 +67,8 @@ def _answer(carry_out: Callable[[Any, Budget], Any], job: Job) -> Answer:
 
     try:
         return Answer(carry_out(job.request, Budget(job.work, expired, time_used)))
+    except NotYet as reason:
+        return Answer(failure=str(reason))
     except Exception as error:
         return Answer(None, f"{type(error).__name__}: {error}", traceback.format_exc())
 

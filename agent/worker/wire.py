@@ -26,6 +26,10 @@ class Answer:
     traceback: str = ""
 
 
+class NotYet(Exception):
+    """The job cannot be done now, and nothing is wrong."""
+
+
 def frame(message: Job | Answer | None) -> bytes:
     """None is "cut that job short" from the agent, and "ready" from the worker."""
     body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)

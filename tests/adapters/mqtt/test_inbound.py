@@ -67,7 +67,7 @@ def test_a_trace_line_is_in_site_time():
     ["2026-02-03T06:30:00-08:00", "2026-02-03T14:30:00.000Z", "2026-02-03 06:30", "20260203T0630"],
 )
 def test_a_time_without_an_offset_is_site_time(spelling):
-    [arrived] = read("vehicles/van-1/arrival", {"departure": spelling})
+    [arrived] = read("vehicles/van-1/arrival", {"soc_percent": None, "departure": spelling})
     assert arrived.departure == at("06:30")
     assert arrived.departure.tzinfo is UTC
 
@@ -108,7 +108,8 @@ def test_what_is_optional_or_unknown_may_be_there_or_not(payload):
         ("meter", {"kw": 1, "at": "0001-01-01T00:00:00+10:00"}, "at should not be in the year 1"),
         ("limit", {"kw": -1, "until": "2026-02-02T19:00"}, "kw should be greater"),
         ("limit", {"kw": 1, "from": "2026-02-02T20:00", "until": "2026-02-02T19:00"}, "later"),
-        ("vehicles/van-1/arrival", {"required_kwh": 50, "minimum_kwh": 60}, "^minimum_kwh should"),
+        ("vehicles/van-1/need", {"required_kwh": 50, "minimum_kwh": 60}, "^minimum_kwh should"),
+        ("vehicles/van-1/arrival", {"soc": 40}, "^soc_percent is missing"),
         (
             "vehicles/van-1/expected",
             {"arrival": "2026-02-02T20:00", "departure": "2026-02-02T19:00"},
@@ -139,9 +140,10 @@ def test_another_sites_topic_is_refused():
 
 @pytest.mark.parametrize("topic", ["vehicles/van-1/arrival", "vehicles/van-1/departure", "meter"])
 def test_a_retained_message_is_news_only_with_a_time_of_its_own(topic):
+    payload = {"kw": 1, "soc_percent": 20}
     with pytest.raises(Unreadable, match="retained"):
-        read(topic, {"kw": 1}, retained=True)
-    [event] = read(topic, {"kw": 1, "at": "2026-02-02T17:00"}, retained=True)
+        read(topic, payload, retained=True)
+    [event] = read(topic, payload | {"at": "2026-02-02T17:00"}, retained=True)
     assert event.observed_at == at("17:00")
 
 

@@ -71,7 +71,8 @@ def test_owntracks_heeds_only_transitions_of_the_depot(feed):
     send, topic = feed(OWNTRACKS), "owntracks/me/van-1/event"
     assert send(topic, transition("enter", 0, "Home")) == []
     assert send(topic, {"_type": "location", "batt": 50}) == []
-    assert send(topic, transition("enter", -2)) == [(ARRIVAL, {"at": "2026-02-02T11:58:00+00:00"})]
+    entered = {"at": "2026-02-02T11:58:00+00:00", "soc_percent": None}
+    assert send(topic, transition("enter", -2)) == [(ARRIVAL, entered)]
 
 
 def test_shelly(feed):
@@ -96,14 +97,15 @@ def test_a_retained_value_is_not_an_arrival_nor_does_it_hide_one(feed):
     send = feed(TESLAMATE)
     assert topics(send("teslamate/cars/1/usable_battery_level", "90", retained=True)) == [SOC]
     assert send("teslamate/cars/1/geofence", "Depot", retained=True) == []
-    assert send("teslamate/cars/1/geofence", "Depot") == [(ARRIVAL, {})]
+    assert send("teslamate/cars/1/geofence", "Depot") == [(ARRIVAL, {"soc_percent": None})]
     assert send("teslamate/cars/1/geofence", "", retained=True) == []
 
 
 def test_an_old_charge_is_not_sent_with_an_arrival(feed):
     send = feed(TESLAMATE)
     send("teslamate/cars/1/usable_battery_level", "90")
-    assert send("teslamate/cars/1/geofence", "Depot", minute=16) == [(ARRIVAL, {})]
+    [(topic, payload)] = send("teslamate/cars/1/geofence", "Depot", minute=16)
+    assert (topic, payload) == (ARRIVAL, {"soc_percent": None})
 
 
 def test_a_stale_arrival_is_dropped_but_a_stale_departure_counts(feed):

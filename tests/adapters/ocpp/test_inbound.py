@@ -70,6 +70,7 @@ def test_the_register_in_any_spelling(samples, register_kwh):
         ([sample("-4", POWER)], 0),
         ([sample("6.8", POWER), sample("10", CURRENT)], 6.8),
         ([sample("10", CURRENT)], 6.9),
+        ([sample("10", CURRENT, phase="N")], 2.3),
         ([*lines(["10", "10", "0"], CURRENT), sample("9", CURRENT, phase="N")], 4.6),
         ([*lines(["10"] * 3, CURRENT), *lines(["240"] * 3, "Voltage", "-N")], 7.2),
         ([*lines(["10"] * 3, CURRENT), sample("400", "Voltage")], 6.9),

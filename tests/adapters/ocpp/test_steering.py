@@ -378,3 +378,15 @@ def test_a_remote_start_is_known_by_its_tag_even_if_that_comes_back_longer():
     assert charger.talk().asked("RemoteStartTransaction") == [{"connectorId": 1, "idTag": "A" * 20}]
     charger.start(idTag="A" * 20 + "xx")
     assert charger.events[-1].id_tag == "A" * 20
+
+
+@pytest.mark.parametrize(("stops", "outcome"), [(False, "accepted"), (True, "refused")])
+def test_a_transaction_that_is_metered_after_a_false_available_takes_leases_again(stops, outcome):
+    charger = Wired()
+    number = charger.ready()
+    charger.say("StatusNotification", connectorId=1, status="Available")
+    if stops:
+        charger.say("StopTransaction", transactionId=number)
+    samples = [{"sampledValue": [{"value": "5000"}]}]
+    charger.say("MeterValues", connectorId=1, transactionId=number, meterValue=samples)
+    assert charger.order(lease(number, ("18:00", 16))).outcome == outcome

@@ -4,6 +4,7 @@ import pytest
 
 from agent import events
 from agent.commands import PublishAlert, SetDefault, SetLease
+from agent.core.problem import current_problem
 from planner.calendar import MINUTE
 from planner.series import DailySeries
 from planner.site import Charger, Circuit, Connector
@@ -28,7 +29,7 @@ def test_defaults_share_what_is_free_at_the_buildings_worst():
 
 def test_a_default_is_never_between_nothing_and_the_least_current():
     desk = Desk(small_site(chargers=3, grid_limit_kw=13.2))
-    assert sorted(order.amps for order in desk.sent(SetDefault)) == [0, 6, 7]
+    assert {order.amps for order in desk.sent(SetDefault)} == {0, 6, 7}
 
 
 def test_empty_connectors_do_not_starve_a_vehicle():
@@ -221,3 +222,98 @@ def test_a_charger_that_cannot_suspend_its_default_lends_all_but_the_least_curre
     desk.arrive("van-1")
     desk.plug("van-1", S1)
     assert (desk.ordered_kw(S1), desk.ordered_kw(S2)) == pytest.approx((18.552, 1.44))
+
+
+def dropping_site(connectors=1, grid_limit_kw=40):
+    site = small_site(grid_limit_kw=grid_limit_kw)
+    s1, s2 = site.chargers
+    return replace(site, chargers=(s1, replace(s2, full_power_offline=True, connectors=connectors)))
+
+
+@pytest.mark.parametrize("connectors", [1, 2])
+def test_a_charger_that_drops_its_profiles_offline_has_its_rating_reserved_online(connectors):
+    desk = flat_out(dropping_site(connectors), (S1, "01:00"), (S2, "09:00"))
+    assert desk.ordered_kw(S1) == pytest.approx(10.8)
+    assert desk.ordered_kw(S2) == pytest.approx(19.2 / connectors)
+    assert sum(current_problem(desk.depot).uncontrolled_kw.values()) == pytest.approx(19.2)
+
+
+def test_with_room_for_all_such_a_charger_still_waits_for_the_cheap_hours():
+    desk = Desk(dropping_site(grid_limit_kw=100), start="18:00")
+    desk.arrive("van-1")
+    desk.plug("van-1", S2)
+    assert desk.ordered_kw(S2) == 0
+
+
+def test_an_unheard_of_charger_with_two_connectors_counts_at_its_rating_once():
+    site = small_site(grid_limit_kw=40)
+    s1, s2 = site.chargers
+    desk = flat_out(replace(site, chargers=(s1, replace(s2, connectors=2))), connect=False)
+    desk.tell(events.ChargerConnected, "s1")
+    desk.arrive("van-1")
+    desk.plug("van-1", S1)
+    assert desk.ordered_kw(S1) == pytest.approx(10.8)
+
+
+def test_the_meter_gives_power_back_to_a_charger_that_sends_no_meter_values():
+    desk = flat_out(small_site(grid_limit_kw=34), (S1, "07:00"))
+    desk.tell(events.MeterRead, 22 + 19.2)
+    desk.wait_until("21:01")
+    desk.tell(events.MeterRead, 10 + 12)
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)
+
+
+def test_a_charger_that_comes_round_to_a_pause_is_not_left_in_it():
+    desk = Desk(small_site(vehicles=1), start="18:00")
+    desk.arrive("van-1")
+    desk.plug("van-1", S1)
+    desk.wait_until("18:01")
+    desk.tell(events.Metered, S1, power_kw=19.2)
+    assert desk.alert("overdraw") is not None
+    desk.wait_until("18:02")
+    # Many chargers blame the vehicle for a pause of their own.
+    desk.tell(events.StatusChanged, S1, "SuspendedEV")
+    desk.tell(events.Metered, S1, power_kw=0.0)
+    assert desk.alert("overdraw") is None
+
+
+def test_an_overdraw_is_still_noticed_after_the_clock_has_gone_back():
+    desk = flat_out(small_site(grid_limit_kw=20), (S1, "07:00"))
+    desk.send(events.ClockStepped(at("19:00"), -7200))
+    desk.wait_until("19:01")
+    desk.tell(events.Metered, S1, power_kw=19.2)
+    assert desk.alert("overdraw") is not None
+
+
+def test_a_default_that_made_room_for_absent_chargers_returns_once_they_are_in():
+    desk = Desk(small_site(chargers=3, grid_limit_kw=40))
+    assert min(desk.ordered_kw(connector) for connector in (S1, S2, S3)) > 9
+
+
+def test_power_returns_when_a_limit_ends_within_a_slot():
+    desk = Desk()
+    desk.arrive("van-1", leaves="22:00")
+    desk.plug("van-1", S1)
+    desk.tell(events.LimitSet, at("21:00"), at("21:00:30"), 10.0)
+    assert desk.ordered_kw(S1) == 0
+    desk.wait_until("21:00:30")
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)
+
+
+def test_a_meter_reading_in_watts_stops_the_charging_but_books_no_peak():
+    desk = flat_out(small_site(demand_charge_per_kw=8), (S1, "07:00"))
+    desk.wait_until("21:01")
+    desk.tell(events.MeterRead, 29_200)
+    assert desk.ordered_kw(S1) == 0
+    desk.wait_until("21:02")
+    desk.tell(events.MeterRead, 10)
+    desk.wait_until("21:20")
+    assert desk.depot.ledger.month.peak_kw < 30
+    assert desk.ordered_kw(S2) == pytest.approx(19.2)
+
+
+def test_defaults_expect_a_building_over_its_forecast_to_stay_so_at_its_peak():
+    building = DailySeries(ZONE, (0, 480, 1020), (10.0, 40.0, 10.0))
+    desk = Desk(small_site(chargers=1, grid_limit_kw=58, base_load=building))
+    desk.tell(events.MeterRead, 16)
+    assert desk.ordered_kw(S1, "09:00") == pytest.approx(12)

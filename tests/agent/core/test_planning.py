@@ -179,3 +179,26 @@ def test_the_crew_is_sent_to_unplug_what_no_order_can_turn_down():
         desk.plug(vehicle, connector)
     desk.wait_until("21:01")
     assert desk.depot.tasks[0].text == "21:01 unplug van-2 from s2"
+
+
+def test_a_search_that_failed_is_tried_again():
+    desk = Desk(small_site(chargers=1, vehicles=2))
+    desk.arrive("van-1")
+    desk.plug("van-1", S1)
+    desk.planner = "hangs"
+    desk.arrive("van-2")
+    repair = desk.sent(Replan)[-1]
+    desk.tell(events.PlanReady, repair.ticket, carry_out(repair, Budget(0.01)))
+    desk.tell(events.PlanFailed, desk.sent(Replan)[-1].ticket, "it is being compiled")
+    assert desk.depot.tasks[0].move.plug_in == "van-2"
+    desk.planner = "works"
+    desk.commands.clear()
+    desk.wait_until("21:01")
+    assert [replan.speed for replan in desk.sent(Replan)] == ["repair", "search"]
+
+
+def test_nobody_is_sent_to_a_charger_that_has_never_dialled_in():
+    desk = Desk(small_site(vehicles=1), connect=False)
+    desk.tell(events.ChargerConnected, "s2")
+    desk.arrive("van-1")
+    assert [task.move.connector for task in desk.depot.tasks] == [S2]

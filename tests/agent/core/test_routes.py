@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from agent import events
-from agent.commands import PublishRoutes, Reroute
+from agent.commands import PublishAlert, PublishRoutes, Reroute
 from planner.calendar import DAY
 from planner.routing.orders import Customer, Place
 from tests.support.core import S1, TOMORROW, Desk, two_rounds
@@ -86,3 +86,10 @@ def test_repeated_and_old_orders_are_rejected(desk):
 def test_routes_are_taken_back_when_their_day_is_over(desk):
     desk.send(events.Tick(at("01:00") + DAY))
     assert desk.sent(PublishRoutes)[-1].routes == ()
+
+
+def test_no_alarm_is_raised_over_a_need_that_its_route_is_about_to_replace():
+    desk = Desk(small_site(vehicles=1), start="05:00")
+    desk.tell(events.OrdersReceived, TOMORROW, two_rounds())
+    desk.arrive("van-1", soc=30, needs=None)
+    assert "short" not in [command.alert.kind for command in desk.sent(PublishAlert)]

@@ -145,3 +145,51 @@ def test_nobody_is_sent_to_plug_in_for_a_crumb():
     desk = Desk(small_site(vehicles=1))
     desk.arrive("van-1", soc=79.9, needs=80)
     assert (desk.depot.tasks, desk.depot.alerts) == ((), ())
+
+
+def test_a_late_arrival_does_not_undo_a_later_state_of_charge():
+    desk = Desk()
+    desk.tell(events.SocReported, "van-1", 35)
+    desk.arrive("van-1", soc=20, observed_at=at("20:00"))
+    assert desk.stored_kwh("van-1") == 35
+
+
+def test_an_arrival_ends_a_stay_that_was_only_inferred_and_is_over():
+    desk = Desk(planner="fails")
+    desk.plug("van-1", S1)
+    desk.wait_until("10:00", every=120 * MINUTE)
+    desk.tell(events.Arrived, "van-1", 50)
+    assert desk.depot.vehicles["van-1"].stay.departure > desk.now
+
+
+def test_an_arrival_that_came_after_its_plug_in_is_not_taken_twice():
+    desk = Desk(planner="fails")
+    desk.plug("van-1", S1)
+    desk.wait_until("21:01")
+    assert desk.arrive("van-1", observed_at=at("21:01")) is None
+    assert "duplicate" in desk.arrive("van-1", observed_at=at("21:01"))
+
+
+def ready_by_minutes(desk):
+    return current_problem(desk.depot).site.yard.ready_by_minutes
+
+
+def test_a_vehicle_that_leaves_early_and_short_earns_the_fleet_a_margin_for_two_weeks():
+    desk = Desk(planner="hangs")
+    desk.arrive("van-1", soc=90)
+    desk.arrive("van-2", soc=20)
+    desk.tell(events.Departed, "van-1")
+    assert ready_by_minutes(desk) == 0
+    desk.tell(events.Departed, "van-2")
+    assert ready_by_minutes(desk) == 60
+    desk.send(events.Tick(desk.now + 14 * DAY))
+    assert ready_by_minutes(desk) == 0
+
+
+def test_so_does_a_task_that_is_late():
+    desk = Desk(planner="fails")
+    desk.arrive("van-1")
+    desk.wait_until("21:10")
+    assert ready_by_minutes(desk) == 0
+    desk.wait_until("21:15")
+    assert ready_by_minutes(desk) == 60

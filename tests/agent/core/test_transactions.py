@@ -131,3 +131,83 @@ def test_stale_telemetry_raises_an_alert_that_clears_itself(desk):
     desk.tell(events.SocReported, "van-1", 48.8)
     desk.wait_until("22:31")
     assert desk.alert("telemetry_stale") is None
+
+
+def test_an_arrival_that_ends_the_last_stay_leaves_the_vehicle_on_its_charger():
+    desk = Desk(planner="fails")
+    desk.arrive("van-1", leaves="22:00")
+    desk.wait_until("22:30")
+    desk.plug("van-1", S1)
+    desk.arrive("van-1", soc=30)
+    assert desk.depot.connector(S1).vehicle == "van-1"
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)
+
+
+def test_a_vehicle_that_was_said_to_leave_and_never_unplugged_is_found_again(desk):
+    desk.tell(events.Departed, "van-1")
+    desk.wait_until("21:20")
+    desk.arrive("van-1")
+    assert desk.depot.connector(S1).vehicle == "van-1"
+    assert (desk.alert("unknown_vehicle"), desk.depot.tasks) == (None, ())
+
+
+def test_a_vehicle_is_not_put_back_on_a_charger_that_cannot_say(desk):
+    desk.tell(events.ChargerLost, "s1")
+    desk.tell(events.Departed, "van-1")
+    desk.wait_until("23:00")
+    desk.arrive("van-1")
+    assert desk.depot.connector(S1).vehicle is None
+
+
+def test_a_wrong_guess_gives_its_energy_and_its_bill_to_the_right_vehicle():
+    desk = Desk(planner="fails")
+    desk.arrive("van-1", leaves="05:00")
+    desk.arrive("van-2")
+    desk.plug(None, S1, tag="FREEVEND")
+    read(desk, "22:00", 1019.2)
+    desk.wait_until("22:15")
+    desk.tell(events.Plugged, "van-2", S1)
+    assert (desk.stored_kwh("van-1"), desk.stored_kwh("van-2")) == pytest.approx((20, 44))
+    desk.unplug(S1, 1024.0)
+    assert desk.sent(KeepRecord)[-1].record.vehicle == "van-2"
+    assert desk.depot.connector(S1).vehicle is None
+
+
+def test_a_transaction_that_goes_on_after_a_false_available_is_steered_again(desk):
+    read(desk, "21:30", 1009.6)
+    desk.tell(events.StatusChanged, S1, "Available")
+    desk.tell(events.Metered, S1, 1, 1009.6)
+    assert desk.depot.connector(S1).transaction is None
+    desk.wait_until("21:31")
+    desk.tell(events.StatusChanged, S1, "Charging")
+    assert read(desk, "21:45", 1014.4) == pytest.approx(14.4)
+    assert desk.depot.connector(S1).orders.lease.transaction_id == 1
+    assert desk.stored_kwh("van-1") == pytest.approx(34.4)
+    desk.unplug(S1, 1015.0)
+    record = desk.sent(KeepRecord)[-1].record
+    assert (record.vehicle, record.started) == ("van-1", at("21:00"))
+    assert (record.energy_kwh, desk.depot.ledger.month.plug_ins) == pytest.approx((15, 1))
+
+
+def test_a_sample_that_trails_its_stop_starts_nothing(desk):
+    desk.tell(events.TransactionStopped, "s1", 1, 1000.0)
+    desk.wait_until("21:01")
+    desk.tell(events.Metered, S1, 1, 1000.0)
+    assert desk.depot.connector(S1).transaction is None
+
+
+def test_a_register_in_kwh_that_says_wh_gives_way_to_the_measured_power(desk):
+    for clock, kwh, kw in [("21:15", 1000.005, 19.2), ("21:30", 1000.01, 19.2)]:
+        desk.wait_until(clock)
+        desk.tell(events.Metered, S1, 1, kwh, kw)
+    assert desk.stored_kwh("van-1") == pytest.approx(29.6)
+    desk.unplug(S1, 1000.01)
+    assert desk.sent(KeepRecord)[-1].record.energy_kwh == pytest.approx(9.6)
+
+
+def test_a_vehicle_that_draws_power_is_not_asleep_whatever_the_status(desk):
+    desk.tell(events.StatusChanged, S1, "SuspendedEV")
+    desk.wait_until("21:05")
+    desk.tell(events.Metered, S1, 1, power_kw=19.2)
+    desk.wait_until("21:15")
+    assert desk.alert("asleep") is None
