@@ -98,9 +98,8 @@ def _parses(text: str) -> bool:
 
 def _complaint(line: str, reason: str) -> str:
     if reason.startswith("Cannot overwrite"):
-        return (
-            "this key is set twice. Remove one, or start a new entry above it with its [[header]]"
-        )
+        key = found[1] if (found := re.match(r"\s*(\w+) *=", line)) else "this key"
+        return f"{key} is set twice. Remove one, or start a new entry above it with its [[header]]"
     if reason.startswith("Cannot declare"):
         return "this table is there twice. Merge the two, or write [[...]] for each entry of a list"
     cure = next(cure for pattern, cure in _CURES if re.search(pattern, line[:500]))

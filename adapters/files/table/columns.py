@@ -213,10 +213,8 @@ def pair_dates(layout: Layout, columns: Sequence[Column]) -> None:
     }
     for column in columns:
         if column.kind in (Kind.INSTANT, Kind.MOMENT) and column.name in layout.found:
-            own = re.sub(
-                "time|zeit", "", _key(layout.headers[layout.found[column.name]], column.kind)
-            )
-            index = dates.get(own, dates.get(""))
+            own = _key(layout.headers[layout.found[column.name]], column.kind)
+            index = dates.get(re.sub("time|zeit|hour", "", own), dates.get(""))
             # A departure that shares the arrival's date may be on the day after it.
             taken = (None, layout.found[column.name], layout.dates.get(column.after or ""))
             if index not in taken:

@@ -31,7 +31,7 @@ def _unfolded(grid: Grid, top: int, date: int) -> Grid | None:
     if are_ends and _is_midnight(clocks[max(clocks)]):
         clocks[max(clocks)] = "24:00"
     units = [i for i, header in enumerate(headers) if header.casefold() in UNIT_HEADERS][:1]
-    names = ["date", "end time" if are_ends else "time", "value", *(headers[i] for i in units)]
+    names = ["date", "end time" if are_ends else "time", "", *(headers[i] for i in units)]
     rows: list[Line] = [(header_line, names)]
     for line, cells in grid.rows[top + 1 :]:
         row = cells + [""] * len(headers)

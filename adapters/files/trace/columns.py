@@ -55,6 +55,7 @@ def read_stays_table(grids: Sequence[Grid], site: Site, options: TableOptions) -
         _find_energy(layout, options)
     if site.vehicles and "vehicle" not in layout.found:
         _find_vehicle(layout, KnownVehicles(site), options)
+    _refuse_bare_dates(layout, options)
     table = read_rows(layout, _COLUMNS, site.zone, options)
     _refuse_doubtful_units(table, layout, options)
     return table
@@ -94,6 +95,18 @@ def _find_vehicle(layout: Layout, known: KnownVehicles, options: TableOptions) -
             return
     cure = options.cure("column", "HEADER", "vehicle")
     layout.notes.append(f"{layout.place}: no column names the vehicle. If one does, set {cure}.")
+
+
+def _refuse_bare_dates(layout: Layout, options: TableOptions) -> None:
+    """Their times of day are probably in a column whose header was not understood."""
+    for name in ("arrival", "departure"):
+        index = layout.found[name]
+        cells = list(filter(None, layout.cells(index)))
+        if cells and all(re.fullmatch(r"\d+([./-])\d+\1\d+", cell) for cell in cells):
+            raise BadInput(
+                f"{layout.place}: {quoted(layout.headers[index])} has dates but no times of day. "
+                f"Add them, or name their column with {options.cure('column', 'HEADER', name)}."
+            )
 
 
 def _refuse_doubtful_units(table: Table, layout: Layout, options: TableOptions) -> None:

@@ -153,3 +153,8 @@ def test_an_empty_file_is_told_its_headers(tmp_path):
     problems = refusal(load_settings, write(tmp_path, "site.toml", ""))
     assert "has no [site]" in problems
     assert "has no [[chargers]]" in problems
+
+
+def test_a_key_that_is_set_twice_is_named(tmp_path):
+    problem = refusal(settings_of, tmp_path, site="base_load = 5\nbase_load = 6\n")
+    assert "line 6: base_load is set twice" in problem

@@ -81,7 +81,8 @@ def test_another_sites_trace_is_refused_with_the_cure(load):
 @pytest.mark.parametrize("payload", ['"Depot"', "Depot"])
 def test_what_each_version_of_mosquitto_sub_prints(load, stamp, payload):
     line = f'{{"tst":{stamp},"topic":"teslamate/cars/1/geofence","retain":0,"payload":{payload}}}'
-    arrival = Message(utc("2026-02-02 17:00"), "depot/yard/vehicles/van-1/arrival", b"{}")
+    topic = "depot/yard/vehicles/van-1/arrival"
+    arrival = Message(utc("2026-02-02 17:00"), topic, b'{"soc_percent": null}')
     assert load(line, TESLAMATE).messages == (arrival,)
 
 

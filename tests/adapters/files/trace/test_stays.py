@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from adapters.files.table import TableOptions
 from adapters.files.trace import load_trace
 from adapters.files.trace.fleet import MOST_NEW_NAMES
 from adapters.mqtt.inbound import Reader
@@ -177,3 +178,12 @@ def test_a_header_may_state_the_order_of_day_and_month(load):
     header = "vehicle,Arrival (MM/DD/YYYY),Departure (MM/DD/YYYY),kWh"
     stated = load(f"{header}\nvan-1,02/02/2026 19:00,02/03/2026 07:00,40")
     assert stated.messages == load(f"{HEADER}van-1,{NIGHT},40").messages
+
+
+def test_dates_with_no_times_are_not_taken_as_midnight(tmp_path):
+    text = "Start date,Start hour,End date,End hour,kWh\n2026-02-02,19:00,2026-02-03,07:00,40"
+    path, settings = write(tmp_path, "t.csv", text), settings_of(tmp_path)
+    assert "--column arrival=HEADER" in refusal(load_trace, path, settings)
+    named = TableOptions(columns={"arrival": "Start hour", "departure": "End hour"})
+    times = [message.at for message in load_trace(path, settings, named).messages]
+    assert times == [utc("2026-02-02 18:00"), utc("2026-02-03 06:00")]
