@@ -90,6 +90,8 @@ class Orders:
     can_hold: bool = True
     # When the limit last changed under the orders that these replaced, or by their replacement.
     changed_at: datetime | None = None
+    # Limits that the latest orders have replaced, each with the time of that.
+    replaced_kw: tuple[tuple[datetime, float], ...] = ()
     default_setback: Setback | None = None
     lease_setback: Setback | None = None
 

@@ -78,15 +78,20 @@ def _is_moot(old: Order, beside: Order, now: datetime) -> bool:
 def _accepted(depot: Depot, event: OrderAnswered) -> Depot:
     order, connector, now = event.order, event.order.connector, depot.now
     state = depot.connector(connector)
+    changed_at = readings.limit_changed_at(state.orders, now)
     orders = changed(
         _in_force(state, event),
         doubtful=tuple(other for other in state.orders.doubtful if type(other) is not type(order)),
-        changed_at=readings.limit_changed_at(state.orders, now),
+        changed_at=changed_at,
     )
     after = with_connector(depot, connector, orders=orders)
-    if readings.ordered_kw(after, connector) == readings.ordered_kw(depot, connector):
+    old_kw, since = readings.ordered_kw(depot, connector), now - readings.RAMP
+    if changed_at > since:
+        old_kw = max(old_kw, readings.ordered_kw(depot, connector, since))
+    if readings.ordered_kw(after, connector) == old_kw:
         return after
-    return with_orders(after, connector, changed_at=now)
+    recent = (old for old in orders.replaced_kw if since - readings.RAMP < old[0] <= now)
+    return with_orders(after, connector, changed_at=now, replaced_kw=(*recent, (now, old_kw)))
 
 
 def _in_force(state: ConnectorState, event: OrderAnswered) -> Orders:

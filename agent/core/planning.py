@@ -12,6 +12,7 @@ from typing import Literal
 from agent.commands import Replan
 from agent.core import fallback, problem, readings, tasks, usable
 from agent.core.edits import wanting, with_planning
+from agent.core.warm_start import as_plugged_in
 from agent.core.wishes import setpoint_kw
 from agent.events import PlanFailed, PlanReady
 from agent.state import Depot
@@ -136,6 +137,8 @@ def _ask(
     depot: Depot, speed: Literal["repair", "search"], question: Problem
 ) -> tuple[Depot, list[Replan]]:
     ticket, warm_start = depot.planning.ticket + 1, depot.planning.hint or depot.plan
+    if warm_start is not None and speed == "repair":
+        warm_start = as_plugged_in(warm_start, question)
     depot = with_planning(
         depot, ticket=ticket, running=speed, asked_at=depot.now, problem=question, hint=None
     )

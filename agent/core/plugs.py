@@ -216,5 +216,7 @@ def _waits_for_us(depot: Depot, connector: Connector, state: ConnectorState) -> 
         return False
     if state.start_asked_at is not None:
         return depot.now - state.start_asked_at >= START_AGAIN_AFTER
+    due = tasks.due_at(depot, connector)
+    no_tag_to_wait_for = due is not None and not depot.site.vehicle_by_id[due].id_tag
     waited = depot.now - (state.status_at or depot.now)
-    return state.vehicle is not None or waited >= WAITS_FOR_US_AFTER
+    return state.vehicle is not None or no_tag_to_wait_for or waited >= WAITS_FOR_US_AFTER

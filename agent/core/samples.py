@@ -68,18 +68,32 @@ def _with_power(
     depot = energy.reckoned(depot, connector)
     state, since = depot.connector(connector), start - readings.RAMP
     offered_kw = readings.ordered_kw(depot, connector, end)
-    orders = state.orders
-    steady = (
-        orders.in_flight is None
+    known = (
+        state.orders.in_flight is None
         and (depot.chargers[connector.charger].changed_at or since) <= since
-        and readings.limit_changed_at(orders, depot.now) <= since
         and (state.transaction is None or state.transaction.started <= since)
     )
+    steady = known and readings.limit_changed_at(state.orders, depot.now) <= since
     # On its way to a new limit it says nothing about what the vehicle will take.
     depot = with_connector(
         depot, connector, power_kw=kw, power_at=end, offered_kw=offered_kw if steady else kw
     )
-    return _judged(depot, connector, kw, offered_kw) if steady else depot
+    if steady or (known and start == end and _is_far_over_all_recent(depot, connector, kw, since)):
+        return _judged(depot, connector, kw, offered_kw)
+    return depot
+
+
+def _is_far_over_all_recent(depot: Depot, connector: Connector, kw: float, since: datetime) -> bool:
+    """A limit that follows a restless building is never steady, and must not hide an overdraw."""
+    if depot.now - since > 2 * readings.RAMP:
+        return False
+    replaced = depot.connector(connector).orders.replaced_kw
+    most_kw = max(
+        readings.ordered_kw(depot, connector, since),
+        readings.ordered_kw(depot, connector),
+        *(old_kw for until, old_kw in replaced if until > since),
+    )
+    return kw > IGNORING_FROM * most_kw + readings.tolerance_kw(most_kw)
 
 
 def _judged(depot: Depot, connector: Connector, kw: float, offered_kw: float) -> Depot:

@@ -92,6 +92,9 @@ def close(
         depot = energy.with_reckoning_taken(depot, connector, at)
     depot = _recorded(depot, connector, at)
     depot = with_connector(depot, connector, transaction=None, power_kw=0.0, power_at=None)
+    if state.overdraw_kw and state.ignored_kw is None:
+        # It was only a little over, so it does follow limits and needs no room while empty.
+        depot = with_connector(depot, connector, overdraw_kw=0.0)
     if not plugs.just_told(depot, state):
         depot = plugs.detach(depot, connector)
     # A lease is rightly refused when it crosses the end of its transaction.

@@ -317,3 +317,23 @@ def test_defaults_expect_a_building_over_its_forecast_to_stay_so_at_its_peak():
     desk = Desk(small_site(chargers=1, grid_limit_kw=58, base_load=building))
     desk.tell(events.MeterRead, 16)
     assert desk.ordered_kw(S1, "09:00") == pytest.approx(12)
+
+
+@pytest.mark.parametrize(("kw", "noticed"), [(19.2, True), (6.0, False)])
+def test_a_limit_that_keeps_moving_hides_no_overdraw(kw, noticed):
+    desk = flat_out(small_site(), (S1, "07:00"))
+    for n, second in enumerate(range(5, 40, 5)):
+        desk.tell(events.LimitSet, at("21:00"), at("23:00"), 16.0 - 4 * (n % 2))
+        desk.wait_until(f"21:00:{second:02}")
+        desk.tell(events.Metered, S1, power_kw=19.2 if second < 15 else kw)
+        assert second >= 15 or desk.alert("overdraw") is None
+    assert (desk.alert("overdraw") is not None) == noticed
+
+
+def test_a_charger_that_was_a_little_over_starves_nobody_once_it_is_empty():
+    desk = flat_out(small_site(grid_limit_kw=28), (S1, "01:00"), (S2, "09:00"))
+    desk.wait_until("21:01")
+    desk.tell(events.Metered, S1, power_kw=18.8)
+    assert desk.alert("overdraw") is not None
+    desk.unplug(S1)
+    assert (desk.alert("overdraw"), desk.ordered_kw(S2)) == (None, pytest.approx(18))

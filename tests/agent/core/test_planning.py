@@ -202,3 +202,14 @@ def test_nobody_is_sent_to_a_charger_that_has_never_dialled_in():
     desk.tell(events.ChargerConnected, "s2")
     desk.arrive("van-1")
     assert [task.move.connector for task in desk.depot.tasks] == [S2]
+
+
+@pytest.mark.parametrize("leaves", ["02:17", "07:00"])
+@pytest.mark.parametrize("grid_limit_kw", [45, 100])
+def test_a_driver_who_takes_another_charger_is_left_there(grid_limit_kw, leaves):
+    desk = Desk(small_site(chargers=3, grid_limit_kw=grid_limit_kw), start="00:17")
+    desk.arrive("van-1", needs=55 if leaves == "02:17" else 80, leaves=leaves)
+    other = S2 if desk.depot.tasks[0].move.connector == S1 else S1
+    desk.plug("van-1", other)
+    assert desk.depot.tasks == ()
+    assert desk.ordered_kw(other) > 0

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 from agent import events
 from agent.commands import KeepRecord, StartRemotely
+from planner.site import Vehicle
 from tests.support.core import S1, S2, Desk
 from tests.support.sites import at, small_site
 
@@ -211,3 +214,11 @@ def test_a_vehicle_that_draws_power_is_not_asleep_whatever_the_status(desk):
     desk.tell(events.Metered, S1, 1, power_kw=19.2)
     desk.wait_until("21:15")
     assert desk.alert("asleep") is None
+
+
+def test_a_vehicle_with_no_tag_to_show_is_started_at_once_where_it_was_due():
+    site = replace(small_site(), vehicles=(Vehicle("van-1", 100, 19.2),))
+    desk = Desk(site, planner="fails")
+    desk.arrive("van-1")
+    desk.tell(events.StatusChanged, S1, "Preparing")
+    assert desk.sent(StartRemotely) == [StartRemotely(S1, "depotwatt")]
