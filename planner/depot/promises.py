@@ -72,9 +72,34 @@ def kept_pins(pins: Sequence[Pin], visits: Sequence[Visit]) -> list[Pin]:
     ]
 
 
-def inherited_visits(night: Night, plan: Plan | None) -> Iterator[Visit]:
+def inherited_visits(night: Night, plan: Plan | None) -> list[Visit]:
+    """Where a repair starts from. Whoever has just come in takes a connector that nobody wants.
+
+    It would otherwise wait for the place that was guessed for it, and need the crew to get there.
+    """
+    if plan is None:
+        return []
+    visits = list(_remains(night, plan))
+    taken = {visit.connector for visit in (*visits, *night.ongoing)}
+    taken |= {night.connector_index.get(move.connector, -1) for move in night.problem.promised}
+    placed = {outlook.vehicle for outlook in plan.outlooks if not outlook.expected}
+    for n, parking in enumerate(night.parkings):
+        stay = night.problem.stays[parking.vehicle]
+        if not stay.attended or stay.vehicle in placed or parking.start > night.time.now:
+            continue
+        best = night.most_kw[parking.vehicle] == night.best_kw[parking.vehicle]
+        free = best & ~night.uncontrolled & (night.free_at <= parking.start)
+        connector = next((int(c) for c in free.nonzero()[0] if c not in taken), None)
+        if connector is not None and not night.problem.site.feeders:
+            taken.add(connector)
+            visits = [visit for visit in visits if visit.parking != n]
+            visits.append(Visit(n, connector, parking.start, parking.end))
+    return visits
+
+
+def _remains(night: Night, plan: Plan) -> Iterator[Visit]:
     """What is left of an earlier plan's sessions, cut to the stays as they are now."""
-    for session in plan.sessions if plan else ():
+    for session in plan.sessions:
         connector = night.connector_index.get(session.connector)
         start, end = night.time.ticks(session.plug_in), night.time.ticks(session.unplug)
         overlaps = [

@@ -74,7 +74,7 @@ def _brief(problem: Problem, seed: int = 0) -> Brief:
 
 def _repaired(brief: Brief, warm_start: Plan | None) -> Powered:
     pins, unbound = promised_pins(brief.night), ongoing_pins(brief.night)
-    best = repair(brief, pins, list(inherited_visits(brief.night, warm_start)))
+    best = repair(brief, pins, inherited_visits(brief.night, warm_start))
     if pins != unbound and _at_risk(best):
         return _rescued(best, repair(brief, unbound, best.schedule.visits))
     return best

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from planner.depot.baseline import baseline_plan
+from planner.depot.solve import repair_plan
 from planner.problem import Move, Problem, Span
 from planner.site import Charger, Connector, Yard
 from tests.support.nights import planned, stay
@@ -174,3 +175,11 @@ def test_the_baseline_serves_in_order_of_arrival_and_returns_to_the_same_charger
         ("van-1", S1, at("22:05")),
     ]
     assert plan.sessions[0].kw == pytest.approx((19.2,) * 4)
+
+
+def test_a_van_that_comes_early_takes_a_free_charger_and_not_its_guessed_turn():
+    guess = replace(stay(1, "22:00", "07:00", 48), expected=True)
+    earlier = repair_plan(Problem(small_site(), at("18:00"), (guess,)))
+    home = replace(stay(1, "18:00", "07:00", 48), attended=True)
+    plan = repair_plan(Problem(small_site(), at("18:00"), (home,)), earlier)
+    assert [(move.at, move.by_driver) for move in plan.moves] == [(at("18:00"), True)]
