@@ -1,6 +1,7 @@
 """The command line. A command's module is loaded only when it runs, so that help is instant."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -49,6 +50,9 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 def main(argv: Sequence[str] | None = None) -> int:
     # Our matrices are small: a pool of BLAS threads would only fight the agent for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A table's rules and a vehicle's name must not crash a terminal that is not UTF-8.
+        sys.stdout.reconfigure(errors="replace")
     args = parse(sys.argv[1:] if argv is None else argv)
     try:
         return int(args.main(args))
