@@ -63,6 +63,11 @@ class YardWork(VehicleEvent):
 
 
 @dataclass(frozen=True)
+class YardWorkCancelled(VehicleEvent):
+    """All of its yard work that is under way or still to come."""
+
+
+@dataclass(frozen=True)
 class Plugged(VehicleEvent):
     connector: Connector
     observed_at: datetime | None = None

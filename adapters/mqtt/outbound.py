@@ -25,6 +25,7 @@ _TOPICS: dict[type[events.Event], str] = {
     events.Expected: "vehicles/{0.vehicle}/expected",
     events.SocReported: "vehicles/{0.vehicle}/soc",
     events.YardWork: "vehicles/{0.vehicle}/away",
+    events.YardWorkCancelled: "vehicles/{0.vehicle}/back",
     events.Plugged: "vehicles/{0.vehicle}/plugged",
     events.Departed: "vehicles/{0.vehicle}/departure",
     events.NeedChanged: "vehicles/{0.vehicle}/need",

@@ -179,6 +179,14 @@ class Away(Spell):
         return events.YardWork(envelope.at, envelope.subject, *self.span(envelope))
 
 
+class Back(Payload):
+    def event(self, envelope: Envelope) -> events.Event:
+        return events.YardWorkCancelled(envelope.at, envelope.subject)
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        return False
+
+
 class Limit(Spell):
     kw: Amount
 
@@ -256,6 +264,7 @@ BY_TOPIC: dict[str, type[Payload]] = {
     "vehicles/<id>/expected": Expectation,
     "vehicles/<id>/soc": Soc,
     "vehicles/<id>/away": Away,
+    "vehicles/<id>/back": Back,
     "vehicles/<id>/plugged": PlugIn,
     "vehicles/<id>/departure": Departure,
     "vehicles/<id>/need": Need,

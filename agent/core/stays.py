@@ -6,7 +6,15 @@ from datetime import datetime
 from agent.core import habits, needs, readings, routes, tasks
 from agent.core.edits import Ignored, wanting, with_connector, with_vehicle
 from agent.core.energy import reckoned, with_soc
-from agent.events import Arrived, Departed, Expected, NeedChanged, SocReported, YardWork
+from agent.events import (
+    Arrived,
+    Departed,
+    Expected,
+    NeedChanged,
+    SocReported,
+    YardWork,
+    YardWorkCancelled,
+)
 from agent.records import PastStay
 from agent.state import Depot
 from planner.calendar import HOUR, MINUTE
@@ -160,6 +168,14 @@ def yard_work(depot: Depot, event: YardWork) -> Depot:
         raise Ignored("out of order: that yard work is already over")
     away = tuple(sorted([*apart, work], key=lambda span: span.start))
     return wanting(with_vehicle(depot, event.vehicle, away=away), "search")
+
+
+def yard_work_cancelled(depot: Depot, event: YardWorkCancelled) -> Depot:
+    known, now = depot.vehicles[event.vehicle].away, depot.now
+    done = tuple(Span(span.start, min(span.until, now)) for span in known if span.start < now)
+    if done == known:
+        raise Ignored(f"{event.vehicle} has no yard work to cancel")
+    return wanting(with_vehicle(depot, event.vehicle, away=done), "search")
 
 
 def departed(depot: Depot, event: Departed) -> Depot:

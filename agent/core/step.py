@@ -37,6 +37,7 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
     events.Expected: stays.expected,
     events.SocReported: stays.soc_reported,
     events.YardWork: stays.yard_work,
+    events.YardWorkCancelled: stays.yard_work_cancelled,
     events.NeedChanged: stays.need_changed,
     events.Departed: stays.departed,
     events.Plugged: plugs.plugged,

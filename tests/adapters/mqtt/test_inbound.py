@@ -24,6 +24,7 @@ EVERY_KIND = [
     events.Expected(NOW, "van-1", at("21:00"), 20, at("06:30"), 90, 60, 0.4),
     events.SocReported(NOW, "van-2", 55, at("17:58")),
     events.YardWork(NOW, "van-1", at("23:00"), at("01:00")),
+    events.YardWorkCancelled(NOW, "van-1"),
     events.Plugged(NOW, "van-1", Connector("s2", 1)),
     events.Departed(NOW, "van-3"),
     events.NeedChanged(NOW, "van-1", departure=at("05:00"), charge_now=False),

@@ -126,6 +126,17 @@ def test_new_yard_work_replaces_what_it_overlaps():
     assert stay_of(desk, "van-1").away == (Span(at("22:00"), at("23:30")),)
 
 
+def test_yard_work_can_be_ended_and_cancelled():
+    desk = Desk()
+    desk.arrive("van-1")
+    desk.tell(events.YardWork, "van-1", at("21:00"), at("22:00"))
+    desk.tell(events.YardWork, "van-1", at("23:00"), at("01:00"))
+    desk.wait_until("21:30")
+    assert desk.tell(events.YardWorkCancelled, "van-1") is None
+    assert (stay_of(desk, "van-1").away, stay_of(desk, "van-1").attended) == ((), True)
+    assert "no yard work" in desk.tell(events.YardWorkCancelled, "van-1")
+
+
 def test_a_vehicle_that_overstays_goes_on_charging():
     desk = Desk(small_site(vehicles=1))
     desk.arrive("van-1", soc=10, needs=100, leaves="21:30")
