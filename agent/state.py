@@ -225,6 +225,8 @@ class Deliveries:
     # The vehicles that the last search knew of, and those that have set off since.
     offered: frozenset[str] = frozenset()
     left: frozenset[str] = frozenset()
+    # By vehicle: the charge that the search meant it to leave with.
+    aims_kwh: Mapping[str, float] = field(default_factory=dict)
 
     def route_of(self, vehicle_id: str) -> Route | None:
         return next((route for route in self.routes if route.vehicle == vehicle_id), None)

@@ -1,6 +1,7 @@
 """What the day's routes ask of each stay."""
 
 from dataclasses import replace
+from math import inf
 
 from agent.state import Depot
 from planner.problem import Stay
@@ -31,9 +32,13 @@ def with_route(depot: Depot, stay: Stay) -> Stay:
     stay, route = before_routes(depot, stay), deliveries.route_of(stay.vehicle)
     if route is None:
         return stay
+    # The route search has weighed depot against public charging at their true prices. The night's
+    # planner, with one price a kWh, would overturn that at every event.
+    aim_kwh = min(route.need.required_kwh, deliveries.aims_kwh.get(stay.vehicle, inf))
+    minimum_kwh = max(stay.minimum_kwh, route.need.minimum_kwh)
     return replace(
         stay,
-        required_kwh=max(stay.required_kwh, route.need.required_kwh),
-        minimum_kwh=max(stay.minimum_kwh, route.need.minimum_kwh),
-        shortfall_price=route.need.shortfall_price,
+        required_kwh=max(stay.required_kwh, aim_kwh, minimum_kwh),
+        minimum_kwh=minimum_kwh,
+        shortfall_price=max(stay.shortfall_price, route.need.shortfall_price),
     )

@@ -51,7 +51,10 @@ def routes_ready(depot: Depot, event: RoutesReady) -> Depot:
     under_way = [route for route in old.routes if route.vehicle in old.left]
     routes = (*under_way, *(route for route in day_plan.routes if route.vehicle not in old.left))
     offered = frozenset(outlook.vehicle for outlook in day_plan.depot.outlooks)
-    new = replace(old, routes=routes, unserved=day_plan.unserved, offered=offered)
+    aims_kwh = {route.vehicle: route.stops[0].departure_kwh for route in routes}
+    new = replace(
+        old, routes=routes, unserved=day_plan.unserved, offered=offered, aims_kwh=aims_kwh
+    )
     routing = replace(routing, running=False, fault=None, strain=_strain(routes))
     depot = with_planning(changed(depot, deliveries=new, routing=routing), hint=day_plan.depot)
     return wanting(depot, "search")
@@ -151,7 +154,7 @@ def _searched_if_changed(depot: Depot, solved: Problem, plan: Plan) -> tuple[Dep
     locked = _locked(depot, deliveries)
     stays = [stay for stay in solved.stays if needs.is_for_the_day(depot, stay)]
     free = [stay for stay in stays if stay.vehicle not in locked]
-    yard = frozenset({*((s.vehicle, s.expected, s.departure) for s in free), *solved.closed})
+    yard = frozenset({*((s.vehicle, s.departure) for s in free), solved.closed})
     strained = _strain(deliveries.routes) > routing.strain + WORTH_A_SEARCH
     if routing.yard is None:
         due = bool(stays or deliveries.routes)
@@ -163,7 +166,10 @@ def _searched_if_changed(depot: Depot, solved: Problem, plan: Plan) -> tuple[Dep
     if not due:
         return depot, []
     question = problem.current_problem(depot, needs.before_routes)
-    kept = tuple(stay for stay in question.stays if stay.vehicle not in deliveries.left)
+    # A route has to be charged for, whether or not its vehicle is home yet.
+    kept = tuple(
+        replace(s, expected=False) for s in question.stays if s.vehicle not in deliveries.left
+    )
     orders = replace(deliveries.orders, vehicles=tuple(stay.vehicle for stay in stays))
     earlier = DayPlan(deliveries.routes, deliveries.unserved, plan, Cost())
     ticket = routing.ticket + 1

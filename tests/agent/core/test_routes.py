@@ -93,3 +93,22 @@ def test_no_alarm_is_raised_over_a_need_that_its_route_is_about_to_replace():
     desk.tell(events.OrdersReceived, TOMORROW, two_rounds())
     desk.arrive("van-1", soc=30, needs=None)
     assert "short" not in [command.alert.kind for command in desk.sent(PublishAlert)]
+
+
+def test_a_vehicle_that_arrives_as_announced_moves_no_route():
+    desk = Desk(small_site(chargers=3, vehicles=2))
+    for vehicle in ("van-1", "van-2"):
+        desk.tell(events.Expected, vehicle, at("21:30"), 30, at("07:00"))
+    desk.tell(events.OrdersReceived, TOMORROW, two_rounds())
+    desk.wait_until("21:30")
+    desk.commands.clear()
+    desk.tell(events.Arrived, "van-1", 30)
+    assert desk.sent(Reroute) == []
+    assert len(desk.depot.deliveries.routes) == 2
+
+
+def test_a_charger_that_comes_back_takes_the_public_stops_away(desk):
+    for in_service in (False, True):
+        for charger in ("s1", "s2", "s3"):
+            desk.tell(events.ServiceChanged, charger, in_service)
+    assert not any(route.public_stops for route in desk.depot.deliveries.routes)
