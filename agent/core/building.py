@@ -85,7 +85,11 @@ def _draw_kw(depot: Depot, connector: Connector) -> tuple[float, float, float]:
     if not known:
         return 0.0, likely_kw, likely_kw
     least_kw = min(likely_kw, state.power_kw)
-    return least_kw, likely_kw, max(likely_kw, state.power_kw) if ramping else likely_kw
+    if not ramping:
+        return least_kw, likely_kw, likely_kw
+    # Its last sample may be from several limits ago.
+    recent_kw = readings.highest_ordered_kw(depot, connector, depot.now - readings.RAMP)
+    return least_kw, likely_kw, max(likely_kw, min(state.power_kw, recent_kw))
 
 
 def limit_set(depot: Depot, event: LimitSet) -> Depot:

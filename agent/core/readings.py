@@ -119,6 +119,16 @@ def ordered_kw(depot: Depot, connector: Connector, at: datetime | None = None) -
     return default_kw(charger, state.orders.default, at) * share
 
 
+def highest_ordered_kw(depot: Depot, connector: Connector, since: datetime) -> float:
+    """From `since` until now. Replaced limits are remembered for two ramps."""
+    replaced = depot.connector(connector).orders.replaced_kw
+    return max(
+        ordered_kw(depot, connector, since),
+        ordered_kw(depot, connector),
+        *(old_kw for until, old_kw in replaced if until > since),
+    )
+
+
 def limit_changed_at(orders: Orders, at: datetime) -> datetime:
     """When the limit in force at `at` came into force, by an order or by a step within one."""
     changes, lease = [orders.changed_at], orders.lease

@@ -87,12 +87,7 @@ def _is_far_over_all_recent(depot: Depot, connector: Connector, kw: float, since
     """A limit that follows a restless building is never steady, and must not hide an overdraw."""
     if depot.now - since > 2 * readings.RAMP:
         return False
-    replaced = depot.connector(connector).orders.replaced_kw
-    most_kw = max(
-        readings.ordered_kw(depot, connector, since),
-        readings.ordered_kw(depot, connector),
-        *(old_kw for until, old_kw in replaced if until > since),
-    )
+    most_kw = readings.highest_ordered_kw(depot, connector, since)
     return kw > IGNORING_FROM * most_kw + readings.tolerance_kw(most_kw)
 
 

@@ -337,3 +337,14 @@ def test_a_charger_that_was_a_little_over_starves_nobody_once_it_is_empty():
     assert desk.alert("overdraw") is not None
     desk.unplug(S1)
     assert (desk.alert("overdraw"), desk.ordered_kw(S2)) == (None, pytest.approx(18))
+
+
+def test_a_sample_from_two_limits_ago_does_not_hide_a_rise_of_the_building():
+    desk = flat_out(small_site(), (S1, "07:00"))
+    desk.wait_until("21:01")
+    desk.tell(events.Metered, S1, power_kw=19.2)
+    desk.tell(events.LimitSet, at("21:00"), at("23:00"), 16.0)
+    desk.wait_until("21:02")
+    desk.tell(events.LimitSet, at("21:00"), at("23:00"), 22.0)
+    desk.tell(events.MeterRead, 16 + 12)
+    assert desk.ordered_kw(S1) == pytest.approx(6)
