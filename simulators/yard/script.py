@@ -133,6 +133,9 @@ class _ScriptWriter:
                 self._revise(self.home[event.vehicle], event)
             case events.YardWork():
                 self._add_work(event)
+            case events.YardWorkCancelled():
+                begun = (s for s in self.work.get(event.vehicle, []) if s.start < event.at)
+                self.work[event.vehicle] = [Span(s.start, min(s.until, event.at)) for s in begun]
             case events.SocReported():
                 return self._report_charge(event)
             case events.Plugged():

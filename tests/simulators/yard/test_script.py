@@ -103,6 +103,15 @@ def test_yard_work_can_be_cut_short_once_it_has_begun():
     assert script.stays[0].away == [Span(at("22:00"), at("23:30"))]
 
 
+def test_cancelled_yard_work_does_not_happen():
+    script = script_of(
+        *stay("van-1"),
+        line("19:00", "vehicles/van-1/away", from_=at("22:00"), until=at("01:00")),
+        line("21:00", "vehicles/van-1/back"),
+    )
+    assert script.stays[0].away == []
+
+
 def test_bad_lines_are_reported_and_skipped():
     script = script_of(
         *stay("van-1"),
