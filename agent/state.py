@@ -97,12 +97,15 @@ class Orders:
 
     @property
     def failures(self) -> int:
-        return max(s.failures if s else 0 for s in (self.default_setback, self.lease_setback))
+        default, lease = self.default_setback, self.lease_setback
+        return max(default.failures if default else 0, lease.failures if lease else 0)
 
     @property
     def retry_at(self) -> datetime | None:
-        setbacks = (self.default_setback, self.lease_setback)
-        return min((setback.retry_at for setback in setbacks if setback), default=None)
+        if self.default_setback and self.lease_setback:
+            return min(self.default_setback.retry_at, self.lease_setback.retry_at)
+        setback = self.default_setback or self.lease_setback
+        return setback.retry_at if setback else None
 
 
 @dataclass(frozen=True)
@@ -270,6 +273,8 @@ class Depot:
     clock_stepped_at: datetime | None = None
     # When a task was last late, or a vehicle left before its time and its charge.
     slipped_at: datetime | None = None
+    # People read the plan's sentences. In a replay nobody does, so they need not be kept fresh.
+    watched: bool = True
     # The guard has more to send once the orders on their way are answered.
     orders_waiting: bool = False
     # None while something has happened that must be acted on at once.

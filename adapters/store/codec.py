@@ -14,7 +14,7 @@ from agent.state import Depot, empty_depot
 from planner.site import Site
 
 # The site comes from its file, and a restart voids the conversations with the searches.
-_NOT_STORED = {"site", "planning", "routing", "decided_at"}
+_NOT_STORED = {"site", "planning", "routing", "decided_at", "watched"}
 _STORED_FIELDS = [field.name for field in fields(Depot) if field.name not in _NOT_STORED]
 
 

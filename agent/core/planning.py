@@ -29,6 +29,7 @@ SEARCH_AGAIN_AFTER = timedelta(seconds=30)
 # New setpoints and a changed list have to earn at least this, in money and as a share.
 WORTH_A_CHANGE = 0.02
 WORTH_A_CHANGE_SHARE = 0.001
+ROOMY_UP_TO = 1.2
 BEHIND_PLAN_KWH = 0.4
 AHEAD_OF_PLAN_KWH = 1.5
 
@@ -60,6 +61,8 @@ def plan_ready(depot: Depot, event: PlanReady) -> Depot:
 def _leaves_a_choice(depot: Depot, plan: Plan) -> bool:
     """A search decides who is where and when. The repair has already settled the powers."""
     home = {outlook.vehicle: outlook for outlook in plan.outlooks if not outlook.expected}
+    if _is_roomy(depot, len(home), len(plan.outlooks)):
+        return False
     if any(not m.by_driver and {m.unplug, m.plug_in} & home.keys() for m in plan.moves):
         return True
     site, fastest_kw = depot.site, max(charger.max_kw for charger in depot.site.chargers)
@@ -73,6 +76,16 @@ def _leaves_a_choice(depot: Depot, plan: Plan) -> bool:
         and not site.feeders
     }
     return any(o.missing_kwh > 0.5 and vehicle not in best_placed for vehicle, o in home.items())
+
+
+def _is_roomy(depot: Depot, home: int, stays: int) -> bool:
+    """There are equal chargers for all that are home and nearly all to come."""
+    site, question = depot.site, depot.planning.problem
+    if question is None or question.uncontrolled_kw or question.hands_off or site.feeders:
+        return False
+    places = len(site.connectors) - len(question.closed)
+    alike = len({(charger.max_kw, charger.phases) for charger in site.chargers}) == 1
+    return alike and home <= places and stays <= ROOMY_UP_TO * places
 
 
 def _is_worth_a_change(plan: Plan, current: Plan) -> bool:
@@ -173,8 +186,16 @@ def _watched(depot: Depot) -> Depot:
 
 
 def _is_dated(depot: Depot, question: Problem) -> bool:
-    overdue = any(stay.expected and stay.arrival <= depot.now for stay in question.stays)
-    return depot.planning.dated or overdue or depot.plan is None or _has_turned(depot, depot.plan)
+    if depot.plan is None:
+        return True
+    crowded = len(question.stays) > ROOMY_UP_TO * (
+        len(depot.site.connectors) - len(question.closed)
+    )
+    if crowded and any(stay.expected and stay.arrival <= depot.now for stay in question.stays):
+        return True
+    # Where vehicles queue, such a repair also tidies the handovers.
+    worth_it = depot.watched or crowded
+    return worth_it and (depot.planning.dated or _has_turned(depot, depot.plan))
 
 
 def _chargers_changed(depot: Depot, question: Problem) -> bool:

@@ -73,6 +73,14 @@ _ROUTINE = (
     events.OrderAnswered,
     events.StatusChanged,
 )
+_CALM = (
+    events.Arrived,
+    events.Expected,
+    events.SocReported,
+    events.Departed,
+    events.TransactionStopped,
+    events.StatusChanged,
+)
 _DECIDE_EVERY = timedelta(minutes=15)
 
 
@@ -86,7 +94,8 @@ def step(
     before = depot
     depot, commands = _absorbed(depot, batch)
     if decide and (depot.decided_at is None or depot.now - depot.decided_at >= _DECIDE_EVERY):
-        depot, more = _decided(depot)
+        calm = before.decided_at is not None and all(isinstance(e, _CALM) for e in batch)
+        depot, more = _decided(depot, calm)
         commands += more
     if depot.plan is not before.plan and depot.plan is not None:
         commands.append(PublishPlan(depot.plan))
@@ -97,12 +106,15 @@ def step(
     return depot, commands
 
 
-def _decided(depot: Depot) -> tuple[Depot, list[Command]]:
+def _decided(depot: Depot, calm: bool) -> tuple[Depot, list[Command]]:
     depot = stays.close_forgotten_stays(depot)
     depot = plugs.forget_unconfirmed(depot)
     depot = sleep.watched(depot)
     depot = tasks.chased(depot)
     depot, replans = planning.asked(depot)
+    if calm and replans:
+        # No limit is at stake, and the planner's answer brings the next decision at once.
+        return changed(depot, decided_at=depot.now), [*replans]
     depot, reroutes = routes.asked(depot)
     depot, orders = guard.guarded(depot)
     depot, starts = plugs.start_waiting_chargers(depot)

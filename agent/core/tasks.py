@@ -111,15 +111,15 @@ def unplugged(depot: Depot, connector: Connector, vehicle_id: str) -> Depot:
 
 
 def gone(depot: Depot, vehicle_id: str) -> Depot:
-    """It is off to its route or to yard work. That is news if it is early or anyone waits."""
+    """It is off to its route or to yard work. That is news if it is not done or anyone waits."""
     sessions = depot.plan.sessions if depot.plan else ()
     ends = [session.unplug for session in sessions if session.vehicle == vehicle_id]
     if any(abs(end - depot.now) <= ON_TIME for end in ends):
         return dated(depot)
-    waiting = any(not task.move.by_driver for task in depot.tasks) or bool(depot.alerts)
+    crew_waits = any(not task.move.by_driver for task in depot.tasks)
     stay = depot.vehicles[vehicle_id].stay
-    full = stay is None or (depot.vehicles[vehicle_id].stored_kwh or 0) >= stay.required_kwh - 0.1
-    return dated(depot) if full and not waiting else wanting(depot, "repair")
+    done = stay is None or (depot.vehicles[vehicle_id].stored_kwh or 0) >= stay.required_kwh - 0.1
+    return dated(depot) if done and not crew_waits else wanting(depot, "repair")
 
 
 def chased(depot: Depot) -> Depot:

@@ -20,8 +20,6 @@ from simulators.yard.dispatch import NOT_GIVEN
 
 # Each search starts from the last plan and a night has dozens, so a small budget goes far.
 MOST_WORK, LEAST_WORK = 0.1, 0.005
-# Stays for each connector.
-ROOMY_UP_TO = 1.2
 # The core gives a charger this long to start by itself.
 _SOON = timedelta(seconds=5)
 _STOPPED = "the scenario has stopped it"
@@ -29,7 +27,7 @@ _STOPPED = "the scenario has stopped it"
 
 class Central:
     def __init__(self, site: Site, start: datetime) -> None:
-        self.depot = empty_depot(site, start)
+        self.depot = replace(empty_depot(site, start), watched=False)
         self.planner_is_up = True
         self.records: dict[int, ChargingRecord] = {}
         self._alerts: dict[tuple[str, str, datetime], Alert] = {}
@@ -59,9 +57,7 @@ class Central:
     def _plan(self, replan: Replan) -> Event:
         if not self.planner_is_up:
             return PlanFailed(self.depot.now, replan.ticket, _STOPPED)
-        plan = replan.warm_start
-        if plan is None or replan.speed == "repair" or not _is_roomy(replan.problem):
-            plan = carry_out(replan, _budget(replan.problem))
+        plan = carry_out(replan, _budget(replan.problem))
         return PlanReady(self.depot.now, replan.ticket, plan)
 
     def _route(self, job: Reroute) -> Event:
@@ -120,14 +116,6 @@ def _budget(problem: Problem) -> Budget:
     """There is the more to find, the more of the vehicles have to queue."""
     queuing_share = 1 - _open_connectors(problem) / max(1, len(problem.stays))
     return Budget(max(LEAST_WORK, MOST_WORK * queuing_share))
-
-
-def _is_roomy(problem: Problem) -> bool:
-    """Equal chargers for all that are home and nearly all to come: the repair is good enough."""
-    connectors, site = _open_connectors(problem), problem.site
-    alike = len({(c.max_kw, c.phases) for c in site.chargers}) == 1 and not site.feeders
-    home = sum(not stay.expected for stay in problem.stays)
-    return alike and home <= connectors and len(problem.stays) <= ROOMY_UP_TO * connectors
 
 
 def _open_connectors(problem: Problem) -> int:

@@ -1,6 +1,8 @@
 """Virtual time: it jumps to the next instant that matters, and stands still until all is said."""
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -44,9 +46,21 @@ def replay(
     """The same input always gives the same outcome."""
     run = Replay(settings, messages, scenario or Scenario())
     start, length = run.yard.start, run.yard.end - run.yard.start
-    for now in run.run(run.yard.end):
-        show_share((now - start) / length if length else 1.0)
+    with _collecting_seldom():
+        for now in run.run(run.yard.end):
+            show_share((now - start) / length if length else 1.0)
     return run.outcome()
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Each step copies state and makes few cycles, so looking for them often is wasted time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class Replay:
