@@ -43,10 +43,11 @@ SITE = Site(
     chargers=tuple(Charger(f"s{n + 1}", 19.2, 240, 1) for n in range(3)),
     vehicles=tuple(Vehicle(f"van-{n + 1}", 150, 19.2, id_tag=f"VAN{n + 1}") for n in range(8)),
 )
-WITH_MARGINS = replace(SITE, safety_margin_kw=4, yard=Yard(ready_by_minutes=60))
+# An hour for an early departure, an hour for a forgotten task, and two late swaps.
+WITH_MARGINS = replace(SITE, safety_margin_kw=4, yard=Yard(ready_by_minutes=150))
 # What a van needs. On a heavy night the chargers are busy from the first arrival until morning.
 NEEDS_KWH = {"light": (40, 90), "heavy": (60, 110)}
-COLUMNS = ("No margins", "Ready 60 min early, 4 kW kept free", "Baseline")
+COLUMNS = ("No margins", "Ready 150 min early, 4 kW kept free", "Baseline")
 
 
 def run_night(seed: int, needs_kwh: tuple[float, float]) -> tuple[Outcome, ...]:
@@ -97,13 +98,14 @@ def main() -> None:
     args = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warm_up()
+    each = args.nights // len(NEEDS_KWH)
     with ProcessPoolExecutor(args.jobs, get_context("spawn")) as pool:
         for kind, needs_kwh in NEEDS_KWH.items():
             nights = []
             with progress_bar(f"Replaying {kind} nights") as show_share:
-                for night in pool.map(run_night, range(args.nights), repeat(needs_kwh)):
+                for night in pool.map(run_night, range(each), repeat(needs_kwh)):
                     nights.append(night)
-                    show_share(len(nights) / args.nights)
+                    show_share(len(nights) / each)
             print_table(kind, nights)
 
 

@@ -28,7 +28,7 @@ WEEKS = {
     "beverage, 12 on 6, one pair of hands": Week(1, 12, 6, 140, "crew_size = 1", seed=5),
     "warehouse, 24 on 12": Week(2, 24, 12, 260, seed=6),
 }
-SESSION_DAYS = (7, 30, 61, 91)
+SESSION_DAYS = (7, 30, 91)
 HEADER = "| Replay | Stays | Short | Breaches | Crew tasks | Bill | Saving | Seconds | MB |"
 
 
