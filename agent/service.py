@@ -96,9 +96,6 @@ class Service:
             self._faults[part] = fault
             self.post(HealthChanged(self.now(), part, fault))
 
-    async def planner_ready(self) -> None:
-        await self.planner.ready.wait()
-
     async def settled(self) -> None:
         """Wait until no event is queued, no plan is being made and no order awaits its answer."""
         while (

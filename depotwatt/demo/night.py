@@ -3,13 +3,14 @@
 import asyncio
 import json
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rich.console import Console
 
+from adapters.errors import BadInput
 from adapters.files.site import load_settings
 from adapters.files.summary_json import summary_document
 from adapters.files.trace import load_trace
@@ -72,9 +73,9 @@ class Demo:
     async def _warm_up(self, agent: Service) -> None:
         agent.searches.start_router()
         with waiting(self.console, "Starting the planner. The first run also compiles it."):
-            await agent.planner_ready()
+            await _started(agent, agent.searches.planner.ready, "planner")
         with waiting(self.console, "Starting the route search. The first run also compiles it."):
-            await agent.searches.router.ready.wait()
+            await _started(agent, agent.searches.router.ready, "router")
 
     @asynccontextmanager
     async def _yard(self, served: Live, clock: ManualClock) -> AsyncIterator[LiveYard]:
@@ -109,6 +110,15 @@ class Demo:
             self.console.print()
             print_summary(self.console, site, outcome, baseline)
         self.outcome = outcome
+
+
+async def _started(agent: Service, ready: asyncio.Event, part: str) -> None:
+    """The live agent would try for ever, but here somebody is waiting."""
+    while not ready.is_set():
+        if part in agent.depot.faults:
+            raise BadInput(f"the {part} does not start. `depotwatt compile` shows why.")
+        with suppress(TimeoutError):
+            await asyncio.wait_for(ready.wait(), 0.2)
 
 
 @asynccontextmanager

@@ -17,7 +17,7 @@ from tests.support.web import staged_night
 
 
 @contextmanager
-def demo(folder, *options):
+def demo(folder, *options, **env):
     """In a process group of its own, as in a terminal, and with `folder` for temporary files."""
     with subprocess.Popen(
         [sys.executable, "-m", "depotwatt", "demo", "--json", *options],
@@ -25,7 +25,7 @@ def demo(folder, *options):
         stderr=subprocess.PIPE,
         text=True,
         cwd=folder,
-        env=os.environ | {"TMPDIR": str(folder)},
+        env=os.environ | {"TMPDIR": str(folder), **env},
         start_new_session=True,
     ) as process:
         try:
@@ -93,3 +93,10 @@ async def test_a_machine_that_stalls_gives_the_same_night(tmp_path):
     first, second = await asyncio.gather(played("first"), played("second"))
     assert first == second
     assert (len(first.stays), first.passed) == (3, True)
+
+
+def test_a_planner_that_cannot_start_ends_the_demo_with_a_message(tmp_path):
+    (tmp_path / "highspy.py").write_text("raise ImportError('a broken installation')")
+    with demo(tmp_path, PYTHONPATH=str(tmp_path)) as process:
+        read_up_to(process, "the planner does not start")
+        assert process.wait() == 2
