@@ -96,7 +96,8 @@ async def test_a_machine_that_stalls_gives_the_same_night(tmp_path):
 
 
 def test_a_planner_that_cannot_start_ends_the_demo_with_a_message(tmp_path):
-    (tmp_path / "highspy.py").write_text("raise ImportError('a broken installation')")
+    dies = "import os, sys\nif 'agent.worker' in sys.orig_argv: os._exit(1)"
+    (tmp_path / "sitecustomize.py").write_text(dies)
     with demo(tmp_path, PYTHONPATH=str(tmp_path)) as process:
         read_up_to(process, "the planner does not start")
         assert process.wait() == 2
