@@ -106,7 +106,7 @@ async def measure(folder, vehicles, charger_count, rounds):
         chargers = await stack.enter_async_context(
             fill_the_depot(agent, client, charger_count, vehicles)
         )
-        idle = await idle_share(agent, rounds / 2)
+        idle = await idle_share(agent, rounds / 4)
         for charger in chargers:
             charger.reply_seconds.clear()
         await stack.enter_async_context(in_background(keep_metering(chargers, METER_SECONDS)))
@@ -127,8 +127,8 @@ async def measure(folder, vehicles, charger_count, rounds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--short", action="store_true", help="10 messages a depot, not 100")
-    rounds = 10 if parser.parse_args().short else 100
+    parser.add_argument("--short", action="store_true", help="10 messages a depot, not 40")
+    rounds = 10 if parser.parse_args().short else 40
     columns = []
     for vehicles, chargers in DEPOTS.values():
         with tempfile.TemporaryDirectory() as folder:

@@ -227,7 +227,10 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
     )
     early = state.stay.departure - departure > EARLY_FROM
     if early and departure_kwh < planned.required_kwh - 0.5:
-        return wanting(replace(depot, slipped_at=depot.now), "search")
+        depot = replace(depot, slipped_at=depot.now)
+        if any(alert.kind == "short" and alert.subject != vehicle_id for alert in depot.alerts):
+            # Its charger and its power may be what another lacks.
+            depot = wanting(depot, "search")
     return tasks.gone(tasks.without_vehicle(depot, vehicle_id), vehicle_id)
 
 
