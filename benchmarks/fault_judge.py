@@ -7,7 +7,7 @@ a limit is excused only
 - as far as surprises reach that the agent has not yet had time to hear of and act on;
 - if no charger that obeys and can be reached draws any more, as far as surprises reach that came
   after the others were last in reach; or
-- if nothing draws but chargers that obey no limit.
+- if nothing draws but chargers that obey no limit, or that drop theirs and are out of reach.
 
 All else is preventable, however short. Nothing here uses the guard's ceilings or its headroom.
 """
@@ -145,7 +145,8 @@ class Judge:
         if excess_kw <= sum(surprise.kw - surprise.known_kw for surprise in surprises.values()):
             return "not yet known"
         obeying = {place.charger for place in drawing if place not in scene.reach.disobeyed_kw}
-        if not obeying:
+        dropping = {c.id for c in self._site.chargers if c.full_power_offline}
+        if not obeying - (dropping - self._in_reach):
             return "disobedient chargers alone"
         since_kw = sum(
             max(surprise.kw - self._last_word[charger].get(source, 0.0) for charger in obeying)

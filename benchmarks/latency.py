@@ -60,7 +60,7 @@ async def replans(client, charger, count):
     dice, seconds = random.Random(0), []
     for n in range(count + 1):
         urgent = n % 2 == 0
-        need = {"departure": in_hours(2 if urgent else 12), "required_kwh": 65 if urgent else 0}
+        need = {"departure": in_hours(2 if urgent else 12), "required_kwh": 68.3 if urgent else 0}
         took = await time_to_limit(
             client, "vehicles/van-1/need", need, [charger], lambda amps, on=urgent: bool(amps) == on
         )

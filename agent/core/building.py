@@ -10,6 +10,7 @@ from planner.calendar import DAY
 from planner.problem import Limit
 from planner.series import TimedSeries
 from planner.site import Connector
+from planner.supply import lowest_limit_kw
 
 # No supply carries this many times its limit: such a reading is a glitch, or in watts.
 IMPOSSIBLE_LOAD = 3.0
@@ -22,13 +23,16 @@ def meter_read(depot: Depot, event: MeterRead) -> Depot:
     forecast_kw = depot.site.base_load.at(at)
     draws = [_draw_kw(depot, c) for c, state in readings.connectors(depot) if state.transaction]
     least_kw, likely_kw, most_kw = (sum(draw[i] for draw in draws) for i in range(3))
+    if event.kw > lowest_limit_kw(depot.site, depot.limit, at, at + readings.RAMP):
+        # Over the limit, nothing is put down to a vehicle that may still be ramping.
+        most_kw = likely_kw
     # Chargers and meter are not read at the same moment, so the building lies in a range.
     # Moving only as far as the range demands keeps our own orders from echoing back as load.
     lowest_kw, highest_kw = event.kw - most_kw - forecast_kw, event.kw - least_kw - forecast_kw
     # Chargers that send no meter values are believed, as far as the forecast and no lower.
     highest_kw = min(highest_kw, max(0.0, highest_kw - _never_metered_kw(depot)))
     error_kw = old_error_kw = readings.building_error_kw(depot)
-    if lowest_kw > error_kw + 0.01:
+    if lowest_kw > error_kw + 0.0005:
         error_kw = lowest_kw
     elif highest_kw < error_kw - _dead_band_kw(depot):
         error_kw = highest_kw
@@ -37,9 +41,7 @@ def meter_read(depot: Depot, event: MeterRead) -> Depot:
     if abs(event.kw) > IMPOSSIBLE_LOAD * depot.site.grid_limit_kw:
         # It stops the charging until the next, but it must not be booked as the month's peak.
         likely_error_kw = before.likely_error_kw if before else 0.0
-    elif before is not None and abs(likely_error_kw - before.likely_error_kw) <= _changing_kw(
-        depot
-    ):
+    elif before and abs(likely_error_kw - before.likely_error_kw) <= _changing_kw(depot):
         # It may have been read on either side of the change, and would book a false peak.
         likely_error_kw = before.likely_error_kw
     depot = replace(depot, meter=Meter(event.kw, at, likely_error_kw, error_kw))

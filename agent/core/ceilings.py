@@ -106,8 +106,12 @@ def lasting_ceiling_kw(depot: Depot, connector: Connector) -> float:
 
 def obeys(depot: Depot, connector: Connector) -> bool:
     """We can count on it to take a lower limit at once, and to keep it."""
-    if depot.site.charger_by_id[connector.charger].full_power_offline:
-        return False
+    drops = depot.site.charger_by_id[connector.charger].full_power_offline
+    return not drops and listens(depot, connector)
+
+
+def listens(depot: Depot, connector: Connector) -> bool:
+    """It takes a lower limit at once, at least while its link holds."""
     state = depot.connector(connector)
     sent_at = state.orders.sent_at
     slow = sent_at is not None and depot.now - sent_at > ANSWER_WITHIN

@@ -5,7 +5,7 @@ from math import ceil, floor
 
 from agent.commands import SetDefault
 from agent.core import readings, wishes
-from agent.core.ceilings import ceiling_row, higher, obeys, order_row
+from agent.core.ceilings import ceiling_row, higher, listens, obeys, order_row
 from agent.core.defaults import safe_defaults
 from agent.core.room import EPSILON_KW, Room, is_within, total
 from agent.core.timeline import Row, Timeline
@@ -88,7 +88,27 @@ def _fitted(
         rows[connector] = row = settable(depot, connector, line, row)
         room.take(connector, higher(own, row))
         spare_kw = [kw - taken for kw, taken in zip(spare_kw, row, strict=True)]
-    return rows
+    return _with_droppers_cut(depot, line, floors, rows)
+
+
+def _with_droppers_cut(
+    depot: Depot, line: Timeline, floors: dict[Connector, Row], leases_kw: dict[Connector, Row]
+) -> dict[Connector, Row]:
+    """A charger that drops its limits offline has its rating reserved, whether that fits or not.
+
+    While it listens, its lease has to fit all the same.
+    """
+    droppers = [c for c in floors if listens(depot, c) and not obeys(depot, c)]
+    if not droppers:
+        return leases_kw
+    others = {c: higher(row, leases_kw.get(c, row)) for c, row in (leases_kw | floors).items()}
+    taken = {c: row for c, row in others.items() if c not in droppers}
+    room, cut = Room(depot.site, line.headroom_kw, taken), {}
+    for connector in (c for c in leases_kw if c in droppers):
+        row = list(map(min, leases_kw[connector], room.left_kw(connector)))
+        cut[connector] = settable(depot, connector, line, row)
+        room.take(connector, cut[connector])
+    return leases_kw | cut
 
 
 def _steered_kw(depot: Depot, line: Timeline, wished: dict[Connector, Row]) -> Row:

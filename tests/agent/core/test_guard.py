@@ -348,3 +348,10 @@ def test_a_sample_from_two_limits_ago_does_not_hide_a_rise_of_the_building():
     desk.tell(events.LimitSet, at("21:00"), at("23:00"), 22.0)
     desk.tell(events.MeterRead, 16 + 12)
     assert desk.ordered_kw(S1) == pytest.approx(6)
+
+
+def test_chargers_that_drop_their_limits_offline_share_the_supply_while_online():
+    chargers = tuple(Charger(f"s{n}", 19.2, 240, 1, full_power_offline=True) for n in (1, 2))
+    site = replace(small_site(grid_limit_kw=34), chargers=chargers)
+    desk = flat_out(site, (S1, "01:00"), (S2, "02:00"))
+    assert 0 < desk.ordered_kw(S1) + desk.ordered_kw(S2) <= 24 + 1e-9
