@@ -9,21 +9,17 @@ import tempfile
 from datetime import time
 from pathlib import Path
 
-from agent.core.tasks import PROMISED_FOR
 from depotwatt.demo.night import SEARCH_WORK, demo_depot
 from planner.calendar import MINUTE, next_clock_time
 from tests.support.web import chromium, staged_night
 
-NOT_BEFORE = time(23, 30)
+NOT_BEFORE = time(21)
 WIDTH_PX = 1280
 
 
 def swap_is_near(depot):
-    """And no other task is, so that the picture has one thing to look at."""
-    near = [task.move for task in depot.tasks if task.move.at - depot.now <= PROMISED_FOR]
-    if len(near) != 1:
-        return False
-    return near[0].unplug and near[0].plug_in and MINUTE <= near[0].at - depot.now <= 7 * MINUTE
+    move = depot.tasks[0].move if depot.tasks else None
+    return move and move.unplug and move.plug_in and MINUTE <= move.at - depot.now <= 7 * MINUTE
 
 
 async def main(path):
