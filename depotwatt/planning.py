@@ -1,7 +1,6 @@
 """Making one plan for the command line, and showing it."""
 
 import json
-import sys
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,6 +15,7 @@ from adapters.files.route_export import day_plan_document, routes_csv, routes_ge
 from adapters.files.site import load_settings
 from adapters.files.table.options import TableOptions
 from depotwatt.searching import day_work, search_budget, under_way, warm_up_routing
+from depotwatt.terminal.output import check_folders, say, write_file
 from depotwatt.terminal.plan import print_plan
 from depotwatt.terminal.routes import print_day_plan
 from planner.depot.baseline import baseline_plan
@@ -40,9 +40,7 @@ class Request:
 
     def check(self, day: Path, orders: Orders | None) -> None:
         """Refuse before the search what could not be written after it."""
-        for path in filter(None, (self.report, self.csv, self.geojson)):
-            if not path.resolve().parent.is_dir():
-                raise BadInput(f"{path}: there is no such folder. Make it, or name another file.")
+        check_folders(self.report, self.csv, self.geojson)
         if orders is None and (self.csv or self.geojson):
             raise BadInput(f"{day}: has no customers, so no routes. Leave out --csv and --geojson.")
         if orders and self.geojson and not orders.geographic:
@@ -51,11 +49,10 @@ class Request:
             )
 
 
-def load_day(site_path: Path, day_path: Path, options: TableOptions) -> DayFile:
+def load_site_and_day(site_path: Path, day_path: Path, options: TableOptions) -> DayFile:
     settings = load_settings(site_path, live=False)
     day = read_day(day_path, settings.site, options)
-    for note in (*settings.warnings, *day.notes):
-        print(f"depotwatt: {note}", file=sys.stderr)
+    say(*settings.warnings, *day.notes)
     return day
 
 
@@ -94,9 +91,9 @@ def show_day(problem: Problem, orders: Orders, request: Request) -> None:
     else:
         print_day_plan(Console(highlight=False), site, plan, baseline)
     if request.csv:
-        _write(request.csv, routes_csv(site, orders, plan))
+        write_file(request.csv, routes_csv(site, orders, plan))
     if request.geojson:
-        _write(request.geojson, json.dumps(routes_geojson(site, orders, plan)))
+        write_file(request.geojson, json.dumps(routes_geojson(site, orders, plan)))
     if request.report:
         _write_report(request.report, problem, plan, baseline, orders)
 
@@ -131,11 +128,4 @@ def _write_report(
     # Its templates take a while to load.
     from adapters.web.report import plan_report
 
-    _write(path, plan_report(problem, plan, baseline, orders))
-
-
-def _write(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8", newline="")
-    except OSError as error:
-        raise BadInput(f"{path}: cannot be written: {error.strerror}. Name another file.") from None
+    write_file(path, plan_report(problem, plan, baseline, orders))

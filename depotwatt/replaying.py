@@ -3,14 +3,14 @@
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rich.console import Console
 
 from adapters.errors import BadInput
-from adapters.files.site import load_settings
+from adapters.files.site import load_settings, load_tariff
 from adapters.files.summary_json import summary_document, sweep_document
 from adapters.files.table.options import TableOptions
 from adapters.files.trace import load_trace
@@ -19,9 +19,12 @@ from adapters.outcome import Trial
 from adapters.settings import Settings
 from agent.events import OrdersReceived
 from depotwatt.searching import warm_up_routing
+from depotwatt.terminal.output import say, write_file
 from depotwatt.terminal.progress import progress_bar
 from depotwatt.terminal.summary import print_summary
 from depotwatt.terminal.what_if import print_sweep
+from planner.site import Site
+from planner.tariff import Tariff
 from simulators.baseline import baseline_outcome
 from simulators.replay import replay
 from simulators.scenario import Scenario
@@ -51,12 +54,11 @@ def load_days(
     skipped = [f"{trace_path}: {note}" for note in script.notes[:_NOTES_SHOWN]]
     if (more := len(script.notes) - _NOTES_SHOWN) > 0:
         skipped.append(f"{trace_path}: skipped {more:,} more lines, which --json lists")
-    for note in (*settings.warnings, *trace.notes, *skipped):
-        print(f"depotwatt: {note}", file=sys.stderr)
+    say(*settings.warnings, *trace.notes, *skipped)
     if not script.stays:
         raise BadInput(
-            f"{trace_path}: no vehicle arrives in it, so there is nothing to replay; "
-            f"it needs lines on depot/{trace.site.id}/vehicles/<id>/arrival, or rows of stays"
+            f"{trace_path}: no vehicle arrives in it, so there is nothing to replay. "
+            f"It needs lines on depot/{trace.site.id}/vehicles/<id>/arrival, or rows of stays."
         )
     if any(isinstance(event, OrdersReceived) for event in script.site_events):
         warm_up_routing()
@@ -66,17 +68,30 @@ def load_days(
     return Days(replace(settings, site=trace.site), trace.messages, scenario, trace.notes)
 
 
-def show_replay(days: Days, report: Path | None, *, as_json: bool) -> Trial:
+def load_tariffs(paths: Sequence[Path], site: Site) -> dict[str, Tariff]:
+    """Each under its file's name, or its whole path where two have the same."""
+    names, tariffs = [path.name for path in paths], {}
+    for path in paths:
+        tariff, notes = load_tariff(path, site)
+        say(*notes, *(f"{path}: not priced: {term}" for term in tariff.unpriced))
+        tariffs[path.name if names.count(path.name) == 1 else str(path)] = tariff
+    return tariffs
+
+
+def replay_days(days: Days, show_share: Callable[[float], None] = lambda share: None) -> Trial:
     site = days.settings.site
+    outcome = replay(days.settings, days.messages, days.scenario, show_share)
+    return Trial(site, None, outcome, baseline_outcome(site, days.messages, days.scenario.habits))
+
+
+def show_replay(days: Days, report: Path | None, *, as_json: bool) -> Trial:
     with progress_bar("Replaying") as show_share:
-        outcome = replay(days.settings, days.messages, days.scenario, show_share)
-        baseline = baseline_outcome(site, days.messages, days.scenario.habits)
-    trial = Trial(site, None, outcome, baseline)
+        trial = replay_days(days, show_share)
     _write_report(report, trial, days.notes)
     if as_json:
-        print(json.dumps(summary_document(site, outcome, baseline), indent=2))
+        print(json.dumps(summary_document(trial.site, trial.outcome, trial.baseline), indent=2))
     else:
-        print_summary(Console(highlight=False), site, outcome, baseline)
+        print_summary(Console(highlight=False), trial.site, trial.outcome, trial.baseline)
     return trial
 
 
@@ -85,7 +100,7 @@ def show_sweep(
 ) -> Trial:
     """Returns the smallest depot that passes, or else the one that comes closest."""
     if sweep.size > MOST_DEPOTS:
-        raise BadInput(f"that makes {sweep.size:,} depots; try at most {MOST_DEPOTS:,} at a time")
+        raise BadInput(f"that makes {sweep.size:,} depots. Try at most {MOST_DEPOTS:,} at a time.")
     sites, finished = sweep.sites(days.settings.site), {}
     workers = max(1, jobs or _cores())
     with progress_bar(f"Replaying {len(sites)} depots") as show_share:
@@ -114,9 +129,4 @@ def _write_report(path: Path | None, trial: Trial, notes: Sequence[str]) -> None
         return
     from adapters.web.report import replay_report
 
-    page = replay_report(trial.site, trial.outcome, trial.baseline, notes)
-    try:
-        path.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise BadInput(f"{path}: cannot write it ({error.strerror}); name another file") from None
-    print(f"Wrote {path}", file=sys.stderr)
+    write_file(path, replay_report(trial.site, trial.outcome, trial.baseline, notes))

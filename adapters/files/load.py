@@ -21,6 +21,7 @@ _LOAD = Column(
     (
         *("kw", "power", "demand", "base load", "building", "active power", "leistung"),
         *("consumption", "usage", "energy", "import", "verbrauch", "value", "wert"),
+        *("read value", "valeur", "electricity facility"),
     ),
     main=True,
 )

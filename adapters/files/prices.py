@@ -1,12 +1,13 @@
 """Prices from a table, per kWh."""
 
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
-from adapters.files.profile import FILLED, filled, read_profile
+from adapters.files.profile import FILLED, Profile, filled, read_profile
 from adapters.files.quoting import quoted
 from adapters.files.table import Column, Kind, TableOptions
 from adapters.files.table.units import currency_in
@@ -16,7 +17,17 @@ from planner.series import DailySeries, TimedSeries
 _PRICE = Column(
     "price",
     Kind.PRICE,
-    ("day ahead price", "spot price", "energy price", "rate", "lmp", "preis", "prix", "value"),
+    (
+        "day ahead price",
+        "spot price",
+        "energy price",
+        "rate",
+        "lmp",
+        "lbmp",
+        "preis",
+        "prix",
+        "value",
+    ),
     main=True,
 )
 # In dollars, euros or pounds a kWh never costs this much for long, but a MWh or cents do.
@@ -31,7 +42,7 @@ class Prices(NamedTuple):
 
 def read_price_table(path: Path, zone: ZoneInfo, options: TableOptions) -> tuple[Prices, list[str]]:
     """The prices with their gaps filled, and what there is to say about the file."""
-    profile = read_profile(path, _PRICE, zone, options)
+    profile = _read_profile(path, zone, options)
     prices = profile.daily or TimedSeries(*filled(profile.steps), profile.steps[-1].until)
     notes = [*profile.notes, *profile.gap_note(zone, FILLED)]
     if profile.unit is None:
@@ -46,6 +57,19 @@ def read_price_table(path: Path, zone: ZoneInfo, options: TableOptions) -> tuple
             f"{doubt} and was read as per kWh. State it with {options.cure('unit', 'per kWh')}."
         )
     return Prices(prices, currency_in(profile.header)), notes
+
+
+def _read_profile(path: Path, zone: ZoneInfo, options: TableOptions) -> Profile:
+    profile = read_profile(path, _PRICE, zone, options)
+    # Nord Pool names only the currency, and a low price there could pass for one per kWh.
+    if profile.unit is None and profile.time_header.casefold().startswith("delivery start ("):
+        note = (
+            f"{profile.place}: {quoted(profile.header)} was read as per MWh, as Nord Pool gives "
+            f"it. Change that with {options.cure('unit', 'per kWh')}."
+        )
+        profile = read_profile(path, _PRICE, zone, replace(options, units={"price": "per MWh"}))
+        return replace(profile, notes=(*profile.notes, note))
+    return profile
 
 
 def read_prices(settings: Settings) -> TimedSeries:

@@ -11,10 +11,12 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
+from adapters.files.quoting import quoted
 from adapters.files.table import Column, Kind, Row, TableOptions
-from adapters.files.table.grid import read_grids
-from adapters.files.table.guessing import series_layout
+from adapters.files.table.columns import Layout
+from adapters.files.table.grid import cell_at, read_grids
 from adapters.files.table.reader import Remarks, read_rows
+from adapters.files.table.series import series_layout
 from adapters.files.table.units import words
 from planner.calendar import DAY, HOUR, hours
 from planner.series import WEEK, DailySeries, Series, TimedSeries
@@ -30,6 +32,7 @@ _TIME = Column(
     unique=True,
 )
 FILLED = "A gap of up to 2 h keeps the value before it; a longer one repeats the week before."
+_CLOCK = re.compile(r"\d\d?:\d\d")
 _NEIGHBOURS = 5
 _LONGEST_SPAN = 20 * 366 * DAY
 
@@ -46,6 +49,7 @@ class Profile:
 
     place: str
     header: str
+    time_header: str
     # None where neither the file nor an option states one.
     unit: str | None
     notes: tuple[str, ...]
@@ -71,15 +75,21 @@ def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptio
             f"Name a table with a time and a {column.name} in each row."
         )
     table = read_rows(layout, (_TIME, column), zone, options)
-    times_are_ends = _names_the_end(table.headers["time"])
+    times_are_ends, doubts = _are_ends(layout, options)
     remarks = Remarks(table.place)
     is_daily = isinstance(table.rows[0]["time"], time)
     rows = _in_order(table.rows, column.name, remarks)
+    if len(rows) < 0.6 * len(table.rows) and len(table.rows) > 4:
+        raise BadInput(
+            f"{table.place}: only {len(rows):,} of {len(table.rows):,} rows have a time of their "
+            f"own. {_way_to_one_series(layout, table.rows, options)}"
+        )
     profile = Profile(
         table.place,
         table.headers[column.name],
+        table.headers["time"],
         table.units[column.name],
-        (*table.notes, *remarks.sentences()),
+        (*table.notes, *doubts, *remarks.sentences()),
     )
     values = tuple(row[column.name] for row in rows)
     if is_daily:
@@ -96,9 +106,37 @@ def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptio
     return replace(profile, steps=tuple(steps))
 
 
-def _names_the_end(header: str) -> bool:
-    ends = re.search(r"\b(end|ends|ending|until|to|bis|ende)\b", words(header))
-    return bool(ends) and not re.search(r"\b(start|begin|from|von)", words(header))
+def _are_ends(layout: Layout, options: TableOptions) -> tuple[bool, list[str]]:
+    """Whether each time ends its interval, with a note where the file leaves room for doubt."""
+    header = words(layout.header("time"))
+    if options.timestamps:
+        return options.timestamps == "end", []
+    if re.search(r"\b(start|begin|from|von)", header):
+        return False, []
+    if re.search(r"\b(end|ends|ending|until|to|bis|ende)\b", header):
+        return True, []
+    found = map(_CLOCK.search, layout.cells(layout.found["time"]))
+    clocks = [clock[0].zfill(5) for clock in found if clock]
+    are_ends = "24:00" in clocks and clocks[0] != "24:00" and "00:00" not in clocks
+    may_be_ends = len(clocks) >= 24 and clocks[-1] == "00:00" < clocks[0] <= "01:00"
+    taken, other = ("end", "start") if are_ends else ("start", "end")
+    note = (
+        f"{layout.place}: the times end at midnight and do not begin there. Each was read as the "
+        f"{taken} of its interval. Change that with {options.cure('timestamps', other)}."
+    )
+    return are_ends, [note] if are_ends or may_be_ends else []
+
+
+def _way_to_one_series(layout: Layout, rows: Sequence[Row], options: TableOptions) -> str:
+    """A file of several meters or markets has a column that tells them apart."""
+    cells = dict(layout.grid.rows)
+    for index in layout.spare():
+        names = [cell_at(cells[row.line], index) for row in rows]
+        pairs = set(zip(names, (row["time"] for row in rows), strict=True))
+        if layout.headers[index] and len(pairs) > 0.9 * len(rows) >= 1.8 * len(set(names)):
+            cure = options.cure("where", names[0], layout.headers[index])
+            return f"Choose among those of {quoted(layout.headers[index])}, as in {cure}."
+    return "Keep the rows of one meter or market, each with its full date and time."
 
 
 def _in_order(rows: Sequence[Row], name: str, remarks: Remarks) -> list[Row]:
@@ -116,11 +154,6 @@ def _in_order(rows: Sequence[Row], name: str, remarks: Remarks) -> list[Row]:
             remarks.leave_out(row.line, "it repeats an earlier row")
         else:
             remarks.leave_out(row.line, f"line {first.line} has the same time and another value")
-    if len(by_time) < 0.6 * len(rows) and len(rows) > 4:
-        raise BadInput(
-            f"{remarks.place}: only {len(by_time):,} of {len(rows):,} rows have a time of their "
-            "own. Keep the rows of one meter or market, each with its full date and time."
-        )
     return sorted(by_time.values(), key=lambda row: row["time"])
 
 

@@ -115,7 +115,10 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def read_json(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> Any:
-    text = read_text(path, most_bytes)
+    return parse_json(read_text(path, most_bytes), path)
+
+
+def parse_json(text: str, path: Path) -> Any:
     if not text.strip():
         raise BadInput(f"{path}: is empty. It needs a JSON document.")
     try:

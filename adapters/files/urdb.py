@@ -47,6 +47,8 @@ _UNPRICED = {
     "energyattrs": "the energy terms given as text",
     "demandattrs": "the demand terms given as text",
     "fixedattrs": "the fixed terms given as text",
+    "energycomments": "any term in the comments on energy",
+    "demandcomments": "any term in the comments on demand",
     "description": "any term in the rate's description",
 }
 _UNIT_KEYS = {"fixedchargefirstmeter": "fixedchargeunits", "mincharge": "minchargeunits"}

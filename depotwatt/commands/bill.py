@@ -1,17 +1,17 @@
 """`depotwatt bill`: a load profile priced under the site's tariff."""
 
 import json
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from adapters.files.table.options import add_table_arguments, table_options
+from depotwatt.terminal.output import say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("site", type=Path, metavar="SITE", help="the site file")
-    add("load", type=Path, metavar="LOAD", help="the whole site's load, as CSV, TSV or xlsx")
+    add("load", type=Path, metavar="LOAD", help="the whole site's load, as a table")
     add("--json", action="store_true", help="print the bill as JSON")
     add_table_arguments(parser, load=True)
 
@@ -24,8 +24,7 @@ def main(args: Namespace) -> int:
 
     tariff, warnings = load_site_tariff(args.site)
     draws, notes = read_draws(args.load, tariff, table_options(args))
-    for note in (*warnings, *notes):
-        print(f"depotwatt: {note}", file=sys.stderr)
+    say(*warnings, *notes)
     months = monthly_bills(tariff, draws)
     if args.json:
         print(json.dumps(bill_document(tariff, months, [*warnings, *notes]), indent=2))

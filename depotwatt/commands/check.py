@@ -1,11 +1,12 @@
 """`depotwatt check`: whether a site file makes sense, and whether its chargers obey."""
 
 import json
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from adapters.errors import BadInput
 from depotwatt.commands.arguments import positive_number
+from depotwatt.terminal.output import say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,7 +24,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from adapters.errors import BadInput
     from adapters.files.site import load_settings
 
     try:
@@ -32,8 +32,7 @@ def main(args: Namespace) -> int:
         if args.json:
             print(json.dumps({"passed": False, "errors": error.problems, "warnings": []}, indent=2))
         raise
-    for warning in settings.warnings:
-        print(f"depotwatt: warning: {warning}", file=sys.stderr)
+    say(*(f"warning: {warning}" for warning in settings.warnings))
     if args.chargers:
         from depotwatt.commissioning import commission
 

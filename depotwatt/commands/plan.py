@@ -32,9 +32,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    from depotwatt.planning import Request, load_day, show_day, show_night
+    from depotwatt.planning import Request, load_site_and_day, show_day, show_night
 
-    day = load_day(args.site, args.day, table_options(args))
+    day = load_site_and_day(args.site, args.day, table_options(args))
     request = Request(
         seconds=args.seconds,
         seed=args.seed,

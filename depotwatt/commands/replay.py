@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from adapters.errors import BadInput
 from adapters.files.table.options import add_table_arguments, table_options
+from depotwatt.terminal.output import check_folders
 
 MOST_CHARGERS = 1000
 _NAMED_HOURS = {"always": ((0, 1440),), "never": ()}
@@ -16,13 +16,13 @@ _NAMED_HOURS = {"always": ((0, 1440),), "never": ()}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("site", type=Path, metavar="SITE", help="the site file")
-    add("trace", type=Path, metavar="TRACE", help="JSON Lines of messages, or a table of stays")
+    add("trace", type=Path, metavar="TRACE", help="a table of stays or shifts, or MQTT messages")
     add("--json", action="store_true", help="print the summary as JSON")
     add("--report", type=Path, metavar="FILE.html", help="also write a report with charts")
     add("--check", action="store_true", help="exit 1 on a short vehicle or a breached limit")
     add("--scenario", type=Path, metavar="FILE", help="quirks and faults to replay it with")
     what_if = parser.add_argument_group(
-        "what if", "Give several values, as in --chargers 2-4 --grid-limit 60,80, to try them all."
+        "what if", "Give several values, as in --chargers 2-4 --charger-kw 11,22, to try them all."
     )
 
     def vary(flag: str, read: Callable[[str], Sequence[object]], metavar: str, help: str) -> None:
@@ -32,11 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     vary("--chargers", _counts, "N", "the number of chargers")
     vary("--charger-kw", _powers, "KW", "the power of every charger")
-    vary("--grid-limit", _powers, "KW", "the grid limit")
+    vary("--grid-limit-kw", _powers, "KW", "the grid limit")
     vary("--staffed", _staffings, "HOURS", "always, never, 06:00-22:00 or 05:00-08:00+17:00-23:00")
     vary("--tariff", lambda text: [Path(text)], "FILE", "URDB JSON, prices or a site file; repeat")
     what_if.add_argument("--jobs", type=int, metavar="N", help="replays at once (default: cores)")
-    add_table_arguments(parser)
+    add_table_arguments(parser, stays=True)
 
 
 def _counts(text: str) -> list[int]:
@@ -65,7 +65,7 @@ def _staffings(text: str) -> list[tuple[tuple[int, int], ...]]:
 
     def shift(hours: str) -> tuple[int, int]:
         start, end = hours.split("-")
-        return int(parse_minutes(start)), int(parse_minutes(end))
+        return parse_minutes(start), parse_minutes(end)
 
     try:
         return [
@@ -78,19 +78,13 @@ def _staffings(text: str) -> list[tuple[tuple[int, int], ...]]:
 
 
 def main(args: argparse.Namespace) -> int:
-    from adapters.files.site import load_tariff
     from depotwatt import replaying
     from simulators.what_if import Sweep
 
-    if args.report and not args.report.resolve().parent.is_dir():
-        raise BadInput(f"{args.report}: there is no such folder; make it, or name another file")
+    check_folders(args.report)
     days = replaying.load_days(args.site, args.trace, args.scenario, table_options(args))
-    site, names = days.settings.site, [path.name for path in args.tariff]
-    tariffs = {
-        path.name if names.count(path.name) == 1 else str(path): load_tariff(path, site)
-        for path in args.tariff
-    }
-    sweep = Sweep(args.chargers, args.charger_kw, args.grid_limit, args.staffed, tariffs)
+    tariffs = replaying.load_tariffs(args.tariff, days.settings.site)
+    sweep = Sweep(args.chargers, args.charger_kw, args.grid_limit_kw, args.staffed, tariffs)
     if sweep:
         trial = replaying.show_sweep(days, sweep, args.jobs, args.report, as_json=args.json)
     else:

@@ -1,11 +1,11 @@
 """`depotwatt route`: a Schneider E-VRPTW file, with partial recharging."""
 
 import json
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from depotwatt.searching import add_search_arguments, search_budget, under_way, warm_up_routing
+from depotwatt.terminal.output import say
 from planner.routing.effort import routing_work
 
 
@@ -27,8 +27,7 @@ def main(args: Namespace) -> int:
     work = routing_work(len(instance.network.customers))
     with under_way("Searching routes"):
         answer = solve_instance(instance, search_budget(args.seconds, work), args.seed)
-    for unserved in answer.unserved:
-        print(f"depotwatt: {unserved.customer} is not served: {unserved.reason}", file=sys.stderr)
+    say(*(f"{each.customer} is not served: {each.reason}" for each in answer.unserved))
     if args.json:
         print(json.dumps(answer_document(answer)))
     else:

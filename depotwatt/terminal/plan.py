@@ -101,11 +101,13 @@ def _steps(move: Move, label: str) -> Iterator[str]:
         yield f"plug in {move.plug_in}{where}{' (its driver)' * move.by_driver}"
 
 
-def print_section(console: Console, title: str, rows: Iterable[tuple[str, str]]) -> None:
+def print_section(console: Console, title: str, rows: Iterable[tuple[str, ...]]) -> None:
+    """Nothing if there are no rows."""
     table = Table.grid(padding=(0, 2))
-    table.add_column(no_wrap=True)
     for row in rows:
         table.add_row(*map(Text, row))
+    for column in table.columns[:-1]:
+        column.no_wrap = True
     if table.row_count:
         console.print(Text(title, style="bold"))
         console.print(Padding(table, (0, 0, 1, 2), expand=False))

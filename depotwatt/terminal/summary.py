@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 
 from rich import box
 from rich.console import Console
-from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
 from adapters.outcome import Breach, Outcome
 from adapters.wording import Words, counted, duration, kw, kwh, sentence
+from depotwatt.terminal.plan import print_section
 from planner.calendar import MINUTE
 from planner.site import Site
 
@@ -29,25 +29,13 @@ def print_summary(console: Console, site: Site, outcome: Outcome, baseline: Outc
 
 def print_troubles(console: Console, site: Site, outcome: Outcome) -> None:
     words = Words(site)
-    if outcome.misses:
-        _print_section(console, "Left short", _misses(words, outcome))
-    if outcome.unserved:
-        reasons = ((each.customer, sentence(each.reason)) for each in outcome.unserved)
-        _print_section(console, "Not served", reasons)
-    if outcome.breaches:
-        _print_section(console, "Over a limit", _breaches(words, outcome))
-    if outcome.alerts:
-        _print_section(console, "Alerts", _alerts(words, outcome))
-
-
-def _print_section(console: Console, title: str, rows: Iterator[tuple[str, ...]]) -> None:
-    table = Table.grid(padding=(0, 2))
-    for row in rows:
-        table.add_row(*map(Text, row))
-    for column in table.columns[:-1]:
-        column.no_wrap = True
-    console.print(Text(f"\n{title}", style="bold"))
-    console.print(Padding(table, (0, 0, 0, 2), expand=False))
+    unserved = ((each.customer, sentence(each.reason)) for each in outcome.unserved)
+    if outcome.misses or outcome.unserved or outcome.breaches or outcome.alerts:
+        console.print()
+    print_section(console, "Left short", _misses(words, outcome))
+    print_section(console, "Not served", unserved)
+    print_section(console, "Over a limit", _breaches(words, outcome))
+    print_section(console, "Alerts", _alerts(words, outcome))
 
 
 def _heading(words: Words, outcome: Outcome) -> Text:
@@ -113,7 +101,7 @@ def _comparison(words: Words, outcome: Outcome, baseline: Outcome) -> Table:
     row("Limit breaches", lambda each: f"{each.limit_breaches:,}")
     row("Charged", lambda each: kwh(each.energy_kwh))
     row("Site peak", lambda each: kw(each.peak_kw))
-    row("Crew tasks", lambda each: f"{each.swaps:,}")
+    row("Swaps", lambda each: f"{each.swaps:,}")
     if outcome.trips or baseline.trips:
         row("Customers served", _service)
         row("Routes", lambda each: f"{len(each.trips):,}")

@@ -8,6 +8,7 @@ from adapters.files.fields import Fields, Reading
 from adapters.files.orders.matrix import matrix_in
 from adapters.files.orders.stops import PLACE_KEYS, Chart, customers_in, stations_in
 from adapters.files.quoting import did_you_mean, folded, quoted
+from adapters.files.table.options import date_named
 from planner.routing.orders import DEPOT, MOST_CUSTOMERS, MOST_STATIONS, Orders, Rates
 from planner.site import Site
 
@@ -71,13 +72,10 @@ def _date(fields: Fields) -> date | None:
     if not fields.has("date"):
         return None
     try:
-        day = date.fromisoformat(str(fields.get("date")))
-        if 1970 < day.year < 2200:
-            return day
+        return date_named(str(fields.get("date")))
     except ValueError:
-        pass
-    fields.complain(f'date is {quoted(fields.get("date"))}. Give a date like "2026-02-03".')
-    return None
+        fields.complain(f'date is {quoted(fields.get("date"))}. Give a date like "2026-02-03".')
+        return None
 
 
 def _check_unique(fields: Fields, ids: list[str]) -> None:

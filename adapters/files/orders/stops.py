@@ -7,41 +7,37 @@ from datetime import date
 from adapters.errors import BadInput
 from adapters.files.fields import Fields
 from adapters.files.quoting import quoted
-from adapters.files.table import Column, Kind, read_table
+from adapters.files.table import Column, Kind, optional, read_table
 from adapters.files.table.cells import parse_minutes
 from planner.routing.orders import Customer, Place, Queue, Station
 
 MOST_KM = 50_000
 
 
-def _optional(name: str, kind: Kind, *aliases: str) -> Column:
-    return Column(name, kind, aliases, required=False)
-
-
 _PLACE = (
-    _optional("x", Kind.DISTANCE),
-    _optional("y", Kind.DISTANCE),
-    _optional("latitude", Kind.NUMBER, "lat"),
-    _optional("longitude", Kind.NUMBER, "lon", "lng", "long"),
+    optional("x", Kind.DISTANCE),
+    optional("y", Kind.DISTANCE),
+    optional("latitude", Kind.NUMBER, "lat"),
+    optional("longitude", Kind.NUMBER, "lon", "lng", "long"),
 )
 _CUSTOMER = (
     Column("id", Kind.TEXT, ("customer id", "order id", "customer", "order", "name", "stop")),
     *_PLACE,
-    _optional("weight_kg", Kind.MASS, "weight", "demand", "load", "mass"),
-    _optional("earliest", Kind.MOMENT, "window start", "from", "ready time", "ready", "opens"),
-    _optional("latest", Kind.MOMENT, "window end", "until", "to", "due date", "due", "closes"),
-    _optional("service_minutes", Kind.MINUTES, "service", "service time", "duration"),
+    optional("weight_kg", Kind.MASS, "weight", "demand", "load", "mass"),
+    optional("earliest", Kind.MOMENT, "window start", "from", "ready time", "ready", "opens"),
+    optional("latest", Kind.MOMENT, "window end", "until", "to", "due date", "due", "closes"),
+    optional("service_minutes", Kind.MINUTES, "service", "service time", "duration"),
 )
 _STATION = (
     Column("id", Kind.TEXT, ("station id", "station", "name")),
     *_PLACE,
     Column("kw", Kind.POWER, ("power", "max power")),
     Column("price", Kind.PRICE, ("energy price", "tariff")),
-    _optional("from", Kind.CLOCK, "price from"),
-    _optional("plugs", Kind.NUMBER, "connectors", "chargers"),
-    _optional("waiting_spaces", Kind.NUMBER),
-    _optional("arrivals_per_hour", Kind.NUMBER),
-    _optional("mean_charge_minutes", Kind.MINUTES, "mean charge"),
+    optional("from", Kind.CLOCK, "price from"),
+    optional("plugs", Kind.NUMBER, "connectors", "chargers"),
+    optional("waiting_spaces", Kind.NUMBER),
+    optional("arrivals_per_hour", Kind.NUMBER),
+    optional("mean_charge_minutes", Kind.MINUTES, "mean charge"),
 )
 PLACE_KEYS = tuple(column.name for column in _PLACE)
 

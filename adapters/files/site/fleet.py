@@ -18,7 +18,7 @@ from adapters.files.site.entries import (
     resolved,
 )
 from adapters.files.site.section import Keys, Section
-from adapters.files.table import Column, Kind
+from adapters.files.table import Column, Kind, optional
 from adapters.files.table.names import ARRIVAL, BATTERY, DEPARTURE, VEHICLE
 from planner.site import RosterEntry, Vehicle
 
@@ -60,36 +60,32 @@ ROSTER_KEYS: Keys = {
 }
 
 
-def _optional(name: str, kind: Kind, *aliases: str) -> Column:
-    return Column(name, kind, aliases, required=False)
-
-
 _POWER_NAMES = (
     *("max power", "max charge", "max charge power", "max charging power", "max charge rate"),
     *("charging power", "charge power", "charge rate", "onboard charger", "max ac", "power", "kw"),
 )
 _VEHICLE_COLUMNS = (
     Column("id", Kind.TEXT, ("vehicle", *VEHICLE, "name")),
-    _optional("id_tag", Kind.TEXT, "tag", "rfid", "rfid tag", "card"),
-    _optional("battery_kwh", Kind.ENERGY, *BATTERY, "capacity", "kwh"),
-    _optional("max_kw", Kind.POWER, *_POWER_NAMES),
-    _optional("phases", Kind.NUMBER),
-    _optional("kwh_per_km", Kind.CONSUMPTION, "consumption", "energy use", "verbrauch"),
-    _optional("capacity_kg", Kind.MASS, "payload", "load capacity", "max load"),
-    _optional("efficiency", Kind.NUMBER),
-    _optional("taper_from_percent", Kind.PERCENT),
-    _optional("taper_end_share", Kind.NUMBER),
-    _optional("priority", Kind.NUMBER),
+    optional("id_tag", Kind.TEXT, "tag", "rfid", "rfid tag", "card"),
+    optional("battery_kwh", Kind.ENERGY, *BATTERY, "capacity", "kwh"),
+    optional("max_kw", Kind.POWER, *_POWER_NAMES),
+    optional("phases", Kind.NUMBER),
+    optional("kwh_per_km", Kind.CONSUMPTION, "consumption", "energy use", "verbrauch"),
+    optional("capacity_kg", Kind.MASS, "payload", "load capacity", "max load"),
+    optional("efficiency", Kind.NUMBER),
+    optional("taper_from_percent", Kind.PERCENT),
+    optional("taper_end_share", Kind.NUMBER),
+    optional("priority", Kind.NUMBER),
 )
 _ROSTER_COLUMNS = (
     Column("vehicle", Kind.TEXT, (*VEHICLE, "id")),
     Column("arrival", Kind.CLOCK, ARRIVAL),
     Column("departure", Kind.CLOCK, DEPARTURE),
-    _optional("weekdays", Kind.TEXT, "weekday", "days", "day"),
-    _optional("required_kwh", Kind.ENERGY, "required energy", "energy required", "target"),
-    _optional("arrival_kwh", Kind.ENERGY, "arrival energy"),
-    _optional("minimum_kwh", Kind.ENERGY, "minimum energy", "min"),
-    _optional("away", Kind.TEXT, "yard work"),
+    optional("weekdays", Kind.TEXT, "weekday", "days", "day"),
+    optional("required_kwh", Kind.ENERGY, "required energy", "energy required", "target"),
+    optional("arrival_kwh", Kind.ENERGY, "arrival energy"),
+    optional("minimum_kwh", Kind.ENERGY, "minimum energy", "min"),
+    optional("away", Kind.TEXT, "yard work"),
 )
 
 

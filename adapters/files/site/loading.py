@@ -98,16 +98,19 @@ def load_site_tariff(path: Path, zone: ZoneInfo | None = None) -> tuple[Tariff, 
     return tariff, findings.warnings
 
 
-def load_tariff(path: Path, site: Site) -> Tariff:
-    """Another tariff for the site: a URDB rate, a file with `[tariff]`, or a table of prices."""
+def load_tariff(path: Path, site: Site) -> tuple[Tariff, list[str]]:
+    """Another tariff for the site, with its notes: a URDB rate, a site file, or a price table."""
     match path.suffix.lower():
         case ".json":
-            return read_urdb(path, site.zone)
+            return read_urdb(path, site.zone), []
         case ".toml":
-            return load_site_tariff(path, site.zone)[0]
-    prices, _ = read_price_table(path, site.zone, TableOptions(site_key="[tariff] prices"))
+            return load_site_tariff(path, site.zone)
+    options = TableOptions(site_key="a TOML file's [tariff] prices")
+    prices, notes = read_price_table(path, site.zone, options)
+    if prices.currency not in (None, site.tariff.currency):
+        notes.append(f"{path}: the prices are in {prices.currency}, and are not converted.")
     energy = plus(prices.per_kwh, site.tariff.surcharge_per_kwh)
-    return replace(site.tariff, energy=energy, energy_blocks=())
+    return replace(site.tariff, energy=energy, energy_blocks=()), notes
 
 
 def _root(path: Path, findings: Findings) -> Section:

@@ -43,6 +43,8 @@ def read_tariff(section: Section, zone: ZoneInfo) -> Tariff:
     for key in ("demand_charge_per_kw", "demand_charges"):
         if tariff.demand_charges and given.pop(key, None):
             section.warn(key, f"{key} is not used, as the URDB rate has its own. Remove it.")
+        elif "urdb" in given and given.get(key):
+            section.warn(key, f"{key} is added to the URDB rate, which has no demand charge.")
     if "demand_window_minutes" in given:
         tariff = replace(tariff, demand_window=timedelta(minutes=given["demand_window_minutes"]))
     plain = ("currency", "demand_charge_per_kw", "surcharge_per_kwh")

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from datetime import time
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from adapters.files.quoting import listed, quoted
 from adapters.files.site.section import Parser
 from adapters.files.table.cells import parse_minutes
-from adapters.files.table.options import zone_named
+from adapters.files.table.options import date_named, zone_named
 
 MOST_ID_CHARACTERS = 200
 # In "data\new.csv" TOML reads a line break, where Windows means a folder.
@@ -112,6 +112,10 @@ def minute(value: Any) -> int:
 
 def clock(value: Any) -> time:
     return as_clock(minute(value))
+
+
+def day(value: Any) -> date:
+    return date_named(str(value))
 
 
 def as_clock(minutes: int) -> time:

@@ -1,9 +1,19 @@
-"""The one reader of CSV, TSV and xlsx tables."""
+"""The one reader of CSV, TSV, xlsx and JSON tables."""
 
-from adapters.files.table.columns import Column
+from adapters.files.table.columns import Column, optional
 from adapters.files.table.grid import Grid, read_grid
 from adapters.files.table.options import TableOptions
 from adapters.files.table.reader import Row, Table, read_table
 from adapters.files.table.units import Kind
 
-__all__ = ["Column", "Grid", "Kind", "Row", "Table", "TableOptions", "read_grid", "read_table"]
+__all__ = [
+    "Column",
+    "Grid",
+    "Kind",
+    "Row",
+    "Table",
+    "TableOptions",
+    "optional",
+    "read_grid",
+    "read_table",
+]

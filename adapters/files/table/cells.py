@@ -7,8 +7,10 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from adapters.files.table.dates import NeedsSetting, clock_seconds, parse_datetime
+from adapters.files.table.units import is_any_unit
 
-_MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "n/a", "#n/a", "na", "nan", "null", "none"}
+_MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "n/a", "#n/a", "n/e", "na", "nan", "null"}
+_MISSING |= {"none", "unknown", "unavailable"}
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "on", "x", "wahr", "ja", "oui", "vrai"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "nein", "non", "faux"), False)
 _NUMBER = re.compile(
@@ -17,6 +19,9 @@ _NUMBER = re.compile(
     r"(?P<late_sign>-?) ?(?P<suffix>(?:[^\d\s.,:-].*)?)"
 )
 _SAME_SIGNS = str.maketrans("\u2212\u2013\u2019", "--'")
+_SPAN = re.compile(r"(?:(\d+)(?: ?d(?:ays?)?,? ?|[.:]))?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_SPAN_PART = re.compile(r"(\d+(?:[.,]\d+)?) ?(d|h|std|m|s)[a-z]*[.,]? ?")
+_PART_MINUTES = {"d": 1440, "h": 60, "std": 60, "m": 1, "s": 1 / 60}
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -24,8 +29,48 @@ class StoredNumber(str):
     """A number that the file holds as a number, so its point is a decimal point."""
 
 
+class Elapsed(str):
+    """Hours and minutes since midnight, which the clock does not show on a day that it changes."""
+
+
 def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
+
+
+def is_clock(text: str) -> bool:
+    """Whether it is a time of day with no date."""
+    try:
+        return len(text) < 20 and clock_seconds(text) is not None
+    except ValueError:
+        return False
+
+
+def is_number(text: str) -> bool:
+    try:
+        suffix = parse_number(text, "point")[1]
+    except ValueError:
+        return False
+    return len(suffix) < 2 or is_any_unit(suffix)
+
+
+def is_time(text: str) -> bool:
+    """Whether it is a date, a time of day or both."""
+    try:
+        return is_clock(text) or bool(parse_datetime(text, UTC))
+    except ValueError as error:
+        return isinstance(error, NeedsSetting) and not is_number(text)
+
+
+def span_minutes(text: str) -> float | None:
+    """Of `8:30`, `1 day 08:30:00`, `8h 30m` or `PT8H30M`, and None for any other text."""
+    plain = re.sub(r"^pt?|(?<=d)t", "", text[:60].casefold())
+    if found := _SPAN.fullmatch(plain + ":00" * (plain.count(":") == 1)):
+        days, hours, minutes, seconds = (float(part or 0) for part in found.groups())
+        return 1440 * days + 60 * hours + minutes + seconds / 60
+    parts = _SPAN_PART.findall(plain)
+    if not parts or _SPAN_PART.sub("", plain):
+        return None
+    return sum(float(number.replace(",", ".")) * _PART_MINUTES[unit] for number, unit in parts)
 
 
 def parse_flag(text: str) -> bool:

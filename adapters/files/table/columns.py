@@ -1,22 +1,23 @@
 """Finding a table's header, and the wanted columns in it."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 from adapters.errors import BadInput
 from adapters.files.quoting import folded, listed, nearest, quoted
-from adapters.files.table.grid import Grid
+from adapters.files.table.cells import is_missing, is_time
+from adapters.files.table.grid import MOST_TITLE_ROWS, ROWS_SAMPLED, Grid, cell_at
 from adapters.files.table.options import MAIN_COLUMN, TableOptions
 from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_any_unit, split_unit
 
-MOST_TITLE_ROWS = 50
 BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 # `Session start date/time` and `Started at` say no more than `start` and `started`.
 _TIME_PADDING = re.compile(
     r"\b(?:date|time|datetime|timestamp|stamp|ts|dt|at|of|and|actual|utc|gmt|local"
-    r"|session|transaction|charge|charging|interval|period)\b|s?zeit(?:punkt)?\b"
+    r"|session|transaction|charge|charging|interval|period|delivery|car|vehicle|heure|fecha|hora"
+    r"|de|d)\b|s?zeit(?:punkt)?\b|(?:tijd|tid)\b"
 )
 
 
@@ -32,6 +33,8 @@ class Column:
     main: bool = False
     # A time with no date of its own is the first such time from this column's on.
     after: str | None = None
+    # It is not required where the table has this other column.
+    unless: str | None = None
     # No two rows have the same instant, so a repeated hour is the clocks going back.
     unique: bool = False
 
@@ -40,6 +43,10 @@ class Column:
 
     def cure(self, options: TableOptions, setting: str, value: str) -> str:
         return options.cure(setting, value, MAIN_COLUMN if self.main else self.name)
+
+
+def optional(name: str, kind: Kind, *aliases: str) -> Column:
+    return Column(name, kind, aliases, required=False)
 
 
 @dataclass
@@ -55,7 +62,11 @@ class Layout:
 
     @property
     def place(self) -> str:
-        return f"{self.grid.place}, line {self.grid.rows[max(0, self.body - 1)][0]}"
+        line = self.grid.rows[max(0, self.body - 1)][0]
+        return f"{self.grid.place}, line {line}" if line else self.grid.place
+
+    def header(self, name: str) -> str:
+        return self.headers[self.found[name]] if name in self.found else ""
 
     def spare(self) -> list[int]:
         """The columns that have no meaning yet."""
@@ -65,10 +76,24 @@ class Layout:
     def cells(self, index: int) -> list[str]:
         return [cells[index] for _, cells in self.grid.rows[self.body :] if index < len(cells)]
 
+    def sample(self, index: int) -> list[str]:
+        """The first cells of a column that hold anything."""
+        rows = self.grid.rows[self.body : self.body + ROWS_SAMPLED]
+        return [cells[index] for _, cells in rows if not is_missing(cell_at(cells, index))]
 
-def find_layout(grids: Sequence[Grid], columns: Sequence[Column], options: TableOptions) -> Layout:
+
+def find_layout(
+    grids: Sequence[Grid],
+    columns: Sequence[Column],
+    options: TableOptions,
+    infer: Callable[[Layout], None] | None = None,
+) -> Layout:
+    """`infer` may find further columns by what they hold."""
     check_option_names(grids[0], columns, options)
     layouts = [_best_layout(grid, columns, options) for grid in grids]
+    for layout in layouts:
+        if infer:
+            infer(layout)
     whole = [layout for layout in layouts if not _missing(layout, columns, options)]
     if not whole:
         closest = max(layouts, key=lambda layout: len(layout.found))
@@ -100,7 +125,7 @@ def other_sheets_note(grid: Grid, options: TableOptions) -> str:
 
 def no_such_column(layout: Layout, column: Column, options: TableOptions) -> str:
     chosen = column.setting(options.columns)
-    close = _misspelt(layout, [chosen] if chosen else [column.name, *column.aliases])
+    close = _misspelt(layout, [chosen] if chosen else [column.name, *column.aliases], 0.75)
     return (
         f"{layout.place}: no column {quoted(chosen or column.name)} among "
         f"{listed(filter(None, layout.headers))}. Rename the header, or name the one to use, "
@@ -108,7 +133,7 @@ def no_such_column(layout: Layout, column: Column, options: TableOptions) -> str
     )
 
 
-def _misspelt(layout: Layout, names: Sequence[str], cutoff: float = 0.7) -> str | None:
+def _misspelt(layout: Layout, names: Sequence[str], cutoff: float) -> str | None:
     spare = [layout.headers[index] for index in layout.spare()]
     return next(filter(None, (nearest(name, spare, cutoff) for name in names)), None)
 
@@ -125,15 +150,19 @@ def _report_misspellings(layout: Layout, columns: Sequence[Column], options: Tab
 def matches(headers: Sequence[str], column: Column, options: TableOptions) -> list[tuple[int, int]]:
     """The rank and index of each header that could be this column, the best first."""
     if chosen := column.setting(options.columns):
-        return [(-2, i) for i, header in enumerate(headers) if folded(header) == folded(chosen)]
-    names = [_key(name, column.kind) for name in (column.name, *column.aliases)]
+        # What follows a bracket is a unit or a remark, and need not be typed.
+        for names in (headers, [re.split(r"[(\[]", header)[0] for header in headers]):
+            if found := [(-2, i) for i, name in enumerate(names) if folded(name) == folded(chosen)]:
+                return found
+        return []
+    keys = [_key(name, column.kind) for name in (column.name, *column.aliases)]
     ranked = []
     for index, header in enumerate(headers):
         if is_own_name(header, column):
             ranked.append((-1, index))
-        elif header and (key := _key(header, column.kind)) in names and _may_hold(header, column):
+        elif header and (key := _key(header, column.kind)) in keys and _may_hold(header, column):
             # `Start date` holds the times only where there is no `Start time` beside it.
-            ranked.append((names.index(key) + len(names) * is_date(header), index))
+            ranked.append((keys.index(key) + len(keys) * is_date(header), index))
     return sorted(ranked)
 
 
@@ -147,7 +176,9 @@ def _letters(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _key(header: str, kind: Kind) -> str:
-    name = split_unit(BRACKETS.sub(" ", header[:200]), kind)[0]
+    name = split_unit(re.sub(r"(?i)h+[:_]mm([:_]ss)?", " ", BRACKETS.sub(" ", header[:200])), kind)[
+        0
+    ]
     if kind not in TIMES:
         return _letters(name)
     return _letters(_TIME_PADDING.sub("", name)) or _letters(re.sub("utc|gmt|local", "", name))
@@ -179,7 +210,11 @@ def _best_layout(grid: Grid, columns: Sequence[Column], options: TableOptions) -
 
 
 def _missing(layout: Layout, columns: Sequence[Column], options: TableOptions) -> list[Column]:
-    needed = (c for c in columns if c.required or c.setting(options.columns))
+    needed = (
+        c
+        for c in columns
+        if (c.required and c.unless not in layout.found) or c.setting(options.columns)
+    )
     return [column for column in needed if column.name not in layout.found]
 
 
@@ -189,7 +224,9 @@ def _report_rivals(layout: Layout, columns: Sequence[Column], options: TableOpti
         rivals = [
             layout.headers[index]
             for _, index in matches(layout.headers, column, options)
-            if index not in layout.found.values() and not is_date(layout.headers[index])
+            if index not in layout.found.values()
+            and not is_date(layout.headers[index])
+            and (column.kind not in TIMES or any(map(is_time, layout.sample(index))))
         ]
         if any(folded(rival) == folded(header) for rival in rivals):
             raise BadInput(f"{layout.place}: two columns are called {quoted(header)}. Rename one.")
@@ -201,7 +238,10 @@ def _report_rivals(layout: Layout, columns: Sequence[Column], options: TableOpti
 
 
 def is_date(header: str) -> bool:
-    return bool(re.search("date|datum|^day$", _letters(header))) and "time" not in header.casefold()
+    return (
+        bool(re.search("date|datum|fecha|^day$|deliveryday", _letters(header)))
+        and "time" not in header.casefold()
+    )
 
 
 def pair_dates(layout: Layout, columns: Sequence[Column]) -> None:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, time, timedelta, tzinfo
 
 from adapters.errors import BadInput
 from adapters.files.quoting import quoted
-from adapters.files.table.cells import decimal_shown, parse_number
+from adapters.files.table.cells import Elapsed, decimal_shown, parse_number, span_minutes
 from adapters.files.table.columns import BRACKETS, Column, Layout, is_own_name
 from adapters.files.table.dates import NeedsSetting, clock_seconds, order_shown, parse_datetime
 from adapters.files.table.options import TableOptions
@@ -68,8 +68,8 @@ class Numbers:
 
     def read(self, text: str) -> float:
         kind = self.column.kind
-        if kind is Kind.MINUTES and (span := re.fullmatch(r"(\d+):([0-5]\d)(?::(\d\d))?", text)):
-            return int(span[1]) * 60 + int(span[2]) + int(span[3] or 0) / 60
+        if kind is Kind.MINUTES and (minutes := span_minutes(text)) is not None:
+            return minutes
         value, suffix = parse_number(text, self.decimal)
         if kind is Kind.NUMBER:
             if suffix not in ("", "°"):
@@ -96,7 +96,8 @@ def _stated_unit(column: Column, header: str, layout: Layout, options: TableOpti
     chosen = column.setting(options.units)
     unit = unit_named(chosen, kind) if chosen else split_unit(header, kind)[1]
     unknown = chosen or next(iter(BRACKETS.findall(header)), None)
-    if unit is None and unknown and not (kind is Kind.PRICE and is_currency(unknown)):
+    is_no_unit = (kind is Kind.PRICE and is_currency(unknown or "")) or "h:mm" in header.casefold()
+    if unit is None and unknown and (chosen or not is_no_unit):
         cure = column.cure(options, "unit", our_unit(kind).ours)
         raise BadInput(
             f"{layout.place}: the unit {quoted(unknown)} of the column {quoted(header)} is not "
@@ -118,21 +119,27 @@ class Times:
 
     def read(self, text: str, day: str, after: object, remark: Remark) -> datetime | time:
         """`day` is the cell of the date column, and `after` the value of `Column.after`."""
+        if isinstance(text, Elapsed):
+            midnight = self._instant(self._midnight(day), None, remark)
+            return midnight + timedelta(minutes=span_minutes(text) or 0)
         seconds = clock_seconds(text) if len(text) < 16 else None
         if seconds is None and self.column.kind is Kind.CLOCK:
             raise ValueError("is not a time of day. Write it like 17:45")
         if seconds is None:
             return self._instant(self._parse(text), after, remark)
         if day:
-            wall = self._parse(day).replace(hour=0, minute=0, second=0) + timedelta(seconds=seconds)
+            wall = self._midnight(day) + timedelta(seconds=seconds)
         elif self.column.kind is not Kind.INSTANT:
             return (datetime.min + timedelta(seconds=seconds)).time()  # noqa: DTZ901
         elif isinstance(after, datetime):
             midnight = datetime.combine(after.astimezone(self.zone).date(), time())
             wall = midnight + timedelta(seconds=seconds)
             wall += timedelta(days=wall.replace(tzinfo=self.zone, fold=1) < after)
+        elif self.options.date:
+            wall = datetime.combine(self.options.date, time()) + timedelta(seconds=seconds)
         else:
-            raise ValueError('has no date. Add one to it, or add a column "date"')
+            cure = self.options.cure("date", "2026-02-02")
+            raise ValueError(f'has no date. Add a column "date", or set {cure}')
         return self._instant(wall, after, remark)
 
     def runs_backwards(self, texts: Iterable[str]) -> bool:
@@ -144,6 +151,9 @@ class Times:
 
     def _parse(self, text: str) -> datetime:
         return parse_datetime(text, self.zone, self.order, self.options.year)
+
+    def _midnight(self, day: str) -> datetime:
+        return self._parse(day).replace(hour=0, minute=0, second=0)
 
     def _instant(self, wall: datetime, after: object, remark: Remark) -> datetime:
         if wall.tzinfo:

@@ -26,6 +26,8 @@ _CLOCK = re.compile(
     r"(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.? ?m\b))"
     r" ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr|h\b)?"
 )
+# In Chinese, Japanese and Korean the half of the day comes before the time.
+_HALVES = {"am": "上午|午前|오전", "pm": "下午|午後|오후"}
 _DOTTED_CLOCK = re.compile(r"(^|[ t])(\d{1,2})\.(\d\d)(?:\.(\d\d))?$")
 _OFFSET = re.compile(r"(?:\(?utc|\(?gmt|z|(?=[+-])) ?(?:([+-])(\d\d?):?(\d\d)?)?(?:[ )\[].*)?")
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})(?:\2 ?(\d{4}|\d\d)?)?(?![\d:])")
@@ -97,12 +99,15 @@ def _parse(text: str, zone: tzinfo, order: str | None, year: int | None) -> date
     elif late_year := re.fullmatch(r"([a-z]*) ?(\d{4})", after):
         before, after = f"{before} {late_year[2]}", late_year[1]
     wall = _midnight(before, order, year) + timedelta(seconds=_seconds(clock))
-    # An interval is named by its start.
-    after = re.sub(r"^(?:- |to |bis )(?=\d).*\d:\d\d", "", after).strip()
+    # An interval is named by its start, whose zone may follow either end.
+    if interval := re.fullmatch(r"(.*?) ?(?:- |to |bis )(?=\d).*?\d:\d\d(?::\d\d)?(.*)", after):
+        after = interval[1] or interval[2].strip()
     return wall.replace(tzinfo=_offset(after, wall, zone)) if after else wall
 
 
 def _plain(text: str) -> str:
+    for half, marks in _HALVES.items():
+        text = text if text.isascii() else re.sub(rf"(?:{marks}) ?([\d:]+)", rf"\1 {half}", text)
     plain = unaccented(text).replace("\u2013", "-").replace("\u2212", "-").casefold()
     return _WEEKDAY.sub("", " ".join(plain.split())).lstrip("., ")
 
@@ -136,10 +141,13 @@ def _from_number(text: str) -> datetime:
 
 @lru_cache(maxsize=1024)
 def _midnight(text: str, order: str | None, default_year: int | None) -> datetime:
-    text = re.sub(r"(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of|um|de)\b", " ", text).strip(" ,-_")
+    text = re.sub(r"(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of|um|de|a|den|klo?)\b", " ", text).strip(
+        " .,-_"
+    )
     numbers = re.findall(r"\d+", text)
     if names := re.findall("[a-z]+", text):
-        month = _month_number(" ".join(names))
+        # The weekday may come first, in any language.
+        month = _month_number(" ".join(names[len(names) == 2 and text.startswith(names[0]) :]))
         year_first = bool(numbers) and (len(numbers[0]) == 4 or order == "ymd")
         day, *years = map(int, reversed(numbers) if year_first else numbers)
     elif len(numbers) == 3 and (len(numbers[0]) == 4 or (order == "ymd" and len(numbers[2]) < 4)):

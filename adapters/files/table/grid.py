@@ -5,16 +5,22 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, islice
 from pathlib import Path
 
 from adapters.errors import BadInput
+from adapters.files.quoting import folded, listed, quoted
 from adapters.files.table.options import TableOptions
+from adapters.files.table.records import records_in
+from adapters.files.table.units import is_unit_row
 from adapters.files.text import MOST_TEXT_BYTES, decode, read_bytes
 
 MOST_ROWS = 600_000
 MOST_CELLS = 6_000_000
+MOST_TITLE_ROWS = 50
+# What a column holds is judged from this many.
+ROWS_SAMPLED = 200
 
 # In order of preference: a comma is the likeliest to be part of a value.
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -52,7 +58,31 @@ def grids_in(data: bytes, path: Path, options: TableOptions) -> list[Grid]:
         grids = [_text_grid(data, path, options)]
     if not any(grid.rows for grid in grids):
         raise BadInput(f"{path}: is empty. It needs a header and at least one row.")
+    for header, wanted in options.where.items():
+        grids = _selected(grids, header, wanted)
     return [grid for grid in grids if grid.rows]
+
+
+def cell_at(cells: list[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
+
+
+def _selected(grids: list[Grid], header: str, wanted: str) -> list[Grid]:
+    """Of the first sheet with this column, the rows that hold this in it."""
+    for grid in grids:
+        for top, (line, headers) in enumerate(grid.rows[:MOST_TITLE_ROWS]):
+            if folded(header) not in (names := list(map(folded, headers))):
+                continue
+            index, below = names.index(folded(header)), grid.rows[top + 1 :]
+            units = [row for row in below[:1] if is_unit_row(row[1])]
+            if rows := [row for row in below if folded(cell_at(row[1], index)) == folded(wanted)]:
+                return [replace(grid, rows=[*grid.rows[: top + 1], *units, *rows])]
+            held = listed(dict.fromkeys(cell_at(cells, index) for _, cells in below))
+            raise BadInput(
+                f"{grid.place}, line {line}: no row has {quoted(wanted)} under {quoted(header)}. "
+                f"Choose one of {held}."
+            )
+    raise BadInput(f"{grids[0].place}: has no column {quoted(header)} to choose rows by. Check it.")
 
 
 def trimmed(cell: str) -> str:
@@ -79,6 +109,8 @@ def _text_grid(data: bytes, path: Path, options: TableOptions) -> Grid:
     text = decode(data, path, options.encoding, notes, cure)
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise BadInput(f"{path}: is a web page or XML, not a table. Save it as CSV or xlsx.")
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        return _json_grid(text, path, notes)
     text = _without_line_quotes(text)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
@@ -86,6 +118,15 @@ def _text_grid(data: bytes, path: Path, options: TableOptions) -> Grid:
         separator = _likeliest_separator(text[:200_000])
     check_size(path, text.count("\n"), text.count(separator))
     return Grid(str(path), list(_rows(text, separator, path)), separator, tuple(notes))
+
+
+def _json_grid(text: str, path: Path, notes: list[str]) -> Grid:
+    records = records_in(text, path)
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    check_size(path, len(records), len(records) * len(keys))
+    cells = ([record.get(key, "") for key in keys] for record in records)
+    rows = [(line, row) for line, row in enumerate([keys, *cells]) if any(row)]
+    return Grid(f"{path} (with each object as a line)", rows, notes=tuple(notes))
 
 
 def _without_line_quotes(text: str) -> str:

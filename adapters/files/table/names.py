@@ -9,16 +9,19 @@ VEHICLE = (
     *("car id", "asset", "asset id", "unit", "unit id", "unit number", "registration", "reg"),
     *("vehicle reg", "plate", "number plate", "license plate", "licence plate", "vin", "id tag"),
     *("fahrzeug", "kennzeichen", "vehicule", "vehiculo", "voertuig", "kenteken"),
+    "veh op day id",
 )
 ARRIVAL = (
     *("arrived", "arrives", "arrive", "arr", "return", "returned", "in", "check in", "plug in"),
     *("plugged in", "plugged", "start plug in", "connection", "connect", "start", "started"),
     *("connected", "begin", "from", "ankunft", "beginn", "arrivee", "debut", "llegada", "aankomst"),
+    *("created", "inicio", "shift end", "trip end", "route end", "tour end", "ruckkehr"),
 )
 DEPARTURE = (
     *("real departure", "departed", "departs", "depart", "dep", "left", "leaves", "leave", "out"),
     *("check out", "plug out", "plugged out", "end plug out", "unplug", "unplugged"),
     *("disconnection", "disconnect", "disconnected", "end", "ended", "stop", "stopped", "finish"),
     *("until", "to", "abfahrt", "ende", "fin", "salida", "vertrek"),
+    *("finished", "eind", "slut", "shift start", "trip start", "route start", "tour start"),
 )
 BATTERY = ("usable battery", "battery capacity", "battery size", "pack size", "batterie")

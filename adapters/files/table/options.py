@@ -1,9 +1,12 @@
 """What a user can say about a table that the file itself leaves open."""
 
 import argparse
+import datetime
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -22,6 +25,12 @@ class TableOptions:
     # For times with no offset that are not the site's.
     timezone: ZoneInfo | None = None
     year: int | None = None
+    # For times of day with no date.
+    date: datetime.date | None = None
+    # Whether a vehicle is home between a row's two times, or out.
+    rows: Literal["stays", "shifts"] | None = None
+    # Which end of its interval a series' time is.
+    timestamps: Literal["start", "end"] | None = None
     # Scales a load profile so that a year of it holds this much.
     annual_kwh: float | None = None
     # The values are a meter's running total.
@@ -29,17 +38,25 @@ class TableOptions:
     # By our name for the column: its unit, and its header in the file.
     units: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
+    # By header: what a row must hold there to be read.
+    where: Mapping[str, str] = field(default_factory=dict)
     # Where the user would change these: None for the command line, or a key of the site file.
     site_key: str | None = None
+    # They come from the `table` argument of the Python API.
+    from_python: bool = False
 
     def cure(self, setting: str, value: object, column: str = MAIN_COLUMN) -> str:
         """A setting as the user would type it."""
+        key = f"{setting}s" if column and setting != "where" else setting
+        if self.from_python:
+            return f"table={ {key: {column: value} if column else value}!r}"
         if self.site_key is None:
             text = f"{column}={value}" if column else str(value)
-            text = f'"{text}"' if set(text) & set(" ()[]$") else text
+            text = text if re.fullmatch(r"[\w=/.+-]*", text) else f'"{text}"'
             return f"--{setting.replace('_', '-')}" + ("" if value is True else f" {text}")
         text = f'"{value}"' if isinstance(value, str) else str(value).lower()
-        pair = f"{setting}s = {{ {column} = {text} }}" if column else f"{setting} = {text}"
+        name = column if re.fullmatch(r"\w*", column, re.ASCII) else f'"{column}"'
+        pair = f"{key} = {{ {name} = {text} }}" if column else f"{key} = {text}"
         return f"{self.site_key} = {{ file = ..., {pair} }}"
 
 
@@ -54,35 +71,51 @@ def zone_named(name: str) -> ZoneInfo:
         raise ValueError(f'"{name}" is no known time zone. {example}') from None
 
 
-def add_table_arguments(parser: argparse.ArgumentParser, load: bool = False) -> None:
-    """`load` adds the options that only a load profile needs."""
+def date_named(text: str) -> datetime.date:
+    with suppress(ValueError):
+        if 1971 <= (day := datetime.date.fromisoformat(text)).year <= 2200:
+            return day
+    raise ValueError("must be a date such as 2026-02-02")
+
+
+def add_table_arguments(
+    parser: argparse.ArgumentParser, *, load: bool = False, stays: bool = False
+) -> None:
+    """`load` and `stays` add the options that only such a table needs."""
     add = parser.add_argument_group("what a table may leave open").add_argument
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 03/04/2026")
     add("--decimal", choices=("point", "comma"), help="how to read 1,234 and 1.234")
-    add("--unit", action="append", default=[], metavar="[NAME=]UNIT", help="such as Wh")
-    add("--column", action="append", default=[], metavar="[NAME=]HEADER", help="which to read")
-    add("--timezone", type=_zone, metavar="ZONE", help="of times with no offset (the site's)")
+
+    def pairs(flag: str, dest: str, read: Callable[[str], object], metavar: str, help: str) -> None:
+        add(flag, dest=dest, type=read, action="append", default=[], metavar=metavar, help=help)
+
+    pairs("--unit", "units", _by_column, "[NAME=]UNIT", "such as Wh")
+    pairs("--column", "columns", _by_column, "[NAME=]HEADER", "which to read")
+    pairs("--where", "where", _condition, "HEADER=VALUE", "read only such rows")
+    add("--timezone", type=_argument(zone_named), metavar="ZONE", help="of times with no offset")
     add("--year", type=_year, help="for dates or values that have none")
     add("--sheet", metavar="NAME", help="in a workbook")
     add("--encoding", metavar="NAME", help="such as cp1250")
+    if stays:
+        add("--rows", choices=("stays", "shifts"), help="whether a row is time at home, or out")
+        add("--date", type=_argument(date_named), help="for times of day that have none")
     if load:
+        add("--timestamps", choices=("start", "end"), help="which end of its interval a time is")
         add("--annual-kwh", type=_positive, metavar="KWH", help="scale a profile to this total")
         add("--cumulative", action="store_true", help="the values are a meter's running total")
 
 
 def table_options(args: argparse.Namespace) -> TableOptions:
-    return TableOptions(
-        date_order=args.date_order,
-        decimal=args.decimal,
-        encoding=args.encoding,
-        sheet=args.sheet,
-        timezone=args.timezone,
-        year=args.year,
-        annual_kwh=getattr(args, "annual_kwh", None),
-        cumulative=getattr(args, "cumulative", False),
-        units=dict(map(_by_column, args.unit)),
-        columns=dict(map(_by_column, args.column)),
-    )
+    given = {f.name: getattr(args, f.name) for f in fields(TableOptions) if f.name in args}
+    for key in ("units", "columns", "where"):
+        given[key] = dict(given[key])
+    return TableOptions(**given)
+
+
+def _condition(text: str) -> tuple[str, str]:
+    if not (pair := _by_column(text))[0]:
+        raise argparse.ArgumentTypeError("must be a header and a value, such as Area=DK1")
+    return pair
 
 
 def _by_column(text: str) -> tuple[str, str]:
@@ -90,11 +123,16 @@ def _by_column(text: str) -> tuple[str, str]:
     return (name.strip(), value.strip()) if equals else (MAIN_COLUMN, text.strip())
 
 
-def _zone(text: str) -> ZoneInfo:
-    try:
-        return zone_named(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
+def _argument(parse: Callable[[str], object]) -> Callable[[str], object]:
+    """argparse would put words of its own in place of a ValueError's."""
+
+    def read(text: str) -> object:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return read
 
 
 def _year(text: str) -> int:

@@ -20,7 +20,7 @@ from adapters.files.table.converters import (
     needs_setting,
 )
 from adapters.files.table.dates import NeedsSetting
-from adapters.files.table.grid import Line, read_grids
+from adapters.files.table.grid import Line, cell_at, read_grids
 from adapters.files.table.options import TableOptions
 from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_unit_row, our_unit
 from adapters.files.table.zones import zone_of
@@ -65,6 +65,8 @@ class Table:
     headers: Mapping[str, str]
     # Our unit for each column of numbers, or None where the file states none.
     units: Mapping[str, str | None]
+    # The columns in which some number was taken to be in our unit, with nothing to say so.
+    assumed_units: frozenset[str]
     unread_headers: tuple[str, ...]
 
     def has(self, name: str) -> bool:
@@ -106,6 +108,7 @@ def read_rows(
         tuple(notes),
         {name: layout.headers[index] for name, index in layout.found.items()},
         {name: numbers.unit and numbers.unit.ours for name, numbers in reader.numbers.items()},
+        frozenset(name for name, numbers in reader.numbers.items() if numbers.assumed),
         tuple(layout.headers[index] for index in layout.spare()),
     )
 
@@ -149,7 +152,7 @@ class _RowReader:
         }
 
     def _cells(self, *indexes: int) -> Iterator[tuple[int, str]]:
-        return ((line, _cell(cells, index)) for line, cells in self.body for index in indexes)
+        return ((line, cell_at(cells, index)) for line, cells in self.body for index in indexes)
 
     def rows(self) -> Iterator[Row]:
         for line, cells in reversed(self.body) if self._is_newest_first() else self.body:
@@ -191,7 +194,7 @@ class _RowReader:
         values: dict[str, Any] = {}
         for column in self.columns:
             index = self.layout.found[column.name]
-            text, header = _cell(cells, index), self.layout.headers[index] or column.name
+            text, header = cell_at(cells, index), self.layout.headers[index] or column.name
             if not text or (column.kind is not Kind.TEXT and is_missing(text)):
                 if column.required:
                     raise _Empty(f"{quoted(header)} is empty")
@@ -200,7 +203,7 @@ class _RowReader:
                 values[column.name] = self._value(column, text, (line, cells), values)
             except NeedsSetting as error:
                 place = f"{self.layout.grid.place}, line {line}"
-                shown = _cell(cells, self.layout.dates.get(column.name, index))
+                shown = cell_at(cells, self.layout.dates.get(column.name, index))
                 raise needs_setting(place, shown, error, self.options) from None
             except ValueError as error:
                 raise ValueError(f"{quoted(text)} under {quoted(header)} {error}") from None
@@ -212,7 +215,7 @@ class _RowReader:
             return self._number(self.numbers[column.name], text, line)
         if column.name in self.times:
             date_index = self.layout.dates.get(column.name)
-            day = "" if date_index is None else _cell(cells, date_index)
+            day = "" if date_index is None else cell_at(cells, date_index)
             after = earlier.get(column.after or "")
             return self.times[column.name].read(
                 text, day, after, lambda r: self.remarks.add(line, r)
@@ -250,7 +253,3 @@ class _RowReader:
 
 class _Empty(ValueError):
     """In a series this is a gap, which is no sign that the file is being misread."""
-
-
-def _cell(cells: list[str], index: int) -> str:
-    return cells[index] if index < len(cells) else ""

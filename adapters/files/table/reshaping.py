@@ -1,74 +1,189 @@
 """Utilities' and markets' ways of laying out a series, brought to one date and time a row."""
 
 import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from adapters.files.bands import MONTHS
 from adapters.files.quoting import quoted
-from adapters.files.table.columns import MOST_TITLE_ROWS, is_date
-from adapters.files.table.grid import Grid, Line, check_size
+from adapters.files.table.cells import Elapsed, is_clock
+from adapters.files.table.columns import is_date
+from adapters.files.table.dates import clock_seconds
+from adapters.files.table.grid import MOST_TITLE_ROWS, ROWS_SAMPLED, Grid, Line, cell_at, check_size
 from adapters.files.table.units import words
 
 UNIT_HEADERS = ("unit", "units", "uom", "einheit")
-_HOUR_HEADER = re.compile(r"(?:hour|hr|stunde)(?: beginning)?|(?P<ending>hour ending|he)")
+_YEAR = "year|yr|jahr|annee|ano|jaar"
+_MONTH = "month|monat|mois|mes|maand"
+_DAY = "day(?: of month)?|tag|jour|dia|dag"
+_HOUR_ENDING = "hour ending|he"
+_HOUR = f"(?:hours?|hr|stunde|heure|hora|ora|uur|time)(?: beginning| of day)?|{_HOUR_ENDING}"
+_PERIOD = "(?:settlement |trading )?(?:period|interval)(?: no| number| id)?|sp|hh|viertelstunde"
+# As in `HH01`, `Hour 3B` or a bare `17`.
+_NUMBERED = re.compile(r"(?:[^\W\d]+[ _]?)?(\d{1,3})[ab]?", re.IGNORECASE)
+_RANGE = re.compile(r"(.*?\d\d?(?::\d\d)*)\s*[-\u2013]\s*(\d\d?(?::\d\d)*)")
 
 
 def reshaped(grid: Grid) -> Grid:
-    for top, (_, headers) in enumerate(grid.rows[:MOST_TITLE_ROWS]):
-        date = next((i for i, header in enumerate(headers[:500]) if is_date(header)), None)
-        if date is not None and (other := _unfolded(grid, top, date) or _with_clocks(grid, top)):
-            return other
-    return grid
+    for reshape in (_with_one_date, _clocks_unfolded, _numbers_unfolded, _with_clocks):
+        tops = range(min(MOST_TITLE_ROWS, len(grid.rows) - 1))
+        grid = next(filter(None, (reshape(grid, top) for top in tops)), grid)
+    return _with_starts(grid)
 
 
-def _unfolded(grid: Grid, top: int, date: int) -> Grid | None:
-    """A row for each day and a column for each interval."""
-    header_line, headers = grid.rows[top]
-    clocks = {i: h for i, h in enumerate(headers) if re.fullmatch(r"\d\d?:\d\d(:00)?", h)}
+def _named(headers: Sequence[str], pattern: str) -> int | None:
+    return next((i for i, h in enumerate(headers[:500]) if re.fullmatch(pattern, words(h))), None)
+
+
+def _date_column(headers: Sequence[str]) -> int:
+    return next((i for i, header in enumerate(headers[:500]) if is_date(header)), 0)
+
+
+def _rewritten(
+    grid: Grid, top: int, index: int, header: str, cell: Callable[[list[str]], str]
+) -> Grid:
+    def put(row: list[str], text: str) -> list[str]:
+        return [*row[:index], text, *row[index + 1 :]]
+
+    line, headers = grid.rows[top]
+    body = [
+        (n, put(row, cell(row)) if index < len(row) else row) for n, row in grid.rows[top + 1 :]
+    ]
+    return replace(grid, rows=[*grid.rows[:top], (line, put(headers, header)), *body])
+
+
+def _without(grid: Grid, top: int, *indexes: int | None) -> Grid:
+    body = [(n, [c for i, c in enumerate(row) if i not in indexes]) for n, row in grid.rows[top:]]
+    return replace(grid, rows=[*grid.rows[:top], *body])
+
+
+def _with_one_date(grid: Grid, top: int) -> Grid | None:
+    """The year, month and day are in columns of their own."""
+    headers, first = grid.rows[top][1], grid.rows[top + 1][1]
+    year, month, day = (_named(headers, part) for part in (_YEAR, _MONTH, _DAY))
+    if month is None or day is None or not cell_at(first, day).isdecimal():
+        return None
+
+    def date(row: list[str]) -> str:
+        # By name, the month cannot be mistaken for the day.
+        names = {str(number): name for number, name in enumerate(MONTHS, 1)}
+        name = names.get(cell_at(row, month).lstrip("0"), cell_at(row, month))
+        return f"{row[day]} {name} {'' if year is None else cell_at(row, year)}".strip()
+
+    return _without(_rewritten(grid, top, day, "date", date), top, year, month)
+
+
+def _clocks_unfolded(grid: Grid, top: int) -> Grid | None:
+    """A row for each day, and a column for each time of day."""
+    headers = grid.rows[top][1][:500]
+    clocks = {i: start for i, header in enumerate(headers) if is_clock(start := _start(header))}
     if len(clocks) < 24:
         return None
-    check_size(grid.place, len(clocks) * (len(grid.rows) - top), 0)
-    are_ends = not _is_midnight(clocks[min(clocks)])
-    if are_ends and _is_midnight(clocks[max(clocks)]):
+    are_ends = bool(clock_seconds(clocks[min(clocks)]))
+    if are_ends and not clock_seconds(clocks[max(clocks)]):
         clocks[max(clocks)] = "24:00"
+    return _unfolded(grid, top, "end time" if are_ends else "time", clocks)
+
+
+def _numbers_unfolded(grid: Grid, top: int) -> Grid | None:
+    """A row for each day, and a column for each numbered hour, half hour or quarter."""
+    found = ((i, _NUMBERED.fullmatch(header)) for i, header in enumerate(grid.rows[top][1][:500]))
+    numbers = {i: number[1] for i, number in found if number}
+    counted = sorted(set(map(int, numbers.values())))
+    if len(counted) < 24 or counted[-1] - counted[0] >= len(counted) or counted[0] > 1:
+        return None
+    return _unfolded(grid, top, "period", numbers)
+
+
+def _unfolded(grid: Grid, top: int, name: str, times: dict[int, str]) -> Grid:
+    """Empty cells are passed over: they are gaps, or room for the day of 25 hours."""
+    header_line, headers = grid.rows[top]
+    check_size(grid.place, len(times) * (len(grid.rows) - top), 0)
+    date = _date_column(headers)
     units = [i for i, header in enumerate(headers) if header.casefold() in UNIT_HEADERS][:1]
-    names = ["date", "end time" if are_ends else "time", "", *(headers[i] for i in units)]
-    rows: list[Line] = [(header_line, names)]
-    for line, cells in grid.rows[top + 1 :]:
-        row = cells + [""] * len(headers)
-        unit = [row[i] for i in units]
-        rows += [(line, [row[date], clock, row[i], *unit]) for i, clock in clocks.items()]
-    return replace(grid, rows=rows)
-
-
-def _is_midnight(clock: str) -> bool:
-    return not clock.strip("0:")
+    rows: list[Line] = [(header_line, ["date", name, "", *(headers[i] for i in units)])]
+    for line, row in grid.rows[top + 1 :]:
+        day, unit = cell_at(row, date), [cell_at(row, i) for i in units]
+        rows += [(line, [day, at, row[i], *unit]) for i, at in times.items() if cell_at(row, i)]
+    return replace(grid, rows=[*grid.rows[:top], *rows])
 
 
 def _with_clocks(grid: Grid, top: int) -> Grid | None:
-    """A date beside the number of the hour, which counts from 0 or from 1."""
-    header_line, headers = grid.rows[top]
-    named = ((i, _HOUR_HEADER.fullmatch(words(header))) for i, header in enumerate(headers[:500]))
-    index, found = next(((i, found) for i, found in named if found), (0, None))
-    body = grid.rows[top + 1 :]
-    hours = {int(row[index]) for _, row in body if _is_hour(row, index)} if found else set()
-    if not found or not hours:
+    """The time of day is a number: `17` for an hour or a period, or `1745`."""
+    headers, body = grid.rows[top][1], [row for _, row in grid.rows[top + 1 :]]
+    index = _named(headers, f"{_HOUR}|{_PERIOD}")
+    if index is None or any(_has_time_of_day(row) for row in body[:ROWS_SAMPLED]):
         return None
-    first = int(bool(found["ending"]) or (24 in hours and 0 not in hours))
-    rows = [(header_line, _with_cell(headers, index, "time"))]
-    rows += [
-        (line, _with_cell(row, index, f"{int(row[index]) - first}:00"))
-        if _is_hour(row, index)
-        else (line, row)
-        for line, row in body
-    ]
-    note = f"{grid.place}: {quoted(headers[index])} counts to 24, so 1 was read as 00:00 to 01:00."
-    is_inferred = first and not found["ending"]
-    return replace(grid, rows=rows, notes=(*grid.notes, note) if is_inferred else grid.notes)
+    numbers = {row[index] for row in body if re.fullmatch("[0-9]{1,4}", cell_at(row, index))}
+    if not numbers:
+        return None
+    if (minute := _named(headers, "minutes?|min")) is not None:
+        joined = _rewritten(
+            grid, top, index, "time", lambda row: f"{row[index]}:{cell_at(row, minute):0>2}"
+        )
+        return _without(joined, top, minute)
+    if max(map(len, numbers)) == 4 and all(is_clock(_hhmm(number)) for number in numbers):
+        return _rewritten(grid, top, index, headers[index], lambda row: _hhmm(row[index]))
+    return _counted(grid, top, index, {number: int(number) for number in numbers})
 
 
-def _is_hour(row: list[str], index: int) -> bool:
-    return index < len(row) and bool(re.fullmatch(r"[01]?\d|2[0-4]", row[index]))
+def _has_time_of_day(row: list[str]) -> bool:
+    return any(re.search(r"(?<![\d:+-])(?!0?0:00)\d\d?:\d\d", cell) for cell in row[:50])
 
 
-def _with_cell(row: list[str], index: int, cell: str) -> list[str]:
-    return [*row[:index], cell, *row[index + 1 :]]
+def _hhmm(text: str) -> str:
+    return f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdecimal() else text
+
+
+def _counted(grid: Grid, top: int, index: int, numbers: dict[str, int]) -> Grid | None:
+    """The intervals of a day are counted from 0 or from 1."""
+    headers, least, most = grid.rows[top][1], min(numbers.values()), max(numbers.values())
+    name, date = words(headers[index]), _date_column(headers)
+    is_hour = bool(re.fullmatch(_HOUR, name))
+    fitting = (m for m in (60, 30, 15) if (0 if is_hour else 23 * 60) <= most * m <= 25 * 60)
+    minutes = next(fitting, None)
+    if minutes is None or (is_hour and minutes != 60):
+        return None
+    is_stated = bool(re.fullmatch(_HOUR_ENDING, name))
+    first = int(is_stated or (least > 0 and (most >= 24 or not is_hour)))
+    day_minutes: dict[str, int] = defaultdict(int)
+    for _, row in grid.rows[top + 1 :]:
+        day, number = cell_at(row, date), numbers.get(cell_at(row, index), 0)
+        day_minutes[day] = max(day_minutes[day], (number + 1 - first) * minutes)
+
+    def clock(row: list[str]) -> str:
+        if row[index] not in numbers:
+            return row[index]
+        text = "{}:{:02}".format(*divmod((numbers[row[index]] - first) * minutes, 60))
+        # A count that ends at 23 or 25 hours has gone on through a clock change.
+        is_elapsed = date != index and day_minutes[cell_at(row, date)] in (23 * 60, 25 * 60)
+        return Elapsed(text) if is_elapsed else text
+
+    note = f"{grid.place}: {quoted(headers[index])} counts from 1, which was read as from 00:00."
+    notes = (*grid.notes, note) if first and is_hour and not is_stated else grid.notes
+    return replace(_rewritten(grid, top, index, "time", clock), notes=notes)
+
+
+def _start(text: str) -> str:
+    """Of `17:00-17:15` or `17 - 18`. Any other text is left as it is."""
+    found = _RANGE.fullmatch(text) if len(text) < 50 else None
+    start, end = found.groups() if found else ("", "")
+    if start.isdecimal() and end.isdecimal() and (int(end) - int(start)) % 24 == 1:
+        return f"{start}:00"
+    return start if ":" in start and ":" in end else text
+
+
+def _with_starts(grid: Grid) -> Grid:
+    """After a date, `-08:00` may be an offset. But a file has no more than two of those."""
+    rows = grid.rows[-ROWS_SAMPLED:]
+    for index in range(8):
+        ranges = [text for _, row in rows if (text := cell_at(row, index)) != _start(text)]
+        ends = {re.split("[-\u2013]", text)[-1] for text in ranges}
+        if 3 * len(ranges) > len(rows) and (len(ends) > 2 or is_clock(_start(ranges[0]))):
+            starts = [
+                (line, [_start(text) if i == index else text for i, text in enumerate(row)])
+                for line, row in grid.rows
+            ]
+            return replace(grid, rows=starts)
+    return grid

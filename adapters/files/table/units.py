@@ -61,11 +61,11 @@ _CONSUMPTION = {
 _PRICE = {
     f"(?:{_CENTS}){_PER}kwh": 0.01,
     f"(?:(?:{_MONEY}){_PER}|/ ?|per )?kwh": 1.0,
-    f"(?:(?:{_MONEY}){_PER}|/ ?|per )?mwh": 1e-3,
+    f"(?:(?:{_MONEY}){_PER}|/ ?|per )?mw ?h(?:rs?)?": 1e-3,
 }
-_DISTANCE = {"km|kilomet(?:er|re)s?": 1.0, "mi|miles?": _MILE_KM, "m|met(?:er|re)s": 1e-3}
+_DISTANCE = {"km|kilomet(?:er|re)s?": 1.0, "mi|miles?|vmt": _MILE_KM, "m|met(?:er|re)s": 1e-3}
 _MASS = {"kg|kilos?|kilograms?": 1.0, "lbs?|pounds": 0.45359237, "t|tonnes?": 1e3, "g": 1e-3}
-_MINUTES = {"mins?|minutes?": 1.0, "h|hrs?|hours?": 60.0, "s|secs?|seconds?": 1 / 60}
+_MINUTES = {"mins?|minutes?|minuten": 1.0, "h|hrs?|hours?|std": 60.0, "s|secs?|seconds?": 1 / 60}
 _PERCENT = {"%|percent|pct": 1.0, "fraction|share": 100.0}
 
 _SPELLINGS = {

@@ -46,7 +46,7 @@ def zone_of(header: str, layout: Layout, site_zone: ZoneInfo, options: TableOpti
 def _zone_columns(layout: Layout, site_zone: ZoneInfo) -> Iterator[tuple[str, tzinfo]]:
     """Each column of zones that names the same one throughout."""
     for index, title in enumerate(layout.headers):
-        if re.search(r"\b(time ?zone|tz|zeitzone)$", words(title)):
+        if re.search(r"\b(time ?zone|tz|zeitzone)\b", words(title)):
             zones = {_zone_named(name, site_zone) for name in set(layout.cells(index)) - {""}}
             if len(zones) == 1 and (zone := zones.pop()):
                 yield title, zone

@@ -33,7 +33,7 @@ def load_trace(path: Path, settings: Settings, options: TableOptions | None = No
     path, options = Path(path), options or TableOptions()
     data = read_bytes(path, MOST_BYTES)
     notes: list[str] = []
-    if _is_json(data, path):
+    if _holds_messages(data, path):
         text = decode(data, path, options.encoding, notes)
         site, messages = settings.site, read_lines(text, path, settings, notes)
     else:
@@ -49,9 +49,12 @@ def load_trace(path: Path, settings: Settings, options: TableOptions | None = No
     return Trace(site, tuple(messages), tuple(notes))
 
 
-def _is_json(data: bytes, path: Path) -> bool:
+def _holds_messages(data: bytes, path: Path) -> bool:
+    """Other JSON objects are a table's rows."""
     # Dropping the zeros makes this hold in UTF-16 too.
-    head = data[:4096].replace(b"\0", b"")
-    starts_so = re.search(rb'^[^\w\n]{0,8}\{\s*"', head, re.MULTILINE)
-    is_named_so = path.suffix.lower() in (".jsonl", ".ndjson")
-    return not data.startswith(b"PK") and (is_named_so or bool(starts_so))
+    head = data[:20_000].replace(b"\0", b"")
+    if data.startswith(b"PK"):
+        return False
+    if re.search(rb'^[^\w\n]{0,8}\{\s*"', head[:4096], re.MULTILINE):
+        return bool(re.search(rb'"(at|tst|topic|payload)"\s*:', head))
+    return path.suffix.lower() in (".jsonl", ".ndjson")

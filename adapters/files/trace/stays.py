@@ -8,8 +8,8 @@ from datetime import datetime
 from adapters.errors import BadInput
 from adapters.files.table import Grid, Row, TableOptions
 from adapters.files.table.reader import Remarks
-from adapters.files.trace.columns import NEEDS, read_stays_table
 from adapters.files.trace.fleet import Visit, with_vehicles
+from adapters.files.trace.table import read_stays_table
 from adapters.mqtt.message import Message
 from adapters.mqtt.topics import prefix
 from adapters.settings import Settings
@@ -17,6 +17,7 @@ from planner.calendar import DAY
 from planner.site import Site, Vehicle
 
 _LONGEST_STAY = 60 * DAY
+_NEEDS = ("energy_kwh", "distance_km", "soc_percent", "arrival_kwh")
 
 
 def read_stays(
@@ -45,7 +46,9 @@ def _visit(row: Row, remarks: Remarks) -> Visit | None:
 
 
 def _fault(row: Row) -> str | None:
-    needs = [row[name] for name in NEEDS if row[name] is not None]
+    needs = [row[name] for name in _NEEDS if row[name] is not None]
+    if row["departure"] is None:
+        return "the duration is empty"
     if row["departure"] <= row["arrival"]:
         return "the departure is not after the arrival"
     if row["departure"] - row["arrival"] > _LONGEST_STAY:
@@ -54,7 +57,7 @@ def _fault(row: Row) -> str | None:
         return "the energy is empty"
     if min(*needs, row["required_kwh"] or 0) < 0:
         return "the energy, distance or state of charge is negative"
-    if not all(0 <= (row[name] or 0) <= 100 for name in ("soc_percent", "target_percent")):
+    if not all(0 <= (row[name] or 0) <= 100 for name in ("soc_percent", "required_percent")):
         return "the state of charge is not between 0 and 100 %"
     return None
 
@@ -94,7 +97,7 @@ def _energies(row: Row, vehicle: Vehicle, remarks: Remarks) -> tuple[float, floa
     """On board at arrival and at departure. With nothing to say otherwise, it leaves full."""
     full = vehicle.battery_kwh
     arrival = _level_kwh(row["arrival_kwh"], row["soc_percent"], full)
-    required = _level_kwh(row["required_kwh"], row["target_percent"], full)
+    required = _level_kwh(row["required_kwh"], row["required_percent"], full)
     added = row["energy_kwh"]
     if arrival is None:
         added = row["distance_km"] * vehicle.kwh_per_km if added is None else added

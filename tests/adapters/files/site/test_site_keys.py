@@ -141,8 +141,20 @@ def test_in_a_small_currency_a_shortfall_still_costs_more_than_charging(tmp_path
 )
 def test_another_tariff_for_a_what_if(tmp_path, name, content, demand_cost):
     site = settings_of(tmp_path, tariff="[tariff]\nenergy = 0.1\ndemand_charge_per_kw = 8").site
-    tariff = load_tariff(write(tmp_path, name, content), site)
+    tariff, _ = load_tariff(write(tmp_path, name, content), site)
     assert (tariff.energy.values, tariff.demand_cost("2026-02/all", 1)) == ((0.5,), demand_cost)
+
+
+def test_a_what_ifs_prices_come_with_their_notes(tmp_path):
+    path = write(tmp_path, "t.csv", "time,EUR/kWh\n00:00,0.5\n06:00,dear\n12:00,0.4")
+    _, (row, currency) = load_tariff(path, settings_of(tmp_path).site)
+    assert ("line 3: left out" in row, "not converted" in currency) == (True, True)
+
+
+def test_a_demand_charge_left_beside_a_urdb_rate_is_not_added_silently(tmp_path):
+    write(tmp_path, "r.json", '{"energyratestructure": [[{"rate": 0.5}]]}')
+    settings = settings_of(tmp_path, tariff='[tariff]\nurdb = "r.json"\ndemand_charge_per_kw = 8')
+    assert "is added to the URDB rate" in settings.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -80,6 +80,19 @@ def test_times_of_day(text, minutes):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "vendredi 13 février 2026 18:00",
+        "13.2.2026 klo 18.00",
+        "2026/2/13 下午 06:00",
+        "2026-02-13 오후 6:00",
+    ],
+)
+def test_an_evening_in_other_locales(text):
+    assert parse_instant(text, BERLIN) == parse_instant("2026-02-13 18:00", BERLIN)
+
+
+@pytest.mark.parametrize(
     ("text", "number"),
     [
         *(("1,234.5", 1234.5), ("1.234,5", 1234.5), ("1\u202f234,5", 1234.5), ("1'234.5", 1234.5)),

@@ -1,0 +1,133 @@
+"""A table whose rows are times out on the road, and the stays that lie between them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from adapters.errors import BadInput
+from adapters.files.quoting import folded
+from adapters.files.table import Column, Row, TableOptions
+from adapters.files.table.cells import is_clock
+from adapters.files.table.columns import Layout, pair_dates
+from adapters.files.table.reader import Remarks, Table
+from adapters.files.table.units import words
+from adapters.files.trace.columns import COLUMNS
+from planner.calendar import DAY, HOUR
+
+# A shorter stop is taken to be at a customer's.
+_SHORTEST_STAY = HOUR
+_LEAVING = ("departure", "planned_departure", "required_kwh", "required_percent")
+_STARTS = re.compile(r"start|begin|from|debut|inicio")
+
+
+def are_shifts(layout: Layout, table: Table, options: TableOptions) -> bool:
+    if options.rows:
+        return options.rows == "shifts"
+    arrival, departure, energy = (
+        words(layout.header(name)) for name in ("arrival", "departure", "energy_kwh")
+    )
+    if table.has("on_shift") or re.search(r"\b(shift|trip|route|tour)", f"{arrival} {departure}"):
+        return True
+    is_used = bool(re.search("used|consum|verbrauch", energy))
+    if _STARTS.search(arrival):
+        # Charging records have a start and an end too, and some a distance.
+        is_charging = re.search("session|charg|plug|connect|park", arrival)
+        return table.has("distance_km") and not is_charging and (is_used or not energy)
+    is_return = "return" in arrival
+    if _has_no_date(layout, "departure"):
+        return is_return and layout.found["departure"] < layout.found["arrival"]
+    return _leaves_first(table) and (table.has("distance_km") or is_used or is_return)
+
+
+def _has_no_date(layout: Layout, name: str) -> bool:
+    has_clocks = name in layout.found and any(map(is_clock, layout.sample(layout.found[name])))
+    return has_clocks and name not in layout.dates
+
+
+def _leaves_first(table: Table) -> bool:
+    ends = [(row["departure"], row["arrival"]) for row in table.rows if row["departure"]]
+    return 2 * sum(departure < arrival for departure, arrival in ends) > len(ends)
+
+
+def as_shifts(layout: Layout, table: Table, options: TableOptions) -> Sequence[Column]:
+    """Rearranges the layout, and gives the columns to read it by. A shift begins by leaving."""
+    if not table.has("vehicle"):
+        cure = options.cure("column", "HEADER", "vehicle")
+        raise BadInput(
+            f"{layout.place}: its rows are shifts, and no column says whose. Name it with {cure}, "
+            f"or set {options.cure('rows', 'stays')}."
+        )
+    keeps_names = _leaves_first(table) or _has_no_date(layout, "departure")
+    if _STARTS.search(words(layout.header("arrival"))) or not keeps_names:
+        _swap(layout, "arrival", "departure")
+    if "start" in words(layout.header("soc_percent")):
+        _swap(layout, "soc_percent", "required_percent")
+    by_name = {column.name: column for column in COLUMNS}
+    columns = [
+        replace(by_name.pop("departure"), after=None),
+        replace(by_name.pop("arrival"), after="departure"),
+        *(replace(column, after=None) for column in by_name.values()),
+    ]
+    layout.dates.clear()
+    pair_dates(layout, columns)
+    if not options.rows:
+        layout.notes.append(
+            f"{layout.place}: each row was read as a shift on the road, with the stays between "
+            f"them. If a row is time at the depot, set {options.cure('rows', 'stays')}."
+        )
+    return columns
+
+
+def _swap(layout: Layout, one: str, other: str) -> None:
+    names = {one: other, other: one}
+    layout.found = {names.get(name, name): index for name, index in layout.found.items()}
+
+
+def stays_between(shifts: Table, zone: ZoneInfo) -> Table:
+    remarks = Remarks(shifts.place)
+    by_vehicle: dict[str, list[Row]] = defaultdict(list)
+    for row in (row for row in shifts.rows if row["on_shift"] is not False):
+        if not (row["vehicle"] and row["arrival"]):
+            remarks.leave_out(row.line, "the vehicle or the duration is empty")
+        elif row["arrival"] < row["departure"]:
+            remarks.leave_out(row.line, "the shift ends before it begins")
+        else:
+            by_vehicle[folded(row["vehicle"])].append(row)
+    in_order = (sorted(rows, key=lambda row: row["departure"]) for rows in by_vehicle.values())
+    stays = [stay for rows in in_order for stay in _stays(rows, zone, remarks)]
+    if not stays:
+        raise BadInput(
+            f"{shifts.place}: has no stay between its shifts.", *remarks.sentences()[:20]
+        )
+    return replace(shifts, rows=tuple(stays), notes=(*shifts.notes, *remarks.sentences()))
+
+
+def _stays(shifts: list[Row], zone: ZoneInfo, remarks: Remarks) -> Iterator[Row]:
+    """Each stay makes good what was used since the stay before it."""
+    last = Row(0, {"departure": _next_morning(shifts, zone)})
+    used: dict[str, float] = {}
+    for shift, following in zip(shifts, [*shifts[1:], last], strict=True):
+        for name in ("energy_kwh", "distance_km"):
+            if shift[name] is not None:
+                used[name] = used.get(name, 0.0) + shift[name]
+        if following["departure"] - shift["arrival"] >= _SHORTEST_STAY:
+            leaving = {name: following[name] for name in _LEAVING}
+            yield Row(shift.line, {**shift.values, **used, **leaving})
+            used = {}
+            if following is last:
+                remarks.add(shift.line, "with no later shift, it leaves as it did the day before")
+        elif following is last:
+            remarks.leave_out(shift.line, "no later shift says when it leaves again")
+        else:
+            remarks.add(shift.line, "it is out again within an hour, so this is no stay")
+
+
+def _next_morning(shifts: list[Row], zone: ZoneInfo) -> datetime:
+    """A day after the first departure of the vehicle's last day."""
+    departures: list[datetime] = [shift["departure"].astimezone(zone) for shift in shifts]
+    return (min(at for at in departures if at.date() == departures[-1].date()) + DAY).astimezone(
+        UTC
+    )
