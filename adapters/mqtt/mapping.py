@@ -3,6 +3,7 @@
 import json
 import math
 from codecs import BOM_UTF8
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -22,6 +23,7 @@ from planner.calendar import MINUTE, hours
 # A position wanders, so a vehicle has left only once it is this many radii away.
 _LEAVING_RADII = 1.5
 _MOST_STRANGERS = 1000
+_MOST_CHANNELS = 100
 
 
 class Reading(NamedTuple):
@@ -36,6 +38,24 @@ class _Known:
     home: bool | None = None
     moved_at: datetime | None = None
     soc: Reading | None = None
+
+
+@dataclass
+class _Channel:
+    """One topic of a meter. Some meters have a topic for each phase."""
+
+    kw: Reading | None = None
+    register: Reading | None = None
+
+    def mean_kw(self, register: Reading) -> float | None:
+        last = self.register
+        # Over a few seconds a register's last digit would swamp the power.
+        if last and register.at - last.at < MINUTE:
+            return None
+        self.register = register
+        if last is None or register.value < last.value or register.at - last.at > 30 * MINUTE:
+            return None
+        return (register.value - last.value) / hours(register.at - last.at)
 
 
 @dataclass(frozen=True)
@@ -61,7 +81,7 @@ class Translator:
         self._ids = {folded(vehicle.id): vehicle.id for vehicle in settings.site.vehicles}
         self._known = {vehicle.id: _Known() for vehicle in settings.site.vehicles}
         self._strangers: set[str] = set()
-        self._register: Reading | None = None
+        self._channels: dict[tuple[str, str], dict[str, _Channel]] = defaultdict(dict)
 
     @property
     def filters(self) -> tuple[str, ...]:
@@ -161,24 +181,23 @@ class Translator:
         return [self._ours(match, f"vehicles/{vehicle}/arrival", soc_percent=percent)]
 
     def _meter(self, match: _Match, values: list[Any]) -> list[Message]:
-        # A meter with several channels sends a list, and the site is their sum.
-        channels = [v for value in values for v in (value if isinstance(value, list) else [value])]
-        numbers = [_number(channel, match.rule) for channel in channels]
+        """The site is the sum over a list of phases, and over the topics that one rule matches."""
+        phases = [v for value in values for v in (value if isinstance(value, list) else [value])]
+        numbers = [_number(phase, match.rule) for phase in phases]
         if not match.is_fresh or not numbers or None in numbers:
             return []
-        total = sum(filter(None, numbers))
-        kw = total if match.rule.means == "meter_kw" else self._mean_kw(Reading(total, match.at))
-        return [] if kw is None else [self._ours(match, "meter", kw=kw)]
-
-    def _mean_kw(self, register: Reading) -> float | None:
-        last = self._register
-        # Over a few seconds a register's last digit would swamp the power.
-        if last and register.at - last.at < MINUTE:
-            return None
-        self._register = register
-        if last is None or register.value < last.value or register.at - last.at > 30 * MINUTE:
-            return None
-        return (register.value - last.value) / hours(register.at - last.at)
+        channels = self._channels[match.rule.topic, match.rule.path]
+        if match.message.topic not in channels and len(channels) >= _MOST_CHANNELS:
+            raise Unreadable(f"the rule's topic matches over {_MOST_CHANNELS} meters: narrow it")
+        channel = channels.setdefault(match.message.topic, _Channel())
+        total = Reading(sum(filter(None, numbers)), match.at)
+        kw = total.value if match.rule.means == "meter_kw" else channel.mean_kw(total)
+        if kw is None:
+            return []
+        channel.kw = Reading(kw, match.at)
+        latest = (each.kw for each in channels.values() if each.kw)
+        site_kw = sum(each.value for each in latest if match.at - each.at <= match.source.max_age)
+        return [self._ours(match, "meter", kw=site_kw)]
 
     def _ours(self, match: _Match, topic: str, **fields: float | None) -> Message:
         payload = {"at": match.at.isoformat(), **fields} if match.is_dated else fields
@@ -204,7 +223,7 @@ def _document(payload: bytes) -> Any:
 def _number(value: object, rule: Rule) -> float | None:
     """None where the sender says that it has no value."""
     text = as_text(value)
-    if is_missing(text) or text in ("unknown", "unavailable"):
+    if is_missing(text):
         return None
     try:
         number = float(text.removesuffix("%")) * rule.scale

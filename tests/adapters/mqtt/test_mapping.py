@@ -151,6 +151,14 @@ def test_a_register_gives_the_mean_power_and_a_reset_gives_none(feed):
     assert heard == [[], [("meter", {"kw": 20})], [], [("meter", {"kw": 4})]]
 
 
+def test_a_meter_with_a_topic_for_each_phase_is_their_sum(feed):
+    send = feed('topic = "em3/emeter/+/power"\nmeans = "meter_kw"\nscale = 0.001')
+    send("em3/emeter/0/power", "9000")
+    send("em3/emeter/1/power", "2000")
+    assert send("em3/emeter/0/power", "3000") == [("meter", {"kw": 5})]
+    assert send("em3/emeter/0/power", "3000", minute=16) == [("meter", {"kw": 3})]
+
+
 def test_an_unknown_vehicle_is_named_once(feed):
     send = feed(TESLAMATE)
     with pytest.raises(Unreadable, match='unknown vehicle "9"'):
