@@ -11,14 +11,15 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from adapters.errors import BadInput
 from adapters.mqtt import topics
 from adapters.mqtt.inbound import Reader
-from adapters.mqtt.intake import Intake
+from adapters.mqtt.intake import Hearing, Intake
+from adapters.mqtt.outbox import Outbox
 from adapters.mqtt.publisher import OFFLINE, Publisher
 from adapters.settings import Address, MqttSettings, Settings
 from agent.background import in_background
@@ -32,8 +33,6 @@ LONGEST_RETRY_SECONDS = 4
 PATIENCE_SECONDS = 1.5
 # Past this the socket is not read, and the broker holds the rest.
 MOST_UNACKNOWLEDGED = 1000
-# Alerts and rejections that wait for the broker to come back.
-MOST_UNSENT = 2000
 
 
 @asynccontextmanager
@@ -63,12 +62,12 @@ class _Link:
         self._soon = asyncio.get_running_loop().call_soon_threadsafe
         self._client = _paho_client(settings)
         self._address = broker_address(settings.mqtt)
-        self._last_sent: MQTTMessageInfo | None = None
+        self._outbox = Outbox(self._client)
         reader = Reader(settings)
         self._filters = reader.filters
-        self.publisher = Publisher(agent, self._send)
+        self.publisher = Publisher(agent, self._outbox.put)
         self._intake = Intake(reader, agent, self.publisher.reject)
-        self._heard: asyncio.Queue[tuple[asyncio.Task[None], int, int, int]] = asyncio.Queue()
+        self._heard: asyncio.Queue[tuple[Hearing, int, int, int]] = asyncio.Queue()
         self._room = threading.Semaphore(MOST_UNACKNOWLEDGED)
         self._connection = 0
         self._subscribed = self._refused = self._closing = False
@@ -76,6 +75,7 @@ class _Link:
         self._client.on_connect_fail = self._on_connect_fail
         self._client.on_subscribe = self._on_subscribe
         self._client.on_disconnect = self._on_disconnect
+        self._client.on_publish = self._on_publish
         self._client.on_message = self._on_message
 
     async def keep_up(self) -> None:
@@ -88,7 +88,8 @@ class _Link:
         """In the order of arrival, as MQTT asks, and each only once it is in the journal."""
         while True:
             heard, connection, packet_id, qos = await self._heard.get()
-            await heard
+            if heard is not None:
+                await heard
             # On a later connection this id may stand for another message.
             if connection == self._connection:
                 self._client.ack(packet_id, qos)
@@ -98,20 +99,9 @@ class _Link:
         self._closing = True
         self._room.release()
         self.publisher.say_goodbye()
-        await asyncio.to_thread(self._hang_up)
-
-    def _hang_up(self) -> None:
         # A broker drops the last will on a clean disconnect, so the goodbye has to get there.
-        if self._last_sent is not None and self._client.is_connected():
-            with suppress(ValueError, RuntimeError):
-                self._last_sent.wait_for_publish(PATIENCE_SECONDS)
-        self._client.disconnect()
-        self._client.loop_stop()
-
-    def _send(self, topic: str, payload: bytes, retain: bool) -> None:
-        # What is retained is sent afresh on connecting, so only the rest is queued.
-        if not retain or self._client.is_connected():
-            self._last_sent = self._client.publish(topic, payload, qos=1, retain=retain)
+        await self._outbox.flush(PATIENCE_SECONDS)
+        await asyncio.to_thread(hang_up, self._client)
 
     def _hear(self, topic: str, message: MQTTMessage, connection: int) -> None:
         if not self._closing:
@@ -119,10 +109,13 @@ class _Link:
             self._heard.put_nowait((heard, connection, message.mid, message.qos))
 
     def _up(self) -> None:
+        if self._closing:
+            return
         log.info("connected to the broker at %s", self._address)
         self.tried.set()
         self._report(None)
         self.publisher.greet()
+        self._outbox.open()
 
     def _down(self, trouble: str) -> None:
         self.tried.set()
@@ -164,10 +157,14 @@ class _Link:
 
     def _on_disconnect(self, *_: Any) -> None:
         self._connection += 1
+        self._soon(self._outbox.shut)
         if not self._refused:
             self._soon(
                 self._down, "has dropped the link. Charging goes on by what is already known."
             )
+
+    def _on_publish(self, _: Client, __: Any, packet_id: int, *_rest: Any) -> None:
+        self._soon(self._outbox.acknowledged, packet_id)
 
     def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
         topic = message.topic
@@ -185,7 +182,6 @@ def _paho_client(settings: Settings) -> Client:
     client.suppress_exceptions = True
     client.connect_timeout = LONGEST_RETRY_SECONDS
     client.on_socket_open = send_at_once
-    client.max_queued_messages_set(MOST_UNSENT)
     client.reconnect_delay_set(1, LONGEST_RETRY_SECONDS)
     client.will_set(topics.prefix(site_id) + topics.STATUS, OFFLINE, qos=1, retain=True)
     if mqtt.username is not None or mqtt.password is not None:
@@ -218,3 +214,10 @@ def trust(mqtt: MqttSettings) -> ssl.SSLContext:
 def send_at_once(_: Client, __: Any, link: Any) -> None:
     """Otherwise a small packet can wait 40 ms for the one before it."""
     link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def hang_up(client: Client) -> None:
+    client.disconnect()
+    # paho's thread drops its own handle as it ends, perhaps just before this joins it.
+    with suppress(AttributeError):
+        client.loop_stop()

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
 
+from paho.mqtt.client import topic_matches_sub
 from pydantic import ValidationError
 from pydantic_core import from_json
 
@@ -27,18 +28,21 @@ class Reader:
         self._translator = Translator(settings)
         routes = (ROUTE.format(vehicle.id) for vehicle in settings.site.vehicles)
         self._outputs = {self._prefix + name for name in (*OUTPUTS, *routes)}
+        # What to subscribe to. It takes in unknown topics too, so that a typo gets an answer.
+        self.filters = (f"{self._prefix}#", *self._translator.filters)
 
-    @property
-    def filters(self) -> tuple[str, ...]:
-        """What to subscribe to. It takes in unknown topics too, so that a typo gets an answer."""
-        return (f"{self._prefix}#", *self._translator.filters)
+    def is_ours(self, topic: str) -> bool:
+        return topic.startswith(self._prefix)
 
-    def is_output(self, topic: str) -> bool:
-        return topic in self._outputs
+    def is_input(self, topic: str) -> bool:
+        """A lasting session also brings the topics that an earlier site file asked for."""
+        if self.is_ours(topic):
+            return topic not in self._outputs
+        return any(topic_matches_sub(wanted, topic) for wanted in self.filters)
 
     def read(self, message: Message) -> list[Event]:
         """Raises `Unreadable`. Our own output is no news."""
-        if self.is_output(message.topic):
+        if message.topic in self._outputs:
             return []
         if len(message.payload) > MAX_PAYLOAD_BYTES:
             raise Unreadable(f"the payload is too large: at most {MAX_PAYLOAD_BYTES} bytes")
@@ -56,7 +60,7 @@ class Reader:
         return payload.event(envelope)
 
     def _route(self, topic: str) -> tuple[type[Payload], str]:
-        if not topic.startswith(self._prefix):
+        if not self.is_ours(topic):
             raise Unreadable(f"unknown topic: this site's topics begin with {self._prefix}")
         levels = topic.removeprefix(self._prefix).split("/")
         subject = ""

@@ -20,6 +20,9 @@ MOST_REJECTIONS = 1000
 MOST_LOGGED_REJECTIONS = 20
 _SHOWN_CHARACTERS = 500
 
+# Once done, the message is in the journal or refused. It never fails. None: it is not for us.
+Hearing = asyncio.Task[None] | None
+
 
 class Intake:
     """`reject` gets the topic and the reason."""
@@ -32,13 +35,17 @@ class Intake:
         self._counts: Counter[int] = Counter()
         self._rejections = 0
 
-    def hear(self, topic: str, payload: bytes, retained: bool = False) -> asyncio.Task[None]:
-        """Once the task is done, the message is in the journal or refused. It never fails."""
+    def hear(self, topic: str, payload: bytes, retained: bool = False) -> Hearing:
+        if not self._reader.is_input(topic):
+            return None
         return asyncio.create_task(self._hear(topic, payload, retained))
 
     async def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
         try:
             self._count(topic)
+            if not payload and self._reader.is_ours(topic):
+                # A broker passes it on like any other, and it must not count as a departure.
+                raise Unreadable("an empty payload only clears a retained message: send JSON")
             events = self._reader.read(Message(self._agent.now(), topic, payload, retained))
         except Unreadable as error:
             self._reject(topic, str(error))
@@ -63,7 +70,7 @@ class Intake:
             self._rejections = 0
         # A topic may be 64 kB long, so it is not kept.
         self._counts[hash(topic)] += 1
-        if self._counts[hash(topic)] > MOST_MESSAGES_A_TOPIC and not self._reader.is_output(topic):
+        if self._counts[hash(topic)] > MOST_MESSAGES_A_TOPIC:
             limit = f"{MOST_MESSAGES_A_TOPIC} on one topic in {WINDOW_SECONDS:.0f} seconds"
             raise Unreadable(f"too many messages: at most {limit}")
 

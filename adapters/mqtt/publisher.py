@@ -33,7 +33,8 @@ class Publisher:
         self._prefix = topics.prefix(self._site.id)
         self._plan = agent.depot.plan
         self._tasks = agent.depot.tasks
-        self._routes: dict[str, Route] = {}
+        self._routes: dict[str, Route | None] = {}
+        self._ever_routed: set[str] = set()
         self._plan_is_due = asyncio.Event()
         agent.listen(self._carry_out)
         for alert in agent.depot.alerts:
@@ -54,10 +55,10 @@ class Publisher:
                 self._send(self._prefix + topics.PLAN, payload, True)
 
     def greet(self) -> None:
-        """A broker that has restarted may have forgotten all that it retained."""
+        """A broker that has restarted may have forgotten what it retained, or hold older ones."""
         self._send(self._prefix + topics.STATUS, ONLINE, True)
         self._publish_tasks(self._tasks)
-        self._routes, deliveries = {}, self._agent.depot.deliveries
+        self._routes, deliveries = dict.fromkeys(self._ever_routed), self._agent.depot.deliveries
         self._publish_routes(deliveries.routes if deliveries else ())
         self._publish_plan_soon(self._plan)
 
@@ -91,6 +92,7 @@ class Publisher:
     def _publish_routes(self, routes: tuple[Route, ...]) -> None:
         """Only what has changed. An empty payload takes a retained route back."""
         old, self._routes = self._routes, {route.vehicle: route for route in routes}
+        self._ever_routed.update(self._routes)
         for vehicle_id in old.keys() - self._routes.keys():
             self._send(self._prefix + topics.ROUTE.format(vehicle_id), b"", True)
         deliveries = self._agent.depot.deliveries

@@ -2,25 +2,25 @@
 
 import asyncio
 import logging
-import time
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
+from functools import partial
 from http import HTTPStatus
 
 from websockets.asyncio.server import Server, ServerConnection, serve
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 from websockets.http11 import Request, Response
-from websockets.typing import Subprotocol
 
 from adapters.errors import BadInput
+from adapters.listening import RefusalLog, cannot_listen, host_of
 from adapters.ocpp.admission import Admission, Refused
 from adapters.ocpp.calls import Call
 from adapters.ocpp.frames import LARGEST_BYTES
+from adapters.ocpp.handshake import ChargerSocket, choose_subprotocol, tls_for_chargers
 from adapters.ocpp.link import links_for
 from adapters.ocpp.session import Dropped, Patience, Session
 from adapters.settings import Address, OcppSettings, Settings
-from adapters.tls import server_context
 from agent.commands import Command, SetDefault, SetLease, StartRemotely
 from agent.events import Event
 from agent.ports import Agent
@@ -31,10 +31,8 @@ log = logging.getLogger(__name__)
 _library_log = logging.getLogger(f"{__name__}.websockets")
 _library_log.setLevel(logging.CRITICAL)
 
-_SUBPROTOCOLS = ("ocpp1.6", "ocpp1.6j", "ocpp16")
-# A caller that is turned away dials again at once, and must not fill the log.
-_REFUSAL_LOG_SECONDS = 600
-_REFUSALS_LOGGED = 250
+# A small controller can take many seconds over TLS.
+_HANDSHAKE_SECONDS = 30
 
 
 @asynccontextmanager
@@ -53,7 +51,7 @@ class CentralSystem:
         self._patience = patience or Patience()
         self._admission = Admission(self.links, settings)
         self._sessions: dict[str, Session] = {}
-        self._refused_at: dict[str, float] = {}
+        self._refusals = RefusalLog("a charger")
 
     @asynccontextmanager
     async def listening(self) -> AsyncIterator[Address]:
@@ -92,18 +90,20 @@ class CentralSystem:
 
     async def _bind(self) -> Server:
         address, tls = self._settings.listen, self._settings.tls
-        context = server_context(tls) if tls else None
+        context = tls_for_chargers(tls) if tls else None
         try:
             return await serve(
                 self._converse,
                 address.host,
                 address.port,
                 ssl=context,
+                create_connection=partial(ChargerSocket, self._refusals),  # type: ignore[arg-type]
                 process_request=self._admit,
-                select_subprotocol=_choose_subprotocol,
+                select_subprotocol=choose_subprotocol,
                 compression=None,
                 server_header=None,
                 ping_interval=None,
+                open_timeout=_HANDSHAKE_SECONDS,
                 close_timeout=1,
                 max_size=LARGEST_BYTES,
                 max_queue=8,
@@ -111,31 +111,18 @@ class CentralSystem:
                 logger=_library_log,
             )
         except OSError as error:
-            raise BadInput(
-                f"[ocpp] listen: cannot listen for chargers on {address} ({error.strerror}). "
-                "Stop the program that is using it, such as another depotwatt, or choose another."
-            ) from error
+            raise cannot_listen("ocpp", address, error) from None
 
     def _admit(self, socket: ServerConnection, request: Request) -> Response | None:
         try:
             socket.username = self._admission.admit(request.path, request.headers)
         except Refused as refusal:
-            self._note_refusal(socket, str(refusal))
+            self._refusals.note(socket.remote_address, str(refusal))
             response = socket.respond(refusal.status, f"{refusal}\n")
             if refusal.status is HTTPStatus.UNAUTHORIZED:
                 response.headers["WWW-Authenticate"] = 'Basic realm="depotwatt"'
             return response
         return None
-
-    def _note_refusal(self, socket: ServerConnection, reason: str) -> None:
-        note = f"{(socket.remote_address or ['a caller'])[0]}: {reason}"
-        now = time.monotonic()
-        self._refused_at = {
-            known: at for known, at in self._refused_at.items() if now - at < _REFUSAL_LOG_SECONDS
-        }
-        if note not in self._refused_at and len(self._refused_at) < _REFUSALS_LOGGED:
-            self._refused_at[note] = now
-            log.warning("refused %s", note)
 
     async def _converse(self, socket: ServerConnection) -> None:
         charger_id = socket.username
@@ -144,7 +131,8 @@ class CentralSystem:
             offered or not self._admission.chargers[charger_id].lenient
         ):
             cure = "" if offered else "; if it cannot, set lenient = true for it"
-            self._note_refusal(socket, f"{charger_id} must offer the subprotocol ocpp1.6{cure}")
+            reason = f"{charger_id} must offer the subprotocol ocpp1.6{cure}"
+            self._refusals.note(socket.remote_address, reason)
             await socket.close(CloseCode.PROTOCOL_ERROR, "offer the subprotocol ocpp1.6")
             return
         try:
@@ -171,7 +159,7 @@ class CentralSystem:
         heartbeat_seconds = self._settings.heartbeat_seconds
         session = Session(socket, link, self._agent, heartbeat_seconds, self._patience)
         self._sessions[charger_id] = session
-        log.info("%s connected from %s", charger_id, (socket.remote_address or ["nowhere"])[0])
+        log.info("%s connected from %s", charger_id, host_of(socket.remote_address))
         self._post(link.connected(self._agent.now()))
         try:
             await session.run()
@@ -183,7 +171,3 @@ class CentralSystem:
     def _post(self, events: Iterable[Event]) -> None:
         for event in events:
             self._agent.post(event)
-
-
-def _choose_subprotocol(_: ServerConnection, offered: Sequence[Subprotocol]) -> Subprotocol | None:
-    return next((name for name in offered if name.lower() in _SUBPROTOCOLS), None)

@@ -6,12 +6,44 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
 import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from adapters.errors import BadInput
+from adapters.listening import cannot_listen, tls_context
 from adapters.settings import Address, Settings, WebSettings
-from adapters.tls import server_context
 from adapters.web.app import create_app
 from agent.ports import Agent
+
+MOST_CONNECTIONS = 200
+# For a request to come and be answered.
+REQUEST_SECONDS = 60.0
+
+
+class _Connection(H11Protocol):
+    """uvicorn waits for ever for a request, and the chargers need sockets from the same stock."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        others = [c for c in self.connections if isinstance(c, _Connection)]
+        if len(others) >= MOST_CONNECTIONS:
+            idlest = min(others, key=lambda other: other._expiry.when())
+            self.connections.discard(idlest)
+            idlest.transport.abort()
+        super().connection_made(transport)
+        self._expire_later()
+
+    def on_response_complete(self) -> None:
+        self._expiry.cancel()
+        self._expire_later()
+        super().on_response_complete()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._expiry.cancel()
+        super().connection_lost(exc)
+
+    def _expire_later(self) -> None:
+        self._expiry: asyncio.TimerHandle = self.loop.call_later(
+            REQUEST_SECONDS, self.transport.abort
+        )
 
 
 class _GuestServer(uvicorn.Server):
@@ -47,7 +79,7 @@ def _require_password_off_loopback(web: WebSettings) -> None:
 def _config(settings: Settings, agent: Agent) -> uvicorn.Config:
     config = uvicorn.Config(
         create_app(settings, agent),
-        http="h11",
+        http=_Connection,
         ws="none",
         lifespan="off",
         log_config=None,
@@ -57,17 +89,16 @@ def _config(settings: Settings, agent: Agent) -> uvicorn.Config:
         timeout_graceful_shutdown=1,
     )
     config.load()
-    config.ssl = server_context(settings.web.tls) if settings.web.tls else None
+    config.ssl = tls_context(settings.web.tls) if settings.web.tls else None
     return config
 
 
 def _listen(address: Address) -> socket.socket:
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
-        return socket.create_server(address, family=family)
+        listener = socket.create_server(address, family=family)
     except OSError as error:
-        cause = (error.strerror or str(error)).partition(" (while")[0].lower()
-        raise BadInput(
-            f"[web] listen: cannot listen on {address}: {cause}. "
-            "Stop the program that uses it, or choose another address."
-        ) from error
+        raise cannot_listen("web", address, error) from None
+    # asyncio does this only for sockets of its own making. Without it a body waits 40 ms.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

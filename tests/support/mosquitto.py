@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from adapters.mqtt.client import send_at_once
+from adapters.mqtt.client import hang_up, send_at_once
 from adapters.mqtt.topics import OUTPUTS
 from tests.support.waiting import free_port, until
 
@@ -73,7 +73,9 @@ class Peer:
             client.subscribe([(self.prefix + topic, 1) for topic in self.outputs])
 
     def heard(self, topic):
-        return [json.loads(m.payload) for m in self.messages if m.topic == self.prefix + topic]
+        """An empty payload is None."""
+        payloads = (m.payload for m in self.messages if m.topic == self.prefix + topic)
+        return [json.loads(payload or "null") for payload in payloads]
 
     async def publish(self, topic, payload, retain=False):
         """Return once the broker has acknowledged it."""
@@ -97,5 +99,4 @@ def peer(port, site_id="yard", login=None, ca_file=None, client_id="", outputs=O
     try:
         yield watcher
     finally:
-        client.disconnect()
-        client.loop_stop()
+        hang_up(client)

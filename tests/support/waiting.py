@@ -1,7 +1,9 @@
 """Waiting for a condition, and free ports."""
 
 import asyncio
+import atexit
 import socket
+import sys
 
 
 async def until(condition, seconds=30):
@@ -13,6 +15,13 @@ async def until(condition, seconds=30):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A server can listen on it, at any time and again. Linux hands it to nobody else."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    port = holder.getsockname()[1]
+    if sys.platform == "linux":
+        atexit.register(holder.close)
+    else:
+        holder.close()
+    return port

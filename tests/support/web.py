@@ -79,7 +79,9 @@ async def served(agent, **web):
     settings = Settings(agent.depot.site, web=WebSettings(**{"listen": ANY_PORT} | web))
     async with (
         serve_web(settings, agent) as address,
-        httpx.AsyncClient(base_url=f"http://{address}", trust_env=False, verify=False) as client,
+        httpx.AsyncClient(
+            base_url=f"http://{address}", trust_env=False, verify=False, timeout=60
+        ) as client,
     ):
         yield client
 

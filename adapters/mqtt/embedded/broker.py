@@ -1,26 +1,22 @@
 """amqtt as the agent's own broker. The agent is no client of it, but hears and speaks directly."""
 
 import asyncio
-import logging
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from amqtt.broker import Broker
-from paho.mqtt.client import topic_matches_sub
 
 from adapters.errors import BadInput
+from adapters.listening import RefusalLog, cannot_listen, tls_context
 from adapters.mqtt.embedded.gate import Guest, Inlet, Outlet, Refused, admit
 from adapters.mqtt.embedded.packets import MAX_PACKET_BYTES, Malformed
 from adapters.mqtt.inbound import Reader
 from adapters.mqtt.intake import Intake
 from adapters.mqtt.publisher import Publisher
 from adapters.settings import Address, MqttSettings, Settings
-from adapters.tls import server_context
 from agent.background import in_background
 from agent.ports import Agent
-
-log = logging.getLogger(__name__)
 
 MOST_CLIENTS = 500
 MOST_FILTERS = 5000
@@ -54,15 +50,12 @@ async def _listen(mqtt: MqttSettings, host: "_Host") -> asyncio.Server:
             f"[mqtt] listen: other machines can reach {mqtt.listen}, so the broker needs a login. "
             "Set password under [mqtt], or allow_without_password = true."
         )
-    context = mqtt.tls and server_context(mqtt.tls)
+    context = mqtt.tls and tls_context(mqtt.tls)
     try:
         return await asyncio.start_server(host.serve, *mqtt.listen, ssl=context)
     except OSError as error:
-        cause = str(error.strerror).rpartition(": ")[2]
-        raise BadInput(
-            f"[mqtt] listen: the embedded broker cannot listen on {mqtt.listen} ({cause}). If a "
-            "broker runs there already, set url under [mqtt] to use it; otherwise change listen."
-        ) from None
+        cure = " If that is a broker, set url under [mqtt] to use it."
+        raise cannot_listen("mqtt", mqtt.listen, error, cure) from None
 
 
 class _Host:
@@ -71,13 +64,12 @@ class _Host:
     def __init__(self, broker: "_Broker", settings: Settings, agent: Agent) -> None:
         self._broker = broker
         self._mqtt = settings.mqtt
-        self._reader = Reader(settings)
         self._outbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
         self.publisher = Publisher(agent, lambda *message: self._outbox.put_nowait(message))
-        self._intake = Intake(self._reader, agent, self.publisher.reject)
+        self._intake = Intake(Reader(settings), agent, self.publisher.reject)
         self._connections: dict[asyncio.StreamWriter, asyncio.Event] = {}
         self._by_id: dict[str, asyncio.StreamWriter] = {}
-        self._last_refusal = ""
+        self._refusals = RefusalLog("an MQTT client")
 
     async def speak(self) -> None:
         self.publisher.greet()
@@ -99,7 +91,7 @@ class _Host:
                 raise Refused(f"there are {MOST_CLIENTS} clients already")
             await self._converse(await admit(stream, writer, self._mqtt), stream, writer)
         except (Refused, Malformed) as error:
-            self._log_refusal(f"{writer.get_extra_info('peername')[0]}: {error}")
+            self._refusals.note(writer.get_extra_info("peername"), str(error))
         except (OSError, EOFError):
             pass
         finally:
@@ -116,7 +108,7 @@ class _Host:
         try:
             if former is not None:
                 await self._hang_up_on(former)
-            async with in_background(inlet.take_in(stream, self._hear), inlet.pass_on()):
+            async with in_background(inlet.take_in(stream, self._intake.hear), inlet.pass_on()):
                 await self._broker.external_connected(inlet, Outlet(writer), "default")
         finally:
             inlet.feed_eof()
@@ -129,16 +121,6 @@ class _Host:
             with suppress(TimeoutError):
                 await asyncio.wait_for(ended.wait(), 1)
 
-    def _hear(self, topic: str, payload: bytes) -> Awaitable[None] | None:
-        wanted = any(topic_matches_sub(wanted, topic) for wanted in self._reader.filters)
-        return self._intake.hear(topic, payload) if wanted else None
-
-    def _log_refusal(self, refusal: str) -> None:
-        # Clients try again every second or so.
-        if refusal != self._last_refusal:
-            self._last_refusal = refusal
-            log.warning("refused an MQTT client at %s", refusal)
-
 
 class _Broker(Broker):  # type: ignore[misc]
     """amqtt with bounds on what it keeps."""
@@ -150,9 +132,20 @@ class _Broker(Broker):  # type: ignore[misc]
         return True
 
     async def add_subscription(self, subscription: tuple[str, int], session: Any) -> int:
-        if subscription[1] > 2 or len(self.subscriptions) >= MOST_FILTERS:
+        topic_filter, qos = subscription
+        is_one_more = topic_filter not in self.subscriptions
+        if qos > 2 or (is_one_more and not self._has_room_for_a_filter()):
             return SUBSCRIPTION_REFUSED
+        # MQTT has a second subscription replace the first. amqtt would keep the old QoS.
+        self._del_subscription(topic_filter, session)
         return int(await super().add_subscription(subscription, session))
+
+    def _has_room_for_a_filter(self) -> bool:
+        if len(self.subscriptions) >= MOST_FILTERS:
+            # amqtt keeps for ever a filter that its last client has unsubscribed from.
+            for unused in [name for name, clients in self.subscriptions.items() if not clients]:
+                del self.subscriptions[unused]
+        return len(self.subscriptions) < MOST_FILTERS
 
     async def _broadcast_message(
         self, session: Any, topic: str, data: bytes, qos: Any = None

@@ -5,7 +5,7 @@ client, and lets a client take over another's session before it checks the login
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from contextlib import suppress
 from hmac import compare_digest
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from amqtt.mqtt.connect import ConnectPacket
 from amqtt.mqtt.packet import CONNECT, DISCONNECT, PUBLISH
 
 from adapters.mqtt.embedded.packets import Malformed, Packet, read_packet
+from adapters.mqtt.intake import Hearing
 from adapters.settings import MqttSettings
 
 LOGIN_SECONDS = 10.0
@@ -28,7 +29,7 @@ CATCH_UP_SECONDS = 0.05
 _MQTT_311 = b"\x00\x04MQTT\x04"
 _CLEAN_SESSION = 0b10
 
-Hear = Callable[[str, bytes], Awaitable[None] | None]
+Hear = Callable[[str, bytes], Hearing]
 
 
 class Refused(Exception):
@@ -76,7 +77,7 @@ class Inlet:
 
     def __init__(self, guest: Guest) -> None:
         self._keep_alive_seconds = guest.keep_alive_seconds
-        self._waiting: asyncio.Queue[tuple[Packet, Awaitable[None] | None] | None]
+        self._waiting: asyncio.Queue[tuple[Packet, Hearing] | None]
         self._waiting = asyncio.Queue(MOST_WAITING_PACKETS)
         # One packet at a time, so that amqtt is never ahead of the agent nor far behind it.
         self._cleared: asyncio.Queue[bytes] = asyncio.Queue(1)

@@ -10,12 +10,13 @@ from functools import partial
 
 import pytest
 import trustme
+from amqtt.mqtt.packet import SUBSCRIBE, UNSUBSCRIBE
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
 from pydantic import SecretStr
 
 from adapters.errors import BadInput
 from adapters.mqtt import intake
-from adapters.mqtt.client import join_broker
+from adapters.mqtt.client import hang_up, join_broker
 from adapters.mqtt.embedded import broker, gate
 from adapters.mqtt.embedded.broker import serve_broker
 from adapters.mqtt.embedded.packets import Packet
@@ -104,6 +105,15 @@ async def test_bad_messages_are_answered_and_stop_nothing(agent, either_port):
         assert words in rejection["reason"]
 
 
+async def test_clearing_a_retained_departure_is_no_departure(agent, either_port):
+    async with online(either_port) as client:
+        await client.publish("vehicles/van-1/arrival", ARRIVAL)
+        await client.publish("vehicles/van-1/departure", b"", retain=True)
+        [rejection] = await until(lambda: client.heard("rejected"))
+    assert "empty payload" in rejection["reason"]
+    assert agent.depot.vehicles["van-1"].stay
+
+
 async def test_alerts_are_published_as_they_come_and_go(agent, either_port):
     async with online(either_port) as client:
         agent.report("prices", "The file is gone.")
@@ -167,8 +177,7 @@ def bare_client(port, **options):
     try:
         yield client
     finally:
-        client.disconnect()
-        client.loop_stop()
+        hang_up(client)
 
 
 async def test_the_embedded_broker_passes_on_to_each_client_only_what_it_asked_for(agent):
@@ -243,8 +252,25 @@ async def test_a_client_that_dials_again_replaces_itself(agent):
 async def test_a_subscription_with_no_real_qos_is_refused(agent):
     async with embedded(agent) as address:
         stream, writer = await raw_client(address)
-        writer.write(Packet(8, 2, b"\0\1\0\1#\xff").to_bytes())
+        writer.write(Packet(SUBSCRIBE, 2, b"\0\1\0\1#\xff").to_bytes())
         assert await stream.readexactly(5) == b"\x90\3\0\1\x80"
+        writer.close()
+
+
+async def test_a_filter_that_is_given_up_makes_room_for_another(agent, monkeypatch):
+    monkeypatch.setattr(broker, "MOST_FILTERS", 1)
+    async with embedded(agent) as address:
+        stream, writer = await raw_client(address)
+
+        async def answer(kind, request, size):
+            writer.write(Packet(kind, 2, b"\0\1\0\1" + request).to_bytes())
+            return (await stream.readexactly(size))[4:]
+
+        assert await answer(SUBSCRIBE, b"a\1", 5) == b"\1"
+        assert await answer(SUBSCRIBE, b"a\0", 5) == b"\0"
+        assert await answer(SUBSCRIBE, b"b\1", 5) == b"\x80"
+        await answer(UNSUBSCRIBE, b"a", 4)
+        assert await answer(SUBSCRIBE, b"b\1", 5) == b"\1"
         writer.close()
 
 
@@ -300,6 +326,19 @@ async def test_mosquitto_keeps_what_comes_while_the_agent_is_away(agent, mosquit
         await client.publish("vehicles/van-1/arrival", ARRIVAL)
         async with joined(agent, mosquitto.url):
             await until(lambda: agent.depot.vehicles["van-1"].stay)
+
+
+@needs_mosquitto
+async def test_a_topic_that_only_an_earlier_site_file_asked_for_is_passed_over(agent, mosquitto):
+    source = Source((Rule("cars/{vehicle}/battery", "soc"),))
+    earlier = Settings(agent.depot.site, MqttSettings(mosquitto.url), telemetry=(source,))
+    with peer(mosquitto.port) as client:
+        async with join_broker(earlier, agent, print):
+            await until(lambda: client.heard("status"))
+        client.client.publish("cars/van-2/battery", "41", qos=1)
+        await client.publish("metre", {})
+        async with joined(agent, mosquitto.url):
+            assert (await until(lambda: client.heard("rejected")))[0]["topic"].endswith("metre")
 
 
 @needs_mosquitto

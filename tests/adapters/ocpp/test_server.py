@@ -263,6 +263,45 @@ async def test_security_profile_2(tmp_path):
                 pass
 
 
+@pytest.mark.parametrize("key", ["ECDSA", "RSA"])
+async def test_a_charger_may_offer_any_one_of_the_ciphers_that_ocpp_names(tmp_path, key):
+    authority, pem = trustme.CA(), tmp_path / "server.pem"
+    certificate = authority.issue_cert("127.0.0.1", key_type=trustme.KeyType[key])
+    certificate.private_key_and_cert_chain_pem.write_to_path(pem)
+    async with serving(tls=Tls(pem, pem)) as (address, _):
+        for cipher in "AES128-GCM-SHA256", "AES256-GCM-SHA384":
+            trust = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            authority.configure_trust(trust)
+            trust.maximum_version = ssl.TLSVersion.TLSv1_2
+            trust.set_ciphers(cipher if key == "RSA" else f"ECDHE-ECDSA-{cipher}")
+            async with dialled(address, options={"ssl": trust}) as charger:
+                assert (await charger.boot())["status"] == "Accepted"
+
+
+async def test_a_handshake_may_say_that_its_body_is_empty():
+    headers = {"additional_headers": {"Content-Length": "0"}}
+    async with serving() as (address, _), dialled(address, options=headers) as charger:
+        assert (await charger.boot())["status"] == "Accepted"
+
+
+@pytest.mark.parametrize(
+    ("opening", "words"),
+    [
+        (b"\x16\x03\x01\x02\x00\n", "it dials wss://"),
+        (b"GET /ocpp/s1 HTTP/1.0\r\n\r\n", "handshake is not valid"),
+        (b"GET /ocpp/s1 HTTP/1.1\r\nHost: depot\r\n\r\n", "handshake is not valid"),
+    ],
+    ids=["TLS", "HTTP 1.0", "no upgrade"],
+)
+async def test_the_log_tells_of_a_handshake_that_fails(caplog, opening, words):
+    async with serving() as (address, _):
+        stream, writer = await asyncio.open_connection(*address)
+        writer.write(opening)
+        await stream.read()
+        writer.close()
+        await until(lambda: words in caplog.text)
+
+
 async def test_beyond_loopback_every_charger_needs_a_password():
     with pytest.raises(BadInput, match=r"no password: s2, bay.*allow_without_password"):
         async with serving(listen=Address("0.0.0.0", 0), chargers=passwords(s1="pw")):

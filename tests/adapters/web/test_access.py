@@ -1,3 +1,4 @@
+import asyncio
 import socket
 import ssl
 
@@ -8,6 +9,7 @@ from pydantic import SecretStr
 
 from adapters.errors import BadInput
 from adapters.settings import Address, Tls
+from adapters.web import server
 from adapters.web.access import MOST_BODY_BYTES, MOST_WRONG_LOGINS_A_MINUTE
 from agent.events import HealthChanged
 from tests.support.core import Desk
@@ -63,7 +65,7 @@ async def test_it_will_not_listen_off_loopback_without_a_password(agent):
 async def test_a_port_in_use_is_named(agent):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         address = Address(*taken.getsockname())
-        with pytest.raises(BadInput, match=f"{address}: address already in use"):
+        with pytest.raises(BadInput, match=rf"{address} \(Address already in use"):
             async with served(agent, listen=address):
                 pass
 
@@ -124,7 +126,33 @@ async def test_it_serves_over_tls(agent, tmp_path):
     authority.configure_trust(trust)
     async with (
         served(agent, tls=Tls(pem, pem)) as plain,
-        httpx.AsyncClient(verify=trust, trust_env=False) as client,
+        httpx.AsyncClient(verify=trust, trust_env=False, timeout=60) as client,
     ):
         url = plain.base_url.copy_with(scheme="https", path="/healthz")
         assert (await client.get(url)).status_code == 200
+
+
+async def test_a_connection_that_asks_for_nothing_is_closed(agent, monkeypatch):
+    monkeypatch.setattr(server, "REQUEST_SECONDS", 0.05)
+    async with served(agent) as client:
+        stream, writer = await asyncio.open_connection("127.0.0.1", client.base_url.port)
+        assert await asyncio.wait_for(stream.read(), 30) == b""
+        writer.close()
+
+
+async def test_with_all_connections_taken_the_idlest_makes_room(agent, monkeypatch):
+    monkeypatch.setattr(server, "MOST_CONNECTIONS", 1)
+    async with served(agent) as client:
+        stream, writer = await asyncio.open_connection("127.0.0.1", client.base_url.port)
+        assert (await client.get("/healthz")).is_success
+        assert await asyncio.wait_for(stream.read(), 30) == b""
+        writer.close()
+
+
+def test_a_body_does_not_wait_for_its_headers_to_be_acknowledged():
+    with (
+        server._listen(Address("127.0.0.1", 0)) as listener,
+        socket.create_connection(listener.getsockname()),
+        listener.accept()[0] as accepted,
+    ):
+        assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
