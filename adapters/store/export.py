@@ -1,12 +1,14 @@
-"""A journal as a trace: what the agent was told, without what its chargers said."""
+"""A journal as a trace: what the agent was told, and the stays that only its chargers saw."""
 
 from collections.abc import Iterator
+from heapq import merge
 from pathlib import Path
 
 from adapters.errors import BadInput
 from adapters.mqtt.outbound import EVENTS_WITH_A_TOPIC, message_for, trace_line
 from adapters.store import schema
 from adapters.store.reading import JOURNAL_FILE, read_history
+from adapters.store.unannounced import unannounced_stays
 
 
 def trace_lines(folder: Path) -> Iterator[str]:
@@ -23,6 +25,7 @@ def trace_lines(folder: Path) -> Iterator[str]:
         if (site := history.site()) is None:
             return
         site_id, zone = site
-        for event in history.events(kinds={kind.__name__ for kind in EVENTS_WITH_A_TOPIC}):
+        told = history.events(kinds={kind.__name__ for kind in EVENTS_WITH_A_TOPIC})
+        for event in merge(told, unannounced_stays(history), key=lambda event: event.at):
             if message := message_for(site_id, zone, event):
                 yield trace_line(message, zone)

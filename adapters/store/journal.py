@@ -116,9 +116,15 @@ class Journal:
             log.exception("no checkpoint was made, so the next start will be slower")
             return
         self._db.execute("REPLACE INTO checkpoint VALUES (1, ?, ?)", (seq, packed))
+        self._store_site()
+        self._retention.prune(self._db, depot, seq)
+
+    def _store_site(self) -> None:
+        """As much as an export needs, since that has no site file."""
         site = self._site.id, self._site.zone.key
         self._db.execute("REPLACE INTO site (rowid, id, timezone) VALUES (1, ?, ?)", site)
-        self._retention.prune(self._db, depot, seq)
+        vehicles = ((v.id, v.battery_kwh, v.efficiency) for v in self._site.vehicles)
+        self._db.executemany("REPLACE INTO vehicles VALUES (?, ?, ?)", vehicles)
 
 
 def _fault(error: str, overflowed: bool) -> str:

@@ -6,13 +6,15 @@ import zlib
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
 from adapters.store import schema
-from adapters.store.codec import EventRow, event_from, unpack_depot
+from adapters.store.codec import EventRow, RecordRow, event_from, record_from, unpack_depot
 from adapters.store.reserve import read_reserve
 from agent.events import Event
+from agent.records import ChargingRecord
 from agent.state import Depot
 from planner.site import Site
 
@@ -29,6 +31,11 @@ _ACCESS_ERRORS = (
     "SQLITE_IOERR",
     "SQLITE_BUSY",
 )
+
+
+class Battery(NamedTuple):
+    kwh: float
+    efficiency: float
 
 
 class History:
@@ -52,6 +59,17 @@ class History:
         """The last stored state, and the number of the last event in it."""
         row = self._db.execute("SELECT zlib_json, seq FROM checkpoint").fetchone()
         return (unpack_depot(row[0], site), row[1]) if row else (None, 0)
+
+    def batteries(self) -> dict[str, Battery]:
+        """By vehicle, also for those that the site file no longer has."""
+        rows = self._db.execute("SELECT id, battery_kwh, efficiency FROM vehicles")
+        return {name: Battery(*cells) for name, *cells in rows}
+
+    def records(self) -> list[ChargingRecord]:
+        reserved = read_reserve(self._folder / RESERVE_FILE)
+        stored = map(RecordRow._make, self._db.execute("SELECT * FROM records"))
+        latest = {row[:2]: row for row in [*stored, *reserved] if isinstance(row, RecordRow)}
+        return [record_from(row) for row in latest.values()]
 
     def events(self, after: int = 0, kinds: Collection[str] | None = None) -> Iterator[Event]:
         return (event_from(row) for row in self._rows(after) if kinds is None or row.kind in kinds)

@@ -9,6 +9,9 @@ APPLICATION_ID = 0x64707774
 MIGRATIONS = [
     """
     CREATE TABLE site (id TEXT NOT NULL, timezone TEXT NOT NULL);
+    CREATE TABLE vehicles (
+        id TEXT PRIMARY KEY, battery_kwh REAL NOT NULL, efficiency REAL NOT NULL
+    );
     CREATE TABLE events (
         seq INTEGER PRIMARY KEY, at REAL NOT NULL, kind TEXT NOT NULL, body TEXT NOT NULL
     );

@@ -44,4 +44,10 @@ INSERT INTO "records" VALUES(1,'s1',1770087600.0,'{"transaction_id":1,"connector
 CREATE TABLE site (id TEXT NOT NULL, timezone TEXT NOT NULL);
 INSERT INTO "site" VALUES('yard','America/Los_Angeles');
 CREATE INDEX records_by_stop ON records (stopped);
+CREATE TABLE vehicles (
+        id TEXT PRIMARY KEY, battery_kwh REAL NOT NULL, efficiency REAL NOT NULL
+    );
+INSERT INTO "vehicles" VALUES('van-1',100.0,1.0);
+INSERT INTO "vehicles" VALUES('van-2',100.0,1.0);
+INSERT INTO "vehicles" VALUES('van-3',100.0,1.0);
 COMMIT;
