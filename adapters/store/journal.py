@@ -14,7 +14,7 @@ from adapters.errors import BadInput
 from adapters.store import codec, schema
 from adapters.store.codec import EventRow, RecordRow
 from adapters.store.reading import JOURNAL_FILE, RESERVE_FILE, read_history
-from adapters.store.reserve import Reserve, Row, read_reserve
+from adapters.store.reserve import Reserve, Row, make_room_to_open, read_reserve
 from adapters.store.retention import Retention
 from agent.events import Event
 from agent.records import ChargingRecord
@@ -143,6 +143,7 @@ def open_journal(folder: Path, site: Site, retention_days: int) -> Iterator[Jour
         try:
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(_locked(folder))
+            make_room_to_open(folder / RESERVE_FILE)
             db = stack.enter_context(closing(_connect(folder)))
             journal = stack.enter_context(closing(Journal(db, folder, site, retention_days)))
         except (OSError, sqlite3.Error) as error:

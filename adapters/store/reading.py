@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from adapters.errors import BadInput
 from adapters.store import schema
 from adapters.store.codec import EventRow, RecordRow, event_from, record_from, unpack_depot
-from adapters.store.reserve import read_reserve
+from adapters.store.reserve import is_full, read_reserve
 from agent.events import Event
 from agent.records import ChargingRecord
 from agent.state import Depot
@@ -106,7 +106,8 @@ def read_history(folder: Path) -> Iterator[History]:
 
 def _read_only_uri(path: Path) -> str:
     # Even a reader makes side files, unless it is told that nobody is writing.
-    at_rest = not (os.access(path.parent, os.W_OK) or Path(f"{path}-wal").exists())
+    can_make_them = os.access(path.parent, os.W_OK) and not is_full(path.parent)
+    at_rest = not (can_make_them or Path(f"{path}-wal").exists())
     return f"{path.resolve().as_uri()}?mode=ro&immutable={at_rest:d}"
 
 

@@ -6,6 +6,7 @@ JSON line for each row, up to the first zero byte.
 
 import json
 import os
+import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,8 @@ from pathlib import Path
 from adapters.store.codec import EventRow, RecordRow
 
 SIZE_BYTES = 4 * 1024 * 1024
+# SQLite cannot open a database, even to read it, without about half of this for its side files.
+_OPENING_BYTES = 64 * 1024
 _END = b"\0"
 # A change of layout gets a new name here.
 _LAYOUTS: dict[str, type[EventRow] | type[RecordRow]] = {"event/1": EventRow, "record/1": RecordRow}
@@ -34,6 +37,16 @@ def read_reserve(path: Path) -> list[Row]:
 def _whole_lines(path: Path) -> bytes:
     used = path.read_bytes().partition(_END)[0]
     return used[: used.rfind(b"\n") + 1]
+
+
+def is_full(folder: Path) -> bool:
+    return shutil.disk_usage(folder).free < _OPENING_BYTES
+
+
+def make_room_to_open(path: Path) -> None:
+    """Give up the reserve's unused end, where the disk has filled since the last run."""
+    if path.exists() and is_full(path.parent):
+        os.truncate(path, max(len(_whole_lines(path)), path.stat().st_size - _OPENING_BYTES))
 
 
 class Reserve:

@@ -251,6 +251,23 @@ def test_what_was_acknowledged_on_a_full_disk_survives_a_restart(tmp_path):
     assert stored(tmp_path) == readings(500) + EVERY_KIND + readings(1)
 
 
+def test_a_start_on_a_full_disk_takes_its_room_from_the_unused_reserve(tmp_path, monkeypatch):
+    with opened(tmp_path) as journal:
+        allow_pages(journal, 1)
+        journal.write(readings(500), [], None)
+    monkeypatch.setattr(reserve, "is_full", lambda _: True)
+    reserve_file, connect, sizes = tmp_path / RESERVE_FILE, sqlite3.connect, []
+
+    def noting_the_size(*args, **options):
+        sizes.append(reserve_file.stat().st_size)
+        return connect(*args, **options)
+
+    monkeypatch.setattr(sqlite3, "connect", noting_the_size)
+    with opened(tmp_path) as journal:
+        assert journal.read_back() == (None, readings(500))
+    assert sizes[0] < reserve.SIZE_BYTES == reserve_file.stat().st_size
+
+
 def test_the_alert_says_when_the_reserve_is_used_up(tmp_path, monkeypatch):
     monkeypatch.setattr(reserve, "SIZE_BYTES", 1000)
     with opened(tmp_path) as journal:
@@ -277,8 +294,13 @@ def test_export_needs_no_site_file_and_works_beside_the_writer(tmp_path):
     assert lines[1]["topic"] == "depot/yard/vehicles/van-1/arrival"
 
 
-def test_export_needs_no_right_to_write(version_1, monkeypatch):
-    monkeypatch.setattr("os.access", lambda *_: False)
+@pytest.mark.parametrize(
+    ("question", "answer"), [("os.access", False), ("adapters.store.reading.is_full", True)]
+)
+def test_export_needs_neither_the_right_nor_the_room_to_write(
+    version_1, monkeypatch, question, answer
+):
+    monkeypatch.setattr(question, lambda *_: answer)
     assert len(list(trace_lines(version_1))) == 14
     assert [path.name for path in version_1.iterdir()] == [JOURNAL_FILE]
 
