@@ -10,6 +10,7 @@ from pathlib import Path
 from rich.console import Console
 
 from adapters.errors import BadInput
+from adapters.files.profile import outside_note
 from adapters.files.site import load_settings, load_tariff
 from adapters.files.summary_json import summary_document, sweep_document
 from adapters.files.table.options import TableOptions
@@ -23,7 +24,6 @@ from depotwatt.terminal.output import say, write_file
 from depotwatt.terminal.progress import progress_bar
 from depotwatt.terminal.summary import print_summary
 from depotwatt.terminal.what_if import print_sweep
-from planner.site import Site
 from planner.tariff import Tariff
 from simulators.baseline import baseline_outcome
 from simulators.replay import replay
@@ -68,11 +68,15 @@ def load_days(
     return Days(replace(settings, site=trace.site), trace.messages, scenario, trace.notes)
 
 
-def load_tariffs(paths: Sequence[Path], site: Site) -> dict[str, Tariff]:
+def load_tariffs(paths: Sequence[Path], days: Days) -> dict[str, Tariff]:
     """Each under its file's name, or its whole path where two have the same."""
     names, tariffs = [path.name for path in paths], {}
+    site, start, end = days.settings.site, days.messages[0].at, days.messages[-1].at
     for path in paths:
         tariff, notes = load_tariff(path, site)
+        notes += outside_note(
+            "the trace", start, end, tariff.energy, f"prices in {path}", site.zone
+        )
         say(*notes, *(f"{path}: not priced: {term}" for term in tariff.unpriced))
         tariffs[path.name if names.count(path.name) == 1 else str(path)] = tariff
     return tariffs
@@ -101,6 +105,9 @@ def show_sweep(
     """Returns the smallest depot that passes, or else the one that comes closest."""
     if sweep.size > MOST_DEPOTS:
         raise BadInput(f"that makes {sweep.size:,} depots. Try at most {MOST_DEPOTS:,} at a time.")
+    building_kw = max(days.settings.site.base_load.values)
+    if any(limit_kw < building_kw for limit_kw in sweep.grid_limit_kw):
+        say(f"the building alone takes up to {building_kw:,.5g} kW, above a limit that is tried.")
     sites, finished = sweep.sites(days.settings.site), {}
     workers = max(1, jobs or _cores())
     with progress_bar(f"Replaying {len(sites)} depots") as show_share:

@@ -41,11 +41,15 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise BadInput(f"{path}: cannot be read ({reason}). Check its permissions.") from None
     if not fits or len(data) > most_bytes:
-        raise BadInput(
-            f"{path}: is larger than the limit of {most_bytes / MEGABYTE:g} MB. "
-            "Split it, or leave out what is not needed."
-        )
+        raise too_large(path, most_bytes)
     return data
+
+
+def too_large(path: Path, most_bytes: int) -> BadInput:
+    return BadInput(
+        f"{path}: is larger than the limit of {most_bytes / MEGABYTE:g} MB. "
+        "Split it, or leave out what is not needed."
+    )
 
 
 def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES, notes: list[str] | None = None) -> str:

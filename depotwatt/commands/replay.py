@@ -83,7 +83,7 @@ def main(args: argparse.Namespace) -> int:
 
     check_folders(args.report)
     days = replaying.load_days(args.site, args.trace, args.scenario, table_options(args))
-    tariffs = replaying.load_tariffs(args.tariff, days.settings.site)
+    tariffs = replaying.load_tariffs(args.tariff, days)
     sweep = Sweep(args.chargers, args.charger_kw, args.grid_limit_kw, args.staffed, tariffs)
     if sweep:
         trial = replaying.show_sweep(days, sweep, args.jobs, args.report, as_json=args.json)

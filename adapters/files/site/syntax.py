@@ -97,6 +97,8 @@ def _parses(text: str) -> bool:
 
 
 def _complaint(line: str, reason: str) -> str:
+    if reason.startswith("Cannot overwrite") and (listing := re.match(r"\s*\[\[(\w+)]]", line)):
+        return f"{listing[1]} is set above. Keep either that or the [[{listing[1]}]] entries"
     if reason.startswith("Cannot overwrite"):
         key = found[1] if (found := re.match(r"\s*(\w+) *=", line)) else "this key"
         return f"{key} is set twice. Remove one, or start a new entry above it with its [[header]]"

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from adapters.files.table.dates import NeedsSetting, clock_seconds, parse_datetime
 from adapters.files.table.units import is_any_unit
 
+TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "totaal"}
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "n/a", "#n/a", "n/e", "na", "nan", "null"}
 _MISSING |= {"none", "unknown", "unavailable"}
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "on", "x", "wahr", "ja", "oui", "vrai"), True)
@@ -43,6 +44,11 @@ def is_clock(text: str) -> bool:
         return len(text) < 20 and clock_seconds(text) is not None
     except ValueError:
         return False
+
+
+def has_time_of_day(text: str) -> bool:
+    """Other than midnight, which a workbook gives to every date."""
+    return bool(re.search(r"(?<![\d:+-])(?!0?0:00|12:00.*AM)\d\d?[:h]\d\d", text))
 
 
 def is_number(text: str) -> bool:

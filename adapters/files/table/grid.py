@@ -14,7 +14,7 @@ from adapters.files.quoting import folded, listed, quoted
 from adapters.files.table.options import TableOptions
 from adapters.files.table.records import records_in
 from adapters.files.table.units import is_unit_row
-from adapters.files.text import MOST_TEXT_BYTES, decode, read_bytes
+from adapters.files.text import MOST_TEXT_BYTES, decode, read_bytes, too_large
 
 MOST_ROWS = 600_000
 MOST_CELLS = 6_000_000
@@ -49,6 +49,8 @@ def read_grids(path: Path, options: TableOptions) -> list[Grid]:
 
 
 def grids_in(data: bytes, path: Path, options: TableOptions) -> list[Grid]:
+    if len(data) > MOST_TEXT_BYTES:
+        raise too_large(path, MOST_TEXT_BYTES)
     if data.startswith(b"PK\x03\x04"):
         # openpyxl takes a third of a second to load, and most tables are text.
         from adapters.files.table.workbook import read_sheets

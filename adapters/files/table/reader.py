@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
 from adapters.files.quoting import line_list, quoted
-from adapters.files.table.cells import is_missing, parse_flag
+from adapters.files.table.cells import TOTALS, is_missing, parse_flag
 from adapters.files.table.columns import Column, Layout, find_layout
 from adapters.files.table.converters import (
     Numbers,
@@ -24,8 +24,6 @@ from adapters.files.table.grid import Line, cell_at, read_grids
 from adapters.files.table.options import TableOptions
 from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_unit_row, our_unit
 from adapters.files.table.zones import zone_of
-
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "totaal"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -182,7 +180,7 @@ class _RowReader:
             return "it repeats the header"
         if line < self.body[-min(5, len(self.body))][0]:
             return None
-        if filled[0].casefold().rstrip(":") in _TOTALS:
+        if filled[0].casefold().rstrip(":") in TOTALS:
             return "it is a total"
         is_remark = len(filled) == 1 and len(filled[0].split()) > 2 and filled[0][0].isalpha()
         return "it is a footnote" if is_remark and len(self.columns) > 1 else None

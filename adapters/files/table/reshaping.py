@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from adapters.files.bands import MONTHS
 from adapters.files.quoting import quoted
-from adapters.files.table.cells import Elapsed, is_clock
+from adapters.files.table.cells import TOTALS, Elapsed, has_time_of_day, is_clock, is_number
 from adapters.files.table.columns import is_date
 from adapters.files.table.dates import clock_seconds
 from adapters.files.table.grid import MOST_TITLE_ROWS, ROWS_SAMPLED, Grid, Line, cell_at, check_size
@@ -17,6 +17,7 @@ UNIT_HEADERS = ("unit", "units", "uom", "einheit")
 _YEAR = "year|yr|jahr|annee|ano|jaar"
 _MONTH = "month|monat|mois|mes|maand"
 _DAY = "day(?: of month)?|tag|jour|dia|dag"
+_MONTH_NAMES = {str(number): name for number, name in enumerate(MONTHS, 1)}
 _HOUR_ENDING = "hour ending|he"
 _HOUR = f"(?:hours?|hr|stunde|heure|hora|ora|uur|time)(?: beginning| of day)?|{_HOUR_ENDING}"
 _PERIOD = "(?:settlement |trading )?(?:period|interval)(?: no| number| id)?|sp|hh|viertelstunde"
@@ -34,6 +35,12 @@ def reshaped(grid: Grid) -> Grid:
 
 def _named(headers: Sequence[str], pattern: str) -> int | None:
     return next((i for i, h in enumerate(headers[:500]) if re.fullmatch(pattern, words(h))), None)
+
+
+def _whole(text: str) -> int | None:
+    """A spreadsheet or a script may have written 17 as 17.0."""
+    found = re.fullmatch("([0-9]{1,4})([.,]0)?", text)
+    return int(found[1]) if found else None
 
 
 def _date_column(headers: Sequence[str]) -> int:
@@ -54,22 +61,33 @@ def _rewritten(
 
 
 def _without(grid: Grid, top: int, *indexes: int | None) -> Grid:
-    body = [(n, [c for i, c in enumerate(row) if i not in indexes]) for n, row in grid.rows[top:]]
+    def shortened(row: list[str]) -> list[str]:
+        """A row with nothing else in it stays, to be reported."""
+        rest = [cell for index, cell in enumerate(row) if index not in indexes]
+        return rest if any(rest) else row
+
+    body = [(line, shortened(row)) for line, row in grid.rows[top:]]
     return replace(grid, rows=[*grid.rows[:top], *body])
 
 
 def _with_one_date(grid: Grid, top: int) -> Grid | None:
     """The year, month and day are in columns of their own."""
-    headers, first = grid.rows[top][1], grid.rows[top + 1][1]
+    headers = grid.rows[top][1]
     year, month, day = (_named(headers, part) for part in (_YEAR, _MONTH, _DAY))
-    if month is None or day is None or not cell_at(first, day).isdecimal():
+    if month is None or day is None or _named(headers, "date|datum") is not None:
         return None
+    if all(_whole(cell_at(row, day)) is None for _, row in grid.rows[top + 1 : top + 4]):
+        return None
+    parts = [day, month] if year is None else [day, month, year]
 
     def date(row: list[str]) -> str:
+        cells = [cell_at(row, index) for index in parts]
+        if label := next((cell for cell in cells if cell.casefold() in TOTALS), None):
+            return label
+        texts = [str(_whole(cell) or cell) for cell in cells]
         # By name, the month cannot be mistaken for the day.
-        names = {str(number): name for number, name in enumerate(MONTHS, 1)}
-        name = names.get(cell_at(row, month).lstrip("0"), cell_at(row, month))
-        return f"{row[day]} {name} {'' if year is None else cell_at(row, year)}".strip()
+        texts[1] = _MONTH_NAMES.get(texts[1], texts[1])
+        return " ".join(texts).strip()
 
     return _without(_rewritten(grid, top, day, "date", date), top, year, month)
 
@@ -77,7 +95,8 @@ def _with_one_date(grid: Grid, top: int) -> Grid | None:
 def _clocks_unfolded(grid: Grid, top: int) -> Grid | None:
     """A row for each day, and a column for each time of day."""
     headers = grid.rows[top][1][:500]
-    clocks = {i: start for i, header in enumerate(headers) if is_clock(start := _start(header))}
+    starts = {i: _start(header) for i, header in enumerate(headers) if not is_number(header)}
+    clocks = {i: start for i, start in starts.items() if is_clock(start)}
     if len(clocks) < 24:
         return None
     are_ends = bool(clock_seconds(clocks[min(clocks)]))
@@ -93,7 +112,7 @@ def _numbers_unfolded(grid: Grid, top: int) -> Grid | None:
     counted = sorted(set(map(int, numbers.values())))
     if len(counted) < 24 or counted[-1] - counted[0] >= len(counted) or counted[0] > 1:
         return None
-    return _unfolded(grid, top, "period", numbers)
+    return None if _has_times_of_day(grid, top) else _unfolded(grid, top, "period", numbers)
 
 
 def _unfolded(grid: Grid, top: int, name: str, times: dict[int, str]) -> Grid:
@@ -111,29 +130,36 @@ def _unfolded(grid: Grid, top: int, name: str, times: dict[int, str]) -> Grid:
 
 def _with_clocks(grid: Grid, top: int) -> Grid | None:
     """The time of day is a number: `17` for an hour or a period, or `1745`."""
-    headers, body = grid.rows[top][1], [row for _, row in grid.rows[top + 1 :]]
+    headers = grid.rows[top][1]
     index = _named(headers, f"{_HOUR}|{_PERIOD}")
-    if index is None or any(_has_time_of_day(row) for row in body[:ROWS_SAMPLED]):
+    if index is None or _has_times_of_day(grid, top):
         return None
-    numbers = {row[index] for row in body if re.fullmatch("[0-9]{1,4}", cell_at(row, index))}
+    body = (row for _, row in grid.rows[top + 1 :])
+    cells = {cell_at(row, index) for row in body if TOTALS.isdisjoint(map(str.casefold, row[:4]))}
+    numbers = {cell: number for cell in cells if (number := _whole(cell)) is not None}
     if not numbers:
         return None
-    if (minute := _named(headers, "minutes?|min")) is not None:
-        joined = _rewritten(
-            grid, top, index, "time", lambda row: f"{row[index]}:{cell_at(row, minute):0>2}"
-        )
-        return _without(joined, top, minute)
-    if max(map(len, numbers)) == 4 and all(is_clock(_hhmm(number)) for number in numbers):
-        return _rewritten(grid, top, index, headers[index], lambda row: _hhmm(row[index]))
-    return _counted(grid, top, index, {number: int(number) for number in numbers})
+    minute = _named(headers, "minutes?|min")
+
+    def clock(row: list[str]) -> str:
+        if (number := numbers.get(row[index])) is None:
+            return row[index]
+        if minute is None:
+            return f"{number // 100}:{number % 100:02}"
+        minutes = _whole(cell_at(row, minute))
+        return row[index] if minutes is None else f"{number}:{minutes:02}"
+
+    if minute is not None:
+        return _without(_rewritten(grid, top, index, "time", clock), top, minute)
+    has_four_digits = any(len(cell) == 4 and cell.isdecimal() for cell in numbers)
+    if has_four_digits and all(n <= 2400 and n % 100 < 60 for n in numbers.values()):
+        return _rewritten(grid, top, index, headers[index], clock)
+    return _counted(grid, top, index, numbers)
 
 
-def _has_time_of_day(row: list[str]) -> bool:
-    return any(re.search(r"(?<![\d:+-])(?!0?0:00)\d\d?:\d\d", cell) for cell in row[:50])
-
-
-def _hhmm(text: str) -> str:
-    return f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdecimal() else text
+def _has_times_of_day(grid: Grid, top: int) -> bool:
+    rows = grid.rows[top + 1 : top + ROWS_SAMPLED]
+    return any(has_time_of_day(cell) for _, row in rows for cell in row[:50])
 
 
 def _counted(grid: Grid, top: int, index: int, numbers: dict[str, int]) -> Grid | None:

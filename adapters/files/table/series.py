@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from adapters.errors import BadInput
 from adapters.files.quoting import listed, quoted
-from adapters.files.table.cells import is_clock, is_number, is_time, parse_number
+from adapters.files.table.cells import has_time_of_day, is_clock, is_number, is_time, parse_number
 from adapters.files.table.columns import (
     BRACKETS,
     Column,
@@ -117,21 +117,16 @@ def _find_clock(layout: Layout, clock: Column, options: TableOptions) -> None:
     # An account's number may pass for a Unix time.
     spelled = [i for i in timed if not all(map(is_number, layout.sample(i)))]
     ranked = [*named, *spelled, *timed]
-    clocks = [i for i in ranked if is_clock(layout.sample(i)[0])]
+    clocks = [i for i in ranked if any(map(is_clock, layout.sample(i)))]
     days = [i for i in ranked if i not in clocks]
-    if days and not _are_whole_days(layout.sample(days[0])):
+    # 12.25 is a time of day only where the header says so.
+    clocks = [i for i in clocks if i in (*named, *spelled)] or ([] if days else clocks)
+    if days and any(map(has_time_of_day, layout.sample(days[0]))):
         layout.found[clock.name] = days[0]
         return
     layout.found[clock.name] = (clocks or days)[0]
     if clocks and days and (days[0] in (*named, *spelled) or days[0] == clocks[0] - 1):
         layout.dates[clock.name] = days[0]
-
-
-def _are_whole_days(cells: list[str]) -> bool:
-    """A workbook gives a date the time 00:00:00, and a number of ten digits is a Unix time."""
-    return not any(
-        re.search(r"(?<![\d:+-])(?!0?0:00|12:00.*AM)\d\d?[:h]\d\d|\d{10}", c) for c in cells
-    )
 
 
 def _close_days(layout: Layout, clock: Column) -> None:

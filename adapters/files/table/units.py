@@ -111,7 +111,8 @@ def words(header: str) -> str:
     )
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", text).casefold()
     text = " ".join(re.sub(r"[^\w/%$€£¥¢]|_", " ", text.replace("%", " % ")).split())
-    return re.sub(" ?/ ?", "/", text)
+    # A tool that makes `k_wh` of `kWh` must not turn the unit into Wh.
+    return re.sub(r" ?(/) ?|\b([km]) (?=wh?\b)", r"\1\2", text)
 
 
 @lru_cache(maxsize=4096)

@@ -36,10 +36,10 @@ def are_shifts(layout: Layout, table: Table, options: TableOptions) -> bool:
         # Charging records have a start and an end too, and some a distance.
         is_charging = re.search("session|charg|plug|connect|park", arrival)
         return table.has("distance_km") and not is_charging and (is_used or not energy)
-    is_return = "return" in arrival
+    is_return, is_driving = "return" in arrival, table.has("distance_km") or is_used
     if _has_no_date(layout, "departure"):
-        return is_return and layout.found["departure"] < layout.found["arrival"]
-    return _leaves_first(table) and (table.has("distance_km") or is_used or is_return)
+        return is_return and (is_driving or layout.found["departure"] < layout.found["arrival"])
+    return _leaves_first(table) and (is_driving or is_return)
 
 
 def _has_no_date(layout: Layout, name: str) -> bool:
@@ -91,7 +91,9 @@ def stays_between(shifts: Table, zone: ZoneInfo) -> Table:
     by_vehicle: dict[str, list[Row]] = defaultdict(list)
     for row in (row for row in shifts.rows if row["on_shift"] is not False):
         if not (row["vehicle"] and row["arrival"]):
-            remarks.leave_out(row.line, "the vehicle or the duration is empty")
+            remarks.leave_out(
+                row.line, f"the {'duration' if row['vehicle'] else 'vehicle'} is empty"
+            )
         elif row["arrival"] < row["departure"]:
             remarks.leave_out(row.line, "the shift ends before it begins")
         else:

@@ -1,17 +1,42 @@
 """Every kind of table reads the same however it was saved."""
 
+import json
 from zoneinfo import ZoneInfo
 
 import pytest
 
+from adapters.files.day import read_day
 from adapters.files.load import read_base_load
 from adapters.files.prices import read_price_table
 from adapters.files.table import TableOptions
 from adapters.files.trace import load_trace
-from tests.support.inputs import WAYS_OF_SAVING, saved, settings_of
+from tests.support.inputs import WAYS_OF_SAVING, saved, settings_of, write
 
 BERLIN = ZoneInfo("Europe/Berlin")
+
+
+def orders_beside(path, **tables):
+    day = {"start": "2026-02-12T18:00", "stays": [], "depot": {"x": 0, "y": 0}, "customers": []}
+    day_path = write(path.parent, "day.json", json.dumps(day | tables))
+    return read_day(day_path, settings_of(path.parent).site).orders
+
+
 KINDS = {
+    "shifts": (
+        "vehicle,shift start,shift end,distance (miles)\n"
+        "van-1,2026-02-12 06:30,2026-02-12 17:00,40.5\n"
+        "van-1,2026-02-13 07:15,2026-02-13 18:45,22.25\n",
+        lambda path: load_trace(path, settings_of(path.parent)).messages,
+    ),
+    "customers": (
+        "id,x,y,weight_kg,earliest,latest\n"
+        "Bäckerei,1.5,-2.25,40.5,2026-02-13 08:00,2026-02-13 12:00\nC2,3,4,12,,\n",
+        lambda path: orders_beside(path, customers="t.csv").customers,
+    ),
+    "stations": (
+        "id,x,y,kw,price (€/kWh)\nSüd,1.5,-2.25,150,0.59\nS2,3,4,50,0.45\n",
+        lambda path: orders_beside(path, stations="t.csv").stations,
+    ),
     "stays": (
         "vehicle,arrival,departure,energy_kwh\n"
         "van-1,2026-02-12 17:30,2026-02-13 06:00,40.5\n"

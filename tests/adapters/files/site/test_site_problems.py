@@ -71,6 +71,7 @@ def test_all_problems_come_at_once_in_order_with_their_lines(tmp_path):
             "also starts",
         ),
         ({"tariff": "[tariff]\ndemand_charge = 8"}, 'Did you mean "demand_charge_per_kw"?'),
+        ({"charger": '[vehicles]\nfile = "v.csv"'}, "either that or the [[vehicles]] entries"),
         ({"charger": "phases = 4"}, "whole number from 1 to 3"),
         ({"charger": "min_amps = 40"}, "takes 27.6 kW"),
         ({"charger": 'circuit = "north"'}, "not among the circuits"),

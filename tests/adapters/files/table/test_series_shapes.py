@@ -51,6 +51,8 @@ def steps(first, count, length=HOUR):
         down("Year,Month,Day,Hour,kW", "2026,2,13,{n},{n}"),
         down("Year,Month,Day,Hour,Minute,kW", "2026,02,13,{n},0,{n}"),
         down("Jahr;Monat;Tag;Uhrzeit;kW", "2026;Februar;13;{n:02}:00;{n}"),
+        down("Year,Month,Day,Hour,Load\n,,,,kW", "2026.0,2.0,13.0,{n}.0,{n}") + "\nTotal,,,276,276",
+        down("time,usage_k_wh", "2026-02-13 {n:02}:00,{n}"),
         down("Date,Time,kW", "20260213,{n:02}00,{n}"),
         down("Delivery Date,Flag,Hour Ending,kW", "02/13/2026,N,{m:02}:00,{n}"),
         down("Date,Time,kW", "2026-02-13,{m:02}:00,{n}"),
@@ -86,6 +88,15 @@ def test_numbered_half_hours(load, text):
 def test_a_count_goes_on_through_a_clock_change(load, day, count, first):
     text = down("Date;Hour ending;kW", f"{day}.2026;{{m}};{{n}}", count)
     assert load(text).steps == steps(utc(f"2026-{first}"), count)
+
+
+def test_values_and_meters_are_not_mistaken_for_times_of_day(load):
+    days = load("Date,kW\n2026-02-13,12.25\n2026-02-14,10.50")
+    assert [step.value for step in days.steps] == [12.25, 10.5]
+    wide = across("HH{m}", 48).replace(";".join(map(str, range(48))), ";".join(["12.25"] * 48))
+    assert [step.value for step in load(wide).steps] == [12.25] * 48
+    meters = across("Meter {m}", day="13.02.2026 17:00")
+    assert "several columns could be the load" in refusal(load, meters)
 
 
 def test_a_month_and_day_with_no_year(load):

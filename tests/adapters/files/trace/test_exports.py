@@ -120,8 +120,8 @@ NIGHTS = (
         f"Vehicle,Start time,End time,Distance (km)\n{DAYS}",
         f"Truck,Shift start,Shift end,km\n{DAYS}",
         f"Truck,Departed,Returned,km\n{DAYS}",
-        "Truck,Date,Departure,Return,km\n"
-        "van-1,2026-02-03,06:30,16:00,20\nvan-1,2026-02-02,07:00,18:00,50",
+        "Truck,Date,Return,Departure,km\n"
+        "van-1,2026-02-03,16:00,06:30,20\nvan-1,2026-02-02,18:00,07:00,50",
         "Truck,Trip start,Trip duration,km\n"
         "van-1,2026-02-02 07:00,11:00,50\nvan-1,2026-02-03 06:30,9:30,20",
         "Truck,Trip start,Trip end,km\nvan-1,2026-02-02 05:00,2026-02-02 06:20,30\n"
@@ -159,3 +159,8 @@ def test_one_day_in_stretches_on_and_off_shift(load):
         "van-1,00:00,06:30,0,0\nvan-1,06:30,18:00,1,50\nvan-1,18:00,23:59:59,0,0"
     )
     assert load(text, date=date(2026, 2, 2)).messages == load(NIGHTS).messages[:2]
+
+
+def test_a_table_of_stays_has_a_tables_limit(load, monkeypatch):
+    monkeypatch.setattr("adapters.files.table.grid.MOST_TEXT_BYTES", 50)
+    assert "larger than the limit" in refusal(load, STAY)
