@@ -3,6 +3,7 @@ services:
   depotwatt:
     build: ..
     restart: unless-stopped
+    stop_grace_period: 20s
     depends_on: [mosquitto]
     env_file: .env
     ports: ["8080:8080", "9000:9000"]
@@ -11,6 +12,9 @@ services:
       - state:/var/lib/depotwatt
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
+    # Docker's default log grows until the disk is full.
+    logging: &rotated
+      driver: local
 
   mosquitto:
     image: eclipse-mosquitto:2
@@ -29,6 +33,7 @@ services:
     volumes:
       - ./mosquitto.conf:/etc/mosquitto.conf:ro
       - broker:/mosquitto/data
+    logging: *rotated
 
 volumes:
   state:

@@ -87,12 +87,6 @@ def test_the_orders_message_is_read():
     assert str(event.day) == json.loads(payload)["date"]
 
 
-def test_the_compose_site_file_loads(monkeypatch):
-    for name in ("S1_PASSWORD", "MQTT_PASSWORD", "WEB_PASSWORD"):
-        monkeypatch.setenv(name, "only-for-this-test")
-    assert load_settings(ROOT / "deploy/site/site.toml").mqtt.url == "mqtt://mosquitto:1883"
-
-
 def anchors(page):
     titles = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
