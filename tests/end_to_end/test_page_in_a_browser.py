@@ -78,40 +78,44 @@ async def test_a_night_with_the_real_agent_and_simulated_chargers(browser, tmp_p
         staged_night(tmp_path, Settings(site), as_trace(site, night), slow_crew) as staged,
         opened(browser, staged.url) as page,
     ):
-        agent, charger, headline = (
-            staged.agent,
-            staged.yard.chargers["s1"],
-            page.locator("#headline"),
-        )
+        agent, charger = staged.agent, staged.yard.chargers["s1"]
+        headline = page.locator("#headline")
+
+        async def advance_to(moment):
+            """A click is lost if an update moves the button between press and release."""
+            await staged.advance_to(moment)
+            clock = f"{moment.astimezone(site.zone):%a %H:%M}"
+            await expect(page.locator("#clock")).to_have_text(clock)
+
         await expect(headline).to_have_text("No vehicles at the depot")
 
-        await staged.advance_to(at("20:30"))
+        await advance_to(at("20:30"))
         await expect(headline).to_have_text("Both vehicles will be ready")
-        await expect(page.locator("#clock")).to_have_text("Mon 20:30")
         assert agent.depot.connector(S1).vehicle == "van-1"
         assert charger.offered_amps(agent.now(), 1) == 0
 
         await card(page, "van-1").get_by_role("button", name="Change").click()
         await save(page, Leaves="2026-02-02T21:30")
         await expect(card(page, "van-1")).to_contain_text("by 21:30")
-        await staged.advance_to(at("20:31"))
+        await advance_to(at("20:31"))
         assert charger.offered_amps(agent.now(), 1) == pytest.approx(80, abs=1)
         await expect(page.locator("#chargers")).to_contain_text("19.2 kW ordered")
 
         await card(page, "van-1").get_by_role("button", name="Change").click()
         await save(page, Leaves="2026-02-03T01:30")
         await expect(card(page, "van-1")).to_contain_text("by 01:30")
-        await staged.advance_to(at("20:32"))
-        due = agent.depot.tasks[0].move.at
-        await staged.advance_to(due - 4 * MINUTE)
+        await advance_to(at("20:32"))
+        # A later plan may move the task.
+        while (due := agent.depot.tasks[0].move.at) - agent.now() > 4 * MINUTE:
+            await staged.advance_to(min(agent.now() + MINUTE, due - 4 * MINUTE))
         await expect(page.get_by_role("timer")).to_have_text("in 4 min 0 s")
         await expect(page.locator(".next")).to_contain_text("Unplug van-1 Plug in van-2")
-        await staged.advance_to(due)
+        await advance_to(due)
         await page.get_by_role("button", name="Done", exact=True).click()
         await expect(page.locator("#toast")).to_contain_text("Done")
         assert readings.plugged(agent.depot) == {"van-2": S1}
 
-        await staged.advance_to(at("03:00"))
+        await advance_to(at("03:00"))
         await expect(page.locator("#summary")).to_contain_text("left")
         async with page.expect_download() as download:
             await page.get_by_role("button", name="Download CSV").click()

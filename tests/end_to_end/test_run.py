@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 import psutil
@@ -144,7 +145,9 @@ async def stall_and_kill_the_planner(agent, client, charger):
     await client.publish("limit", {"until": in_hours(3), "kw": 100})
     await agent.until_state(planner_alerts)
     await until(lambda: charger.amps() == 80)
-    worker.kill()
+    # On a slow machine the agent has given up on it by now.
+    with suppress(psutil.NoSuchProcess):
+        worker.kill()
     await agent.until_state(lambda state: not planner_alerts(state))
     assert agent.workers() != [worker]
 
@@ -172,6 +175,7 @@ async def test_a_service_under_systemd_from_start_to_sigterm(tmp_path, tmp_path_
         with peer(agent.mqtt_port, login=("depot", "open sesame")) as client:
             await client.publish("open sesame", {})
             await until(lambda: client.heard("status") and "rejected" in "".join(agent.log))
+            assert not any("sesame" in agent.get(path) for path in ("/", "/api/state", "/metrics"))
             assert await agent.stop(signal.SIGTERM) == 0
             await until(lambda: client.heard("status")[-1] == {"status": "offline"})
         await until(lambda: b"STOPPING=1" in notices and "stopped" in agent.log[-1])

@@ -9,7 +9,7 @@ from amqtt.broker import Broker
 
 from adapters.errors import BadInput
 from adapters.listening import RefusalLog, cannot_listen, tls_context
-from adapters.mqtt.embedded.gate import Guest, Inlet, Outlet, Refused, admit
+from adapters.mqtt.embedded.gate import Guest, Inlet, Outlet, Refused, admit, let_amqtt_catch_up
 from adapters.mqtt.embedded.packets import MAX_PACKET_BYTES, Malformed
 from adapters.mqtt.inbound import Reader
 from adapters.mqtt.intake import Intake
@@ -22,8 +22,6 @@ MOST_CLIENTS = 500
 MOST_FILTERS = 5000
 MOST_RETAINED_MESSAGES = 20_000
 MOST_RETAINED_BYTES = 32 * 1024 * 1024
-# For the agent's last words to reach the clients.
-FAREWELL_SECONDS = 0.05
 SUBSCRIPTION_REFUSED = 0x80
 
 
@@ -81,7 +79,7 @@ class _Host:
 
     async def close(self) -> None:
         self.publisher.say_goodbye()
-        await asyncio.sleep(FAREWELL_SECONDS)
+        await let_amqtt_catch_up()
         await asyncio.gather(*map(self._hang_up_on, self._connections))
 
     async def serve(self, stream: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

@@ -24,8 +24,6 @@ LOGIN_SECONDS = 10.0
 MOST_WAITING_PACKETS = 100
 # A client that falls further behind is dropped.
 MOST_UNSENT_BYTES = 16 * 1024 * 1024
-# amqtt drops the messages that it has not yet passed on when their sender leaves.
-CATCH_UP_SECONDS = 0.05
 _MQTT_311 = b"\x00\x04MQTT\x04"
 _CLEAN_SESSION = 0b10
 
@@ -72,6 +70,15 @@ def _login_is_right(mqtt: MqttSettings, username: str, password: str) -> bool:
     return matches and mqtt.username in (None, username)
 
 
+async def let_amqtt_catch_up() -> None:
+    """It drops the messages that it has not yet passed on when a client leaves.
+
+    They need turns of the loop rather than time, and one long sleep could pass in a single turn.
+    """
+    for _ in range(20):
+        await asyncio.sleep(0.002)
+
+
 class Inlet:
     """amqtt reads a client through this, and sees a message only once the agent has kept it."""
 
@@ -112,9 +119,9 @@ class Inlet:
             if heard is not None:
                 await asyncio.shield(heard)
             if packet.kind == DISCONNECT:
-                await asyncio.sleep(CATCH_UP_SECONDS)
+                await let_amqtt_catch_up()
             await self._cleared.put(packet.to_bytes())
-        await asyncio.sleep(CATCH_UP_SECONDS)
+        await let_amqtt_catch_up()
         await self._cleared.put(b"")
 
 

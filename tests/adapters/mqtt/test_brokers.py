@@ -360,6 +360,7 @@ async def test_what_mosquitto_has_retained_is_taken_only_where_it_is_news(agent,
         await client.publish("vehicles/van-2/soc", {"soc_percent": 10}, retain=True)
         for soc_percent in (50, 60):
             async with joined(agent, mosquitto.url):
+                await until(lambda: client.heard("status"))
                 await client.publish("meter", {"kw": soc_percent})
                 await until(lambda kw=soc_percent: agent.depot.meter and agent.depot.meter.kw == kw)
                 assert agent.depot.vehicles["van-2"].soc_percent == {50: 10, 60: 50}[soc_percent]
