@@ -1,12 +1,12 @@
 """What the commands that search have in common: their budget, and the first compilation."""
 
-import sys
 import time
 from argparse import ArgumentParser
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from depotwatt.commands.arguments import positive_number
+from depotwatt.terminal.output import say
 from planner.budget import Budget
 from planner.routing.effort import routing_work
 
@@ -58,13 +58,9 @@ def warm_up_routing() -> None:
 
     def report(function: str) -> None:
         if not compiled:
-            _say("compiling the route search. This is done once, and takes about half a minute")
+            say("compiling the route search. This is done once, and takes about half a minute")
         elif len(compiled) % _FUNCTIONS_A_LINE == 0:
-            _say(f"compiled {len(compiled)} functions")
+            say(f"compiled {len(compiled)} functions")
         compiled.append(function)
 
     warm_up(report)
-
-
-def _say(text: str) -> None:
-    print(f"depotwatt: {text}", file=sys.stderr, flush=True)

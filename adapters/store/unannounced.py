@@ -11,7 +11,7 @@ from datetime import datetime
 
 from adapters.store.reading import Battery, History
 from agent.core.readings import happened_at
-from agent.events import Arrived, Departed, Event, SocReported
+from agent.events import Arrived, Departed, Event, NeedChanged, SocReported
 from agent.records import ChargingRecord
 from planner.calendar import HOUR
 
@@ -26,26 +26,35 @@ class _Stay:
     record: ChargingRecord
     published_departure: datetime | None
     soc_percent: float | None = None
+    told_kwh: float | None = None
 
 
 def unannounced_stays(history: History) -> list[Event]:
     """The arrivals and departures that nobody published, in order of time."""
-    batteries = history.batteries()
+    batteries, stays = history.batteries(), _stays_by_vehicle(history)
+    if any(stays.values()):
+        for news in history.events(kinds={SocReported.__name__, NeedChanged.__name__}):
+            assert isinstance(news, SocReported | NeedChanged)
+            _note(news, stays.get(news.vehicle, []))
+    events = (
+        event
+        for vehicle, battery in batteries.items()
+        for stay in stays.get(vehicle, [])
+        for event in _events(vehicle, battery, stay)
+    )
+    return sorted(events, key=lambda event: event.at)
+
+
+def _stays_by_vehicle(history: History) -> dict[str, list[_Stay]]:
     moves: dict[str, list[Arrived | Departed]] = defaultdict(list)
     for event in history.events(kinds={Arrived.__name__, Departed.__name__}):
         assert isinstance(event, Arrived | Departed)
         moves[event.vehicle].append(event)
     records: dict[str, list[ChargingRecord]] = defaultdict(list)
     for record in sorted(history.records(), key=lambda record: record.started):
-        if record.vehicle in batteries and record.stopped > record.started:
+        if record.vehicle is not None and record.stopped > record.started:
             records[record.vehicle].append(record)
-    stays = {name: list(_stays(own, moves[name])) for name, own in records.items()}
-    if any(stays.values()):
-        for report in history.events(kinds={SocReported.__name__}):
-            assert isinstance(report, SocReported)
-            _note_charge(stays.get(report.vehicle, []), report)
-    events = (e for name in stays for s in stays[name] for e in _events(name, s, batteries[name]))
-    return sorted(events, key=lambda event: event.at)
+    return {vehicle: list(_stays(own, moves[vehicle])) for vehicle, own in records.items()}
 
 
 def _stays(records: list[ChargingRecord], moves: Sequence[Arrived | Departed]) -> Iterator[_Stay]:
@@ -70,23 +79,27 @@ def _was_announced(record: ChargingRecord, moves: Sequence[Arrived | Departed]) 
     return has_its_departure or record.started < (arrival.departure or arrival.at + _USUAL_STAY)
 
 
-def _note_charge(stays: list[_Stay], report: SocReported) -> None:
-    """The last report before the plug-in counts, or else the first one after it."""
-    at = happened_at(report)
+def _note(news: SocReported | NeedChanged, stays: list[_Stay]) -> None:
+    """Of charges, the last before the plug-in counts, or else the first after it."""
+    at = news.at if isinstance(news, NeedChanged) else happened_at(news)
     place = bisect_right(stays, at, key=lambda stay: stay.record.stopped)
-    for stay in stays[place : place + 1]:
-        lead = stay.record.started - at
-        if lead <= _FRESH_FOR and (stay.soc_percent is None or at <= stay.record.started):
-            stay.soc_percent = report.soc_percent
+    if place == len(stays) or at < stays[place].record.started - _FRESH_FOR:
+        return
+    stay = stays[place]
+    if isinstance(news, NeedChanged):
+        stay.told_kwh = news.required_kwh or stay.told_kwh
+    elif stay.soc_percent is None or at <= stay.record.started:
+        stay.soc_percent = news.soc_percent
 
 
-def _events(vehicle: str, stay: _Stay, battery: Battery) -> Iterator[Event]:
+def _events(vehicle: str, battery: Battery, stay: _Stay) -> Iterator[Event]:
     record = stay.record
     added_kwh = record.energy_kwh * battery.efficiency
     percent = stay.soc_percent
     if percent is None:
-        # With nothing to say otherwise, it left full.
-        percent = round(max(0.0, 100 - 100 * added_kwh / battery.kwh), 3)
+        # It left with what it was said to need, or else full.
+        left_kwh = min(battery.kwh, stay.told_kwh or battery.kwh)
+        percent = round(100 * max(0.0, left_kwh - added_kwh) / battery.kwh, 3)
     required_kwh = round(min(battery.kwh, battery.kwh * percent / 100 + added_kwh), 3)
     departure = stay.published_departure or record.stopped
     yield Arrived(record.started, vehicle, percent, departure, required_kwh)

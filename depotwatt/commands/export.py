@@ -1,8 +1,9 @@
 """`depotwatt export`: the journal as a trace."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+
+from depotwatt.terminal.output import say
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,5 +20,5 @@ def main(args: Namespace) -> int:
         print(line)
         empty = False
     if empty:
-        print(f"depotwatt: {args.state}: the journal holds no messages yet", file=sys.stderr)
+        say(f"{args.state}: the journal holds no messages yet")
     return 0

@@ -1,6 +1,5 @@
 """`depotwatt simulate`: simulated chargers and vehicles against a live agent."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING
 from adapters.errors import BadInput
 from adapters.files.table.options import add_table_arguments, table_options
 from depotwatt.commands.arguments import positive_number
+from depotwatt.terminal.output import say
 
 if TYPE_CHECKING:
     from adapters.files.trace import Trace
@@ -48,7 +48,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--check", action="store_true", help="exit 1 on a short vehicle or a breached limit"
     )
-    add_table_arguments(parser)
+    add_table_arguments(parser, stays=True)
 
 
 def main(args: Namespace) -> int:
@@ -84,8 +84,7 @@ def _load(args: Namespace) -> "tuple[Settings, Trace | None]":
             raise BadInput(f"{args.site}: has no vehicles. Add [[vehicles]], or give a trace.")
         return settings, None
     trace = load_trace(args.trace, settings, table_options(args))
-    for note in trace.notes:
-        print(f"depotwatt: {note}", file=sys.stderr)
+    say(*trace.notes)
     if not trace.messages:
         raise BadInput(f"{args.trace}: holds no messages. Leave it out for a made-up night.")
     if strangers := sorted(trace.site.vehicle_by_id.keys() - settings.site.vehicle_by_id.keys()):

@@ -17,6 +17,7 @@ from agent.ports import Agent
 ACTIONS = {
     "vehicles/<id>/need": "Change a departure or a need, or charge now",
     "vehicles/<id>/away": "Add yard work",
+    "vehicles/<id>/back": "End or cancel yard work",
     "vehicles/<id>/plugged": "Say which connector a vehicle is on",
     "chargers/<id>/service": "Take a charger out of service, or put it back",
     "tasks/<id>/done": "Say that a yard task is done",

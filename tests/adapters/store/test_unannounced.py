@@ -6,7 +6,7 @@ from adapters.files.trace.lines import read_lines
 from adapters.settings import Settings
 from adapters.store.export import trace_lines
 from adapters.store.journal import open_journal
-from agent.events import Arrived, Departed, Plugged, SocReported
+from agent.events import Arrived, Departed, NeedChanged, Plugged, SocReported
 from agent.records import ChargingRecord
 from agent.state import empty_depot
 from planner.calendar import DAY
@@ -51,6 +51,11 @@ def test_a_stay_known_only_by_its_tag_needs_what_it_got(tmp_path):
 def test_its_telemetry_gives_the_charge_on_arrival(tmp_path, reports):
     events = [SocReported(at(clock), "van-1", percent) for clock, percent in reports.items()]
     assert replayed(tmp_path, events, [NIGHT]) == [(at("19:00"), at("05:00"), 40, 70)]
+
+
+def test_a_need_that_was_told_is_what_it_left_with(tmp_path):
+    events = [NeedChanged(at("20:00"), "van-1", required_kwh=80)]
+    assert replayed(tmp_path, events, [NIGHT]) == [(at("19:00"), at("05:00"), 50, 80)]
 
 
 def test_a_published_plug_in_and_departure_belong_to_it(tmp_path):

@@ -88,6 +88,8 @@ async def test_each_action_reaches_the_core(desk, client):
     assert (stay.departure, stay.required_kwh, stay.urgent) == (at("06:30"), 60, True)
     await act("vehicles/van-1/away", **{"from": "2026-02-03T09:00Z", "until": "2026-02-03T02:00"})
     assert desk.depot.vehicles["van-1"].away == (Span(at("01:00"), at("02:00")),)
+    await act("vehicles/van-1/back")
+    assert desk.depot.vehicles["van-1"].away == ()
     await act("vehicles/van-3/plugged", charger="s2")
     assert desk.depot.connector(S2).vehicle == "van-3"
     await act("chargers/s2/service", in_service=False)
