@@ -179,6 +179,8 @@ class TransactionStopped(Event):
     transaction_id: int
     register_kwh: float | None = None
     observed_at: datetime | None = None
+    # A fault or a reboot ended it, so the vehicle is still on the cable.
+    interrupted: bool = False
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from simulators.yard.habits import Habits, span_at
 
 # The meter's five minutes between readings, and a minute to act.
 METER_REACTION = timedelta(minutes=6)
-# A jump of the building is reported at once, and so is a new limit.
+# A jump of the building is reported at once, and so are a new limit and a reboot.
 QUICK_REACTION = timedelta(minutes=1)
 ROUNDING_KW = 1e-3
 
@@ -36,6 +36,8 @@ class Reach:
     linked: frozenset[str]
     # By connector of a charger that does not follow its limits: the draw above what it was told.
     disobeyed_kw: dict[Connector, float]
+    # The same for a charger that has lost its profiles in a reboot, and been given none since.
+    forgotten_kw: dict[Connector, float]
 
 
 @dataclass
@@ -125,8 +127,10 @@ class Judge:
         building.follow(now, scene.building_error_kw, metered)
         self._surprises["limit"].follow(now, scene.cut_kw, reach.hears_broker)
         for place in self._site.connectors:
-            kw = reach.disobeyed_kw.get(place, 0.0)
-            self._surprises[place].follow(now, kw, place.charger in reach.linked)
+            surprise, disobeys = self._surprises[place], place in reach.disobeyed_kw
+            surprise.reaction = METER_REACTION if disobeys else QUICK_REACTION
+            kw = reach.disobeyed_kw.get(place, reach.forgotten_kw.get(place, 0.0))
+            surprise.follow(now, kw, place.charger in reach.linked)
 
     def _follow_links(self, scene: _Scene, now: datetime) -> None:
         """A charger that has just dialled in is not in reach until there was time to tell it."""

@@ -57,12 +57,14 @@ def run_night(seed: int) -> Findings:
 def _reach(run: Replay) -> Reach:
     now, depot = run.yard.now, run.central.depot
     linked = {name for name, c in run.chargers.items() if c.connected and not c.silent(now)}
-    disobeyed_kw = {
+    excess_kw = {
         place: max(0.0, kw - ordered_kw(depot, place, now))
         for place, kw in run.yard.bays.drawn_kw().items()
-        if place.charger in run.disobedient
     }
-    return Reach(run.agent_is_up and run.broker_is_up, frozenset(linked), disobeyed_kw)
+    disobeyed_kw = {c: kw for c, kw in excess_kw.items() if c.charger in run.disobedient}
+    forgotten_kw = {c: kw for c, kw in excess_kw.items() if run.chargers[c.charger].has_forgotten}
+    hears_broker = run.agent_is_up and run.broker_is_up
+    return Reach(hears_broker, frozenset(linked), disobeyed_kw, forgotten_kw)
 
 
 def _unbalanced(run: Replay, outcome: Outcome) -> list[str]:
@@ -91,7 +93,7 @@ def _unbalanced(run: Replay, outcome: Outcome) -> list[str]:
 def _run_baseline(night: Night) -> Counter:
     baseline = Baseline(night.site, night.messages, night.scenario.habits)
     judge = Judge(baseline.yard, night.scenario.habits)
-    reach = Reach(True, frozenset(night.site.charger_by_id), {})
+    reach = Reach(True, frozenset(night.site.charger_by_id), {}, {})
     for _ in baseline.run():
         judge.look(reach)
     return _tally(judge, baseline.yard.outcome())

@@ -30,6 +30,9 @@ _STATUSES = {
     )
 } | {"occupied": "Preparing", "fault": "Faulted", "finished": "Finishing"}
 
+# Reasons for a stop that are the charger's own. `Other` is what most give for a fault.
+_INTERRUPTIONS = {"emergencystop", "hardreset", "other", "powerloss", "reboot", "softreset"}
+
 _STOCK_REPLIES: dict[str, Payload] = {
     "Authorize": {"idTagInfo": {"status": "Accepted"}},
     "DataTransfer": {"status": "UnknownVendorId"},
@@ -141,7 +144,10 @@ class Inbound:
         if not register_kwh:
             register_kwh = self._last_register_kwh(call.get("transactiondata")) or register_kwh
         transaction_id, observed_at = _transaction_id(call) or 0, self._clock.believed(stamp, now)
-        stop = TransactionStopped(now, self._charger.id, transaction_id, register_kwh, observed_at)
+        interrupted = word(call.get("reason")) in _INTERRUPTIONS
+        stop = TransactionStopped(
+            now, self._charger.id, transaction_id, register_kwh, observed_at, interrupted
+        )
         if transaction_id:
             return reply, [stop]
         return reply, self._nameless_stops.take(stop, text(call.get("idtag")))

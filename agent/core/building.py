@@ -1,6 +1,7 @@
 """The building's load, read off the site meter, and the limits that the grid sets."""
 
 from dataclasses import replace
+from datetime import datetime
 
 from agent.core import readings
 from agent.core.edits import Ignored, stirred, wanting
@@ -14,6 +15,8 @@ from planner.supply import lowest_limit_kw
 
 # No supply carries this many times its limit: such a reading is a glitch, or in watts.
 IMPOSSIBLE_LOAD = 3.0
+# Samples are in whole watts, or worked out from whole Wh.
+ROUNDING_KW = 0.02
 
 
 def meter_read(depot: Depot, event: MeterRead) -> Depot:
@@ -46,6 +49,26 @@ def meter_read(depot: Depot, event: MeterRead) -> Depot:
         likely_error_kw = before.likely_error_kw
     depot = replace(depot, meter=Meter(event.kw, at, likely_error_kw, error_kw))
     return depot if was_fresh and error_kw == old_error_kw else stirred(depot)
+
+
+def tapered(depot: Depot, connector: Connector, sampled_at: datetime, assumed_kw: float) -> Depot:
+    """A new sample shows less than we assumed, so more of the meter's reading was the building's.
+
+    A draw that has more than halved has ended rather than tapered, most likely since the reading.
+    """
+    meter, state = depot.meter, depot.connector(connector)
+    drop_kw = assumed_kw - readings.likely_kw(depot, connector, depot.now)
+    if meter is None or state.power_at is None or not 0 < drop_kw < assumed_kw / 2:
+        return depot
+    if not sampled_at < meter.at <= state.power_at:
+        return depot
+    share_by_then = (meter.at - sampled_at) / (state.power_at - sampled_at)
+    meter = replace(
+        meter,
+        likely_error_kw=meter.likely_error_kw + share_by_then * drop_kw,
+        building_error_kw=max(meter.building_error_kw, meter.likely_error_kw + drop_kw),
+    )
+    return stirred(replace(depot, meter=meter))
 
 
 def _never_metered_kw(depot: Depot) -> float:
@@ -88,7 +111,10 @@ def _draw_kw(depot: Depot, connector: Connector) -> tuple[float, float, float]:
         return 0.0, likely_kw, likely_kw
     least_kw = min(likely_kw, state.power_kw)
     if not ramping:
-        return least_kw, likely_kw, likely_kw
+        # A vehicle that stays a little under its limit must not hide that much of the building.
+        same_limit = state.offered_kw == readings.ordered_kw(depot, connector)
+        is_under = same_limit and least_kw < likely_kw - ROUNDING_KW
+        return (least_kw,) * 3 if is_under else (least_kw, likely_kw, likely_kw)
     # Its last sample may be from several limits ago.
     recent_kw = readings.highest_ordered_kw(depot, connector, depot.now - readings.RAMP)
     return least_kw, likely_kw, max(likely_kw, min(state.power_kw, recent_kw))

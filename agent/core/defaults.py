@@ -76,11 +76,12 @@ def _share_out(
     while rising:
         rising = [connector for connector in rising if raised(connector, 1)]
     for connector, kw in fixed.items():
-        # Its own room is kept for it anyway. Should it listen after all, it gets no more
-        # than the others, so that their defaults can rise again.
+        # Its own room is kept for it, as far as there is any. Should it listen after all, it
+        # gets no more than the others, so that their defaults can rise again.
         charger = charger_of[connector.charger]
-        fair_kw = min(kw, charger.max_kw / charger.connectors, supplies[0].limit_kw / len(under))
-        amps[connector] = max(floor(fair_kw / charger.kw_per_amp() + EPSILON_KW), 0)
+        room_kw = kw + min(0.0, *(left_kw[place] for place in under[connector]))
+        even_kw = min(charger.max_kw / charger.connectors, supplies[0].limit_kw / len(under))
+        amps[connector] = max(floor(min(room_kw, even_kw) / charger.kw_per_amp() + EPSILON_KW), 0)
         if amps[connector] < charger.min_amps:
-            amps[connector] = ceil(charger.min_amps) if kw >= charger.least_kw() else 0
+            amps[connector] = ceil(charger.min_amps) if room_kw >= charger.least_kw() else 0
     return amps

@@ -20,6 +20,8 @@ LARGE_SURPRISE_KWH = 4.0
 ROUNDING_KWH = 0.01
 # Of what we reckon has flowed: a register that rises by less is not counting.
 LEAST_RISE_SHARE = 0.01
+# One that has counted this much in a transaction is believed whenever it rises.
+COUNTED_FROM_KWH = 1.0
 
 
 def reckoned(depot: Depot, connector: Connector) -> Depot:
@@ -60,12 +62,14 @@ def with_register(
     transaction = depot.connector(connector).transaction
     assert transaction is not None
     rise_kwh = _believable_rise_kwh(depot, connector, transaction, kwh, at)
-    if rise_kwh is None or _stands_still(transaction, rise_kwh, power_kw):
+    rating_kw = depot.site.charger_by_id[connector.charger].max_kw
+    # A reading from an offline queue covers only a part of our reckoning.
+    expected_kwh = min(transaction.reckoned_kwh, rating_kw * hours(at - transaction.register_at))
+    if rise_kwh is None or _stands_still(transaction, rise_kwh, expected_kwh, power_kw):
         transaction = replace(transaction, odd_register_kwh=kwh)
         return with_connector(depot, connector, transaction=transaction)
-    # A reading from an offline queue settles only the part of our reckoning that it covers.
     queued = depot.now - at > readings.QUEUED_AFTER
-    most_kwh = depot.site.charger_by_id[connector.charger].max_kw * hours(depot.now - at)
+    most_kwh = rating_kw * hours(depot.now - at)
     left_kwh = min(most_kwh, max(0.0, transaction.reckoned_kwh - rise_kwh)) if queued else 0.0
     settled = replace(
         transaction,
@@ -112,11 +116,14 @@ def _believable_rise_kwh(
     return kwh if kwh <= most_kwh else max(kwh - odd_kwh, transaction.reckoned_kwh)
 
 
-def _stands_still(transaction: Transaction, rise_kwh: float, power_kw: float | None) -> bool:
+def _stands_still(
+    transaction: Transaction, rise_kwh: float, expected_kwh: float, power_kw: float | None
+) -> bool:
     """While the charger measures power. Some count in whole kWh, and some call those Wh."""
     register_kwh, odd_kwh = transaction.register_kwh, transaction.odd_register_kwh
-    least_kwh = LEAST_RISE_SHARE * transaction.reckoned_kwh
-    if register_kwh is None or rise_kwh >= least_kwh:
+    least_kwh = LEAST_RISE_SHARE * expected_kwh
+    has_counted = transaction.energy_kwh > COUNTED_FROM_KWH and rise_kwh > 0
+    if register_kwh is None or rise_kwh >= least_kwh or has_counted:
         return False
     stood_still = odd_kwh is not None and 0 <= odd_kwh - register_kwh < least_kwh
     return stood_still or (power_kw or 0.0) > readings.DRAWING_KW

@@ -187,11 +187,12 @@ def just_told(depot: Depot, state: ConnectorState) -> bool:
 
 
 def forget_unconfirmed(depot: Depot) -> Depot:
-    """We were told of a plug-in, but the charger goes on saying that it is empty."""
+    """We take a vehicle to be on it, but the charger goes on saying that it is empty or done."""
     for connector, state in readings.connectors(depot):
         if state.vehicle is None or state.transaction is not None or state.known_at is None:
             continue
-        empty = state.status == "Available" and depot.chargers[connector.charger].online
+        online = depot.chargers[connector.charger].online
+        empty = online and state.status in ("Available", "Finishing")
         if empty and depot.now - state.known_at > tasks.LATE_AFTER + depot.site.yard.swap:
             depot = detach(depot, connector)
     return depot

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
-from agent.core import answers, energy, readings, transactions
+from agent.core import answers, building, energy, readings, transactions
 from agent.core.edits import (
     require_connector,
     stirred,
@@ -17,6 +17,8 @@ from planner.site import Connector
 
 # A charger that assumes the wrong voltage is a few percent over; this much is something else.
 IGNORING_FROM = 1.25
+# Whole Wh and whole seconds put a mean power out by about half of this share.
+MEASURED_WITHIN = 0.02
 
 
 def metered(depot: Depot, event: Metered) -> Depot:
@@ -74,10 +76,13 @@ def _with_power(
         and (state.transaction is None or state.transaction.started <= since)
     )
     steady = known and readings.limit_changed_at(state.orders, depot.now) <= since
+    assumed_kw = readings.likely_kw(depot, connector, depot.now)
     # On its way to a new limit it says nothing about what the vehicle will take.
     depot = with_connector(
         depot, connector, power_kw=kw, power_at=end, offered_kw=offered_kw if steady else kw
     )
+    if steady and state.power_at is not None:
+        depot = building.tapered(depot, connector, state.power_at, assumed_kw)
     if steady or (known and start == end and _is_far_over_all_recent(depot, connector, kw, since)):
         return _judged(depot, connector, kw, offered_kw)
     return depot
@@ -97,14 +102,25 @@ def _judged(depot: Depot, connector: Connector, kw: float, offered_kw: float) ->
     if kw > offered_kw + slack_kw:
         if not state.overdraw_kw:
             depot = answers.to_be_told_again(depot, connector)
-        if abs(kw - state.overdraw_kw) > slack_kw:
+        reserve_kw = _reserve_kw(depot, connector, kw)
+        if reserve_kw != state.overdraw_kw:
             depot = wanting(depot, "repair")
         ignored_kw = offered_kw if kw > IGNORING_FROM * offered_kw + slack_kw else None
-        return stirred(with_connector(depot, connector, overdraw_kw=kw, ignored_kw=ignored_kw))
+        return stirred(
+            with_connector(depot, connector, overdraw_kw=reserve_kw, ignored_kw=ignored_kw)
+        )
     follows = kw >= offered_kw - slack_kw and not _may_be_finished(depot, connector)
     if follows and offered_kw + slack_kw < state.overdraw_kw:
         return trusted_again(depot, connector)
     return depot
+
+
+def _reserve_kw(depot: Depot, connector: Connector, kw: float) -> float:
+    """A little more than it draws, since a measurement is no finer, and steady under noise."""
+    old_kw = depot.connector(connector).overdraw_kw
+    most_kw = max(kw, depot.site.charger_by_id[connector.charger].max_kw)
+    new_kw = min(most_kw, (1 + MEASURED_WITHIN) * kw)
+    return old_kw if (kw + new_kw) / 2 <= old_kw <= new_kw + readings.tolerance_kw(kw) else new_kw
 
 
 def _may_be_finished(depot: Depot, connector: Connector) -> bool:

@@ -16,7 +16,7 @@ from agent.events import (
     YardWorkCancelled,
 )
 from agent.records import PastStay
-from agent.state import Depot
+from agent.state import ConnectorState, Depot
 from planner.calendar import HOUR, MINUTE
 from planner.problem import Span, Stay
 from planner.routing.public_stops import Departure
@@ -52,6 +52,21 @@ def inferred_arrival(depot: Depot, vehicle_id: str) -> Depot:
     if depot.vehicles[vehicle_id].stay is not None:
         return depot
     return _opened(depot, _assumed(depot, vehicle_id, depot.now), inferred=True)
+
+
+def without_stay_inferred_just_now(depot: Depot, ended: ConnectorState) -> Depot:
+    """A start and its stop that come together are from an offline queue: the vehicle is gone.
+
+    Their time stamps would say so too, but not where the charger's clock is wrong.
+    """
+    if ended.vehicle is None or readings.connector_of(depot, ended.vehicle) is not None:
+        return depot
+    state = depot.vehicles[ended.vehicle]
+    if not (state.stay and state.inferred and depot.now - state.stay.arrival < MINUTE):
+        return depot
+    left_at = state.past[-1].stay.departure if state.past else None
+    depot = with_vehicle(depot, ended.vehicle, stay=None, inferred=False, moved_at=left_at)
+    return wanting(tasks.without_vehicle(depot, ended.vehicle), "repair")
 
 
 def _assumed(depot: Depot, vehicle_id: str, arrival: datetime) -> Stay:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
-from agent.core import energy, plugs, readings
+from agent.core import energy, plugs, readings, stays
 from agent.core.edits import (
     Ignored,
     require_charger,
@@ -77,12 +77,17 @@ def stopped(depot: Depot, event: TransactionStopped) -> Depot:
     for number, state in enumerate(depot.chargers[event.charger].connectors, start=1):
         if state.transaction is not None and state.transaction.id == event.transaction_id:
             connector, at = Connector(event.charger, number), readings.happened_at(event)
-            return close(depot, connector, at, event.register_kwh)
+            return close(depot, connector, at, event.register_kwh, interrupted=event.interrupted)
     return _corrected(depot, event)
 
 
 def close(
-    depot: Depot, connector: Connector, at: datetime, register_kwh: float | None = None
+    depot: Depot,
+    connector: Connector,
+    at: datetime,
+    register_kwh: float | None = None,
+    *,
+    interrupted: bool = False,
 ) -> Depot:
     if register_kwh is not None:
         depot = energy.with_register(depot, connector, register_kwh, at)
@@ -95,8 +100,11 @@ def close(
     if state.overdraw_kw and state.ignored_kw is None:
         # It was only a little over, so it does follow limits and needs no room while empty.
         depot = with_connector(depot, connector, overdraw_kw=0.0)
-    if not plugs.just_told(depot, state):
+    if interrupted and state.vehicle is not None:
+        depot = with_connector(depot, connector, known_at=depot.now)
+    elif not plugs.just_told(depot, state):
         depot = plugs.detach(depot, connector)
+    depot = stays.without_stay_inferred_just_now(depot, state)
     # A lease is rightly refused when it crosses the end of its transaction.
     depot = with_orders(depot, connector, lease_sent=None, lease_setback=None)
     if state.orders.lease_outlives_transaction:

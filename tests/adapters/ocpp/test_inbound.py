@@ -252,3 +252,12 @@ def test_the_other_calls_get_a_proper_reply():
         assert charger.say(action) == []
     with pytest.raises(Unsupported, match="MakeTea"):
         charger.say("MakeTea")
+
+
+@pytest.mark.parametrize(
+    ("reason", "interrupted"), [("PowerLoss", True), ("EVDisconnected", False)]
+)
+def test_a_stop_says_whether_the_vehicle_is_still_there(reason, interrupted):
+    charger = Wired()
+    (stop,) = charger.say("StopTransaction", transactionId=charger.start(), reason=reason)
+    assert stop.interrupted == interrupted

@@ -102,7 +102,7 @@ def test_a_charger_that_ignores_its_limit_is_told_again_and_budgeted_as_it_draws
     desk.commands.clear()
     desk.tell(events.Metered, S1, power_kw=18.0)
     assert [o.setpoints[0].amps for o in desk.sent(SetLease) if o.connector == S1] == [20]
-    assert desk.ordered_kw(S2) == pytest.approx(6)
+    assert 5.5 < desk.ordered_kw(S2) < 6
     assert desk.alert("overdraw").subject == "s1"
     desk.wait_until("21:04")
     desk.tell(events.Metered, S1, power_kw=4.8)
@@ -355,3 +355,41 @@ def test_chargers_that_drop_their_limits_offline_share_the_supply_while_online()
     site = replace(small_site(grid_limit_kw=34), chargers=chargers)
     desk = flat_out(site, (S1, "01:00"), (S2, "02:00"))
     assert 0 < desk.ordered_kw(S1) + desk.ordered_kw(S2) <= 24 + 1e-9
+
+
+def test_what_is_reserved_for_an_overdraw_holds_still_under_the_meters_noise():
+    desk = flat_out(small_site(grid_limit_kw=34), (S1, "09:00"), (S2, "01:00"))
+    left_kw = set()
+    for minute, kw in enumerate([17.97, 18.03, 17.95, 18.01], start=2):
+        desk.wait_until(f"21:0{minute}")
+        desk.tell(events.Metered, S1, power_kw=kw)
+        left_kw.add(desk.ordered_kw(S2))
+    (kw,) = left_kw
+    assert 10 + 18.03 + kw <= 34
+
+
+def test_the_default_of_a_charger_that_drops_its_profiles_keeps_to_a_lower_limit():
+    desk = Desk(dropping_site())
+    desk.tell(events.LimitSet, at("21:00"), at("23:00"), 11.0)
+    assert desk.ordered_kw(S2) == 0
+    assert desk.ordered_kw(S2, "23:00") > 0
+
+
+def test_a_vehicle_that_tapers_between_two_samples_does_not_pass_for_a_quiet_building():
+    desk = flat_out(small_site(), (S1, "07:00"))
+    for clock, kind, fields in [
+        ("21:02", events.Metered, {"connector": S1, "power_kw": 12.0}),
+        ("21:05", events.MeterRead, {"kw": 10 + 9.0}),
+        ("21:06", events.Metered, {"connector": S1, "power_kw": 8.5}),
+    ]:
+        desk.wait_until(clock)
+        desk.tell(kind, **fields)
+    assert 0 <= desk.depot.meter.building_error_kw <= 0.5
+
+
+def test_a_vehicle_just_under_its_limit_hides_none_of_the_building():
+    desk = flat_out(small_site(), (S1, "07:00"))
+    desk.wait_until("21:02")
+    desk.tell(events.Metered, S1, power_kw=18.8)
+    desk.tell(events.MeterRead, 10 + 5 + 18.8)
+    assert desk.depot.meter.building_error_kw == pytest.approx(5)

@@ -222,3 +222,38 @@ def test_a_vehicle_with_no_tag_to_show_is_started_at_once_where_it_was_due():
     desk.arrive("van-1")
     desk.tell(events.StatusChanged, S1, "Preparing")
     assert desk.sent(StartRemotely) == [StartRemotely(S1, "depotwatt")]
+
+
+def test_a_vehicle_with_no_tag_is_still_known_after_its_charger_has_rebooted(desk):
+    desk.tell(events.TransactionStopped, "s1", 1, 1000.0, interrupted=True)
+    desk.tell(events.StatusChanged, S1, "Preparing")
+    desk.plug(None, S1, tag="FREEVEND")
+    assert desk.depot.connector(S1).transaction.vehicle == "van-1"
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)
+
+
+def test_the_crew_is_sent_where_a_charger_does_not_start_again_after_an_interruption(desk):
+    desk.tell(events.TransactionStopped, "s1", 1, 1000.0, interrupted=True)
+    desk.tell(events.StatusChanged, S1, "Finishing")
+    desk.wait_until("21:15")
+    assert [task.move.plug_in for task in desk.depot.tasks] == ["van-1"]
+
+
+def test_an_offline_queue_with_no_usable_times_brings_nobody_back():
+    desk = Desk(planner="fails")
+    desk.arrive("van-1", leaves="23:00")
+    desk.wait_until("23:00")
+    desk.tell(events.Departed, "van-1")
+    desk.wait_until("23:30")
+    desk.plug("van-1", S1)
+    desk.unplug(S1, 1010.0)
+    assert desk.sent(KeepRecord)[-1].record.vehicle == "van-1"
+    assert (desk.depot.vehicles["van-1"].stay, desk.depot.tasks) == (None, ())
+
+
+def test_a_register_that_rose_slowly_while_we_were_away_is_believed(desk):
+    desk.wait_until("01:00")
+    for clock, kwh in [("21:30", 1009.6), ("21:45", 1009.62)]:
+        desk.tell(events.Metered, S1, 1, kwh, 4.0, observed_at=at(clock))
+    desk.tell(events.TransactionStopped, "s1", 1, 1009.62, at("21:45"))
+    assert desk.sent(KeepRecord)[-1].record.energy_kwh == pytest.approx(9.62)
