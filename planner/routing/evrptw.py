@@ -38,6 +38,8 @@ def solve_instance(
     from planner.routing.colony import Colony
 
     network = instance.network
+    if not network.customers:
+        return Answer((), 0.0, ())
     # No saving in distance pays for a vehicle, and no saving in vehicles for a customer.
     fixed_cost = 1.0 + 4 * float(network.km[0].sum() + network.km[:, 0].sum())
     vans = [instance.van._replace(fixed_cost=fixed_cost)] * len(network.customers)

@@ -1,6 +1,7 @@
 """Why a customer cannot be served, even with a vehicle to itself."""
 
 from collections.abc import Sequence
+from math import ceil
 
 from planner.routing.network import TOLERANCE, UNLIMITED, Network, Van
 from planner.routing.public import PublicPlanner
@@ -47,9 +48,8 @@ def _time_obstacle(territory: Territory, vans: Sequence[Van], customer: int) -> 
         for van, arrival in zip(vans, arrivals, strict=True)
     )
     if late_minutes > TOLERANCE:
-        return (
-            f"a vehicle that serves it would be back at the depot {late_minutes:.0f} min too late"
-        )
+        late = f"{ceil(late_minutes - TOLERANCE)} min too late"
+        return f"a vehicle that serves it would be back at the depot {late}"
     return None
 
 

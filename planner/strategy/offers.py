@@ -48,10 +48,8 @@ def _most_kwh(problem: Problem, stay: Stay) -> float:
     site, vehicle = problem.site, problem.site.vehicle_by_id[stay.vehicle]
     chargers = {connector.charger for connector in set(site.connectors) - problem.closed}
     kw = max((site.charger_by_id[charger].most_kw(vehicle) for charger in chargers), default=0.0)
-    start, end = (
-        max(stay.arrival, problem.start),
-        stay.departure - site.yard.ready_by_minutes * MINUTE,
-    )
+    start = max(stay.arrival, problem.start)
+    end = stay.departure - site.yard.ready_by_minutes * MINUTE
     away_hours = sum(max(0.0, hours(min(s.until, end) - max(s.start, start))) for s in stay.away)
     parked_hours = max(0.0, hours(end - start) - away_hours)
     return min(vehicle.battery_kwh, stay.arrival_kwh + parked_hours * kw * vehicle.efficiency)

@@ -6,7 +6,6 @@ Importing this does not load the route search. The first search does.
 from collections.abc import Collection, Sequence
 
 from planner.budget import Budget
-from planner.depot.solve import repair_plan
 from planner.problem import Problem
 from planner.routing.effort import Effort
 from planner.routing.network import Tours
@@ -22,7 +21,6 @@ from planner.strategy.offers import hopeful_vans, proven_vans
 ROUTING_SHARE = 0.8
 # Each round's share of what is left for routes. Between rounds the colony learns from the depot.
 ROUNDS = (0.55, 0.55, 1.0)
-NOT_PLANNED_YET = "it has not been given a route yet"
 
 
 def plan_day(
@@ -45,16 +43,6 @@ def plan_day(
 def baseline_day(problem: Problem, orders: Orders, budget: Budget, seed: int = 0) -> DayPlan:
     """The same route search, with first come, first served and one station a leg (section IV-C)."""
     return _search(Day(problem, orders, one_station_a_leg=True), budget, seed, baseline=True)
-
-
-def repair_day(problem: Problem, orders: Orders, earlier: DayPlan) -> DayPlan:
-    """At once and with no route search: the same customers on each vehicle, with the night and
-    the public stops mended. `Route.missing_kwh` shows where that is not enough.
-    """
-    day = Day(problem, orders, earlier, locked={route.vehicle for route in earlier.routes})
-    known = {unserved.customer: unserved.reason for unserved in earlier.unserved}
-    reasons = {n: known.get(day.territory.ids[n], NOT_PLANNED_YET) for n in day.free_customers}
-    return Appraiser(day, reasons).appraise(day.loaded, repair_plan, earlier, passes=2).plan
 
 
 def _search(day: Day, budget: Budget, seed: int, baseline: bool) -> DayPlan:

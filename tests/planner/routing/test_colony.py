@@ -85,3 +85,8 @@ def test_the_judge_steers_the_pheromone():
         colony.search_with_ants_alone(Effort.of(Budget(0.01)))
         assert colony.best == (wanted,)
         assert seen[-100:].count(wanted) > 80
+
+
+def test_an_instance_with_no_customers_has_no_routes():
+    instance = Instance(("depot", "f1", "f2", "f3"), *random_network(0, customers=0))
+    assert solve_instance(instance, Budget(0.01)).routes == ()

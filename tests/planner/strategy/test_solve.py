@@ -11,7 +11,7 @@ from planner.budget import Budget
 from planner.calendar import DAY
 from planner.routing.orders import Customer, Matrix, Orders, Rates
 from planner.strategy.day_plan import DayPlan
-from planner.strategy.solve import baseline_day, plan_day, repair_day
+from planner.strategy.solve import baseline_day, plan_day
 from tests.support.routing import (
     EXAMPLES,
     VAN,
@@ -162,6 +162,7 @@ def test_a_customer_is_not_dropped_to_save_money():
         (customer("x", 5, weight_kg=101), "101 kg, and no vehicle carries more than 100 kg"),
         (customer("x", 0, 90), "out of reach: 180 km"),
         (customer("x", 30, earliest=at("11:00")), "back at the depot 30 min too late"),
+        (customer("x", 0.3, earliest=at("11:00")), "back at the depot 1 min too late"),
         (customer("x", 5, earliest=at("11:00") + 9 * DAY), "opens 9 d after"),
         (customer("x", 75), "charging on the way leaves no time"),
     ],
@@ -234,13 +235,14 @@ class TestLaterInTheNight:
         assert plan.routes[1] == earlier.routes[1]
         assert customers_by_van(plan) == customers_by_van(earlier)
 
-    def test_a_repair_keeps_the_customers_and_shows_what_is_missing(self, earlier):
+    def test_loaded_vans_keep_their_customers_and_show_what_is_missing(self, earlier):
         problem = without_chargers(with_stay(self.PROBLEM, "van-2", arrival_kwh=12))
         orders = replace(self.ORDERS, customers=(EAST, WEST, customer("new", 39)))
-        plan = repair_day(problem, orders, earlier)
+        loaded = {"warm_start": earlier, "locked": {"van-1", "van-2"}}
+        plan = plan_day(problem, orders, BRIEF, **loaded)
         assert customers_by_van(plan) == customers_by_van(earlier)
         assert not any(route.missing_kwh for route in plan.routes)
         assert [unserved.customer for unserved in plan.unserved] == ["new"]
-        empty = repair_day(with_stay(problem, "van-2", arrival_kwh=2), orders, earlier)
+        empty = plan_day(with_stay(problem, "van-2", arrival_kwh=2), orders, BRIEF, **loaded)
         assert empty.routes[1].missing_kwh == pytest.approx(8, abs=0.11)
         assert empty.objective > plan.objective + 500
