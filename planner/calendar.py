@@ -41,7 +41,8 @@ def next_clock_time(after: datetime, clock: time, zone: ZoneInfo) -> datetime:
 
 
 def clock_text(at: datetime, zone: ZoneInfo) -> str:
-    return at.astimezone(zone).strftime("%H:%M")
+    local = at.astimezone(zone)
+    return f"{local.hour:02}:{local.minute:02}"
 
 
 def iso_text(at: datetime, zone: ZoneInfo) -> str:

@@ -1,7 +1,7 @@
 """What the depot planner answers."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from planner.calendar import slot_starts
@@ -44,7 +44,7 @@ class Cost:
 
     @property
     def total(self) -> float:
-        return float(sum(astuple(self)))
+        return float(sum(vars(self).values()))
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ class Series(ABC):
         return sum(value * (span / (end - start)) for value, span in self.steps(start, end))
 
     def highest(self, start: datetime, end: datetime) -> float:
-        return max((value for value, _ in self.steps(start, end)), default=self.at(start))
+        first, until = self.step_at(start)
+        return first if end <= until else max(value for value, _ in self.steps(start, end))
 
 
 @dataclass(frozen=True)

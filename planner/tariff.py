@@ -105,6 +105,11 @@ class Tariff:
         """The price of one more kW above `peak_kw`."""
         return _next_price(self._demand_tiers(period), peak_kw)
 
+    def lowest_demand_price(self, period: str, peak_kw: float) -> float:
+        """The price of the cheapest kW anywhere above `peak_kw`."""
+        *bounded, last = self._demand_tiers(period)
+        return min([last.price, *(tier.price for tier in bounded if peak_kw < tier.up_to)])
+
     def with_prices(self, prices: TimedSeries) -> "Tariff":
         """The same tariff with day-ahead prices wherever those reach."""
         return replace(self, energy=overlaid(self.energy, plus(prices, self.surcharge_per_kwh)))

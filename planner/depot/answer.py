@@ -1,18 +1,29 @@
 """A schedule told as a `Plan`, in names and times again."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+from math import inf
 from zlib import crc32
 
 import numpy as np
 
 from planner.calendar import hours
 from planner.depot.bound import Prices, lower_bound
-from planner.depot.outlook import outlooks_of
+from planner.depot.night import table_of
+from planner.depot.outlook import outlooks_of, with_sentences
 from planner.depot.schedule import Schedule
 from planner.plan import Plan, PlannedSlot, Session
 
 
-def plan_of(schedule: Schedule, prices: Iterable[Prices] = ()) -> Plan:
+def plan_of(schedule: Schedule, prices: Iterable[Prices] = (), *, baseline: bool = False) -> Plan:
+    plan = bare_plan_of(schedule)
+    outlooks = with_sentences(plan.outlooks, schedule, baseline)
+    return replace(plan, outlooks=outlooks, lower_bound=lower_bound(schedule, prices))
+
+
+def bare_plan_of(schedule: Schedule) -> Plan:
+    """All that is needed to carry it out. It has no sentences, and claims no bound."""
     night = schedule.night
     return Plan(
         start=night.problem.start,
@@ -23,7 +34,7 @@ def plan_of(schedule: Schedule, prices: Iterable[Prices] = ()) -> Plan:
         peaks_kw=dict(zip(night.time.demand.periods, schedule.peaks_kw.tolist(), strict=True)),
         cost=schedule.cost,
         objective=schedule.objective,
-        lower_bound=lower_bound(schedule, prices),
+        lower_bound=-inf,
         fingerprint=_fingerprint(schedule),
     )
 
@@ -33,14 +44,8 @@ def _fingerprint(schedule: Schedule) -> int:
     supply = (night.most_kw, night.least_kw, night.feeder_kw, night.feeds, night.uncontrolled)
     prices = (schedule.stakes.kwh_price, schedule.stakes.peak_price, night.time.demand.free_kw)
     needs = (night.parking_table, night.minimum_kwh, night.need_kwh, night.room_kwh)
-    rest = (schedule.stakes.short, night.free_at, night.hands_off)
-    words = (
-        problem.start,
-        problem.site.yard,
-        problem.promised,
-        night.ongoing,
-        [v.id for v in night.vehicles],
-    )
+    rest = (schedule.stakes.short, night.free_at, night.hands_off, table_of(night.ongoing))
+    words = (problem.start, problem.site.yard, problem.promised, [v.id for v in night.vehicles])
     numbers = b"".join(array.tobytes() for array in (*supply, *prices, *needs, *rest))
     return crc32(numbers + repr(words).encode())
 
@@ -48,13 +53,14 @@ def _fingerprint(schedule: Schedule) -> int:
 def _sessions(schedule: Schedule) -> tuple[Session, ...]:
     night, cells, site = schedule.night, schedule.cells, schedule.night.problem.site
     means_kw = (schedule.kw * cells.hours / hours(site.slot)).tolist()
+    instant = cache(night.time.instant)
     firsts = np.searchsorted(cells.visit, np.arange(len(cells.visits) + 1)).tolist()
     sessions = [
         Session(
             vehicle=night.vehicles[night.parkings[visit.parking].vehicle].id,
             connector=site.connectors[visit.connector],
-            plug_in=night.time.instant(visit.start),
-            unplug=night.time.instant(visit.end),
+            plug_in=instant(visit.start),
+            unplug=instant(visit.end),
             kw=tuple(means_kw[firsts[n] : firsts[n + 1]]),
             ongoing=visit.ongoing,
         )

@@ -27,7 +27,7 @@ def baseline_plan(problem: Problem) -> Plan:
     keys = zip(cells.visit.tolist(), cells.slot.tolist(), strict=True)
     kw = np.array([yard.kw.get((cells.visits[n].parking, slot), 0.0) for n, slot in keys])
     kw = np.where(night.uncontrolled[cells.connector], uncontrolled_kw(night, cells), kw)
-    return plan_of(Schedule(night, stakes_of(night), cells, kw))
+    return plan_of(Schedule(night, stakes_of(night), cells, kw), baseline=True)
 
 
 class _FirstComeYard:
@@ -62,9 +62,8 @@ class _FirstComeYard:
             return
         visit = Visit(n, connector, start, parking.end)
         if unplug >= 0:
-            self.visits[self.last[connector]] = self.visits[self.last[connector]]._replace(
-                end=unplug
-            )
+            last = self.last[connector]
+            self.visits[last] = self.visits[last]._replace(end=unplug)
             self.tasks.append(unplug)
         elif not night.by_driver(visit):
             self.tasks.append(start)

@@ -125,15 +125,9 @@ class _Choices:
 
 def _affordable(night: Night, peak: Floats) -> Floats:
     """Scale peak prices down until no period's add up to more than a kW costs in any tier."""
-    demand, site = night.time.demand, night.problem.site
-    shares = (0.0, 0.25, 0.5, 0.75, 1.0)
-    lowest = [
-        min(
-            site.tariff.demand_price(name, kw + share * (site.grid_limit_kw - kw))
-            for share in shares
-        )
-        for name, kw in zip(demand.periods, demand.paid_kw.tolist(), strict=True)
-    ]
+    demand, tariff = night.time.demand, night.problem.site.tariff
+    paid = zip(demand.periods, demand.paid_kw.tolist(), strict=True)
+    lowest = [tariff.lowest_demand_price(period, kw) for period, kw in paid]
     peak = np.maximum(peak, 0.0)
     asked = totals(demand.period, peak, len(lowest))
     scale: Floats = np.minimum(1.0, np.array(lowest) / np.maximum(asked, 1e-12))

@@ -3,10 +3,11 @@
 Energies here are metered kWh still to be drawn, so losses appear nowhere else.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,11 @@ class Visit(NamedTuple):
     start: int
     end: int
     ongoing: bool = False
+
+
+def table_of(visits: Sequence[Visit]) -> Ints:
+    """A row for each visit, with a column for each of its fields."""
+    return np.fromiter(chain.from_iterable(visits), np.int64).reshape(-1, len(Visit._fields))
 
 
 @dataclass(frozen=True)
@@ -179,7 +185,7 @@ def night_of(problem: Problem) -> Night:
         for n, stay in enumerate(problem.stays)
         for start, end, attended in _parked_spans(stay, problem.start)
     )
-    ongoing = _ongoing(problem, parkings, time.now)
+    here = {parking.vehicle for parking in parkings if parking.start == time.now}
     energies = [_energies_kwh(*pair) for pair in zip(problem.stays, vehicles, strict=True)]
     minimum_kwh, need_kwh, room_kwh = np.array(energies, dtype=float).reshape(-1, 3).T.copy()
     most_kw, least_kw = _powers_kw(problem, vehicles)
@@ -190,7 +196,7 @@ def night_of(problem: Problem) -> Night:
         time=time,
         vehicles=vehicles,
         parkings=parkings,
-        ongoing=ongoing,
+        ongoing=_ongoing(problem, parkings, time.now),
         swap=site.yard.swap // TICK,
         minimum_kwh=minimum_kwh,
         need_kwh=need_kwh,
@@ -198,7 +204,7 @@ def night_of(problem: Problem) -> Night:
         most_kw=most_kw,
         least_kw=least_kw,
         uncontrolled=uncontrolled,
-        free_at=_not_before(problem, time, _free_at(problem)),
+        free_at=_not_before(problem, time, _free_at(problem, here)),
         hands_off=_not_before(problem, time, problem.hands_off),
         feeds=feeds & ~uncontrolled,
         feeder_kw=feeder_kw,
@@ -267,11 +273,11 @@ def _feeders(problem: Problem, time: Timeline) -> tuple[Flags, Floats]:
     return feeds, np.maximum(limits_kw - kept_kw[:, None], 0.0)
 
 
-def _free_at(problem: Problem) -> dict[Connector, datetime]:
+def _free_at(problem: Problem, here: set[int]) -> dict[Connector, datetime]:
     """A vehicle that is plugged in though it should be gone is taken to drive off now."""
     free_at, now = dict(problem.free_at), problem.start
-    for stay in problem.stays:
-        if stay.plugged and not any(start == now for start, _, _ in _parked_spans(stay, now)):
+    for n, stay in enumerate(problem.stays):
+        if stay.plugged and n not in here:
             cleared = now + max(problem.site.yard.swap, timedelta(minutes=1))
             free_at[stay.plugged] = max(free_at.get(stay.plugged, now), cleared)
     return free_at

@@ -1,5 +1,7 @@
-"""Each vehicle's plan in one plain sentence: what happens next, and why."""
+"""How each stay ends, and its plan in one plain sentence: what happens next, and why."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -12,12 +14,35 @@ from planner.plan import Outlook
 
 
 def outlooks_of(schedule: Schedule) -> tuple[Outlook, ...]:
-    narrator = _Narrator(schedule)
-    return tuple(narrator.outlook(n) for n in range(len(schedule.night.vehicles)))
+    return tuple(_outlook(schedule, n) for n in range(len(schedule.night.vehicles)))
+
+
+def with_sentences(
+    outlooks: Sequence[Outlook], schedule: Schedule, baseline: bool
+) -> tuple[Outlook, ...]:
+    narrator = _Narrator(schedule, baseline)
+    return tuple(replace(o, sentence=narrator.sentence(n, o)) for n, o in enumerate(outlooks))
+
+
+def _outlook(schedule: Schedule, n: int) -> Outlook:
+    stay, departure_kwh = schedule.night.problem.stays[n], schedule.departure_kwh[n]
+    missing_kwh = max(stay.required_kwh, stay.minimum_kwh) - departure_kwh
+    miss = diagnose(schedule, n, missing_kwh) if missing_kwh >= NOTICEABLE_KWH else Miss()
+    return Outlook(
+        vehicle=stay.vehicle,
+        departure=stay.departure,
+        required_kwh=stay.required_kwh,
+        minimum_kwh=stay.minimum_kwh,
+        departure_kwh=departure_kwh,
+        reason=miss.reason,
+        cure=miss.cure,
+        expected=stay.expected,
+    )
 
 
 class _Narrator:
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: Schedule, baseline: bool) -> None:
+        self.baseline = baseline
         self.schedule, self.night, self.cells = schedule, schedule.night, schedule.cells
         self.site, self.time = site, time = self.night.problem.site, self.night.time
         self.prices: list[float] = time.price.tolist()
@@ -28,43 +53,32 @@ class _Narrator:
         self.first = dict(zip(vehicles[::-1], running[::-1].tolist(), strict=True))
         self.done = dict(zip(vehicles, self.cells.end[running].tolist(), strict=True))
 
-    def outlook(self, n: int) -> Outlook:
-        stay, departure_kwh = self.night.problem.stays[n], self.schedule.departure_kwh[n]
-        missing_kwh = max(stay.required_kwh, stay.minimum_kwh) - departure_kwh
-        ending, miss = f"leaves at {self.clock(self.time.ticks(stay.departure))}", Miss()
-        if missing_kwh >= NOTICEABLE_KWH:
-            ending, miss = (
-                f"{ending}, {missing_kwh:.1f} kWh short",
-                diagnose(self.schedule, n, missing_kwh),
-            )
-        elif n in self.done and self.done[n] < self.time.ticks(stay.departure):
-            ending = f"ready by {self.clock(self.done[n])}, {ending}"
-        elif n in self.done:
-            ending = f"ready when it {ending}"
-        idle = "gets no charge" if miss.reason else "has the energy it needs"
+    def sentence(self, n: int, outlook: Outlook) -> str:
+        idle = "gets no charge" if outlook.reason else "has the energy it needs"
         opening = self._next(n) if n in self.first else idle
-        if stay.expected:
-            opening = f"expected at {self.clock(self.time.ticks(stay.arrival))}, it {opening}"
-        return Outlook(
-            vehicle=stay.vehicle,
-            departure=stay.departure,
-            required_kwh=stay.required_kwh,
-            minimum_kwh=stay.minimum_kwh,
-            departure_kwh=departure_kwh,
-            sentence=f"{opening[0].upper()}{opening[1:]}; {ending}.",
-            reason=miss.reason,
-            cure=miss.cure,
-            expected=stay.expected,
-        )
+        if outlook.expected:
+            arrival = self.time.ticks(self.night.problem.stays[n].arrival)
+            opening = f"expected at {self.clock(arrival)}, it {opening}"
+        return f"{opening[0].upper()}{opening[1:]}; {self._ending(n, outlook)}."
+
+    def _ending(self, n: int, outlook: Outlook) -> str:
+        departure = self.time.ticks(outlook.departure)
+        leaves = f"leaves at {self.clock(departure)}"
+        if outlook.reason:
+            missing_kwh = max(outlook.required_kwh, outlook.minimum_kwh) - outlook.departure_kwh
+            return f"{leaves}, {missing_kwh:.1f} kWh short"
+        if n not in self.done:
+            return leaves
+        if self.done[n] < departure:
+            return f"ready by {self.clock(self.done[n])}, {leaves}"
+        return f"ready when it {leaves}"
 
     def _next(self, n: int) -> str:
         cell = self.first[n]
         visit, begins = self.cells.visits[self.cells.visit[cell]], int(self.cells.start[cell])
         label = self.site.label(self.site.connectors[visit.connector])
         if visit.ongoing and begins == visit.start:
-            return (
-                f"charges on {label} at {self.schedule.kw[cell]:.1f} kW {self._why(n, visit, cell)}"
-            )
+            return f"charges on {label} at {self._power(cell)} {self._why(n, visit, cell)}"
         if visit.ongoing:
             return f"waits on {label} until {self.clock(begins)}, {self._why_wait(n, visit, cell)}"
         when = "now" if visit.start == self.time.now else f"at {self.clock(visit.start)}"
@@ -73,11 +87,19 @@ class _Narrator:
             return f"{plugged} and charges at once, {self._why(n, visit, cell)}"
         return f"{plugged} and charges from {self.clock(begins)}, {self._why_wait(n, visit, cell)}"
 
+    def _power(self, cell: int) -> str:
+        """The sentence is read for as long as the plan stands, so it speaks of the whole visit."""
+        after = np.searchsorted(self.cells.visit, self.cells.visit[cell], "right")
+        powers_kw = {round(kw, 1) for kw in self.schedule.kw[cell:after].tolist() if kw}
+        return f"{'up to ' * (len(powers_kw) > 1)}{max(powers_kw):.1f} kW"
+
     def _why(self, n: int, visit: Visit, cell: int) -> str:
         """Why it does not wait."""
         night, slot = self.night, self.cells.slot[cell]
         if night.uncontrolled[visit.connector]:
             return "because that charger takes no orders"
+        if self.baseline:
+            return "because the baseline never waits"
         if night.problem.stays[n].urgent:
             return "because it was asked for at once"
         if visit.end < night.parkings[visit.parking].end:

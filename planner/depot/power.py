@@ -41,14 +41,12 @@ def add_needs(
 
     Returns the columns that hold how far each vehicle is under its minimum.
     """
-    charging = np.arange(len(vehicle))
     short = lp.add_columns(stakes.short, night.need_kwh - stakes.minimum_kwh)
     under = lp.add_columns(stakes.short + stakes.under, stakes.minimum_kwh)
-    needs = lp.add_rows(-night.need_kwh)
-    lp.put(needs[vehicle], charging, -kwh)
-    lp.put(needs, short, -1.0)
-    lp.put(needs, under, -1.0)
-    lp.put(lp.add_rows(night.offered_kwh)[vehicle], charging, kwh)
+    needs = lp.add_rows(night.offered_kwh, least=night.need_kwh)
+    lp.put(needs[vehicle], np.arange(len(vehicle)), kwh)
+    lp.put(needs, short, 1.0)
+    lp.put(needs, under, 1.0)
     return under
 
 
@@ -64,12 +62,10 @@ class _PowerProgramme:
         self._add_needs()
         self._add_limits()
         self._add_peaks()
-        last_capacity = len(self.lp.limit)
+        # The rows so far are those that cells compete for.
+        self.capacities = len(self.lp.limit)
         self._add_tapers()
         self.solver = WarmSolver(self.lp)
-        # The rows that cells compete for: all but the needs and the tapers.
-        rows = np.arange(len(self.lp.limit))
-        self.capacities = (rows >= len(night.vehicles)) & (rows < last_capacity)
 
     def _add_powers(self) -> None:
         cells = self.cells
@@ -77,9 +73,9 @@ class _PowerProgramme:
         cost = totals(cells.piece_cell, piece_price * cells.piece_hours, len(cells))
         forced_kw = uncontrolled_kw(self.night, cells)
         fits = self.least_kw * cells.hours <= self.night.offered_kwh[cells.vehicle]
-        self.lp.add_columns(
-            cost, np.where(self.controlled, self.most_kw * fits, forced_kw), forced_kw
-        )
+        of_use = (self.night.need_kwh[cells.vehicle] > TOLERANCE_KWH) | (cost < 0)
+        upper_kw = np.where(self.controlled, self.most_kw * (fits & of_use), forced_kw)
+        self.lp.add_columns(cost, upper_kw, forced_kw)
 
     def _add_needs(self) -> None:
         cells, stakes, lp = self.cells, self.stakes, self.lp
@@ -188,7 +184,7 @@ class _PowerProgramme:
             lost = candidates[[np.argmax(stakes.minimum_kwh[candidates])]]
             defended[lost] = False
             self.lp.cost[self.under[lost]] = (stakes.short + stakes.under)[lost]
-            best = self.solver.solve(self.under[lost]) or best
+            best = self.solver.solve() or best
         return best
 
     def _round_to_least_current(self, best: Optimum) -> Floats:
@@ -225,35 +221,32 @@ class _PowerProgramme:
             if len(between):
                 lp.upper[idle] = 0.0
                 self._decide(cells, between[np.argsort(-kw[between])], found, starved)
-                found = self.solver.solve(cells) or self._switch_off(between) or best
+                found = self.solver.solve() or self._switch_off(between) or best
             kept = found if kept is None or found.value < kept.value else kept
             if not (len(between) and passes_left) or kept.value - best.value <= enough:
                 break
             lp.upper[idle] = self.most_kw[idle]
-            best = found = self.solver.solve(idle) or found
+            best = found = self.solver.solve() or found
             if kept.value - best.value <= enough:
                 break
         return kept or best
 
     def _decide(self, cells: Ints, between: Ints, found: Optimum, starved: Flags) -> None:
         """Running cells go on running. One between runs too, if its least current fits in."""
-        lp, matrix, vehicle, hours = (
-            self.lp,
-            self.solver.matrix,
-            self.cells.vehicle,
-            self.cells.hours,
-        )
+        lp, matrix = self.lp, self.solver.matrix
+        vehicle, hours = self.cells.vehicle, self.cells.hours
         running = cells[found.columns[cells] >= self.least_kw[cells] - TRACE_KW]
         lp.lower[running] = self.least_kw[running]
         floor = lp.lower.copy()
         floor[self.rises] = found.columns[self.rises]
-        spare = np.where(self.capacities, lp.limit - matrix @ floor, np.inf).tolist()
+        spare = lp.limit - self.solver.row_values(floor)
+        spare[self.capacities :] = np.inf
         owed_kwh = totals(vehicle[between], found.columns[between] * hours[between], len(starved))
         peak_rows = set(self.peak_rows.tolist())
         for cell in between.tolist():
             n, least_kw = vehicle[cell], float(self.least_kw[cell])
-            entries = slice(*matrix.indptr[cell : cell + 2])
-            rows, weights = matrix.indices[entries].tolist(), matrix.data[entries].tolist()
+            entries = slice(*matrix.starts[cell : cell + 2])
+            rows, weights = matrix.rows[entries].tolist(), matrix.values[entries].tolist()
             uses = [(row, weight * least_kw) for row, weight in zip(rows, weights, strict=True)]
             full = {row for row, use in uses if use > spare[row] + TRACE_KW / 100}
             if (owed_kwh[n] > 0 and full <= peak_rows) if starved[n] else not full:
@@ -266,4 +259,4 @@ class _PowerProgramme:
 
     def _switch_off(self, cells: Ints) -> Optimum | None:
         self.lp.lower[cells] = self.lp.upper[cells] = 0.0
-        return self.solver.solve(cells)
+        return self.solver.solve()

@@ -1,13 +1,15 @@
 """A sparse linear programme, put together in blocks and solved by HiGHS."""
 
+import threading
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, vstack
 
-from planner.depot.timeline import Floats, Ints
+from planner.depot.timeline import Floats, Ints, totals
 
 _HIGHS_OPTIONS = {
     "output_flag": False,
@@ -28,11 +30,20 @@ class Optimum:
     row_prices: Floats
 
 
+class Matrix(NamedTuple):
+    """Entries in order of column. Those of column `n` begin at `starts[n]`."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
+    starts: Ints
+
+
 class Programme:
-    """Minimise `cost @ x` with `A @ x <= limit` and `lower <= x <= upper`."""
+    """Minimise `cost @ x` with `least <= A @ x <= limit` and `lower <= x <= upper`."""
 
     def __init__(self) -> None:
-        self.cost, self.lower, self.upper, self.limit = (np.zeros(0) for _ in range(4))
+        self.cost = self.lower = self.upper = self.least = self.limit = np.zeros(0)
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def add_columns(self, cost: Floats, upper: Floats | float, lower: Floats | float = 0.0) -> Ints:
@@ -42,51 +53,91 @@ class Programme:
         self.upper = np.concatenate((self.upper, zeros + upper))
         return np.arange(first, len(self.cost))
 
-    def add_rows(self, limit: Floats) -> Ints:
+    def add_rows(self, limit: Floats, least: Floats | float = -np.inf) -> Ints:
         first = len(self.limit)
         self.limit = np.concatenate((self.limit, limit))
+        self.least = np.concatenate((self.least, np.zeros(len(limit)) + least))
         return np.arange(first, len(self.limit))
 
     def put(self, rows: Ints, columns: Ints, values: Floats | float) -> None:
+        """No place may be given twice."""
         self._entries.append((rows, columns, np.zeros(len(rows)) + values))
 
-    def matrix(self) -> csc_array:
+    def matrix(self) -> Matrix:
+        """It leaves out the columns that are held at 0, so those must stay there."""
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        return csc_array((values, (rows, columns)), shape=(len(self.limit), len(self.cost)))
+        live = np.flatnonzero(self.upper[columns])
+        order = live[np.argsort(columns[live], kind="stable")]
+        starts = np.searchsorted(columns[order], np.arange(len(self.cost) + 1))
+        return Matrix(rows[order], columns[order], values[order], starts)
 
     def solve(self) -> Optimum | None:
-        """Solve it once, through SciPy."""
-        bounds = np.column_stack((self.lower, self.upper))
-        options = {"presolve": False}
-        found = linprog(self.cost, self.matrix(), self.limit, bounds=bounds, options=options)
-        return Optimum(found.fun, found.x, -found.ineqlin.marginals) if found.success else None
+        """Solve it once, through SciPy, which takes only upper limits."""
+        entries, rows, ranged = self.matrix(), len(self.limit), np.flatnonzero(self.least > -np.inf)
+        matrix = csc_array((entries.values, entries.rows, entries.starts), (rows, len(self.cost)))
+        found = linprog(
+            self.cost,
+            vstack((matrix, -matrix[ranged])),
+            np.append(self.limit, -self.least[ranged]),
+            bounds=np.column_stack((self.lower, self.upper)),
+            options={"presolve": False},
+        )
+        if not found.success:
+            return None
+        return Optimum(found.fun, found.x, -found.ineqlin.marginals[:rows])
+
+
+class _PerThread(threading.local):
+    """A `Highs` is slow to make, and only the cycle collector frees one."""
+
+    def __init__(self) -> None:
+        self.highs: Any = highspy.Highs()
+        for option, value in _HIGHS_OPTIONS.items():
+            self.highs.setOptionValue(option, value)
+
+
+_per_thread = _PerThread()
 
 
 class WarmSolver:
-    """Solves a programme again after small changes, from its last basis. SciPy cannot."""
+    """Solves a programme again after small changes, from its last basis. SciPy cannot.
 
-    def __init__(self, programme: Programme) -> None:
-        self.matrix = matrix = programme.matrix()
-        rows, columns = matrix.shape
-        self._programme, self._highs = programme, highspy.Highs()
-        for option, value in _HIGHS_OPTIONS.items():
-            self._highs.setOptionValue(option, value)
-        shape = (columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise))
-        goal = (int(highspy.ObjSense.kMinimize), 0.0, programme.cost)
-        bounds = (programme.lower, programme.upper, np.full(rows, -np.inf), programme.limit)
-        entries = (matrix.indptr[:-1], matrix.indices, matrix.data)
-        self._highs.passModel(*shape, *goal, *bounds, *entries, np.zeros(columns, dtype=np.int32))
+    It serves until its thread makes the next one.
+    """
 
-    def solve(self, changed: Ints | None = None) -> Optimum | None:
-        """`changed` lists the columns whose cost or bounds were edited in the programme."""
-        highs, programme = self._highs, self._programme
-        if changed is not None:
-            lower, upper = programme.lower[changed], programme.upper[changed]
+    def __init__(self, lp: Programme) -> None:
+        self.matrix = matrix = lp.matrix()
+        self._lp, self._highs, self._passed = lp, _per_thread.highs, _column_data(lp)
+        shape = (len(lp.cost), len(lp.limit), len(matrix.rows), int(highspy.MatrixFormat.kColwise))
+        goal = (int(highspy.ObjSense.kMinimize), 0.0, lp.cost)
+        bounds = (lp.lower, lp.upper, lp.least, lp.limit)
+        entries = (matrix.starts[:-1], matrix.rows, matrix.values)
+        continuous = np.zeros(len(lp.cost), dtype=np.int32)
+        self._highs.clearModel()
+        self._highs.passModel(*shape, *goal, *bounds, *entries, continuous)
+
+    def row_values(self, columns: Floats) -> Floats:
+        matrix = self.matrix
+        return totals(matrix.rows, matrix.values * columns[matrix.columns], len(self._lp.limit))
+
+    def solve(self) -> Optimum | None:
+        """With the programme's costs and column bounds as they are now."""
+        highs, data = self._highs, _column_data(self._lp)
+        if len(changed := np.flatnonzero((data != self._passed).any(axis=0))):
+            cost, lower, upper = data[:, changed]
+            highs.changeColsCost(len(changed), changed, cost)
             highs.changeColsBounds(len(changed), changed, lower, upper)
-            highs.changeColsCost(len(changed), changed, programme.cost[changed])
-        highs.run()
+        self._passed = data
+        if highs.run() == highspy.HighsStatus.kError:
+            # HiGHS refuses a number of threads other than that of an earlier user in this thread.
+            highs.setOptionValue("threads", 0)
+            highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         found = highs.getSolution()
-        columns, prices = np.array(found.col_value), -np.array(found.row_dual)
-        return Optimum(highs.getObjectiveValue(), columns, prices)
+        columns, duals = (np.fromiter(part, float) for part in (found.col_value, found.row_dual))
+        return Optimum(highs.getObjectiveValue(), columns, -duals)
+
+
+def _column_data(lp: Programme) -> Floats:
+    return np.array((lp.cost, lp.lower, lp.upper))

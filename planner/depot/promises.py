@@ -73,13 +73,21 @@ def kept_pins(pins: Sequence[Pin], visits: Sequence[Visit]) -> list[Pin]:
 
 
 def inherited_visits(night: Night, plan: Plan | None) -> list[Visit]:
-    """Where a repair starts from. Whoever has just come in takes a connector that nobody wants.
-
-    It would otherwise wait for the place that was guessed for it, and need the crew to get there.
-    """
+    """Where a repair starts from."""
     if plan is None:
         return []
     visits = list(_remains(night, plan))
+    if night.problem.site.feeders:
+        return visits
+    at_once = {visit.parking: visit for visit in _walk_ins(night, plan, visits)}
+    return [*(visit for visit in visits if visit.parking not in at_once), *at_once.values()]
+
+
+def _walk_ins(night: Night, plan: Plan, visits: Sequence[Visit]) -> Iterator[Visit]:
+    """Whoever has just come in takes a connector that nobody wants.
+
+    It would otherwise wait for the place that was guessed for it, and need the crew to get there.
+    """
     taken = {visit.connector for visit in (*visits, *night.ongoing)}
     taken |= {night.connector_index.get(move.connector, -1) for move in night.problem.promised}
     placed = {outlook.vehicle for outlook in plan.outlooks if not outlook.expected}
@@ -90,11 +98,9 @@ def inherited_visits(night: Night, plan: Plan | None) -> list[Visit]:
         best = night.most_kw[parking.vehicle] == night.best_kw[parking.vehicle]
         free = best & ~night.uncontrolled & (night.free_at <= parking.start)
         connector = next((int(c) for c in free.nonzero()[0] if c not in taken), None)
-        if connector is not None and not night.problem.site.feeders:
+        if connector is not None:
             taken.add(connector)
-            visits = [visit for visit in visits if visit.parking != n]
-            visits.append(Visit(n, connector, parking.start, parking.end))
-    return visits
+            yield Visit(n, connector, parking.start, parking.end)
 
 
 def _remains(night: Night, plan: Plan) -> Iterator[Visit]:

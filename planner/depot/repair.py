@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.depot.allocation import allocate, drop_needless
 from planner.depot.bound import Prices
-from planner.depot.night import TOLERANCE_KWH, Night, Visit
+from planner.depot.night import TOLERANCE_KWH, Night, Visit, table_of
 from planner.depot.pooled import Pooled, pool
 from planner.depot.power import Powered, set_power
 from planner.depot.promises import Pin
@@ -51,22 +51,23 @@ class Brief:
         able = night.stay_hours.any(axis=1) & (night.best_kw > 0)
         return np.flatnonzero(((night.need_kwh >= NEGLIGIBLE_KWH) | paid) & able)
 
+    def needy_but(self, vehicles: Ints) -> Ints:
+        named = np.bincount(vehicles, minlength=len(self.night.vehicles))
+        return np.compress(named[self.needy] == 0, self.needy)
+
     def leaves_no_choice(self, powered: Powered) -> bool:
         """Each vehicle has the best of chargers for all of an unbroken stay, and makes use of it.
 
         The LP's answer is then the best that there is.
         """
         night, schedule = self.night, powered.schedule
-        table = np.array(schedule.visits, dtype=np.int64).reshape(-1, 5)
-        vehicle, connector = night.parking_table[table[:, 0], 0], table[:, 1]
-        whole = (table[:, 3] - table[:, 2]) / HOUR > night.stay_hours.sum(axis=1)[vehicle] - 1e-9
-        best = (night.most_kw[vehicle, connector] == night.best_kw[vehicle]) & ~night.uncontrolled[
-            connector
-        ]
-        repays = (schedule.charged_kwh > 0)[vehicle] | (table[:, 4] == 1)
-        return len(night.feeds) == 1 and bool(
-            np.isin(self.needy, vehicle[whole & best & repays]).all()
-        )
+        parking, connector, start, end, ongoing = table_of(schedule.visits).T
+        vehicle = night.parking_table[parking, 0]
+        whole = (end - start) / HOUR > night.stay_hours.sum(axis=1)[vehicle] - 1e-9
+        best = night.most_kw[vehicle, connector] == night.best_kw[vehicle]
+        repays = (schedule.charged_kwh > 0)[vehicle] | (ongoing == 1)
+        content = vehicle[whole & best & repays & ~night.uncontrolled[connector]]
+        return not night.problem.site.feeders and not len(self.needy_but(content))
 
     def powered(self, board: Board) -> Powered:
         """Set the power. A visit that the LP finds no use for is taken off the board."""
@@ -99,7 +100,7 @@ def repair(brief: Brief, pins: Sequence[Pin], visits: Sequence[Visit]) -> Powere
 
 
 def _seat_newcomers(brief: Brief, board: Board, toll: float) -> None:
-    newcomers = np.setdiff1d(brief.needy, board.seats["vehicle"][board.in_use()])
+    newcomers = brief.needy_but(board.seats["vehicle"][board.in_use()])
     if not len(newcomers):
         return
     if brief.night.crowded and brief.night.time.demand.periods and brief.pooled:

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from planner.depot.night import TOLERANCE_KWH, Night, Visit
+from planner.depot.night import TOLERANCE_KWH, Night, Visit, table_of
 from planner.depot.stakes import Stakes
 from planner.depot.timeline import HOUR, Flags, Floats, Ints, cut, totals
 from planner.plan import Cost
@@ -23,7 +23,7 @@ class Cells:
 
     def __init__(self, night: Night, visits: Sequence[Visit]) -> None:
         self.visits = tuple(sorted(visits, key=attrgetter("parking", "start", "end")))
-        table = np.array(self.visits, dtype=np.int64).reshape(-1, 5)
+        table = table_of(self.visits)
         self.visit, self.slot, self.start, self.end = cut(
             table[:, 2], table[:, 3], night.time.slot_edges
         )

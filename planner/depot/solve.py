@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from planner.budget import Budget
 from planner.calendar import HOUR
-from planner.depot.answer import plan_of
+from planner.depot.answer import bare_plan_of, plan_of
 from planner.depot.improve import Effort, Stage, improve
 from planner.depot.night import night_of
 from planner.depot.power import Powered
@@ -23,10 +23,13 @@ from planner.tariff import Tariff
 AT_RISK_KWH = 0.5
 
 
-def repair_plan(problem: Problem, warm_start: Plan | None = None) -> Plan:
-    """A good plan in milliseconds, as near to `warm_start` as the problem allows."""
+def repair_plan(problem: Problem, warm_start: Plan | None = None, *, bare: bool = False) -> Plan:
+    """A good plan in milliseconds, as near to `warm_start` as the problem allows.
+
+    A `bare` one is for a replay, where nobody reads it: it has no sentences and no lower bound.
+    """
     best = _repaired(_brief(problem), warm_start)
-    return plan_of(best.schedule, [best.prices])
+    return bare_plan_of(best.schedule) if bare else plan_of(best.schedule, [best.prices])
 
 
 def plan_depot(
@@ -39,10 +42,8 @@ def plan_depot(
     """The best plan found within the budget: fewest exclusions first, then least cost."""
     brief = _brief(problem, seed)
     best = _repaired(brief, warm_start)
-    pins, unbound = (
-        kept_pins(promised_pins(brief.night), best.schedule.visits),
-        ongoing_pins(brief.night),
-    )
+    pins = kept_pins(promised_pins(brief.night), best.schedule.visits)
+    unbound = ongoing_pins(brief.night)
     share = 0.5 if pins != unbound and _at_risk(best) else 1.0
     best = improve(brief, pins, best, Effort.of(budget, share, until=share), stages)
     if share < 1 and _at_risk(best):

@@ -120,11 +120,20 @@ def timeline_of(problem: Problem) -> Timeline:
 def _slot_facts(problem: Problem, start: datetime, end: datetime) -> tuple[float, ...]:
     site, error_kw = problem.site, _error_kw(problem, start, end)
     return (
-        site.tariff.energy_price(start, end, problem.month_kwh, problem.month_peak_kw),
+        site.tariff.energy_price(start, end, _month_kwh(problem, start), problem.month_peak_kw),
         site.base_load.mean(start, end) + error_kw,
         lowest_limit_kw(site, problem.limit, start, end),
         headroom_kw(site, problem.limit, start, end, error_kw),
     )
+
+
+def _month_kwh(problem: Problem, at: datetime) -> float:
+    """Energy tiers begin again with each month."""
+    tariff = problem.site.tariff
+    if not tariff.energy_blocks:
+        return 0.0
+    same_month = at.astimezone(tariff.zone).month == problem.start.astimezone(tariff.zone).month
+    return problem.month_kwh if same_month else 0.0
 
 
 def _error_kw(problem: Problem, start: datetime, end: datetime) -> float:

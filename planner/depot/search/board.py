@@ -20,8 +20,6 @@ NEVER = np.inf
 MARGIN = 3.0
 STRETCHES = 8
 
-_PIN = ["ongoing", "home", "pinned_start", "pinned_end"]
-
 
 class Board:
     """It begins with the pins, and with as many of `visits` as still keep the yard's rules."""
@@ -35,8 +33,7 @@ class Board:
         self.supply = unused_supply(night, stakes, self.queues)
         self.seats = self.queues.seats[: self.queues.first_post]
         self.vehicles = self.queues.vehicles[: self.queues.fleet]
-        # The vehicles that have any time at the depot.
-        self.parked: Ints = np.flatnonzero(self.vehicles["steps"])
+        self._pins = self.seats[["ongoing", "home", "pinned_start", "pinned_end"]]
         self._free = np.searchsorted(self.seats["parking"], np.arange(len(night.parkings))).tolist()
         for pin in pins:
             self._pin(pin)
@@ -46,9 +43,9 @@ class Board:
     def _pin(self, pin: Pin) -> None:
         visit, s = pin.visit, self._free[pin.visit.parking]
         end = visit.end if pin.end_promised else NONE
-        self.seats[_PIN][s] = (visit.ongoing, visit.connector, visit.start, end)
+        self._pins[s] = (visit.ongoing, visit.connector, visit.start, end)
         if not self._add(visit):
-            self.seats[_PIN][s] = (False, NONE, NONE, NONE)
+            self._pins[s] = (False, NONE, NONE, NONE)
 
     def _add(self, visit: Visit) -> bool:
         q, s = self.queues, self._free[visit.parking]
@@ -100,13 +97,11 @@ class Board:
     def in_use(self) -> Ints:
         """The seats that are visits, in the order that `Cells` keeps them."""
         used = np.flatnonzero(self.seats["connector"] != NONE)
-        seats = self.seats[used]
-        return used[np.lexsort((seats["end"], seats["start"], seats["parking"]))]
+        return used[np.lexsort([self.seats[key][used] for key in ("end", "start", "parking")])]
 
     def visits(self) -> list[Visit]:
-        rows = self.seats[["parking", "connector", "start", "end", "ongoing"]][
-            self.in_use()
-        ].tolist()
+        used = self.in_use()
+        rows = zip(*(self.seats[field][used].tolist() for field in Visit._fields), strict=True)
         return [Visit(n, c, start, end, bool(ongoing)) for n, c, start, end, ongoing in rows]
 
     def lacking_kwh(self, of: str = "need") -> Floats:

@@ -1,14 +1,16 @@
 """Small nights that can be checked by hand: how much power flows, and when."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
 
+import highspy
 import pytest
 
 from planner.problem import Limit, Stay
 from planner.series import DailySeries
 from planner.site import Charger, Circuit, Connector, Yard
-from planner.tariff import DemandCharge, Tariff, Tier
+from planner.tariff import DemandCharge, EnergyBlocks, Tariff, Tier
 from tests.support.nights import planned, stay
 from tests.support.sites import PRICES, ZONE, at, small_site
 
@@ -161,3 +163,38 @@ def test_a_night_with_a_clock_change_has_its_true_length(evening, hours):
     night = Stay("van-1", arrival.astimezone(UTC), departure.astimezone(UTC), 0, 100)
     plan = planned(with_van(small_site(), max_kw=10), night)
     assert plan.outlooks[0].departure_kwh == pytest.approx(10 * hours)
+
+
+def test_energy_tiers_begin_again_at_the_end_of_the_month():
+    blocks = EnergyBlocks((Tier(0.0, up_to=1000), Tier(0.2)), during=DailySeries(ZONE, values=(1,)))
+    site = small_site(
+        tariff=Tariff(ZONE, DailySeries(ZONE, values=(0.1,)), energy_blocks=(blocks,))
+    )
+    arrival, departure = (datetime(2026, *t, tzinfo=ZONE) for t in ((2, 28, 20), (3, 1, 6)))
+    night = Stay("van-1", arrival.astimezone(UTC), departure.astimezone(UTC), 10, 60)
+    plan = planned(site, night, month_kwh=5000)
+    assert (plan.slots[0].price, plan.slots[-1].price) == pytest.approx((0.3, 0.1))
+    assert plan.cost.depot_energy == pytest.approx(50 * 0.1)
+
+
+def test_the_bound_allows_for_a_narrow_cheap_tier_of_the_demand_charge():
+    tiers = (Tier(8.0, up_to=11), Tier(0.0, up_to=14), Tier(8.0))
+    tariff = Tariff(ZONE, PRICES, demand_charges=(DemandCharge("all", tiers),))
+    plan = planned(small_site(tariff=tariff), stay(1, "00:00", "06:00", 24, minimum=24))
+    # The plan's own cost caps its bound, so a bound that is too high shows as no gap at all.
+    assert plan.cost.demand == pytest.approx(8)
+    assert plan.lower_bound == pytest.approx(plan.cost.total - 8)
+
+
+def test_a_program_that_uses_highs_with_more_threads_still_gets_its_plan():
+    def plan_after_solving():
+        highs = highspy.Highs()
+        highs.silent()
+        highs.setOptionValue("threads", 2)
+        highs.minimize(highs.addVariable(0, 1))
+        return planned(small_site(), stay(1, "00:00", "06:00", 50))
+
+    with ThreadPoolExecutor(1) as thread:
+        assert thread.submit(plan_after_solving).result().outlooks[0].missing_kwh == pytest.approx(
+            0
+        )

@@ -183,3 +183,23 @@ def test_a_van_that_comes_early_takes_a_free_charger_and_not_its_guessed_turn():
     home = replace(stay(1, "18:00", "07:00", 48), attended=True)
     plan = repair_plan(Problem(small_site(), at("18:00"), (home,)), earlier)
     assert [(move.at, move.by_driver) for move in plan.moves] == [(at("18:00"), True)]
+
+
+@pytest.mark.parametrize(("kwh", "power"), [(19.2 * 61 / 60, "19.2 kW"), (21, "up to 19.2 kW")])
+def test_a_sentence_names_a_power_that_is_true_after_its_first_slot(kwh, power):
+    plan = planned(ONE, stay(1, "18:00", "06:00", kwh, plugged=S1), start="00:14")
+    assert plan.outlooks[0].sentence.startswith(f"Charges on s1 at {power} ")
+
+
+def test_the_baseline_does_not_claim_to_have_looked_at_prices():
+    plan = baseline_plan(Problem(ONE, at("18:00"), (stay(1, "18:00", "07:00", 20),)))
+    assert "charges at once, because the baseline never waits;" in plan.outlooks[0].sentence
+
+
+def test_a_bare_repair_lacks_only_the_sentences_and_the_bound():
+    stays = (stay(1, "18:00", "07:00", 48), stay(2, "18:00", "19:00", 48))
+    problem = Problem(ONE, at("18:00"), stays)
+    whole, bare = repair_plan(problem), repair_plan(problem, bare=True)
+    outlooks = tuple(replace(outlook, sentence="") for outlook in whole.outlooks)
+    assert bare == replace(whole, outlooks=outlooks, lower_bound=float("-inf"))
+    assert bare.outlooks[1].reason
