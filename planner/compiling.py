@@ -5,11 +5,20 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The loops allocate nothing, so they need no reference counts, which would cost half their time.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _CacheIfThereIsRoom(FunctionCache):  # type: ignore[misc]
+    """Numba's own cache fails the call that it cannot save."""
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
 
 
 def cached(function: Function, sources_checksum: int) -> Function:
@@ -20,7 +29,7 @@ def cached(function: Function, sources_checksum: int) -> Function:
     """
     function.__qualname__ += f"_{sources_checksum:x}"
     compiled = njit(**OPTIONS)(function)
-    # With no folder to write to, every run compiles.
+    # With no folder to write to, or no room in it, every run compiles.
     with suppress(RuntimeError):
-        compiled.enable_caching()
+        compiled._cache = _CacheIfThereIsRoom(function)
     return cast(Function, compiled)

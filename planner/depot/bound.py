@@ -63,10 +63,8 @@ def _clearing_prices(night: Night) -> Prices:
     """The price of a place if the fleet's whole need filled the cheapest steps first."""
     time, none = night.time, Prices.none(night)
     price, top_kw = time.price[time.step_slot], night.best_kw.max()
-    parked_kwh, places_kwh = (
-        night.best_kw @ night.stay_hours,
-        night.places * time.step_hours * top_kw,
-    )
+    parked_kwh = night.best_kw @ night.stay_hours
+    places_kwh = night.places * time.step_hours * top_kw
     order = np.argsort(price)
     filled = np.cumsum(np.minimum(parked_kwh, places_kwh)[order])
     last = order[min(int(np.searchsorted(filled, night.need_kwh.sum())), len(order) - 1)]

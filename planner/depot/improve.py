@@ -44,7 +44,7 @@ class Stage(Flag):
 
 
 @dataclass
-class Effort:
+class Allowance:
     """A part of a budget: so many tries, up to this share of the deadline."""
 
     budget: Budget
@@ -52,7 +52,7 @@ class Effort:
     until: float
 
     @classmethod
-    def of(cls, budget: Budget, share: float, until: float) -> "Effort":
+    def of(cls, budget: Budget, share: float, until: float) -> "Allowance":
         return cls(budget, budget.work * share * TRIES_PER_WORK, until)
 
     @property
@@ -62,24 +62,24 @@ class Effort:
 
 
 def improve(
-    brief: Brief, pins: Sequence[Pin], best: Powered, effort: Effort, stages: Stage
+    brief: Brief, pins: Sequence[Pin], best: Powered, allowance: Allowance, stages: Stage
 ) -> Powered:
-    if effort.spent or not len(brief.needy) or brief.leaves_no_choice(best):
+    if allowance.spent or not len(brief.needy) or brief.leaves_no_choice(best):
         return best
     pooled = brief.pooled if Stage.POOLING in stages else None
     floor = (
         max(pooled.objective, lower_bound(best.schedule, [pooled.prices])) if pooled else -np.inf
     )
     random, fruitless, rounds = np.random.default_rng(brief.seed % 2**63), 0, 0
-    while fruitless < FRUITLESS_ROUNDS and not effort.spent and not _near(best, floor):
+    while fruitless < FRUITLESS_ROUNDS and not allowance.spent and not _near(best, floor):
         # The pooled peaks may be out of a real plan's reach, so rounds take turns.
         peaks_kw = pooled.peaks_kw if pooled and rounds % 2 == 0 else best.schedule.peaks_kw
-        found = _Round(brief, pins, best, effort, stages, random).run(peaks_kw)
+        found = _Round(brief, pins, best, allowance, stages, random).run(peaks_kw)
         gain = objective(best) - objective(found)
         fruitless = 0 if gain > brief.stakes.crew_task else fruitless + 1
         best, rounds = min(best, found, key=objective), rounds + 1
     # Even a plan that costs the least may not yet charge the earliest.
-    return best if rounds else _Round(brief, pins, best, effort, stages, random).tidy(best)
+    return best if rounds else _Round(brief, pins, best, allowance, stages, random).tidy(best)
 
 
 def _near(best: Powered, floor: float) -> bool:
@@ -94,21 +94,23 @@ class _Round:
         brief: Brief,
         pins: Sequence[Pin],
         start: Powered,
-        effort: Effort,
+        allowance: Allowance,
         stages: Stage,
         random: np.random.Generator,
     ) -> None:
-        self.brief, self.effort, self.stages, self.random = brief, effort, stages, random
+        self.brief, self.allowance, self.stages, self.random = brief, allowance, stages, random
         seed = int(random.integers(2**62))
         self.board = Board(brief.night, brief.stakes, pins, start.schedule.visits, seed)
-        self.tries = min(effort.tries, ROUND_TRIES * max(len(brief.needy), 4) ** 2)
+        self.tries = min(allowance.tries, ROUND_TRIES * max(len(brief.needy), 4) ** 2)
 
     def run(self, peaks_kw: Floats) -> Powered:
-        handover, until = self.brief.stakes.handover, self.effort.until * (1 - POLISH_SHARE)
+        handover, until = self.brief.stakes.handover, self.allowance.until * (1 - POLISH_SHARE)
         self.board.aim_at(peaks_kw)
         self._cool(1 - POLISH_SHARE, until, FIRST_HEAT * handover, LAST_HEAT * handover)
         found = self._powered()
-        return found if self.effort.budget.expired() else self._polish(found, LAST_HEAT * handover)
+        if self.allowance.budget.expired():
+            return found
+        return self._polish(found, LAST_HEAT * handover)
 
     def tidy(self, start: Powered) -> Powered:
         self.tries = min(self.tries, TIDY_TRIES * len(self.brief.needy) / POLISH_SHARE)
@@ -117,7 +119,7 @@ class _Round:
 
     def _polish(self, found: Powered, heat: float) -> Powered:
         """The LP shares power out better than the fitness, which opens up a few more changes."""
-        until = self.effort.until * (1 - POLISH_SHARE / 3)
+        until = self.allowance.until * (1 - POLISH_SHARE / 3)
         self.board.adopt(found.schedule)
         self._cool(POLISH_SHARE, until, heat, NO_HEAT * self.brief.stakes.handover)
         drop_needless(self.board)
@@ -127,9 +129,9 @@ class _Round:
 
     def _cool(self, share: float, until: float, first_heat: float, last_heat: float) -> None:
         """Anneal by the count of tries, or by the clock if that runs ahead."""
-        budget, tries, done = self.effort.budget, int(self.tries * share) + 1, 0
+        budget, tries, done = self.allowance.budget, int(self.tries * share) + 1, 0
         began, chunk = budget.time_used(), min(TRIES_BETWEEN_LOOKS, tries // 20 + 1)
-        self.effort.tries -= tries
+        self.allowance.tries -= tries
         while Stage.REARRANGING in self.stages and not budget.expired():
             by_clock = (budget.time_used() - began) / max(until - began, 1e-9)
             if (progress := max(done / tries, by_clock)) >= 1:
@@ -140,11 +142,11 @@ class _Round:
 
     def _hunt(self) -> None:
         for seats in wolves.hunting_grounds(self.board, self.random):
-            if not self.effort.budget.expired():
+            if not self.allowance.budget.expired():
                 wolves.hunt(self.board, seats, self.random)
-                self.effort.tries -= wolves.TRIES_PER_HUNT * len(seats)
+                self.allowance.tries -= wolves.TRIES_PER_HUNT * len(seats)
 
     def _powered(self) -> Powered:
         powered = self.brief.powered(self.board)
-        self.effort.tries -= TRIES_PER_LP + TRIES_PER_CELL * len(powered.schedule.cells)
+        self.allowance.tries -= TRIES_PER_LP + TRIES_PER_CELL * len(powered.schedule.cells)
         return powered

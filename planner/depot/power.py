@@ -64,7 +64,9 @@ class _PowerProgramme:
         self._add_peaks()
         # The rows so far are those that cells compete for.
         self.capacities = len(self.lp.limit)
-        self._add_tapers()
+        for n, vehicle in enumerate(night.vehicles):
+            if vehicle.taper_from_percent < 100:
+                self._add_taper(n)
         self.solver = WarmSolver(self.lp)
 
     def _add_powers(self) -> None:
@@ -120,27 +122,21 @@ class _PowerProgramme:
         self.lp.put(rows[row[kept]], cell[kept], weight[kept])
         return rows
 
-    def _add_tapers(self) -> None:
+    def _add_taper(self, n: int) -> None:
         """A cell's power is no more than the battery still takes at the cell's end."""
-        night, cells, lp = self.night, self.cells, self.lp
-        for n, vehicle in enumerate(night.vehicles):
-            if (
-                vehicle.taper_from_percent >= 100
-                or not (own := np.flatnonzero(cells.vehicle == n)).size
-            ):
-                continue
-            drawn, sums = (
-                lp.add_columns(np.zeros(len(own)), np.inf),
-                lp.add_rows(np.zeros(len(own))),
-            )
-            lp.put(sums, own, cells.hours[own])
-            lp.put(sums[1:], drawn[:-1], 1.0)
-            lp.put(sums, drawn, -1.0)
-            first_kw, slope = self._taper_line(n, own)
-            ordered = self.controlled[own]
-            tapers = lp.add_rows(np.full(ordered.sum(), first_kw))
-            lp.put(tapers, own[ordered], 1.0)
-            lp.put(tapers, drawn[ordered], slope)
+        lp, own = self.lp, np.flatnonzero(self.cells.vehicle == n)
+        if not len(own):
+            return
+        drawn = lp.add_columns(np.zeros(len(own)), np.inf)
+        sums = lp.add_rows(np.zeros(len(own)))
+        lp.put(sums, own, self.cells.hours[own])
+        lp.put(sums[1:], drawn[:-1], 1.0)
+        lp.put(sums, drawn, -1.0)
+        first_kw, slope = self._taper_line(n, own)
+        ordered = self.controlled[own]
+        tapers = lp.add_rows(np.full(ordered.sum(), first_kw))
+        lp.put(tapers, own[ordered], 1.0)
+        lp.put(tapers, drawn[ordered], slope)
 
     def _taper_line(self, n: int, own: Ints) -> tuple[float, float]:
         """The taper's power with nothing drawn yet, and its fall for each kWh drawn."""
@@ -202,9 +198,8 @@ class _PowerProgramme:
             lp.lower, lp.upper = bounds
             kept = min(kept, self._round(best, starved), key=lambda optimum: optimum.value)
         kw = np.minimum(kept.columns[:count], self.most_kw)
-        return np.where(
-            kw < np.maximum(self.controlled * self.least_kw - TRACE_KW, TRACE_KW), 0.0, kw
-        )
+        off_under_kw = np.maximum(self.controlled * self.least_kw - TRACE_KW, TRACE_KW)
+        return np.where(kw < off_under_kw, 0.0, kw)
 
     def _round(self, best: Optimum, starved: Flags) -> Optimum:
         """Decide for every cell whether it runs, and solve again.

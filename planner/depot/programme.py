@@ -122,11 +122,12 @@ class WarmSolver:
 
     def solve(self) -> Optimum | None:
         """With the programme's costs and column bounds as they are now."""
-        highs, data = self._highs, _column_data(self._lp)
-        if len(changed := np.flatnonzero((data != self._passed).any(axis=0))):
-            cost, lower, upper = data[:, changed]
-            highs.changeColsCost(len(changed), changed, cost)
-            highs.changeColsBounds(len(changed), changed, lower, upper)
+        highs, lp, data = self._highs, self._lp, _column_data(self._lp)
+        new_cost, new_lower, new_upper = data != self._passed
+        if len(priced := np.flatnonzero(new_cost)):
+            highs.changeColsCost(len(priced), priced, lp.cost[priced])
+        if len(bounded := np.flatnonzero(new_lower | new_upper)):
+            highs.changeColsBounds(len(bounded), bounded, lp.lower[bounded], lp.upper[bounded])
         self._passed = data
         if highs.run() == highspy.HighsStatus.kError:
             # HiGHS refuses a number of threads other than that of an earlier user in this thread.

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from planner.budget import Budget
 from planner.calendar import HOUR
 from planner.depot.answer import bare_plan_of, plan_of
-from planner.depot.improve import Effort, Stage, improve
+from planner.depot.improve import Allowance, Stage, improve
 from planner.depot.night import night_of
 from planner.depot.power import Powered
 from planner.depot.promises import inherited_visits, kept_pins, ongoing_pins, promised_pins
@@ -45,17 +45,12 @@ def plan_depot(
     pins = kept_pins(promised_pins(brief.night), best.schedule.visits)
     unbound = ongoing_pins(brief.night)
     share = 0.5 if pins != unbound and _at_risk(best) else 1.0
-    best = improve(brief, pins, best, Effort.of(budget, share, until=share), stages)
+    best = improve(brief, pins, best, Allowance.of(budget, share, until=share), stages)
     if share < 1 and _at_risk(best):
-        best = _rescued(best, improve(brief, unbound, best, Effort.of(budget, share, 1.0), stages))
+        free = improve(brief, unbound, best, Allowance.of(budget, share, until=1.0), stages)
+        best = _rescued(best, free)
     plan = plan_of(best.schedule, [best.prices, *brief.known_prices()])
-    if (
-        warm_start
-        and warm_start.fingerprint == plan.fingerprint
-        and warm_start.objective < plan.objective
-    ):
-        return replace(warm_start, lower_bound=min(plan.lower_bound, warm_start.cost.total))
-    return plan
+    return plan if warm_start is None else _no_worse_than(warm_start, plan)
 
 
 def warm_up() -> None:
@@ -79,6 +74,12 @@ def _repaired(brief: Brief, warm_start: Plan | None) -> Powered:
     if pins != unbound and _at_risk(best):
         return _rescued(best, repair(brief, unbound, best.schedule.visits))
     return best
+
+
+def _no_worse_than(earlier: Plan, plan: Plan) -> Plan:
+    if earlier.fingerprint == plan.fingerprint and earlier.objective < plan.objective:
+        return replace(earlier, lower_bound=min(plan.lower_bound, earlier.cost.total))
+    return plan
 
 
 def _at_risk(powered: Powered) -> bool:

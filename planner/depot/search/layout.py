@@ -69,11 +69,8 @@ def _vehicles(night: Night, stakes: Stakes, owners: Ints) -> Records:
     vehicles["first_seat"], vehicles["last_seat"] = edges[:-1], edges[1:]
     fleet = vehicles[: len(night.vehicles)]
     fleet["steps"] = (night.stay_hours > 0).sum(axis=1)
-    fleet["exclusion"], fleet["under"], fleet["short"] = (
-        stakes.exclusion,
-        stakes.under,
-        stakes.short,
-    )
+    fleet["exclusion"] = stakes.exclusion
+    fleet["under"], fleet["short"] = stakes.under, stakes.short
     fleet["minimum"] = with_taper(night, stakes.minimum_kwh)
     fleet["need"] = fleet["aim"] = with_taper(night, night.need_kwh)
     fleet["room"] = np.maximum(fleet["need"], night.room_kwh * (stakes.kwh_price < 0).any(axis=1))
