@@ -117,7 +117,12 @@ def smallest(trials: Iterable[Trial]) -> Trial | None:
             trial.outcome.cost.total,
         )
 
-    passing = [trial for trial in trials if trial.outcome.passed]
+    # A building that passes the limit by itself is no breach of ours, but no depot can run so.
+    passing = [
+        trial
+        for trial in trials
+        if trial.outcome.passed and trial.outcome.peak_kw <= trial.site.grid_limit_kw + 1e-6
+    ]
     # A small depot must not pass by leaving out customers that a larger one serves.
     return min(passing, key=lambda t: (len(t.outcome.unserved), *size(t)), default=None)
 

@@ -30,3 +30,9 @@ def test_the_smallest_passes_with_the_fewest_chargers_then_the_least_power_and_s
     assert [charger.max_kw for charger in site.chargers] == [11, 11]
     assert site.yard.staffed == ((1380, 60),)
     assert smallest(t for t in trials if len(t.site.chargers) == 1) is None
+
+
+def test_a_limit_that_the_building_passes_by_itself_is_never_the_smallest():
+    outcome = Outcome((), (), (), 0, 30.0, 0, 0, Cost())
+    sites = Sweep(grid_limit_kw=[25, 60]).sites(SITE)
+    assert smallest(Trial(site, None, outcome, outcome) for site, _ in sites).site == sites[1][0]
