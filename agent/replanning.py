@@ -8,9 +8,10 @@ from planner.strategy.day_plan import DayPlan
 from planner.strategy.solve import plan_day
 
 
-def carry_out(replan: Replan, budget: Budget) -> Plan:
+def carry_out(replan: Replan, budget: Budget, *, bare: bool = False) -> Plan:
+    """Where nobody reads the plan, a `bare` repair saves the work of its sentences and bound."""
     if replan.speed == "repair":
-        return repair_plan(replan.problem, replan.warm_start)
+        return repair_plan(replan.problem, replan.warm_start, bare=bare)
     return plan_depot(replan.problem, budget, seed=replan.ticket, warm_start=replan.warm_start)
 
 

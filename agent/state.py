@@ -98,6 +98,8 @@ class Orders:
     @property
     def failures(self) -> int:
         default, lease = self.default_setback, self.lease_setback
+        if default is lease is None:
+            return 0
         return max(default.failures if default else 0, lease.failures if lease else 0)
 
     @property
@@ -132,6 +134,9 @@ class ConnectorState:
     # Power has been offered and not taken since then.
     idle_since: datetime | None = None
     asleep: bool = False
+    # The charger has been allowed power and given none since then, and is avoided until then.
+    withheld_since: datetime | None = None
+    stalled_until: datetime | None = None
     orders: Orders = Orders()
 
 
@@ -160,6 +165,8 @@ class Meter:
     likely_error_kw: float = 0.0
     # The same for control: quick to rise and slow to fall.
     building_error_kw: float = 0.0
+    # How much of the reading was put down to each connector that was offline.
+    unheard_kw: tuple[tuple[Connector, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -273,6 +280,8 @@ class Depot:
     clock_stepped_at: datetime | None = None
     # When a task was last late, or a vehicle left before its time and its charge.
     slipped_at: datetime | None = None
+    # When more vehicles were last home than there are connectors, or else when the first came.
+    queued_at: datetime | None = None
     # People read the plan's sentences. In a replay nobody does, so they need not be kept fresh.
     watched: bool = True
     # The guard has more to send once the orders on their way are answered.

@@ -12,7 +12,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from adapters.errors import BadInput
 from adapters.mqtt import topics
-from adapters.mqtt.client import send_at_once
+from adapters.mqtt.client import hang_up, send_at_once
 from adapters.mqtt.message import Message
 from adapters.mqtt.publisher import ONLINE
 from adapters.settings import Settings
@@ -62,8 +62,7 @@ class Telemetry:
         try:
             yield self
         finally:
-            client.disconnect()
-            await asyncio.to_thread(client.loop_stop)
+            await asyncio.to_thread(hang_up, client)
 
     async def await_agent(self, seconds: float) -> None:
         """Give the agent this long to show on the broker. Raises `BadInput` on a refused login."""

@@ -12,6 +12,7 @@ from adapters.settings import Settings
 from agent.commands import Command, Order
 from agent.core.defaults import safe_defaults
 from agent.core.step import absorb
+from agent.core.transactions import OWN_IDS_BELOW
 from agent.events import ChargerConnected, ChargerLost, Event, OrderAnswered
 from agent.records import ChargingRecord
 from agent.state import empty_depot
@@ -24,7 +25,7 @@ class StandIn:
     def __init__(self, settings: Settings) -> None:
         now = self.now()
         # A transaction that starts now runs on under the agent, whose own ids count up from 1.
-        first_id = 2**30 + int(now.timestamp()) % 2**29
+        first_id = OWN_IDS_BELOW + int(now.timestamp()) % 2**29
         self.depot = replace(empty_depot(settings.site, now), last_transaction_id=first_id)
         self.defaults = safe_defaults(self.depot)
         self.central = CentralSystem(settings.ocpp, self)

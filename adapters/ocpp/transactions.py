@@ -5,6 +5,7 @@ from datetime import datetime
 from hashlib import blake2b
 from typing import NamedTuple
 
+from agent.core.transactions import OWN_IDS_BELOW
 from agent.state import ChargerState
 
 # Chargers keep an id in a signed 32-bit integer.
@@ -24,7 +25,7 @@ class TransactionIds:
 
     def avoid(self, taken: int) -> None:
         """Step past an id that an earlier central system issued, if we might ever reach it."""
-        if self._last < taken < LARGEST_ID // 2:
+        if self._last < taken < OWN_IDS_BELOW:
             self._last = taken
 
 

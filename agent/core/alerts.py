@@ -1,12 +1,12 @@
 """What people should know. Alerts are read off the state, so each clears itself."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from agent.commands import PublishAlert
 from agent.core import needs, readings
 from agent.core.ceilings import lasting_ceiling_kw
+from agent.core.edits import changed
 from agent.records import Alert
 from agent.state import ConnectorState, Depot
 from planner.calendar import HOUR, MINUTE, clock_text
@@ -39,7 +39,7 @@ def raised_and_cleared(depot: Depot) -> tuple[Depot, list[PublishAlert]]:
             alerts.append(Alert(kind, subject, text, before.since if before else depot.now))
             commands.append(PublishAlert(alerts[-1]))
     commands += [PublishAlert(alert, cleared=True) for alert in old.values()]
-    return (replace(depot, alerts=tuple(alerts)) if commands else depot), commands
+    return (changed(depot, alerts=tuple(alerts)) if commands else depot), commands
 
 
 def _site(depot: Depot) -> Iterator[Cause]:
@@ -157,6 +157,10 @@ def _connector(depot: Depot, connector: Connector, state: ConnectorState) -> Ite
     if state.overdraw_kw:
         text = f"{label} accepted a lower limit but draws {state.overdraw_kw:.0f} kW. "
         yield "overdraw", label, text + "That much is reserved for it."
+    if state.stalled_until is not None:
+        text = f"{label} gives no power although it may, so it is avoided until "
+        text += f"{clock_text(state.stalled_until, depot.site.zone)}. "
+        yield "no_power", label, text + "Does a timer, a lock or an old profile hold it back?"
     if readings.holds_stranger(depot, state):
         gets = "only spare power" if depot.site.yard.unknown_vehicle == "spare" else "no power"
         text = f"An unknown vehicle is on {label}. It gets {gets} until someone says which it is."

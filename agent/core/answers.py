@@ -24,7 +24,9 @@ def order_answered(depot: Depot, event: OrderAnswered) -> Depot:
     if event.outcome != "accepted":
         return stirred(_failed(depot, order, in_doubt=event.outcome == "unknown"))
     depot = _accepted(reckoned(depot, connector), event)
-    routine = isinstance(order, SetLease) and event.in_force is None and not before.failures
+    # A connector's first default, or one sent again, frees the room that was kept for it.
+    frees_room = isinstance(order, SetDefault) and (before.resend_default or before.doubtful)
+    routine = not frees_room and event.in_force is None and not before.failures
     return depot if routine and not depot.orders_waiting else stirred(depot)
 
 

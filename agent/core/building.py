@@ -1,10 +1,9 @@
 """The building's load, read off the site meter, and the limits that the grid sets."""
 
-from dataclasses import replace
 from datetime import datetime
 
 from agent.core import readings
-from agent.core.edits import Ignored, stirred, wanting
+from agent.core.edits import Ignored, changed, stirred, wanting
 from agent.events import LimitSet, MeterRead, PricesReceived
 from agent.state import Depot, Meter
 from planner.calendar import DAY
@@ -24,8 +23,8 @@ def meter_read(depot: Depot, event: MeterRead) -> Depot:
     if before is not None and at < before.at:
         raise Ignored("out of order: a later reading is known")
     forecast_kw = depot.site.base_load.at(at)
-    draws = [_draw_kw(depot, c) for c, state in readings.connectors(depot) if state.transaction]
-    least_kw, likely_kw, most_kw = (sum(draw[i] for draw in draws) for i in range(3))
+    draws = {c: _draw_kw(depot, c) for c, state in readings.connectors(depot) if state.transaction}
+    least_kw, likely_kw, most_kw = (sum(draw[i] for draw in draws.values()) for i in range(3))
     if event.kw > lowest_limit_kw(depot.site, depot.limit, at, at + readings.RAMP):
         # Over the limit, nothing is put down to a vehicle that may still be ramping.
         most_kw = likely_kw
@@ -47,7 +46,9 @@ def meter_read(depot: Depot, event: MeterRead) -> Depot:
     elif before and abs(likely_error_kw - before.likely_error_kw) <= _changing_kw(depot):
         # It may have been read on either side of the change, and would book a false peak.
         likely_error_kw = before.likely_error_kw
-    depot = replace(depot, meter=Meter(event.kw, at, likely_error_kw, error_kw))
+    offline = (c for c in draws if not depot.chargers[c.charger].online)
+    unheard_kw = tuple((connector, draws[connector][1]) for connector in offline)
+    depot = changed(depot, meter=Meter(event.kw, at, likely_error_kw, error_kw, unheard_kw))
     return depot if was_fresh and error_kw == old_error_kw else stirred(depot)
 
 
@@ -63,12 +64,29 @@ def tapered(depot: Depot, connector: Connector, sampled_at: datetime, assumed_kw
     if not sampled_at < meter.at <= state.power_at:
         return depot
     share_by_then = (meter.at - sampled_at) / (state.power_at - sampled_at)
-    meter = replace(
+    return _with_more_building(depot, meter, share_by_then * drop_kw, drop_kw)
+
+
+def heard_late(depot: Depot, connector: Connector, kw: float, at: datetime) -> Depot:
+    """The same for a sample out of an offline queue, from about when the meter was read."""
+    meter = depot.meter
+    if meter is None or abs(meter.at - at) > readings.POWER_STALE:
+        return depot
+    unheard_kw = dict(meter.unheard_kw)
+    drop_kw = unheard_kw.get(connector, 0.0) - kw
+    if drop_kw <= ROUNDING_KW:
+        return depot
+    meter = changed(meter, unheard_kw=tuple((unheard_kw | {connector: kw}).items()))
+    return _with_more_building(depot, meter, drop_kw, drop_kw)
+
+
+def _with_more_building(depot: Depot, meter: Meter, likely_kw: float, most_kw: float) -> Depot:
+    meter = changed(
         meter,
-        likely_error_kw=meter.likely_error_kw + share_by_then * drop_kw,
-        building_error_kw=max(meter.building_error_kw, meter.likely_error_kw + drop_kw),
+        likely_error_kw=meter.likely_error_kw + likely_kw,
+        building_error_kw=max(meter.building_error_kw, meter.likely_error_kw + most_kw),
     )
-    return stirred(replace(depot, meter=meter))
+    return stirred(changed(depot, meter=meter))
 
 
 def _never_metered_kw(depot: Depot) -> float:
@@ -130,14 +148,14 @@ def limit_set(depot: Depot, event: LimitSet) -> Depot:
     ends_standing = depot.limit is not None and limit.start >= depot.limit.start
     if limit.until <= depot.now and not ends_standing:
         raise Ignored("out of order: that limit is already over")
-    return wanting(replace(depot, limit=limit), "search")
+    return wanting(changed(depot, limit=limit), "search")
 
 
 def prices_received(depot: Depot, event: PricesReceived) -> Depot:
     prices = _merged(depot, event.prices)
     if prices == depot.prices:
         raise Ignored("duplicate: those prices are already known")
-    return wanting(replace(depot, prices=prices), "search")
+    return wanting(changed(depot, prices=prices), "search")
 
 
 def _merged(depot: Depot, new: TimedSeries) -> TimedSeries:

@@ -13,7 +13,10 @@ class Ignored(Exception):
 
 
 def changed(value: Frozen, /, **changes: Any) -> Frozen:
-    """As `dataclasses.replace`, which takes five times as long and would be most of a step."""
+    """As `dataclasses.replace`, which takes five times as long and would be most of a step.
+
+    Cached properties are copied too, so it is not for a `Site`.
+    """
     copy = object.__new__(type(value))
     vars(copy).update(vars(value), **changes)
     assert len(vars(copy)) == len(vars(value)), f"no such field among {list(changes)}"

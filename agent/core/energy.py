@@ -4,11 +4,10 @@ Three sources meet here: the vehicle's own reports, the charger's register, and 
 readings our reckoning from the limit in force. Each kWh is counted once.
 """
 
-from dataclasses import replace
 from datetime import datetime
 
 from agent.core import readings
-from agent.core.edits import wanting, with_connector, with_vehicle
+from agent.core.edits import changed, wanting, with_connector, with_vehicle
 from agent.state import Depot, Transaction
 from planner.calendar import hours
 from planner.site import Connector
@@ -30,7 +29,7 @@ def reckoned(depot: Depot, connector: Connector) -> Depot:
     if transaction is None or transaction.reckoned_at == depot.now:
         return depot
     kwh = readings.unmetered_kwh(depot, connector)
-    transaction = replace(transaction, reckoned_kwh=kwh, reckoned_at=depot.now)
+    transaction = changed(transaction, reckoned_kwh=kwh, reckoned_at=depot.now)
     return with_connector(depot, connector, transaction=transaction)
 
 
@@ -66,12 +65,12 @@ def with_register(
     # A reading from an offline queue covers only a part of our reckoning.
     expected_kwh = min(transaction.reckoned_kwh, rating_kw * hours(at - transaction.register_at))
     if rise_kwh is None or _stands_still(transaction, rise_kwh, expected_kwh, power_kw):
-        transaction = replace(transaction, odd_register_kwh=kwh)
+        transaction = changed(transaction, odd_register_kwh=kwh)
         return with_connector(depot, connector, transaction=transaction)
     queued = depot.now - at > readings.QUEUED_AFTER
     most_kwh = rating_kw * hours(depot.now - at)
     left_kwh = min(most_kwh, max(0.0, transaction.reckoned_kwh - rise_kwh)) if queued else 0.0
-    settled = replace(
+    settled = changed(
         transaction,
         register_kwh=kwh,
         register_at=max(at, transaction.register_at),
@@ -94,7 +93,7 @@ def with_reckoning_taken(depot: Depot, connector: Connector, at: datetime) -> De
     most_kwh = rating_kw * max(0.0, hours(at - transaction.register_at))
     kwh = min(readings.unmetered_kwh(depot, connector), most_kwh)
     register_kwh = None if transaction.register_kwh is None else transaction.register_kwh + kwh
-    settled = replace(
+    settled = changed(
         transaction, register_kwh=register_kwh, reckoned_kwh=0.0, reckoned_at=depot.now
     )
     depot = _billed(depot, connector, settled, kwh, transaction.register_at, at)
@@ -147,7 +146,7 @@ def _billed(
 ) -> Depot:
     if kwh:
         cost = kwh * energy_price(depot, start, end)
-        transaction = replace(
+        transaction = changed(
             transaction,
             energy_kwh=transaction.energy_kwh + kwh,
             energy_cost=transaction.energy_cost + cost,
@@ -163,10 +162,10 @@ def energy_price(depot: Depot, start: datetime, end: datetime) -> float:
 
 def with_month_charged(depot: Depot, kwh: float, cost: float) -> Depot:
     month = depot.ledger.month
-    month = replace(
+    month = changed(
         month, charging_kwh=month.charging_kwh + kwh, energy_cost=month.energy_cost + cost
     )
-    return replace(depot, ledger=replace(depot.ledger, month=month))
+    return changed(depot, ledger=changed(depot.ledger, month=month))
 
 
 def credited(depot: Depot, vehicle_id: str | None, metered_kwh: float) -> Depot:

@@ -38,8 +38,9 @@ def guarded(depot: Depot) -> tuple[Depot, list[Order]]:
         room.give_back(connector, ceilings[connector])
         allowed_kw = higher(granted_row(depot, connector, line), room.left_kw(connector))
         lacks_room = lease_kw is not None and not is_within(lease_kw, allowed_kw)
-        waiting |= lacks_room or _is_default_due(depot, default)
         order: Order | None = _default_within(depot, line, default, allowed_kw)
+        is_all = order == default and not _is_lease_due(depot, connector, line, lease_kw)
+        waiting |= lacks_room or (_is_default_due(depot, default) and not is_all)
         order = order or _lease_within(depot, connector, line, lease_kw, allowed_kw)
         if order is not None:
             sent.append(order)

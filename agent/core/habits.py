@@ -1,12 +1,13 @@
 """When vehicles usually come and what they need: from the roster, or else from their past."""
 
+from bisect import bisect, insort
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import UTC, datetime, time
 from math import sqrt
 from statistics import fmean, median
 from zoneinfo import ZoneInfo
 
+from agent.core.edits import changed
 from agent.state import Depot
 from planner.calendar import DAY, HOUR, MINUTE, minute_of_day, next_clock_time
 from planner.problem import Span, Stay
@@ -21,6 +22,8 @@ ASSUMED_SHARE = 0.2
 # deviation is taken as at least this share of the mean.
 MARGIN_DEVIATIONS = 2.2
 LEAST_SPREAD = 0.3
+# Long enough to have seen every day of the week.
+QUEUE_REMEMBERED = 8 * DAY
 _WEEKDAYS_SHOW_AFTER = 14 * DAY
 
 
@@ -94,9 +97,9 @@ def usual_stay(depot: Depot, vehicle_id: str, arrival: datetime) -> Stay:
     if nearest is None or nearest[1] - arrival > 12 * HOUR:
         departure = max(arrival, depot.now) + site.yard.default_stay_hours * HOUR
         return _stay_of(depot, RosterEntry(vehicle_id, time(), time()), arrival, departure)
-    stay = replace(_stay_of(depot, *nearest), arrival=arrival)
+    stay = changed(_stay_of(depot, *nearest), arrival=arrival)
     # Learned yard work is good enough to keep room by, but not to send people by.
-    return stay if vehicle_id in site.roster_by_vehicle else replace(stay, away=())
+    return stay if vehicle_id in site.roster_by_vehicle else changed(stay, away=())
 
 
 def coming_stays(depot: Depot, home: Sequence[Stay]) -> list[Stay]:
@@ -108,10 +111,29 @@ def coming_stays(depot: Depot, home: Sequence[Stay]) -> list[Stay]:
         if stay is None:
             continue
         if stay.arrival <= depot.now:
-            stay = replace(stay, arrival=depot.now + OVERDUE_ARRIVES_IN)
+            stay = changed(stay, arrival=depot.now + OVERDUE_ARRIVES_IN)
         if stay.arrival < stay.departure and (stay.arrival < horizon or state.announced):
-            stays.append(replace(stay, expected=True))
+            stays.append(changed(stay, expected=True))
+    if depot.queued_at is not None and depot.now - depot.queued_at > QUEUE_REMEMBERED:
+        stays = _without_a_guessed_queue(depot, stays, home)
     return _with_margin(depot, stays, home)
+
+
+def _is_guessed(depot: Depot, stay: Stay) -> bool:
+    announced = depot.vehicles[stay.vehicle].announced
+    return announced is None and stay.vehicle not in depot.site.roster_by_vehicle
+
+
+def _without_a_guessed_queue(depot: Depot, coming: list[Stay], home: Sequence[Stay]) -> list[Stay]:
+    """Where all have lately found a connector, nobody is kept waiting or moved for a guess."""
+    departures, surplus = sorted(stay.departure for stay in home), set()
+    for stay in sorted(coming, key=lambda stay: stay.arrival):
+        present = len(departures) - bisect(departures, stay.arrival - depot.site.yard.swap)
+        if present >= len(depot.site.connectors) and _is_guessed(depot, stay):
+            surplus.add(stay.vehicle)
+        else:
+            insort(departures, stay.departure)
+    return [stay for stay in coming if stay.vehicle not in surplus]
 
 
 def _with_margin(depot: Depot, coming: list[Stay], home: Sequence[Stay]) -> list[Stay]:
@@ -120,8 +142,7 @@ def _with_margin(depot: Depot, coming: list[Stay], home: Sequence[Stay]) -> list
     Their errors partly cancel, so the margin is shared among them.
     """
     site = depot.site
-    told = {v for v, state in depot.vehicles.items() if state.announced} | {*site.roster_by_vehicle}
-    guessed = {stay.vehicle for stay in coming} - told
+    guessed = {stay.vehicle for stay in coming if _is_guessed(depot, stay)}
     if not guessed:
         return coming
     recent = [past.stay for state in depot.vehicles.values() for past in state.past[-7:]]
@@ -132,7 +153,7 @@ def _with_margin(depot: Depot, coming: list[Stay], home: Sequence[Stay]) -> list
 
     def raised(stay: Stay) -> Stay:
         battery_kwh = site.vehicle_by_id[stay.vehicle].battery_kwh
-        return replace(stay, required_kwh=min(battery_kwh, stay.required_kwh + margin_kwh))
+        return changed(stay, required_kwh=min(battery_kwh, stay.required_kwh + margin_kwh))
 
     return [raised(stay) if stay.vehicle in guessed else stay for stay in coming]
 

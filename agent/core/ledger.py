@@ -1,10 +1,10 @@
 """The month's accounts, kept as the utility keeps them: by the mean of each demand window."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from datetime import datetime, timedelta
 
 from agent.core import forecast, readings
+from agent.core.edits import changed
 from agent.records import PastWindow
 from agent.state import Depot, Ledger, MonthSoFar
 from planner.calendar import DAY, floor_to, hours, slot_starts
@@ -31,7 +31,7 @@ def made_up_to(depot: Depot, at: datetime) -> Depot:
         if end == window_end:
             ledger = _with_window_closed(depot, ledger, end - window, end)
         start = end
-    return replace(depot, ledger=replace(ledger, at=at))
+    return changed(depot, ledger=changed(ledger, at=at))
 
 
 def restarted(depot: Depot, at: datetime) -> Depot:
@@ -39,7 +39,7 @@ def restarted(depot: Depot, at: datetime) -> Depot:
     window = depot.site.tariff.demand_window
     start, ledger = floor_to(at, window), depot.ledger
     if ledger.at is None or not start <= ledger.at <= at:
-        ledger = replace(
+        ledger = changed(
             ledger,
             at=at,
             window_site_kwh=depot.site.base_load.mean(start, at) * hours(at - start),
@@ -47,7 +47,7 @@ def restarted(depot: Depot, at: datetime) -> Depot:
             window_planned_kwh=0.0,
             windows=tuple(past for past in ledger.windows if past.start < start),
         )
-    return replace(depot, ledger=_with_new_day(depot, ledger, at))
+    return changed(depot, ledger=_with_new_day(depot, ledger, at))
 
 
 def _with_span(depot: Depot, ledger: Ledger, start: datetime, end: datetime) -> Ledger:
@@ -59,7 +59,7 @@ def _with_span(depot: Depot, ledger: Ledger, start: datetime, end: datetime) -> 
     building_kw = depot.site.base_load.mean(start, end)
     if depot.meter is not None and start - depot.meter.at < readings.METER_STALE:
         building_kw += depot.meter.likely_error_kw
-    return replace(
+    return changed(
         ledger,
         window_site_kwh=ledger.window_site_kwh + building_kw * hours(end - start) + charging_kwh,
         window_charging_kwh=ledger.window_charging_kwh + charging_kwh,
@@ -94,13 +94,13 @@ def _with_window_closed(depot: Depot, ledger: Ledger, start: datetime, end: date
     if depot.meter is not None and end - depot.meter.at < readings.METER_STALE:
         hour = start.astimezone(site.zone).hour
         error_kw = building_kw - site.base_load.mean(start, end)
-        ledger = replace(ledger, usual_error_kw=forecast.learned(ledger, hour, error_kw))
+        ledger = changed(ledger, usual_error_kw=forecast.learned(ledger, hour, error_kw))
     high = ledger.building_high
     if high is None or building_kw >= high[0] or end - high[1] > BUILDING_HIGH_KEPT:
         high = (building_kw, end)
-    ledger = replace(
+    ledger = changed(
         ledger,
-        month=replace(
+        month=changed(
             month,
             site_kwh=month.site_kwh + ledger.window_site_kwh,
             peak_kw=max(month.peak_kw, past.site_kw),
@@ -132,7 +132,7 @@ def _with_new_day(depot: Depot, ledger: Ledger, at: datetime) -> Ledger:
     # Peaks are named by month, so old ones are harmless; they outlast a clock that was wrong.
     name = f"{at.astimezone(site.zone):%Y-%m}"
     month = ledger.month if ledger.month.name == name else MonthSoFar(name)
-    return replace(ledger, forecast_peaks_kw=forecast_kw, month=month)
+    return changed(ledger, forecast_peaks_kw=forecast_kw, month=month)
 
 
 def paid_peaks_kw(depot: Depot) -> dict[str, float]:

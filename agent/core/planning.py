@@ -5,20 +5,20 @@ gets a search from that repair, and the crew hears only of the outcome. Changes 
 meanwhile merge into one further run.
 """
 
-from dataclasses import replace
+from collections.abc import Container
 from datetime import timedelta
 from typing import Literal
 
 from agent.commands import Replan
 from agent.core import fallback, problem, readings, tasks, usable
-from agent.core.edits import wanting, with_planning
+from agent.core.edits import changed, wanting, with_planning
 from agent.core.warm_start import as_plugged_in
 from agent.core.wishes import setpoint_kw
 from agent.events import PlanFailed, PlanReady
 from agent.state import Depot
 from planner.calendar import MINUTE, floor_to, hours
 from planner.plan import Plan
-from planner.problem import Problem
+from planner.problem import Move, Problem
 
 LATE_AFTER = timedelta(seconds=5)
 # Its first answer waits for it to load, and the plan from before a restart still holds.
@@ -42,10 +42,10 @@ def plan_ready(depot: Depot, event: PlanReady) -> Depot:
         depot = with_planning(depot, running=None)
         if depot.plan is not None and not _is_worth_a_change(plan, depot.plan):
             return _announced(depot)
-        return _announced(replace(depot, plan=plan))
+        return _announced(changed(depot, plan=plan))
     search_next = planning.search_next or _missing_kwh(plan) > _missing_kwh(depot.plan) + 0.5
     depot = with_planning(
-        replace(depot, plan=plan),
+        changed(depot, plan=plan),
         running=None,
         fault=None,
         solved=planning.problem,
@@ -118,7 +118,21 @@ def _announced(depot: Depot) -> Depot:
         return wanting(depot, "repair")
     # Nobody is sent for a vehicle that has not come yet.
     moves = [m for m in plan.moves if all(v is None or v in home for v in (m.unplug, m.plug_in))]
+    if len(plugged) < len(depot.site.connectors) - len(solved.closed):
+        moves = [move for move in moves if not _can_wait_for_the_arrival(depot, plan, move, home)]
     return with_planning(tasks.announced(depot, moves), unannounced=False)
+
+
+def _can_wait_for_the_arrival(depot: Depot, plan: Plan, move: Move, home: Container[str]) -> bool:
+    """It only makes room for a vehicle that is expected, and the crew will be there then too."""
+    if move.plug_in is not None:
+        return False
+    later = [session for session in plan.sessions if session.plug_in >= move.at]
+    if any(session.vehicle == move.unplug for session in later):
+        return False
+    here = (session for session in later if session.connector == move.connector)
+    follows = min(here, key=lambda session: session.plug_in, default=None)
+    return bool(follows and follows.vehicle not in home and depot.site.is_staffed(follows.plug_in))
 
 
 def asked(depot: Depot) -> tuple[Depot, list[Replan]]:

@@ -1,12 +1,18 @@
 """Which vehicle is on which connector. We follow what is plugged in, not what we asked for."""
 
-from dataclasses import replace
 from datetime import timedelta
 from typing import Literal
 
 from agent.commands import StartRemotely
 from agent.core import readings, stays, tasks
-from agent.core.edits import Ignored, require_connector, wanting, with_connector, with_vehicle
+from agent.core.edits import (
+    Ignored,
+    changed,
+    require_connector,
+    wanting,
+    with_connector,
+    with_vehicle,
+)
 from agent.core.energy import credited, reckoned
 from agent.events import Arrived, Plugged, TaskDone
 from agent.state import ConnectorState, Depot
@@ -48,7 +54,7 @@ def _put_right(depot: Depot, connector: Connector, vehicle_id: str) -> Depot:
     guess, transaction = depot.connector(connector).vehicle, depot.connector(connector).transaction
     assert guess is not None
     assert transaction is not None
-    depot = with_connector(depot, connector, transaction=replace(transaction, vehicle=vehicle_id))
+    depot = with_connector(depot, connector, transaction=changed(transaction, vehicle=vehicle_id))
     depot = attach(depot, connector, vehicle_id, "told")
     depot = credited(depot, guess, -_unreported_kwh(depot, connector, guess))
     return credited(depot, vehicle_id, _unreported_kwh(depot, connector, vehicle_id))
@@ -135,7 +141,7 @@ def attach(
         depot = tasks.plugged_in(depot, connector, vehicle_id)
     transaction = depot.connector(connector).transaction
     if transaction is not None:
-        transaction = replace(transaction, vehicle=transaction.vehicle or vehicle_id, left_at=None)
+        transaction = changed(transaction, vehicle=transaction.vehicle or vehicle_id, left_at=None)
     return with_connector(
         depot,
         connector,
@@ -175,7 +181,7 @@ def let_go(depot: Depot, connector: Connector) -> Depot:
     transaction = depot.connector(connector).transaction
     if transaction is None:
         return depot
-    return with_connector(depot, connector, transaction=replace(transaction, left_at=depot.now))
+    return with_connector(depot, connector, transaction=changed(transaction, left_at=depot.now))
 
 
 def just_told(depot: Depot, state: ConnectorState) -> bool:

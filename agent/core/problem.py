@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from agent.core import forecast, habits, ledger, needs, readings, tasks, usable
+from agent.core.edits import changed
 from agent.state import Depot
 from planner.calendar import DAY, MINUTE
 from planner.problem import Problem, Span, Stay
@@ -72,7 +73,7 @@ def _stays(depot: Depot, need: Need) -> tuple[Stay, ...]:
     coming = habits.coming_stays(depot, [v.stay for v in depot.vehicles.values() if v.stay])
     return (
         *home_stays(depot, need),
-        *(replace(need(depot, s), away=_away(depot, s, None), minimum_kwh=0.0) for s in coming),
+        *(changed(need(depot, s), away=_away(depot, s, None), minimum_kwh=0.0) for s in coming),
     )
 
 
@@ -91,7 +92,7 @@ def home_stays(depot: Depot, need: Need = needs.with_route) -> list[Stay]:
         done = connector is None and stay.required_kwh - stored_kwh <= CRUMB_KWH
         required_kwh = min(stay.required_kwh, stored_kwh) if done else stay.required_kwh
         stays.append(
-            replace(
+            changed(
                 stay,
                 arrival_kwh=stored_kwh,
                 required_kwh=required_kwh,

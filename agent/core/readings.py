@@ -80,6 +80,11 @@ def is_absent(depot: Depot, charger_id: str) -> bool:
     return not charger.online and depot.now - (charger.changed_at or depot.now) >= RECONNECT_GRACE
 
 
+def absent(depot: Depot) -> set[str]:
+    offline = (name for name, charger in depot.chargers.items() if not charger.online)
+    return {name for name in offline if is_absent(depot, name)}
+
+
 def is_out_of_order(depot: Depot, connector: Connector) -> bool:
     charger = depot.chargers[connector.charger]
     faulted = bool(charger.fault) or depot.connector(connector).status in FAULTED

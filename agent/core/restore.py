@@ -1,6 +1,5 @@
 """Picking up after a restart or a jump of the clock, when much of what we knew may be stale."""
 
-from dataclasses import replace
 from datetime import datetime
 
 from agent.core import answers, ledger, readings
@@ -23,14 +22,14 @@ def fit_to_site(depot: Depot) -> Depot:
     vehicles = {name: depot.vehicles.get(name, new) for name, new in fresh.vehicles.items()}
 
     def kept(state: ConnectorState) -> ConnectorState:
-        return state if state.vehicle in vehicles else replace(state, vehicle=None, known_by=None)
+        return state if state.vehicle in vehicles else changed(state, vehicle=None, known_by=None)
 
     chargers = {}
     for name, new in fresh.chargers.items():
         old = depot.chargers.get(name, new)
         states = (*map(kept, old.connectors), *new.connectors)[: len(new.connectors)]
         records = tuple(r for r in old.recent_records if r[0].connector.number <= len(states))
-        chargers[name] = replace(old, connectors=states, recent_records=records)
+        chargers[name] = changed(old, connectors=states, recent_records=records)
     named = {*vehicles, None}
     tasks = tuple(
         task
@@ -41,9 +40,9 @@ def fit_to_site(depot: Depot) -> Depot:
     deliveries = depot.deliveries
     if deliveries is not None:
         routes = tuple(route for route in deliveries.routes if route.vehicle in vehicles)
-        deliveries = replace(deliveries, routes=routes)
-    depot = replace(depot, vehicles=vehicles, chargers=chargers, tasks=tasks, deliveries=deliveries)
-    return depot if _plan_fits(depot) else replace(depot, plan=None)
+        deliveries = changed(deliveries, routes=routes)
+    depot = changed(depot, vehicles=vehicles, chargers=chargers, tasks=tasks, deliveries=deliveries)
+    return depot if _plan_fits(depot) else changed(depot, plan=None)
 
 
 def _plan_fits(depot: Depot) -> bool:
@@ -64,14 +63,14 @@ def started(depot: Depot, event: Started) -> Depot:
         depot = with_orders(depot, connector, in_flight=None, sent_at=None, doubtful=doubtful)
     planning = Planning(ticket=depot.planning.ticket, wanted="search")
     routing = Routing(ticket=depot.routing.ticket)
-    return _afresh(replace(depot, now=event.at, faults={}, planning=planning, routing=routing))
+    return _afresh(changed(depot, now=event.at, faults={}, planning=planning, routing=routing))
 
 
 def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
-    depot = replace(depot, now=event.at, clock_stepped_at=event.at)
+    depot = changed(depot, now=event.at, clock_stepped_at=event.at)
     for connector, state in readings.connectors(depot):
         # No energy flowed in the time that the clock skipped.
-        transaction = state.transaction and replace(state.transaction, reckoned_at=event.at)
+        transaction = state.transaction and changed(state.transaction, reckoned_at=event.at)
         depot = with_connector(depot, connector, transaction=transaction)
         depot = with_orders(depot, connector, sent_at=state.orders.sent_at and event.at)
         if depot.chargers[connector.charger].online:
@@ -82,17 +81,17 @@ def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
 def _afresh(depot: Depot) -> Depot:
     now = depot.now
     chargers = {
-        name: replace(
+        name: changed(
             _by(now, charger, "changed_at"),
             connectors=tuple(_connector_afresh(state, now) for state in charger.connectors),
         )
         for name, charger in depot.chargers.items()
     }
     vehicles = {
-        name: replace(_by(now, state, "soc_at", "moved_at"), stay=_by(now, state.stay, "arrival"))
+        name: changed(_by(now, state, "soc_at", "moved_at"), stay=_by(now, state.stay, "arrival"))
         for name, state in depot.vehicles.items()
     }
-    depot = replace(
+    depot = changed(
         depot,
         chargers=chargers,
         vehicles=vehicles,
@@ -103,11 +102,12 @@ def _afresh(depot: Depot) -> Depot:
 
 
 def _connector_afresh(state: ConnectorState, now: datetime) -> ConnectorState:
-    return replace(
+    return changed(
         _by(now, state, "status_at", "known_at", "freed_at", "power_at", "idle_since"),
+        withheld_since=None,
         transaction=_by(now, state.transaction, "started", "register_at", "reckoned_at", "left_at"),
         start_asked_at=None,
-        orders=replace(_by(now, state.orders, "changed_at"), blind_until=now + LONGEST_LEASE),
+        orders=changed(_by(now, state.orders, "changed_at"), blind_until=now + LONGEST_LEASE),
     )
 
 

@@ -1,10 +1,10 @@
 """Chargers' meter values, and whether they show a charger to follow its limit."""
 
-from dataclasses import replace
 from datetime import datetime
 
 from agent.core import answers, building, energy, readings, transactions
 from agent.core.edits import (
+    changed,
     require_connector,
     stirred,
     wanting,
@@ -27,7 +27,7 @@ def metered(depot: Depot, event: Metered) -> Depot:
         if len(depot.chargers[connector.charger].connectors) > 1:
             return depot
         # The main meter of a charger with one connector measures that connector.
-        connector, event = Connector(connector.charger), replace(event, register_kwh=None)
+        connector, event = Connector(connector.charger), changed(event, register_kwh=None)
     require_connector(depot, connector)
     current = depot.now - at < readings.QUEUED_AFTER
     if current and depot.connector(connector).transaction is None:
@@ -37,6 +37,8 @@ def metered(depot: Depot, event: Metered) -> Depot:
         return depot
     if before is not None and event.register_kwh is not None:
         depot = energy.with_register(depot, connector, event.register_kwh, at, event.power_kw)
+    if event.power_kw is not None and at < (depot.chargers[connector.charger].changed_at or at):
+        depot = building.heard_late(depot, connector, event.power_kw, at)
     if not current:
         return depot
     if event.power_kw is not None:

@@ -1,9 +1,7 @@
 """Vehicles that fall asleep in a pause and do not take power when it returns."""
 
-from dataclasses import replace
-
 from agent.core import readings
-from agent.core.edits import wanting, with_connector, with_vehicle
+from agent.core.edits import changed, wanting, with_connector, with_vehicle
 from agent.state import ConnectorState, Depot
 from planner.calendar import MINUTE
 from planner.problem import Move
@@ -37,6 +35,7 @@ def _declines(depot: Depot, connector: Connector, state: ConnectorState, vehicle
     stated = state.status == "SuspendedEV" and state.power_kw < readings.DRAWING_KW
     return (
         (measured or stated)
+        and state.status != "SuspendedEVSE"
         and depot.chargers[connector.charger].online
         and readings.ordered_kw(depot, connector) > 0
         and (readings.soc_percent(depot, vehicle_id, connector) or 0.0) < FULL_ENOUGH_PERCENT
@@ -46,7 +45,7 @@ def _declines(depot: Depot, connector: Connector, state: ConnectorState, vehicle
 def _found_asleep(depot: Depot, vehicle_id: str) -> Depot:
     """Another pause would send it back to sleep, so the rest of its charge comes in one go."""
     state = depot.vehicles[vehicle_id]
-    stay = state.stay and replace(state.stay, urgent=True)
+    stay = state.stay and changed(state.stay, urgent=True)
     return wanting(with_vehicle(depot, vehicle_id, stay=stay, wakes=state.wakes + 1), "search")
 
 

@@ -1,10 +1,9 @@
 """Vehicles coming, going, and saying what they need."""
 
-from dataclasses import replace
 from datetime import datetime
 
 from agent.core import habits, needs, readings, routes, tasks
-from agent.core.edits import Ignored, wanting, with_connector, with_vehicle
+from agent.core.edits import Ignored, changed, wanting, with_connector, with_vehicle
 from agent.core.energy import reckoned, with_soc
 from agent.events import (
     Arrived,
@@ -75,8 +74,8 @@ def _assumed(depot: Depot, vehicle_id: str, arrival: datetime) -> Stay:
     if stay is None or stay.departure <= depot.now or stay.arrival - arrival > 12 * HOUR:
         stay = habits.usual_stay(depot, vehicle_id, arrival)
     if state.stored_kwh is not None and state.soc_at and arrival - state.soc_at < HOUR:
-        stay = replace(stay, arrival_kwh=state.stored_kwh)
-    return replace(stay, arrival=arrival)
+        stay = changed(stay, arrival_kwh=state.stored_kwh)
+    return changed(stay, arrival=arrival)
 
 
 def _noting_need(depot: Depot, event: Arrived | Expected | NeedChanged) -> Depot:
@@ -87,10 +86,10 @@ def _noting_need(depot: Depot, event: Arrived | Expected | NeedChanged) -> Depot
 def _as_told(depot: Depot, stay: Stay, event: Arrived | Expected) -> Stay:
     if event.soc_percent is not None:
         battery_kwh = depot.site.vehicle_by_id[stay.vehicle].battery_kwh
-        stay = replace(stay, arrival_kwh=battery_kwh * event.soc_percent / 100)
+        stay = changed(stay, arrival_kwh=battery_kwh * event.soc_percent / 100)
     if event.shortfall_price is not None:
         # A price for topping up says that topping up is possible.
-        stay = replace(stay, shortfall_price=event.shortfall_price, minimum_kwh=0.0)
+        stay = changed(stay, shortfall_price=event.shortfall_price, minimum_kwh=0.0)
     return _with_need(stay, event)
 
 
@@ -105,7 +104,7 @@ def _with_need(stay: Stay, event: Arrived | Expected | NeedChanged) -> Stay:
     if minimum_kwh is None:
         # Unless we are told that public stations can cover a part, all of it is needed.
         minimum_kwh = required_kwh if stay.minimum_kwh >= stay.required_kwh else stay.minimum_kwh
-    return replace(
+    return changed(
         stay,
         departure=departure,
         required_kwh=required_kwh,
@@ -122,12 +121,15 @@ def _opened(depot: Depot, stay: Stay, *, inferred: bool) -> Depot:
     depot = with_vehicle(
         depot,
         stay.vehicle,
-        stay=replace(stay, away=()),
+        stay=changed(stay, away=()),
         away=away,
         announced=announced if announced and announced.arrival > stay.departure else None,
         moved_at=stay.arrival,
         inferred=inferred,
     )
+    home = sum(other.stay is not None for other in depot.vehicles.values())
+    if depot.queued_at is None or home > len(depot.site.connectors):
+        depot = changed(depot, queued_at=depot.now)
     return wanting(depot, "search")
 
 
@@ -152,7 +154,7 @@ def need_changed(depot: Depot, event: NeedChanged) -> Depot:
         raise Ignored(f"{when} has already passed")
     stay = _with_need(stay, event)
     if event.charge_now is not None:
-        stay = replace(stay, urgent=event.charge_now)
+        stay = changed(stay, urgent=event.charge_now)
     depot = _noting_need(depot, event)
     if state.stay is None:
         return wanting(with_vehicle(depot, event.vehicle, announced=stay), "search")
@@ -219,11 +221,11 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
             vehicle=None,
             known_by=None,
             freed_at=depot.now,
-            transaction=transaction and replace(transaction, left_at=depot.now),
+            transaction=transaction and changed(transaction, left_at=depot.now),
         )
     done = tuple(span for span in state.away if span.start < departure)
     planned = needs.with_route(depot, state.stay)
-    stay = replace(planned, departure=departure, away=done)
+    stay = changed(planned, departure=departure, away=done)
     if needs.is_for_the_day(depot, planned) and needs.is_for_the_day(depot, stay):
         depot = routes.set_off(depot, vehicle_id, Departure(departure, departure_kwh))
     past = (*state.past, PastStay(stay, departure_kwh))[-STAYS_REMEMBERED:]
@@ -242,7 +244,7 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
     )
     early = state.stay.departure - departure > EARLY_FROM
     if early and departure_kwh < planned.required_kwh - 0.5:
-        depot = replace(depot, slipped_at=depot.now)
+        depot = changed(depot, slipped_at=depot.now)
         if any(alert.kind == "short" and alert.subject != vehicle_id for alert in depot.alerts):
             # Its charger and its power may be what another lacks.
             depot = wanting(depot, "search")

@@ -19,6 +19,7 @@ from agent.core import (
     routes,
     samples,
     sleep,
+    stalls,
     stays,
     tasks,
     transactions,
@@ -110,6 +111,7 @@ def _decided(depot: Depot, calm: bool) -> tuple[Depot, list[Command]]:
     depot = stays.close_forgotten_stays(depot)
     depot = plugs.forget_unconfirmed(depot)
     depot = sleep.watched(depot)
+    depot = stalls.watched(depot)
     depot = tasks.chased(depot)
     depot, replans = planning.asked(depot)
     if calm and replans:

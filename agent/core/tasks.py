@@ -1,9 +1,7 @@
 """The crew's list: made from a plan's moves, and ticked off by what the chargers report."""
 
-from dataclasses import replace
-
 from agent.core import sleep, usable
-from agent.core.edits import Ignored, dated, wanting, with_connector
+from agent.core.edits import Ignored, changed, dated, wanting, with_connector
 from agent.events import TaskRefused
 from agent.records import Task
 from agent.state import Depot
@@ -34,11 +32,11 @@ def announced(depot: Depot, moves: list[Move]) -> Depot:
             continue
         old.remove(same)
         if same.due_since is not None and move.at <= depot.now + MINUTE:
-            text = _text(depot.site, replace(move, at=same.due_since))
-            tasks.append(replace(same, move=move, text=text))
+            text = _text(depot.site, changed(move, at=same.due_since))
+            tasks.append(changed(same, move=move, text=text))
         else:
             tasks.append(Task(same.id, move, _text(depot.site, move)))
-    return replace(depot, tasks=tuple(tasks), last_task_id=last_id)
+    return changed(depot, tasks=tuple(tasks), last_task_id=last_id)
 
 
 def _is_same_job(old: Move, new: Move) -> bool:
@@ -66,13 +64,13 @@ def find(depot: Depot, task_id: int) -> Task:
 
 
 def without(depot: Depot, task: Task) -> Depot:
-    return replace(depot, tasks=tuple(other for other in depot.tasks if other is not task))
+    return changed(depot, tasks=tuple(other for other in depot.tasks if other is not task))
 
 
 def without_vehicle(depot: Depot, vehicle_id: str) -> Depot:
     """Nobody is sent to plug in a vehicle that has left."""
     tasks = tuple(task for task in depot.tasks if task.move.plug_in != vehicle_id)
-    return depot if tasks == depot.tasks else wanting(replace(depot, tasks=tasks), "search")
+    return depot if tasks == depot.tasks else wanting(changed(depot, tasks=tasks), "search")
 
 
 def refused(depot: Depot, event: TaskRefused) -> Depot:
@@ -130,12 +128,12 @@ def chased(depot: Depot) -> Depot:
     for task in depot.tasks:
         if task.move.at <= depot.now:
             due_since = task.due_since or task.move.at
-            task = replace(task, due_since=due_since, late=depot.now - due_since > patience)
+            task = changed(task, due_since=due_since, late=depot.now - due_since > patience)
             if depot.now - max(task.move.at, depot.planning.asked_at or due_since) > patience:
                 depot = wanting(depot, "search")
         tasks.append(task)
     slipped_at = depot.now if any(task.late for task in tasks) else depot.slipped_at
-    return replace(depot, tasks=tuple(tasks), slipped_at=slipped_at)
+    return changed(depot, tasks=tuple(tasks), slipped_at=slipped_at)
 
 
 def promised(depot: Depot) -> tuple[Move, ...]:
@@ -150,6 +148,6 @@ def promised(depot: Depot) -> tuple[Move, ...]:
         if move.unplug is not None and state.vehicle is None and state.freed_at is not None:
             if move.plug_in is None:
                 continue
-            move = replace(move, at=state.freed_at + depot.site.yard.swap, unplug=None)
-        moves.append(replace(move, at=max(move.at, depot.now)))
+            move = changed(move, at=state.freed_at + depot.site.yard.swap, unplug=None)
+        moves.append(changed(move, at=max(move.at, depot.now)))
     return tuple(moves)

@@ -1,11 +1,11 @@
 """Transactions, however late, twice or never they are reported."""
 
-from dataclasses import replace
 from datetime import datetime
 
 from agent.core import energy, plugs, readings, stays
 from agent.core.edits import (
     Ignored,
+    changed,
     require_charger,
     stirred,
     with_charger,
@@ -18,6 +18,8 @@ from agent.state import Depot, Transaction
 from planner.site import Connector
 
 REMEMBERED = 16
+# Our counter never gets this far, so it need not step past another system's ids from here on.
+OWN_IDS_BELOW = 2**30
 
 
 def started(depot: Depot, event: TransactionStarted) -> Depot:
@@ -28,7 +30,7 @@ def started(depot: Depot, event: TransactionStarted) -> Depot:
         raise Ignored("duplicate: that transaction has already started")
     starts = (*starts, (event.fingerprint, event.transaction_id))[-REMEMBERED:]
     depot = with_charger(depot, connector.charger, recent_starts=starts)
-    depot = replace(depot, last_transaction_id=max(depot.last_transaction_id, event.transaction_id))
+    depot = changed(depot, last_transaction_id=max(depot.last_transaction_id, event.transaction_id))
     if connector not in depot.site.connectors:
         # Its id must still never be given out again.
         return depot
@@ -53,11 +55,11 @@ def _opened(
     if depot.connector(connector).transaction is not None:
         depot = close(depot, connector, at)
     transaction = Transaction(transaction_id, id_tag, at, register_kwh, at, depot.now)
-    month = replace(depot.ledger.month, plug_ins=depot.ledger.month.plug_ins + 1)
-    depot = replace(depot, ledger=replace(depot.ledger, month=month))
+    month = changed(depot.ledger.month, plug_ins=depot.ledger.month.plug_ins + 1)
+    depot = changed(depot, ledger=changed(depot.ledger, month=month))
     tagged = depot.site.vehicle_by_tag.get(id_tag.strip().upper())
     if tagged is not None and _has_left_since(depot, tagged.id, at):
-        transaction = replace(transaction, vehicle=tagged.id, left_at=depot.now)
+        transaction = changed(transaction, vehicle=tagged.id, left_at=depot.now)
         return with_connector(depot, connector, transaction=transaction)
     depot = with_connector(
         depot, connector, transaction=transaction, start_asked_at=None, power_at=None
@@ -148,7 +150,7 @@ def _corrected(depot: Depot, event: TransactionStopped) -> Depot:
     if not 0 <= record.energy_kwh + more_kwh <= most_kwh:
         raise Ignored("the register does not follow from the transaction's start")
     more_cost = more_kwh * energy.energy_price(depot, record.started, at)
-    record = replace(
+    record = changed(
         record,
         stopped=min(at, record.stopped),
         energy_kwh=record.energy_kwh + more_kwh,
@@ -170,7 +172,8 @@ def taken_over(depot: Depot, connector: Connector, event: Metered) -> Depot:
             flows = (rises or event.power_kw) and at > record.stopped + readings.RAMP
             goes_on = flows and readings.shows_a_vehicle(depot, connector)
             return _resumed(depot, connector, record, register_kwh) if goes_on else depot
-    depot = replace(depot, last_transaction_id=max(depot.last_transaction_id, number))
+    if number < OWN_IDS_BELOW:
+        depot = changed(depot, last_transaction_id=max(depot.last_transaction_id, number))
     return _opened(depot, connector, number, "", None, at)
 
 

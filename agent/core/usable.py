@@ -5,7 +5,7 @@ from datetime import datetime
 from agent.core import readings
 from agent.core.ceilings import lasting_ceiling_kw
 from agent.core.timeline import limited_headroom_kw
-from agent.state import Depot
+from agent.state import ConnectorState, Depot
 from planner.calendar import HOUR, hours
 from planner.problem import Move
 from planner.site import Connector
@@ -13,14 +13,11 @@ from planner.supply import headroom_kw
 
 
 def uncontrolled_kw(depot: Depot) -> dict[Connector, float]:
-    dropping = _dropping_and_in_the_way(depot)
+    unruly = _dropping_and_in_the_way(depot) | readings.absent(depot)
     return {
         connector: lasting_ceiling_kw(depot, connector)
         for connector, state in readings.connectors(depot)
-        if state.ignored_kw is not None
-        or readings.is_absent(depot, connector.charger)
-        or state.orders.failures > 1
-        or connector.charger in dropping
+        if connector.charger in unruly or state.ignored_kw is not None or state.orders.failures > 1
     }
 
 
@@ -35,23 +32,24 @@ def _dropping_and_in_the_way(depot: Depot) -> set[str]:
 
 
 def closed(depot: Depot) -> frozenset[Connector]:
+    absent = readings.absent(depot)
     shut = {
         connector
         for connector, state in readings.connectors(depot)
         if readings.is_out_of_order(depot, connector)
+        or state.stalled_until is not None
         or readings.holds_stranger(depot, state)
-        or _awaits_first_default(depot, connector)
-        or (readings.is_absent(depot, connector.charger) and not _will_do(depot, connector))
+        or _awaits_first_default(depot, state)
+        or (connector.charger in absent and not _will_do(depot, connector))
     }
     return frozenset(shut | _too_many(depot, shut))
 
 
-def _awaits_first_default(depot: Depot, connector: Connector) -> bool:
+def _awaits_first_default(depot: Depot, state: ConnectorState) -> bool:
     """A vehicle plugged in before that is confirmed would draw what it likes.
 
     Until any charger has dialled in, there is nothing to choose between them.
     """
-    state = depot.connector(connector)
     bare = state.orders.default is None and not state.orders.failures and state.vehicle is None
     return bare and any(charger.online for charger in depot.chargers.values())
 

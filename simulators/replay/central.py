@@ -57,7 +57,7 @@ class Central:
     def _plan(self, replan: Replan) -> Event:
         if not self.planner_is_up:
             return PlanFailed(self.depot.now, replan.ticket, _STOPPED)
-        plan = carry_out(replan, _budget(replan.problem))
+        plan = carry_out(replan, _budget(replan.problem), bare=True)
         return PlanReady(self.depot.now, replan.ticket, plan)
 
     def _route(self, job: Reroute) -> Event:
@@ -103,10 +103,8 @@ class Central:
 
     def _with_warning(self, stay: StayOutcome) -> StayOutcome:
         for kind, subject, since in self._alerts:
-            if (kind, subject) == (
-                "short",
-                stay.vehicle,
-            ) and stay.arrival <= since < stay.departure:
+            during = stay.arrival <= since < stay.departure
+            if during and (kind, subject) == ("short", stay.vehicle):
                 warning = f"An alert warned of it at {clock_text(since, self.depot.site.zone)}."
                 return replace(stay, reason=f"{stay.reason} {warning}")
         return stay

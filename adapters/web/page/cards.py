@@ -172,4 +172,6 @@ def _connector_pill(charger: ChargerState, state: ConnectorState) -> Pill:
         return STATUS_PILLS["Faulted"]
     if state.overdraw_kw:
         return Pill("bad", "Over its limit")
+    if state.stalled_until is not None:
+        return Pill("bad", "Gives no power")
     return STATUS_PILLS.get(state.status, Pill("calm", state.status))

@@ -393,3 +393,15 @@ def test_a_vehicle_just_under_its_limit_hides_none_of_the_building():
     desk.tell(events.Metered, S1, power_kw=18.8)
     desk.tell(events.MeterRead, 10 + 5 + 18.8)
     assert desk.depot.meter.building_error_kw == pytest.approx(5)
+
+
+def test_an_offline_charger_that_turns_out_to_have_been_idle_frees_no_power():
+    desk = flat_out(small_site(), (S1, "07:00"))
+    desk.tell(events.ChargerLost, "s1")
+    desk.wait_until("21:10")
+    desk.tell(events.MeterRead, 10 + 19.2)
+    desk.wait_until("21:12")
+    desk.tell(events.ChargerConnected, "s1")
+    for clock in ("21:04", "21:09"):
+        desk.tell(events.Metered, S1, power_kw=0.0, observed_at=at(clock))
+    assert desk.depot.meter.building_error_kw == pytest.approx(19.2)

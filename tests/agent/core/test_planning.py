@@ -213,3 +213,19 @@ def test_a_driver_who_takes_another_charger_is_left_there(grid_limit_kw, leaves)
     desk.plug("van-1", other)
     assert desk.depot.tasks == ()
     assert desk.ordered_kw(other) > 0
+
+
+@pytest.mark.parametrize(("chargers", "sent"), [(1, True), (2, False)])
+def test_while_a_connector_is_free_nobody_makes_room_for_a_vehicle_to_come(chargers, sent):
+    desk = Desk(small_site(chargers=chargers, vehicles=2))
+    desk.arrive("van-1", needs=30)
+    desk.plug("van-1", S1)
+    desk.planner = "hangs"
+    desk.tell(events.Expected, "van-2", at("03:00"), 20, at("07:00"), 60)
+    replan = desk.sent(Replan)[-1]
+    # The plan for a yard with one charger hands s1 over, whether or not there is another.
+    plan = carry_out(replace(replan, problem=replace(replan.problem, closed={S2})), Budget(0.01))
+    assert any(move.unplug == "van-1" for move in plan.moves)
+    desk.planner = "works"
+    desk.tell(events.PlanReady, replan.ticket, plan)
+    assert any(task.move.unplug == "van-1" for task in desk.depot.tasks) == sent

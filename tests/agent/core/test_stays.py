@@ -204,3 +204,20 @@ def test_so_does_a_task_that_is_late():
     assert ready_by_minutes(desk) == 0
     desk.wait_until("21:15")
     assert ready_by_minutes(desk) == 60
+
+
+@pytest.mark.parametrize(("second_comes", "expected"), [("06:00", True), ("08:00", False)])
+def test_a_queue_is_guessed_only_where_there_has_lately_been_one(second_comes, expected):
+    """One charger. van-2 has shared it with van-1, or come after it has left."""
+    desk = Desk(small_site(chargers=1, vehicles=2), planner="hangs")
+    for day in range(10):
+        visits = [("van-1", "21:00", "07:00"), ("van-2", second_comes, "11:00")]
+        arrivals = [
+            events.Arrived(at(comes) + day * DAY, van, 20, at(leaves) + day * DAY, 30)
+            for van, comes, leaves in visits
+        ]
+        departures = [events.Departed(each.departure, each.vehicle) for each in arrivals]
+        for event in sorted([*arrivals, *departures], key=lambda event: event.at):
+            desk.send(event)
+    desk.send(events.Arrived(at("21:00") + 10 * DAY, "van-1", 20, at("10:00") + 10 * DAY, 30))
+    assert any(stay.vehicle == "van-2" for stay in current_problem(desk.depot).stays) == expected

@@ -257,3 +257,32 @@ def test_a_register_that_rose_slowly_while_we_were_away_is_believed(desk):
         desk.tell(events.Metered, S1, 1, kwh, 4.0, observed_at=at(clock))
     desk.tell(events.TransactionStopped, "s1", 1, 1009.62, at("21:45"))
     assert desk.sent(KeepRecord)[-1].record.energy_kwh == pytest.approx(9.62)
+
+
+def test_another_systems_highest_id_does_not_use_up_ours():
+    desk = Desk(planner="fails")
+    desk.tell(events.Metered, S1, 2**31 - 1, 5.0)
+    assert desk.depot.connector(S1).transaction.id == 2**31 - 1
+    assert desk.depot.last_transaction_id == 0
+
+
+def test_a_vehicle_is_moved_off_a_connector_that_stays_paused_against_its_limit(desk):
+    desk.tell(events.StatusChanged, S1, "SuspendedEVSE")
+    desk.wait_until("21:15")
+    assert (desk.alert("no_power").subject, desk.alert("asleep")) == ("s1", None)
+    assert [(t.move.plug_in, t.move.connector) for t in desk.depot.tasks] == [("van-1", S2)]
+    desk.tell(events.StatusChanged, S1, "Charging")
+    desk.wait_until("21:16")
+    assert (desk.alert("no_power"), desk.depot.tasks) == (None, ())
+
+
+def test_a_connector_that_will_not_start_is_avoided_for_a_while():
+    desk = Desk(planner="fails")
+    desk.arrive("van-1")
+    desk.tell(events.Plugged, "van-1", S1)
+    desk.tell(events.StatusChanged, S1, "Preparing")
+    desk.wait_until("21:15")
+    assert desk.alert("no_power").subject == "s1"
+    desk.tell(events.StatusChanged, S1, "Available")
+    desk.wait_until("23:15")
+    assert desk.alert("no_power") is None
