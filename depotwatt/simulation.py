@@ -80,7 +80,7 @@ class Simulation:
         scenario = load_scenario(self.scenario_file, site, start - shift, shift)
         if scenario.agent_down or scenario.planner_down or scenario.broker_down:
             raise BadInput(
-                f"{self.scenario_file}: agent_down, planner_dead and broker_down work only in "
+                f"{self.scenario_file}: agent_down, planner_down and broker_down work only in "
                 "`depotwatt replay`. Remove them here, and stop the agent or the broker yourself."
             )
         return messages, scenario

@@ -33,12 +33,12 @@ FAULT_KEYS: dict[str, tuple[set[str], set[str]]] = {
     "connector_faulted": ({"charger", "connector"}, set()),
     "vehicle_asleep": (set(), {"vehicle"}),
     "crew_late": ({"by_minutes"}, set()),
-    "crew_skipping": (set(), set()),
+    "crew_absent": (set(), set()),
     "meter_stale": (set(), set()),
     "telemetry_stale": (set(), set()),
     "building_surge": ({"kw"}, set()),
     "agent_down": (set(), set()),
-    "planner_dead": (set(), set()),
+    "planner_down": (set(), set()),
     "broker_down": (set(), set()),
 }
 _COMMON_KEYS = {"kind", "start", "after_minutes", "until", "minutes"}
@@ -229,7 +229,7 @@ def _scenario(file: _File, site: Site, timed: list[tuple[_Fault, Span]]) -> Scen
     habits = Habits(
         seed=file.seed,
         crew_late=tuple((span, f.by_minutes) for f, span in timed if f.kind == "crew_late"),
-        crew_absent=spans("crew_skipping"),
+        crew_absent=spans("crew_absent"),
         meter_silent=spans("meter_stale"),
         telemetry_silent=spans("telemetry_stale"),
         surges=tuple(Surge(s.start, s.until, f.kw) for f, s in timed if f.kind == "building_surge"),
@@ -242,7 +242,7 @@ def _scenario(file: _File, site: Site, timed: list[tuple[_Fault, Span]]) -> Scen
     )
     quirks = {charger.id: _quirks_of(file, charger.id) for charger in site.chargers}
     return Scenario(
-        quirks, faults, habits, spans("agent_down"), spans("planner_dead"), spans("broker_down")
+        quirks, faults, habits, spans("agent_down"), spans("planner_down"), spans("broker_down")
     )
 
 

@@ -80,7 +80,7 @@ def test_a_table_of_stays_replays_under_a_scenario(files, capsys, tmp_path):
         "vehicle,arrival,departure,energy_kwh\nvan-1,2026-02-02 22:00,2026-02-03 02:00,30\n"
     )
     scenario.write_text(
-        'version = 1\n[[faults]]\nkind = "planner_dead"\nfrom = "22:00"\nuntil = "22:10"\n'
+        'version = 1\n[[faults]]\nkind = "planner_down"\nfrom = "22:00"\nuntil = "22:10"\n'
     )
     assert main([*files()[:2], str(table), "--json", "--check", "--scenario", str(scenario)]) == 0
     summary = json.loads(capsys.readouterr().out)

@@ -66,7 +66,7 @@ def test_faults_move_with_their_trace(load):
 
 
 def test_each_fault_reaches_the_part_that_acts_it_out(load):
-    kinds = ["crew_skipping", "meter_stale", "telemetry_stale", "planner_dead", "broker_down"]
+    kinds = ["crew_absent", "meter_stale", "telemetry_stale", "planner_down", "broker_down"]
     tables = [f'kind = "{kind}"' for kind in kinds]
     tables += ['kind = "crew_late", by_minutes = 20', 'kind = "building_surge", kw = 30']
     timed = (f"{table}, minutes = {n}" for n, table in enumerate(tables, 1))
