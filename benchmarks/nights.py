@@ -15,7 +15,7 @@ from statistics import mean
 
 import numpy as np
 
-from adapters.files.day import load_day
+from adapters.files.day import read_day
 from adapters.files.site import load_settings
 from planner.budget import Budget
 from planner.depot.baseline import baseline_plan
@@ -50,7 +50,7 @@ def nights_in(folder):
         site = load_settings(day.with_name("site.toml"), live=False).site
         reference = day.with_name("reference.json")
         best = json.loads(reference.read_text())["best_known"] if reference.exists() else None
-        nights.append((day.parent.name, load_day(day, site), best))
+        nights.append((day.parent.name, read_day(day, site).problem, best))
     return sorted(nights, key=lambda night: len(night[1].stays))
 
 

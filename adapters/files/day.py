@@ -32,11 +32,6 @@ class DayFile:
     notes: tuple[str, ...]
 
 
-def load_day(path: Path, site: Site) -> Problem:
-    """The day's stays alone."""
-    return read_day(path, site).problem
-
-
 def read_day(path: Path, site: Site, options: TableOptions | None = None) -> DayFile:
     """Raises `BadInput` with every problem that the file has."""
     reading = Reading(site, path.parent, options or TableOptions())
