@@ -15,6 +15,8 @@ from planner.plan import Cost, Outlook, Plan
 from planner.problem import Move
 from planner.site import Site
 
+BASELINE_NOTE = "The baseline is first come, first served at full power."
+
 
 def print_plan(console: Console, site: Site, plan: Plan, baseline: Plan | None = None) -> None:
     words = Words(site)
@@ -24,7 +26,7 @@ def print_plan(console: Console, site: Site, plan: Plan, baseline: Plan | None =
     print_yard(console, site, plan)
     short = (outlook for outlook in plan.outlooks if outlook.reason)
     print_section(console, "Leaving short", ((o.vehicle, _miss(o)) for o in short))
-    console.print(cost_table(words, plan.cost, baseline.cost if baseline else None))
+    print_cost(console, words, plan.cost, baseline.cost if baseline else None)
     print_peak(console, site, plan)
     if plan.sessions and not any(outlook.excluded for outlook in plan.outlooks):
         bound = f"No plan costs less than {words.money(plan.lower_bound)}"
@@ -50,17 +52,23 @@ def _miss(outlook: Outlook) -> str:
     return f"{outlook.reason[:1].upper()}{outlook.reason[1:]}: {outlook.cure}."
 
 
-def cost_table(words: Words, cost: Cost, baseline: Cost | None) -> Table:
+def print_cost(console: Console, words: Words, cost: Cost, baseline: Cost | None) -> None:
     table = Table("Cost", box=box.SIMPLE_HEAD)
-    columns = {"This plan": cost} | ({"First come, first served": baseline} if baseline else {})
+    columns = {"This plan": cost} | ({"Baseline": baseline} if baseline else {})
     for title in columns:
         table.add_column(title, justify="right")
+    add_cost_rows(table, words, *columns.values())
+    console.print(table)
+    if baseline:
+        console.print(BASELINE_NOTE, style="dim")
+
+
+def add_cost_rows(table: Table, words: Words, *costs: Cost) -> None:
     for term, name in COST_NAMES.items():
-        amounts = [asdict(column)[term] for column in columns.values()]
+        amounts = [asdict(cost)[term] for cost in costs]
         if any(round(amount, 2) for amount in amounts):
             table.add_row(name, *(Text(words.money(amount)) for amount in amounts))
-    table.add_row("Total", *(Text(words.money(c.total)) for c in columns.values()), style="bold")
-    return table
+    table.add_row("Total", *(Text(words.money(c.total)) for c in costs), style="bold")
 
 
 def _verdict(plan: Plan) -> Text:

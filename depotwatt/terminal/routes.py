@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from adapters.wording import Words, counted, duration, kwh, number
-from depotwatt.terminal.plan import cost_table, print_peak, print_section, print_yard
+from depotwatt.terminal.plan import print_cost, print_peak, print_section, print_yard
 from planner.routing.evrptw import Answer, Visit
 from planner.routing.route import Route, Stop
 from planner.site import Site
@@ -25,7 +25,7 @@ def print_day_plan(console: Console, site: Site, plan: DayPlan, baseline: DayPla
     print_section(console, "Stops", ((r.vehicle, _itinerary(words, r)) for r in plan.routes))
     print_section(console, "Public charging", _public_charging(words, plan.routes))
     print_yard(console, site, plan.depot)
-    console.print(cost_table(words, plan.cost, baseline.cost if baseline else None))
+    print_cost(console, words, plan.cost, baseline.cost if baseline else None)
     print_peak(console, site, plan.depot)
 
 

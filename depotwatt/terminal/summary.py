@@ -10,7 +10,7 @@ from rich.text import Text
 
 from adapters.outcome import Breach, Outcome
 from adapters.wording import Words, counted, duration, kw, kwh, sentence
-from depotwatt.terminal.plan import print_section
+from depotwatt.terminal.plan import BASELINE_NOTE, add_cost_rows, print_section
 from planner.calendar import MINUTE
 from planner.site import Site
 
@@ -23,7 +23,7 @@ def print_summary(console: Console, site: Site, outcome: Outcome, baseline: Outc
     for verdict in _verdicts(words, outcome, baseline):
         console.print(verdict)
     console.print(_comparison(words, outcome, baseline))
-    console.print("The baseline is first come, first served at full power.", style="dim")
+    console.print(BASELINE_NOTE, style="dim")
     print_troubles(console, site, outcome)
 
 
@@ -44,7 +44,7 @@ def _heading(words: Words, outcome: Outcome) -> Text:
     text = f": {vehicles} on {counted(len(site.chargers), 'charger')}"
     if stays:
         first, last = min(s.arrival for s in stays), max(s.departure for s in stays)
-        text += f", {words.day(first)} to {words.day(last)} {last.astimezone(site.zone).year}"
+        text += f", {words.dates(first, last)}"
     return Text.assemble((site.id, "bold"), text, "\n")
 
 
@@ -57,19 +57,26 @@ def _verdicts(words: Words, outcome: Outcome, baseline: Outcome) -> Iterator[Tex
         yield Text("Every vehicle left ready.", "green")
     if outcome.trips or outcome.unserved:
         late = sum(len(trip.late) for trip in outcome.trips)
-        text = f"{_service(outcome)} customers were served" + f", {late:,} of them late" * bool(
-            late
-        )
+        text = f"{_service(outcome)} customers were served"
+        text += f", {late:,} of them late" if late else ""
         yield Text(f"{text}.", "red" if late or outcome.unserved else "green")
     if outcome.limit_breaches:
         yield Text(f"A limit was broken {counted(outcome.limit_breaches, 'time')}.", "red")
     else:
         yield Text(f"The grid limit of {kw(words.site.grid_limit_kw)} held.", "green")
-    yield from _saving(words, "Electricity at the depot", outcome.bill, baseline.bill)
-    if outcome.trips:
-        ours, theirs = (each.cost.total - each.cost.unserved for each in (outcome, baseline))
-        aside = ", unserved customers aside," * bool(outcome.unserved or baseline.unserved)
-        yield from _saving(words, f"Everything together{aside}", ours, theirs)
+    yield from _savings(words, outcome, baseline)
+
+
+def _savings(words: Words, outcome: Outcome, baseline: Outcome) -> Iterator[Text]:
+    if not outcome.trips:
+        yield from _saving(words, "Electricity at the depot", outcome.bill, baseline.bill)
+        return
+    # Energy that a plan moves from the depot to the road is not saved.
+    ours, theirs = (each.bill + each.cost.public_energy for each in (outcome, baseline))
+    yield from _saving(words, "Depot and public charging", ours, theirs)
+    ours, theirs = (each.cost.total - each.cost.unserved for each in (outcome, baseline))
+    aside = ", unserved customers aside," * bool(outcome.unserved or baseline.unserved)
+    yield from _saving(words, f"Everything together{aside}", ours, theirs)
 
 
 def _saving(words: Words, subject: str, ours: float, theirs: float) -> Iterator[Text]:
@@ -88,33 +95,23 @@ def _comparison(words: Words, outcome: Outcome, baseline: Outcome) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     table.add_column()
     table.add_column("depotwatt", justify="right")
-    table.add_column("baseline", justify="right")
+    table.add_column("Baseline", justify="right")
 
-    def row(name: str, figure: Callable[[Outcome], str], style: str = "") -> None:
-        table.add_row(name, Text(figure(outcome)), Text(figure(baseline)), style=style)
-
-    def money(name: str, amount: Callable[[Outcome], float], style: str = "") -> None:
-        if max(abs(amount(outcome)), abs(amount(baseline))) >= 0.005:
-            row(name, lambda each: words.money(amount(each)), style)
+    def row(name: str, figure: Callable[[Outcome], str]) -> None:
+        table.add_row(name, Text(figure(outcome)), Text(figure(baseline)))
 
     row("Ready", readiness)
     row("Limit breaches", lambda each: f"{each.limit_breaches:,}")
-    row("Charged", lambda each: kwh(each.energy_kwh))
+    row("Energy charged", lambda each: kwh(each.energy_kwh))
     row("Site peak", lambda each: kw(each.peak_kw))
-    row("Swaps", lambda each: f"{each.swaps:,}")
+    row("Crew tasks", lambda each: f"{each.swaps:,}")
     if outcome.trips or baseline.trips:
         row("Customers served", _service)
         row("Routes", lambda each: f"{len(each.trips):,}")
         row("Driven", lambda each: f"{sum(trip.km for trip in each.trips):,.0f} km")
         row("Bought on the road", lambda each: kwh(sum(trip.public_kwh for trip in each.trips)))
     table.add_row()
-    money("Energy", lambda each: each.cost.depot_energy)
-    money("Demand charge", lambda each: each.cost.demand)
-    money("Plug-ins", lambda each: each.cost.plug_ins)
-    money("Public top-ups", lambda each: each.cost.shortfall + each.cost.public_energy)
-    money("Driving", lambda each: each.cost.distance + each.cost.vehicles)
-    money("Unserved customers", lambda each: each.cost.unserved)
-    money("Total", lambda each: each.cost.total, "bold")
+    add_cost_rows(table, words, outcome.cost, baseline.cost)
     return table
 
 

@@ -26,7 +26,7 @@ grid_limit_kw = 50
 demand_charge_per_kw = 8
 energy = [{ from = "00:00", price = 0.06 }, { from = "16:00", price = 0.24 }]
 """
-SUMMARY_KEYS = {"stays", "energy_kwh", "peak_kw", "limit_breaches", "cost"}
+SUMMARY_KEYS = {"stays", "energy_kwh", "peak_kw", "limit_breaches", "crew_tasks", "cost"}
 
 
 @pytest.fixture

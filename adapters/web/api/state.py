@@ -49,8 +49,8 @@ class VehicleDocument(Open):
     ready: bool | None = Field(description="Whether it will be. Null without a plan for it.")
     missing_kwh: float | None
     sentence: str
-    reason: str
-    cure: str
+    reason: str | None
+    cure: str | None
 
 
 class AlertDocument(Open):
@@ -154,8 +154,8 @@ def _vehicle(yard: Snapshot, vehicle: Vehicle) -> VehicleDocument:
         ready=prospect.ready if prospect else None,
         missing_kwh=_rounded(prospect.missing_kwh) if prospect else None,
         sentence=prospect.sentence if prospect else "",
-        reason=prospect.outlook.reason if prospect else "",
-        cure=prospect.outlook.cure if prospect else "",
+        reason=(prospect.outlook.reason or None) if prospect else None,
+        cure=(prospect.outlook.cure or None) if prospect else None,
     )
 
 

@@ -54,11 +54,11 @@ def document(
 
 def _service_rows(ours: Result, baseline: Result) -> list[Row]:
     return [
-        _row("Departures ready", ours.ready, baseline.ready, number, better=1, decisive=True),
+        _row("Ready", ours.ready, baseline.ready, number, better=1, decisive=True),
         _row("Energy missing", ours.missing_kwh, baseline.missing_kwh, kwh),
         _row("Energy charged", ours.energy_kwh, baseline.energy_kwh, kwh, better=0),
-        _row("Highest site load", ours.peak_kw, baseline.peak_kw, kw),
-        _row("Tasks for the crew", ours.crew_tasks, baseline.crew_tasks, number),
+        _row("Site peak", ours.peak_kw, baseline.peak_kw, kw),
+        _row("Crew tasks", ours.crew_tasks, baseline.crew_tasks, number),
     ]
 
 
