@@ -142,6 +142,9 @@ async def test_names_stay_text_and_every_action_works_on_a_phone(browser):
         await expect(page.get_by_role("dialog")).to_contain_text(f"Yard work for {markup}")
         await save(page, Until="2026-02-02T21:20")
         await expect(card(page, markup)).to_contain_text("Yard work until 21:20")
+        await card(page, markup).get_by_role("button", name="End yard work").click()
+        await expect(page.get_by_role("button", name="End yard work")).to_have_count(0)
+        await expect(card(page, markup)).not_to_contain_text("Yard work until")
 
         await page.get_by_role("button", name="Set vehicle").click()
         await page.get_by_role("combobox").select_option(label="..")

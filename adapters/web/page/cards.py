@@ -42,6 +42,7 @@ class VehicleCard:
     stay: Stay | None
     home: bool
     can_change: bool
+    has_yard_work: bool
     stored_kwh: float | None
     planned_kwh: float | None
     place: str
@@ -99,6 +100,7 @@ def _card(yard: Snapshot, vehicle: Vehicle) -> VehicleCard:
         stay=yard.home.get(vehicle.id) or yard.expected.get(vehicle.id),
         home=state.stay is not None,
         can_change=bool(state.stay or state.announced),
+        has_yard_work=any(span.until > yard.now for span in state.away),
         stored_kwh=stored_kwh,
         planned_kwh=prospect.outlook.departure_kwh if prospect else None,
         place=_place(yard, vehicle.id, power_kw) if state.stay else _whereabouts(yard, vehicle.id),
