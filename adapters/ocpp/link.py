@@ -20,7 +20,15 @@ from adapters.ocpp.steering import Steering
 from adapters.ocpp.transactions import TransactionIds, Transactions
 from adapters.settings import ChargerSettings, OcppSettings
 from agent.commands import Order, SetLease, StartRemotely
-from agent.events import ChargerConnected, ChargerLost, Event, Metered, OrderAnswered, StatusChanged
+from agent.events import (
+    ChargerConnected,
+    ChargerLost,
+    Event,
+    Metered,
+    OrderAnswered,
+    StatusChanged,
+    TransactionStarted,
+)
 from agent.state import ChargerState, Depot
 from planner.site import Charger
 
@@ -82,7 +90,7 @@ class Link:
         events = [ChargerLost(now, self.charger.id), *answers] if answers else []
         self.online = True
         self._setup.connected(now)
-        return [*events, ChargerConnected(now, self.charger.id)]
+        return self._with_own_status([*events, ChargerConnected(now, self.charger.id)])
 
     def lost(self, now: datetime) -> list[Event]:
         if not self.online:
@@ -101,6 +109,9 @@ class Link:
             events += self._advance(now)
         elif action == "StopTransaction":
             self.shapes.transaction_ended(now)
+        elif events and isinstance(start := events[-1], TransactionStarted):
+            if self._own_status and start.observed_at and start.observed_at > self._own_status.at:
+                self._own_status = None
         elif events and isinstance(status := events[-1], StatusChanged):
             self._own_status = self._own_status if status.connector.number else status
         sample = events[-1] if events else None

@@ -34,6 +34,8 @@ _TOTAL = ""
 _LINES = {
     spelling: line for line in "123" for spelling in (line, f"l{line}", f"l{line}-n", f"l{line}n")
 } | dict.fromkeys(("", "total", "all", "none"), _TOTAL)
+# A split-phase charger lies between two lines. Any other sample of that quantity outranks these.
+_BETWEEN_LINES = {"l1-l2": "1", "l2-l3": "2", "l3-l1": "3"}
 
 # No charger draws this many times its rating, so such a reading is a glitch.
 _IMPOSSIBLE_LOAD = 3.0
@@ -107,7 +109,8 @@ def _meaning(measurand: str, unit: str, phase: str, location: str, context: str)
     if usual == "a" and phase == "n" and unit in ("", "a"):
         # Some single-phase chargers measure nothing else. Any other current outranks it.
         return _Meaning("current", 1.0, "1", rank=-1)
-    if usual not in _UNITS or phase not in _LINES:
+    line = _LINES.get(phase, _BETWEEN_LINES.get(phase))
+    if usual not in _UNITS or line is None:
         return None
     quantity, scale = _UNITS[usual]
     if unit in _UNITS and _UNITS[unit][0] == quantity:
@@ -118,7 +121,7 @@ def _meaning(measurand: str, unit: str, phase: str, location: str, context: str)
     elif unit and quantity != "soc":
         return None
     rank = 2 * (location in ("", "outlet")) + (context != "transaction.begin")
-    return _Meaning(quantity, scale, _LINES[phase], rank)
+    return _Meaning(quantity, scale, line, rank if phase in _LINES else -2)
 
 
 def _total(by_line: dict[str, float] | None) -> float | None:

@@ -141,6 +141,8 @@ class Shapes:
         if self._connectors == 1:
             cap = best._replace(purpose="ChargePointMaxProfile", on_connector_0=True)
             yield from self._variants(cap, self._units(), _CONCESSIONS[:1])
+        if best.stack_level == 0 and self._capabilities.max_stack_level != 0:
+            yield best._replace(stack_level=1)  # Some count their levels from 1.
 
     def _lease_ladder(self, default: Shape | None) -> Iterator[Shape]:
         # A TxProfile is refused when its transaction has just ended, which says nothing of others.

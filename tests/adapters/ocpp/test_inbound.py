@@ -37,6 +37,8 @@ def lines(values, measurand, suffix=""):
         ([sample(" 1,5 ", ENERGY.upper(), "KWH")], 1.5),
         ([sample("1500 Wh")], 1.5),
         ([sample("1500", phase="L1")], 1.5),
+        ([sample("1500", phase="L1-L2")], 1.5),
+        ([sample("1500", phase="L1"), sample("900", phase="L2-L3")], 1.5),
         (lines(["500", "600", "400"], ENERGY, "-N"), 1.5),
         ([sample("1500"), *lines(["1", "2", "3"], ENERGY)], 1.5),
         ([sample("1500"), sample("9000", location="Inlet")], 1.5),

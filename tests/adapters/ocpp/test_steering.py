@@ -165,7 +165,7 @@ def test_a_lesser_shape_is_not_kept_for_ever():
 def test_a_charger_that_refuses_everything_is_not_pestered_and_may_relent():
     charger = Wired(refuses=lambda _: True)
     assert charger.order(SetDefault(S1, 16)).outcome == "refused"
-    assert len(charger.offered) <= 20
+    assert len(charger.offered) <= 21
     charger.offered.clear()
     assert charger.order(SetDefault(S1, 16)).outcome == "refused"
     assert len(charger.offered) == 1
@@ -328,6 +328,22 @@ def test_where_it_needs_dates_they_are_on_its_own_clock():
     charger.order(lease(charger.start(timestamp="2026-02-03T04:00:00Z"), *STEPS))
     assert charger.taken[-1]["startSchedule"] == "2026-02-03T03:58:00Z"
     assert charger.taken[-1]["validTo"] == "2026-02-03T05:00:00Z"
+
+
+def test_a_fault_outlasts_a_reconnect_but_not_the_next_start():
+    charger = Wired()
+    (fault,) = charger.say("StatusNotification", connectorId=0, status="Faulted")
+    assert charger.link.connected(charger.now)[-1] == fault
+    charger.wait(seconds=5)
+    charger.start()
+    assert charger.link.connected(charger.now) == [ChargerConnected(charger.now, "s1")]
+
+
+def test_a_charger_that_counts_its_stack_levels_from_1_is_steered():
+    charger = Wired(refuses=lambda profile: profile["stackLevel"] == 0)
+    assert charger.order(lease(charger.ready(), ("18:00", 32))).outcome == "accepted"
+    assert [profile["stackLevel"] for profile in charger.taken] == [1, 1]
+    assert {"stackLevel": 1} not in charger.asked("ClearChargingProfile")
 
 
 def test_asking_for_the_profiles_again_does_not_hide_a_fault():
