@@ -56,6 +56,7 @@ class Transaction:
     energy_cost: float = 0.0
     # A reading that does not follow from the last, until the next shows whether it was real.
     odd_register_kwh: float | None = None
+    first_register_kwh: float | None = None
     # Whom to bill. It outlasts `ConnectorState.vehicle` when the vehicle is said to have left.
     vehicle: str | None = None
     left_at: datetime | None = None
@@ -149,8 +150,9 @@ class ChargerState:
     # When it last came or went, or when we began to wait for it.
     changed_at: datetime | None = None
     in_service: bool = True
-    # A fault of the charger as a whole.
+    # A fault of the charger as a whole, and when it was reported.
     fault: str = ""
+    fault_at: datetime | None = None
     # The fingerprints and ids of its latest transactions.
     recent_starts: tuple[tuple[str, int], ...] = ()
     # Its latest closed transactions with their last register, for a stop that comes late.

@@ -50,7 +50,7 @@ def status_changed(depot: Depot, event: StatusChanged) -> Depot:
     if connector.number == 0:
         require_charger(depot, connector.charger)
         fault = (error or event.status) if event.status in readings.FAULTED else ""
-        return stirred(with_charger(depot, connector.charger, fault=fault))
+        return stirred(with_charger(depot, connector.charger, fault=fault, fault_at=depot.now))
     require_connector(depot, connector)
     before = depot.connector(connector)
     if not {before.status, event.status} <= _BY_OUR_ORDER:

@@ -108,11 +108,30 @@ def _believable_rise_kwh(
     most_kwh = most_believable_kwh(depot, connector, transaction.register_at, at)
     if -ROUNDING_KWH <= kwh - transaction.register_kwh <= most_kwh:
         return max(0.0, kwh - transaction.register_kwh)
+    if not transaction.energy_kwh and 0 < kwh <= min(most_kwh, transaction.register_kwh / 2):
+        return kwh  # Its samples count from the start of the transaction.
+    correction_kwh = _correction_kwh(depot, connector, transaction, kwh, at)
+    if correction_kwh is not None and correction_kwh >= 0:
+        return correction_kwh
     odd_kwh = transaction.odd_register_kwh
     if odd_kwh is None or not 0 < kwh - odd_kwh <= most_kwh:
         return None
-    # Two odd readings that follow from each other: the register has started afresh.
-    return kwh if kwh <= most_kwh else max(kwh - odd_kwh, transaction.reckoned_kwh)
+    # Two odd readings that follow from each other: it has started afresh, or is back from a leap.
+    if kwh <= most_kwh and odd_kwh <= transaction.register_kwh / 2:
+        return kwh - transaction.energy_kwh if odd_kwh > transaction.energy_kwh else kwh
+    return correction_kwh or max(kwh - odd_kwh, transaction.reckoned_kwh)
+
+
+def _correction_kwh(
+    depot: Depot, connector: Connector, transaction: Transaction, kwh: float, at: datetime
+) -> float | None:
+    """For a register that has strayed, and now fits the start of the transaction again."""
+    first_kwh, last_kwh = transaction.first_register_kwh, transaction.register_kwh
+    if first_kwh is None or last_kwh is None:
+        return None
+    strayed = kwh < last_kwh or abs(last_kwh - first_kwh - transaction.energy_kwh) > ROUNDING_KWH
+    fits = 0 < kwh - first_kwh <= most_believable_kwh(depot, connector, transaction.started, at)
+    return kwh - first_kwh - transaction.energy_kwh if strayed and fits else None
 
 
 def _stands_still(
@@ -122,7 +141,7 @@ def _stands_still(
     register_kwh, odd_kwh = transaction.register_kwh, transaction.odd_register_kwh
     least_kwh = LEAST_RISE_SHARE * expected_kwh
     has_counted = transaction.energy_kwh > COUNTED_FROM_KWH and rise_kwh > 0
-    if register_kwh is None or rise_kwh >= least_kwh or has_counted:
+    if register_kwh is None or not 0 <= rise_kwh < least_kwh or has_counted:
         return False
     stood_still = odd_kwh is not None and 0 <= odd_kwh - register_kwh < least_kwh
     return stood_still or (power_kw or 0.0) > readings.DRAWING_KW

@@ -201,8 +201,12 @@ def power_kw(depot: Depot, connector: Connector) -> float:
 
 
 def session_kwh(depot: Depot, connector: Connector) -> float:
-    transaction = depot.connector(connector).transaction
-    return 0.0 if transaction is None else transaction.energy_kwh
+    """By the register, or by the power where the charger has long sent nothing else."""
+    state = depot.connector(connector)
+    if (transaction := state.transaction) is None:
+        return 0.0
+    by_power = state.power_at is not None and state.power_at - transaction.register_at > POWER_STALE
+    return transaction.energy_kwh + (transaction.reckoned_kwh if by_power else 0.0)
 
 
 def stored_kwh(depot: Depot, vehicle_id: str, connector: Connector | None) -> float | None:

@@ -34,12 +34,17 @@ def metered(depot: Depot, event: Metered) -> Depot:
         depot = transactions.taken_over(depot, connector, event)
     before = depot.connector(connector).transaction
     if before is not None and event.transaction_id not in (None, before.id):
+        if at < before.started or transactions.is_recorded(depot, connector, event.transaction_id):
+            return depot
+        # Whatever the charger calls the transaction, this is what the connector draws.
+        event = changed(event, register_kwh=None)
+    if before is not None and _is_superseded(before, event.register_kwh, at):
         return depot
     if before is not None and event.register_kwh is not None:
         depot = energy.with_register(depot, connector, event.register_kwh, at, event.power_kw)
     if event.power_kw is not None and at < (depot.chargers[connector.charger].changed_at or at):
         depot = building.heard_late(depot, connector, event.power_kw, at)
-    if not current:
+    if not current or (before is None and transactions.has_just_ended(depot, connector, at)):
         return depot
     if event.power_kw is not None:
         depot = _with_power(depot, connector, event.power_kw, at, at)
@@ -50,6 +55,13 @@ def metered(depot: Depot, event: Metered) -> Depot:
     if vehicle_id is not None and event.soc_percent:
         depot = energy.with_soc(depot, vehicle_id, event.soc_percent, at)
     return depot
+
+
+def _is_superseded(transaction: Transaction, register_kwh: float | None, at: datetime) -> bool:
+    """It is older and lower than the last sample, as when a queue is sent a second time."""
+    if register_kwh is None or not transaction.energy_kwh or at >= transaction.register_at:
+        return False
+    return register_kwh < (transaction.register_kwh or 0.0)
 
 
 def _with_mean_power(depot: Depot, connector: Connector, before: Transaction) -> Depot:

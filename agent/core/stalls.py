@@ -17,7 +17,8 @@ AVOIDED_FOR = 120 * MINUTE
 def watched(depot: Depot) -> Depot:
     for connector, state in readings.connectors(depot):
         if state.stalled_until is not None:
-            if state.status == "Charging" or state.stalled_until <= depot.now:
+            works = state.status == "Charging" or state.power_kw >= readings.DRAWING_KW
+            if works or state.stalled_until <= depot.now:
                 depot = with_connector(depot, connector, stalled_until=None, withheld_since=None)
         elif not _withholds(depot, connector, state):
             if state.withheld_since is not None:

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from agent.core import energy, plugs, readings, stays
+from agent.core import energy, plugs, readings, stays, tasks
 from agent.core.edits import (
     Ignored,
     changed,
@@ -14,7 +14,7 @@ from agent.core.edits import (
 )
 from agent.events import Metered, TransactionStarted, TransactionStopped
 from agent.records import ChargingRecord
-from agent.state import Depot, Transaction
+from agent.state import ConnectorState, Depot, Transaction
 from planner.site import Connector
 
 REMEMBERED = 16
@@ -34,14 +34,20 @@ def started(depot: Depot, event: TransactionStarted) -> Depot:
     if connector not in depot.site.connectors:
         # Its id must still never be given out again.
         return depot
-    return _opened(
-        depot,
-        connector,
-        event.transaction_id,
-        event.id_tag,
-        event.register_kwh,
-        readings.happened_at(event),
-    )
+    at = readings.happened_at(event)
+    if event.observed_at is not None:
+        depot = _without_status_disproved(depot, connector, at)
+    return _opened(depot, connector, event.transaction_id, event.id_tag, event.register_kwh, at)
+
+
+def _without_status_disproved(depot: Depot, connector: Connector, started: datetime) -> Depot:
+    """Some chargers never take back a fault, and just start the next transaction."""
+    state, charger = depot.connector(connector), depot.chargers[connector.charger]
+    if charger.fault and (charger.fault_at or started) < started:
+        depot = with_charger(depot, connector.charger, fault="")
+    if state.status in (*readings.FAULTED, "Finishing") and (state.status_at or started) < started:
+        depot = with_connector(depot, connector, status="Unknown", status_at=None, error="")
+    return depot
 
 
 def _opened(
@@ -54,7 +60,9 @@ def _opened(
 ) -> Depot:
     if depot.connector(connector).transaction is not None:
         depot = close(depot, connector, at)
-    transaction = Transaction(transaction_id, id_tag, at, register_kwh, at, depot.now)
+    transaction = Transaction(
+        transaction_id, id_tag, at, register_kwh, at, depot.now, first_register_kwh=register_kwh
+    )
     month = changed(depot.ledger.month, plug_ins=depot.ledger.month.plug_ins + 1)
     depot = changed(depot, ledger=changed(depot.ledger, month=month))
     tagged = depot.site.vehicle_by_tag.get(id_tag.strip().upper())
@@ -102,7 +110,7 @@ def close(
     if state.overdraw_kw and state.ignored_kw is None:
         # It was only a little over, so it does follow limits and needs no room while empty.
         depot = with_connector(depot, connector, overdraw_kw=0.0)
-    if interrupted and state.vehicle is not None:
+    if interrupted and _stays_on_its_cable(depot, connector, state):
         depot = with_connector(depot, connector, known_at=depot.now)
     elif not plugs.just_told(depot, state):
         depot = plugs.detach(depot, connector)
@@ -112,6 +120,13 @@ def close(
     if state.orders.lease_outlives_transaction:
         return with_orders(depot, connector, resend_default=True)
     return with_orders(depot, connector, lease=None)
+
+
+def _stays_on_its_cable(depot: Depot, connector: Connector, state: ConnectorState) -> bool:
+    """Some give the same reason for every stop, so it takes a charger that would say otherwise."""
+    if state.vehicle is None or state.status in ("Unknown", "Available"):
+        return False
+    return tasks.due_at(depot, connector) in (None, state.vehicle)
 
 
 def _recorded(depot: Depot, connector: Connector, at: datetime) -> Depot:
@@ -161,16 +176,29 @@ def _corrected(depot: Depot, event: TransactionStopped) -> Depot:
     return with_charger(depot, event.charger, recent_records=tuple(records))
 
 
+def is_recorded(depot: Depot, connector: Connector, transaction_id: int | None) -> bool:
+    records = depot.chargers[connector.charger].recent_records
+    return any(record.transaction_id == transaction_id for record, _ in records)
+
+
+def has_just_ended(depot: Depot, connector: Connector, at: datetime) -> bool:
+    """A transaction's last sample may come after its stop."""
+    records = depot.chargers[connector.charger].recent_records
+    return any(r.connector == connector and at <= r.stopped + readings.RAMP for r, _ in records)
+
+
 def taken_over(depot: Depot, connector: Connector, event: Metered) -> Depot:
     """A sample shows a transaction whose start we never heard, or that we took to be over."""
     number, at = event.transaction_id, readings.happened_at(event)
     if number is None or number <= 0 or depot.connector(connector).status == "Available":
         return depot
+    status_at = depot.connector(connector).status_at
     for record, register_kwh in depot.chargers[connector.charger].recent_records:
         if record.transaction_id == number:
             rises = (event.register_kwh or 0.0) > (register_kwh or 0.0) + energy.ROUNDING_KWH
             flows = (rises or event.power_kw) and at > record.stopped + readings.RAMP
-            goes_on = flows and readings.shows_a_vehicle(depot, connector)
+            taken_back = rises and status_at is not None and status_at > record.stopped
+            goes_on = (flows or taken_back) and readings.shows_a_vehicle(depot, connector)
             return _resumed(depot, connector, record, register_kwh) if goes_on else depot
     if number < OWN_IDS_BELOW:
         depot = changed(depot, last_transaction_id=max(depot.last_transaction_id, number))
@@ -192,8 +220,12 @@ def _resumed(
         reckoned_at=depot.now,
         energy_kwh=record.energy_kwh,
         energy_cost=record.energy_cost,
+        vehicle=record.vehicle,
     )
     depot = with_charger(depot, connector.charger, recent_records=others)
     depot = with_connector(depot, connector, transaction=transaction)
     depot = with_orders(depot, connector, resend_lease=True)
+    vehicle = depot.vehicles.get(record.vehicle or "")
+    if vehicle and vehicle.stay and readings.connector_of(depot, vehicle.stay.vehicle) is None:
+        depot = plugs.attach(depot, connector, vehicle.stay.vehicle, "task")
     return stirred(plugs.identify(depot, connector, record.id_tag))

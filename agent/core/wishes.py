@@ -38,6 +38,10 @@ def wishes(depot: Depot, line: Timeline) -> dict[Connector, Row]:
             spare = depot.site.yard.unknown_vehicle == "spare"
             kw = charger.max_kw if spare and readings.holds_stranger(depot, state) else 0.0
             rows[connector] = [kw] * len(line.starts)
+        elif state.stalled_until is not None and state.vehicle not in stays:
+            # The planner gives it nothing, and then it could never show that it works again.
+            kw = charger.least_kw(readings.vehicle_on(depot, state))
+            rows[connector] = [kw] * len(line.starts)
         elif state.vehicle in stays:
             rows[connector] = _flat_out(depot, stays[state.vehicle], connector, line)
         elif place in sessions or place in known:

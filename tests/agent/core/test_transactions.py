@@ -42,7 +42,7 @@ def test_energy_in_a_report_is_not_counted_again_when_the_register_brings_it(des
         pytest.param([1004, 0, 1012], [4, 4, 12], id="dip"),
         pytest.param([1004, 90000, 1012], [4, 4, 12], id="leap"),
         pytest.param([1004, 1003.999, 1003.999], [4, 4, 4], id="rounding"),
-        pytest.param([4, 8, 12], [0, 8, 12], id="restart at the transaction"),
+        pytest.param([4, 8, 12], [4, 8, 12], id="restart at the transaction"),
     ],
 )
 def test_an_odd_register_does_not_spoil_the_energy(desk, registers, energies):
