@@ -1,6 +1,6 @@
 """The agent and the yard on one clock, which moves only when both have nothing left to say.
 
-One message is under way at a time, so a slow machine gives the same night, only later.
+One message is under way at a time, so a slow machine takes longer but misses nothing.
 """
 
 import asyncio
