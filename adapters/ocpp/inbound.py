@@ -5,8 +5,9 @@ from datetime import datetime
 
 from adapters.ocpp.calls import Payload, Unsupported, wire_time
 from adapters.ocpp.clock import ChargerClock, is_stopped
+from adapters.ocpp.intervals import Intervals
 from adapters.ocpp.lenient import Fields, fields, number, text, whole, word
-from adapters.ocpp.metering import NOTHING, Reading, read_samples, samples_by_stamp
+from adapters.ocpp.metering import Reading, read_samples, samples_by_stamp
 from adapters.ocpp.nameless_stops import NamelessStops
 from adapters.ocpp.transactions import LARGEST_ID, Transactions
 from agent.events import (
@@ -62,6 +63,7 @@ class Inbound:
         self._clock = clock
         self._transactions = transactions
         self._nameless_stops = NamelessStops(state)
+        self._intervals = Intervals()
         self._meters_its_connector = False
         # Vendor, model and firmware, once it has booted.
         self.make = ""
@@ -130,6 +132,8 @@ class Inbound:
             dated=not is_stopped(stamp, now),
         )
         self.phases_in_use.pop(connector, None)
+        if 0 < connector <= self._charger.connectors:
+            self._intervals.start(connector, register_kwh)
         where = Connector(self._charger.id, connector)
         started = TransactionStarted(
             now, where, transaction_id, tag, register_kwh, observed_at, fingerprint
@@ -168,9 +172,10 @@ class Inbound:
         where = Connector(self._charger.id, connector)
         readings = self._readings(call.get("metervalue") or call.get("metervalues"), connector, now)
         return {}, [
-            Metered(now, where, transaction_id, *reading, self._clock.believed(stamp, now))
+            Metered(now, where, transaction_id, *figures, self._clock.believed(stamp, now))
             for stamp, reading in readings
-            if reading != NOTHING
+            if (figures := (reading.register_kwh, reading.power_kw, reading.soc_percent))
+            != (None, None, None)
         ]
 
     def _readings(
@@ -184,7 +189,7 @@ class Inbound:
         readings.sort(key=lambda dated: dated[0] or now)
         if readings:
             self._clock.compare(readings[-1][0], now)
-        return readings
+        return [(at, self._intervals.added_up(connector, at, each)) for at, each in readings]
 
     def _last_register_kwh(self, transaction_data: object) -> float | None:
         moments = samples_by_stamp(transaction_data)[-_MOST_MOMENTS:]

@@ -6,10 +6,12 @@ from typing import NamedTuple
 from adapters.ocpp.lenient import Fields, number, objects, word
 from planner.site import Charger
 
+_INTERVAL = "energy.active.import.interval"
 # By measurand: the unit that is meant where none is given.
 _USUAL_UNITS = {
     "energy.active.import.register": "wh",
     "energy.active.import": "wh",
+    _INTERVAL: "wh",
     "power.active.import": "w",
     "current.import": "a",
     "voltage": "v",
@@ -46,9 +48,8 @@ class Reading(NamedTuple):
     register_kwh: float | None
     power_kw: float | None
     soc_percent: float | None
-
-
-NOTHING = Reading(None, None, None)
+    # The energy since the last sample.
+    interval_kwh: float | None
 
 
 class _Meaning(NamedTuple):
@@ -62,12 +63,13 @@ class _Meaning(NamedTuple):
 def read_samples(samples: list[Fields], charger: Charger, phases: int) -> Reading:
     """The usable part of the samples of one moment. `phases` is how many are in use."""
     found = _by_quantity(samples)
-    register_kwh = _total(found.get("energy"))
+    register_kwh, interval_kwh = _total(found.get("energy")), _total(found.get("interval"))
     soc_percent = _total(found.get("soc"))
     return Reading(
         register_kwh if register_kwh is not None and register_kwh >= 0 else None,
         _power_kw(found, charger, phases),
         soc_percent if soc_percent is not None and 0 <= soc_percent <= 100 else None,
+        interval_kwh if interval_kwh is not None and interval_kwh >= 0 else None,
     )
 
 
@@ -120,6 +122,9 @@ def _meaning(measurand: str, unit: str, phase: str, location: str, context: str)
         scale = _UNITS[unit][1]
     elif unit and quantity != "soc":
         return None
+    if measurand == _INTERVAL:
+        # Clock-aligned intervals overlap the periodic ones.
+        return None if context == "sample.clock" else _Meaning("interval", scale, line, rank=0)
     rank = 2 * (location in ("", "outlet")) + (context != "transaction.begin")
     return _Meaning(quantity, scale, line, rank if phase in _LINES else -2)
 

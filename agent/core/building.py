@@ -73,8 +73,9 @@ def heard_late(depot: Depot, connector: Connector, kw: float, at: datetime) -> D
     if meter is None or abs(meter.at - at) > readings.POWER_STALE:
         return depot
     unheard_kw = dict(meter.unheard_kw)
-    drop_kw = unheard_kw.get(connector, 0.0) - kw
-    if drop_kw <= ROUNDING_KW:
+    drop_kw = unheard_kw.get(connector, kw) - kw
+    # Until the reading, each sample is nearer the truth than the last, even if it is higher.
+    if abs(drop_kw) <= ROUNDING_KW or (drop_kw < 0 and at > meter.at):
         return depot
     meter = changed(meter, unheard_kw=tuple((unheard_kw | {connector: kw}).items()))
     return _with_more_building(depot, meter, drop_kw, drop_kw)

@@ -263,3 +263,13 @@ def test_a_stop_says_whether_the_vehicle_is_still_there(reason, interrupted):
     charger = Wired()
     (stop,) = charger.say("StopTransaction", transactionId=charger.start(), reason=reason)
     assert stop.interrupted == interrupted
+
+
+def test_intervals_stand_in_for_a_missing_register_and_a_repeat_adds_nothing():
+    charger, interval = Wired(), sample("250", "Energy.Active.Import.Interval")
+    charger.start(meterStart=1000)
+    stamps = [(charger.now + timedelta(seconds=n)).isoformat() for n in (1, 2, 2)]
+    heard = [event for stamp in stamps for event in meter(charger, interval, stamp=stamp)]
+    assert [event.register_kwh for event in heard] == [1.25, 1.5]
+    assert meter(charger, sample("1600"), interval)[0].register_kwh == 1.6
+    assert meter(charger, interval, stamp=(charger.now + timedelta(seconds=3)).isoformat()) == []

@@ -405,3 +405,5 @@ def test_an_offline_charger_that_turns_out_to_have_been_idle_frees_no_power():
     for clock in ("21:04", "21:09"):
         desk.tell(events.Metered, S1, power_kw=0.0, observed_at=at(clock))
     assert desk.depot.meter.building_error_kw == pytest.approx(19.2)
+    desk.tell(events.Metered, S1, power_kw=19.2, observed_at=at("21:09:30"))
+    assert desk.depot.meter.likely_error_kw == pytest.approx(0)
