@@ -21,6 +21,8 @@ class Listener(Protocol):
 
     def report(self, part: str, fault: str | None) -> None: ...
 
+    def look_again(self) -> None: ...
+
 
 class Searches:
     """`fixed_work` is the budget of a night's search in place of one by the fleet's size."""
@@ -33,6 +35,8 @@ class Searches:
         self._agent = agent
         self._fixed_work = fixed_work
         self._routes_wanted = asyncio.Event()
+        # While this is a list, answers wait in it.
+        self.held: list[Event] | None = None
 
     @property
     def idle(self) -> bool:
@@ -58,20 +62,36 @@ class Searches:
 
     def _job(self, command: Replan | Reroute, work: float) -> Job:
         # Whoever fixes the work wants the same plan on a slow machine too.
-        seconds = 3 * work if self._fixed_work is None else 60 + 10 * work
-        return Job(command.ticket, command, work, seconds)
+        if self._fixed_work is not None:
+            return Job(command.ticket, command, work, 60 + 10 * work, hurries=False)
+        return Job(command.ticket, command, work, 3 * work)
+
+    def release_one(self) -> bool:
+        """Pass on an answer that was held, the night's before the routes'."""
+        if not self.held:
+            return False
+        self.held.sort(key=lambda answer: isinstance(answer, RoutesReady | RoutesFailed))
+        self._agent.post(self.held.pop(0))
+        return True
+
+    def _answer(self, answer: Event) -> None:
+        if self.held is None:
+            self._agent.post(answer)
+        else:
+            self.held.append(answer)
+            self._agent.look_again()
 
     def _hear_planner(self, ticket: int, answer: Answer) -> None:
         if answer.failure is None:
-            self._agent.post(PlanReady(self._agent.now(), ticket, answer.result))
+            self._answer(PlanReady(self._agent.now(), ticket, answer.result))
         else:
-            self._agent.post(PlanFailed(self._agent.now(), ticket, answer.failure))
+            self._answer(PlanFailed(self._agent.now(), ticket, answer.failure))
 
     def _hear_router(self, ticket: int, answer: Answer) -> None:
         if answer.failure is None:
-            self._agent.post(RoutesReady(self._agent.now(), ticket, answer.result))
+            self._answer(RoutesReady(self._agent.now(), ticket, answer.result))
         else:
-            self._agent.post(RoutesFailed(self._agent.now(), ticket, answer.failure))
+            self._answer(RoutesFailed(self._agent.now(), ticket, answer.failure))
 
     def _hear_planner_health(self, loss: str | None) -> None:
         self._agent.report("planner", _restarting("The planner's", loss))

@@ -4,8 +4,8 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -98,11 +98,31 @@ class Service:
 
     async def settled(self) -> None:
         """Wait until no event is queued, no plan is being made and no order awaits its answer."""
-        while (
-            self._queue or self._resting or not self.searches.idle or _awaits_a_charger(self.depot)
-        ):
+        while self._is_busy() or self.searches.release_one():
             self._stepped.clear()
             await self._stepped.wait()
+
+    def _is_busy(self) -> bool:
+        waits = not self.searches.idle or _awaits_a_charger(self.depot)
+        return bool(self._queue) or self._resting or waits
+
+    def look_again(self) -> None:
+        """What `settled` waits for may have changed."""
+        self._stepped.set()
+
+    @contextmanager
+    def in_turns(self) -> Iterator[None]:
+        """For a night that is the same on any machine: no answer depends on who was faster.
+
+        Meanwhile only `settled` passes the workers' answers on, each when all else is quiet.
+        """
+        self.searches.held = []
+        try:
+            yield
+        finally:
+            while self.searches.release_one():
+                pass
+            self.searches.held = None
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -129,7 +149,8 @@ class Service:
             await self._queued.wait()
             began, decide = time.monotonic(), not (self._resting or self._standing_down)
             self._apply(self._take(LARGEST_BATCH), decide)
-            if decide and (spent := time.monotonic() - began) > LONG_STEP_SECONDS:
+            spent = time.monotonic() - began
+            if decide and spent > LONG_STEP_SECONDS and self.searches.held is None:
                 self._rest(min(spent, LONGEST_REST_SECONDS))
             if not self._queue:
                 self._queued.clear()

@@ -65,8 +65,9 @@ def _answer(carry_out: Callable[[Any, Budget], Any], job: Job) -> Answer:
     def expired() -> bool:
         return time_used() >= 1 or bool(select.select([STDIN], [], [], 0)[0])
 
+    budget = Budget(job.work, expired, time_used) if job.hurries else Budget(job.work, expired)
     try:
-        return Answer(carry_out(job.request, Budget(job.work, expired, time_used)))
+        return Answer(carry_out(job.request, budget))
     except NotYet as reason:
         return Answer(failure=str(reason))
     except Exception as error:

@@ -16,6 +16,8 @@ class Job:
     request: Any
     work: float
     seconds: float
+    # It hurries as that time nears, and so its result depends on the machine.
+    hurries: bool = True
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The agent and the yard on one clock, which moves only when both have nothing left to say.
 
-One message is under way at a time, so a slow machine takes longer but misses nothing.
+One message is under way at a time, so a slow machine gives the same night, only later.
 """
 
 import asyncio
@@ -55,9 +55,10 @@ class Stepper:
         await self._settle()
 
     async def _settle(self) -> None:
-        await self._agent_is_heard()
-        while await self._live.do_one():
+        with self._agent.in_turns():
             await self._agent_is_heard()
+            while await self._live.do_one():
+                await self._agent_is_heard()
 
     async def _agent_is_heard(self) -> None:
         await self._agent.settled()

@@ -209,3 +209,14 @@ async def test_a_tick_comes_on_the_edge_of_a_slot(tmp_path, monkeypatch):
         [tick, *_] = await until(lambda: counter.ticks)
     second = timedelta(seconds=1)
     assert tick.at >= floor_to(began, second) + second
+
+
+async def test_in_turns_a_plan_waits_until_somebody_asks_for_quiet(tmp_path):
+    async with running_service(tmp_path) as agent:
+        await agent.settled()
+        with agent.in_turns():
+            agent.post(arrival("van-1"))
+            await until(lambda: agent.searches.held)
+            assert agent.depot.planning.running == "repair"
+            await agent.settled()
+            assert (agent.depot.planning.running, agent.searches.held) == (None, [])
