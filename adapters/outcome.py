@@ -78,7 +78,7 @@ class Outcome:
     peak_kw: float
     limit_breaches: int
     # Tasks done by the crew, not by a driver.
-    swaps: int
+    crew_tasks: int
     cost: Cost
     alerts: tuple[Alert, ...] = ()
     breaches: tuple[Breach, ...] = ()

@@ -79,7 +79,7 @@ def print_table(kind: str, nights: list[tuple[Outcome, ...]]) -> None:
         "Minutes over the limit": lambda outcome: sum(
             (breach.until - breach.start).total_seconds() / 60 for breach in outcome.breaches
         ),
-        "Crew tasks": lambda outcome: outcome.swaps,
+        "Crew tasks": lambda outcome: outcome.crew_tasks,
         "Energy cost": lambda outcome: outcome.cost.depot_energy,
     }
     print(

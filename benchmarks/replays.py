@@ -45,7 +45,7 @@ def measure(name: str, site: Path, trace: Path) -> None:
     ours = json.loads(output)
     both = (ours, ours["baseline"])
     bills = [each["cost"]["depot_energy"] + each["cost"]["demand"] for each in both]
-    pairs = [[each[key] for each in both] for key in ("short", "limit_breaches", "swaps")]
+    pairs = [[each[key] for each in both] for key in ("short", "limit_breaches", "crew_tasks")]
     cells = [
         name,
         f"{len(ours['stays']):,}",

@@ -137,7 +137,8 @@ class Diary:
                 yield f"is plugged in at {label(vehicle.connector)}"
         if bool(vehicle.kw) != bool(seen.kw) or abs(vehicle.kw - seen.kw) >= _NOTABLE_KW:
             seen.kw, soc = vehicle.kw, vehicle.soc_percent
-            yield f"charges at {vehicle.kw:.1f} kW" if vehicle.kw else f"pauses at {soc:.0f}%"
+            rests = "is full" if vehicle.satisfied else f"pauses at {soc:.0f}%"
+            yield f"charges at {vehicle.kw:.1f} kW" if vehicle.kw else rests
         seen.stay, seen.at_work, seen.connector = stay, vehicle.at_work, vehicle.connector
 
     def _comings_and_goings(self, vehicle: YardVehicle, ended: TrueStay | None) -> Iterator[str]:

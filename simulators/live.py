@@ -58,9 +58,12 @@ class LiveYard:
         }
         self._stirred = {name: asyncio.Event() for name in self.chargers}
         self._unpublished: deque[Message] = deque()
+        self._has_joined = False
 
     def now(self) -> datetime:
-        """Bring the yard up to the clock."""
+        """Bring the yard up to the clock. Until it has joined, no driver knows whom to ask."""
+        if not self._has_joined:
+            return self.yard.now
         self.yard.unguided = self.telemetry.problem is not None
         self._unpublished += self.yard.advance(self._clock())
         return self.yard.now
@@ -88,6 +91,7 @@ class LiveYard:
     @asynccontextmanager
     async def joined(self) -> AsyncIterator[None]:
         """Hear the agent for as long as the block, and then hang up."""
+        self._has_joined = True
         async with in_background(self._listen()):
             try:
                 yield

@@ -72,7 +72,7 @@ def _figures(outcome: Outcome) -> dict[str, Any]:
         "energy_kwh": round(outcome.energy_kwh, 3),
         "peak_kw": round(outcome.peak_kw, 3),
         "limit_breaches": outcome.limit_breaches,
-        "crew_tasks": outcome.swaps,
+        "crew_tasks": outcome.crew_tasks,
         "cost": cost_document(outcome.cost),
     }
 

@@ -104,7 +104,7 @@ def _comparison(words: Words, outcome: Outcome, baseline: Outcome) -> Table:
     row("Limit breaches", lambda each: f"{each.limit_breaches:,}")
     row("Energy charged", lambda each: kwh(each.energy_kwh))
     row("Site peak", lambda each: kw(each.peak_kw))
-    row("Crew tasks", lambda each: f"{each.swaps:,}")
+    row("Crew tasks", lambda each: f"{each.crew_tasks:,}")
     if outcome.trips or baseline.trips:
         row("Customers served", _service)
         row("Routes", lambda each: f"{len(each.trips):,}")

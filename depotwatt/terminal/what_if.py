@@ -38,7 +38,7 @@ _FIGURES: dict[str, Callable[[Trial], str]] = {
     "Short": lambda trial: kwh(trial.outcome.missing_kwh) if trial.outcome.misses else "",
     "Unserved": lambda trial: str(len(trial.outcome.unserved) or ""),
     "Breaches": lambda trial: str(trial.outcome.limit_breaches or ""),
-    "Crew tasks": lambda trial: f"{trial.outcome.swaps:,}",
+    "Crew tasks": lambda trial: f"{trial.outcome.crew_tasks:,}",
     "Peak": lambda trial: kw(trial.outcome.peak_kw),
     "Cost": lambda trial: Words(trial.site).money(trial.outcome.cost.total, digits=0),
 }

@@ -33,7 +33,7 @@ class Crew:
         # Swaps that have begun: when each ends, and who is then plugged in.
         self._under_way: dict[Connector, tuple[datetime, YardVehicle]] = {}
         self.next_change: datetime | None = None
-        self.swaps = 0
+        self.crew_tasks = 0
 
     def hear(self, now: datetime, tasks: Mapping[int, Move]) -> None:
         self._done = {id: move for id, move in self._done.items() if _same(move, tasks.get(id))}
@@ -93,7 +93,7 @@ class Crew:
             self._look_again(start)
             return False
         self._done[id] = self._tasks.pop(id)
-        self.swaps += not by_driver
+        self.crew_tasks += not by_driver
         if leaving is not None:
             self._bays.unplug(now, leaving)
         if coming is not None:

@@ -137,7 +137,7 @@ class SimulatedYard:
             energy_kwh=sum(session.energy_kwh for session in sessions),
             peak_kw=max((window.site_kw for window in windows), default=self.building_kw),
             limit_breaches=len(self._meters.breaches),
-            swaps=self.crew.swaps,
+            crew_tasks=self.crew.crew_tasks,
             cost=cost,
             breaches=self._meters.breaches,
             draws=self.bays.draws(),

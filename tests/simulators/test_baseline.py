@@ -23,7 +23,7 @@ def test_vehicles_take_turns_in_order_of_arrival_and_stop_at_their_need():
         ("van-3", "s1", at("22:10")),
     ]
     assert [each.departure_kwh for each in outcome.stays] == pytest.approx([58.4] * 3)
-    assert outcome.swaps == 2
+    assert outcome.crew_tasks == 2
     minutes_by_price = {0.24: 175, 0.11: 175, 0.06: 10}
     cost = sum(19.2 * price * minutes / 60 for price, minutes in minutes_by_price.items())
     assert outcome.cost.depot_energy == pytest.approx(cost)

@@ -163,5 +163,18 @@ async def test_with_no_agent_on_the_broker_drivers_plug_in_by_themselves(tmp_pat
         async with Telemetry(settings).connected() as telemetry:
             await until(lambda: "the agent is not on the MQTT broker" in telemetry.problem)
             live = LiveYard(settings, telemetry, trace(*stay("van-1")), Scenario(), clock.now)
+            async with live.joined():
+                live.now()
+            assert live.yard.vehicles["van-1"].connector == S1
+
+
+async def test_no_driver_plugs_in_while_the_yard_is_still_looking_for_the_agent(tmp_path, clock):
+    settings = settings_with()
+    async with agent_for(settings, tmp_path, clock):
+        unheard = Telemetry(settings)
+        live = LiveYard(settings, unheard, trace(*stay("van-1")), Scenario(), clock.now)
+        assert await live.dial_in()
+        assert live.yard.vehicles["van-1"].connector is None
+        async with live.joined():
             live.now()
             assert live.yard.vehicles["van-1"].connector == S1

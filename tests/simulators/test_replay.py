@@ -28,7 +28,7 @@ def night():
 def test_three_vans_share_two_chargers_under_a_limit_that_the_baseline_breaks(night):
     baseline = baseline_outcome(SITE, NIGHT)
     assert night.passed
-    assert night.swaps >= 1
+    assert night.crew_tasks >= 1
     assert night.energy_kwh == pytest.approx(120, abs=1.5)
     assert baseline.limit_breaches > 0
     assert night.bill < 0.85 * baseline.bill

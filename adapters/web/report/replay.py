@@ -87,7 +87,7 @@ def _result(outcome: Outcome) -> Result:
         missing_kwh=outcome.missing_kwh,
         energy_kwh=outcome.energy_kwh,
         peak_kw=outcome.peak_kw,
-        crew_tasks=outcome.swaps,
+        crew_tasks=outcome.crew_tasks,
         cost=outcome.cost,
     )
 

@@ -61,7 +61,7 @@ def test_a_driver_unplugs_for_yard_work_and_plugs_in_again_after_it():
         (S1, at("18:00"), at("22:00")),
         (S2, at("23:00"), at("07:00")),
     ]
-    assert yard.outcome().swaps == 0
+    assert yard.outcome().crew_tasks == 0
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_a_list_that_is_heard_again_is_not_done_again():
     yard.advance(at("01:00"))
     tell(yard, *moves)
     yard.advance(yard.end)
-    assert yard.outcome().swaps == 2
+    assert yard.outcome().crew_tasks == 2
 
 
 @pytest.mark.parametrize(("share", "announced"), [(1, 1), (0, 0)])
