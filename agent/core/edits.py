@@ -18,8 +18,10 @@ def changed(value: Frozen, /, **changes: Any) -> Frozen:
     Cached properties are copied too, so it is not for a `Site`.
     """
     copy = object.__new__(type(value))
-    vars(copy).update(vars(value), **changes)
-    assert len(vars(copy)) == len(vars(value)), f"no such field among {list(changes)}"
+    fields, old = copy.__dict__, value.__dict__
+    fields.update(old)
+    fields.update(changes)
+    assert len(fields) == len(old), f"no such field among {list(changes)}"
     return copy
 
 

@@ -24,6 +24,8 @@ MARGIN_DEVIATIONS = 2.2
 LEAST_SPREAD = 0.3
 # Long enough to have seen every day of the week.
 QUEUE_REMEMBERED = 8 * DAY
+# A site whose peak has always stayed under this share of its limit has power to spare.
+AMPLE_UP_TO_SHARE = 0.85
 _WEEKDAYS_SHOW_AFTER = 14 * DAY
 
 
@@ -105,23 +107,35 @@ def usual_stay(depot: Depot, vehicle_id: str, arrival: datetime) -> Stay:
 def coming_stays(depot: Depot, home: Sequence[Stay]) -> list[Stay]:
     """Vehicles that are not home yet and will compete with those that are."""
     horizon = max((stay.departure for stay in home), default=depot.now + 12 * HOUR)
-    stays = []
+    no_queue = depot.queued_at is not None and depot.now - depot.queued_at > QUEUE_REMEMBERED
+    stays, guesses_matter = [], not no_queue or _has_lacked_power(depot)
     for vehicle_id, state in depot.vehicles.items():
-        stay = None if state.stay else _next_stay(depot, vehicle_id, home)
-        if stay is None:
+        if state.stay or (not guesses_matter and _is_guessed(depot, vehicle_id)):
+            continue
+        if (stay := _next_stay(depot, vehicle_id, home)) is None:
             continue
         if stay.arrival <= depot.now:
             stay = changed(stay, arrival=depot.now + OVERDUE_ARRIVES_IN)
         if stay.arrival < stay.departure and (stay.arrival < horizon or state.announced):
             stays.append(changed(stay, expected=True))
-    if depot.queued_at is not None and depot.now - depot.queued_at > QUEUE_REMEMBERED:
+    if no_queue:
         stays = _without_a_guessed_queue(depot, stays, home)
     return _with_margin(depot, stays, home)
 
 
-def _is_guessed(depot: Depot, stay: Stay) -> bool:
-    announced = depot.vehicles[stay.vehicle].announced
-    return announced is None and stay.vehicle not in depot.site.roster_by_vehicle
+def _has_lacked_power(depot: Depot) -> bool:
+    site, limit = depot.site, depot.limit
+    if site.feeders or (limit is not None and limit.until > depot.now):
+        return True
+    # Only a demand charge leaves a record of earlier months.
+    earlier_kw = max(depot.ledger.peaks_kw.values(), default=site.grid_limit_kw)
+    most_kw = max(earlier_kw, depot.ledger.month.peak_kw)
+    return most_kw > AMPLE_UP_TO_SHARE * (site.grid_limit_kw - site.safety_margin_kw)
+
+
+def _is_guessed(depot: Depot, vehicle_id: str) -> bool:
+    announced = depot.vehicles[vehicle_id].announced
+    return announced is None and vehicle_id not in depot.site.roster_by_vehicle
 
 
 def _without_a_guessed_queue(depot: Depot, coming: list[Stay], home: Sequence[Stay]) -> list[Stay]:
@@ -129,7 +143,7 @@ def _without_a_guessed_queue(depot: Depot, coming: list[Stay], home: Sequence[St
     departures, surplus = sorted(stay.departure for stay in home), set()
     for stay in sorted(coming, key=lambda stay: stay.arrival):
         present = len(departures) - bisect(departures, stay.arrival - depot.site.yard.swap)
-        if present >= len(depot.site.connectors) and _is_guessed(depot, stay):
+        if present >= len(depot.site.connectors) and _is_guessed(depot, stay.vehicle):
             surplus.add(stay.vehicle)
         else:
             insort(departures, stay.departure)
@@ -142,7 +156,7 @@ def _with_margin(depot: Depot, coming: list[Stay], home: Sequence[Stay]) -> list
     Their errors partly cancel, so the margin is shared among them.
     """
     site = depot.site
-    guessed = {stay.vehicle for stay in coming if _is_guessed(depot, stay)}
+    guessed = {stay.vehicle for stay in coming if _is_guessed(depot, stay.vehicle)}
     if not guessed:
         return coming
     recent = [past.stay for state in depot.vehicles.values() for past in state.past[-7:]]

@@ -202,14 +202,17 @@ def _watched(depot: Depot) -> Depot:
 def _is_dated(depot: Depot, question: Problem) -> bool:
     if depot.plan is None:
         return True
-    crowded = len(question.stays) > ROOMY_UP_TO * (
-        len(depot.site.connectors) - len(question.closed)
-    )
+    crowded = _is_crowded(depot, question)
     if crowded and any(stay.expected and stay.arrival <= depot.now for stay in question.stays):
         return True
     # Where vehicles queue, such a repair also tidies the handovers.
     worth_it = depot.watched or crowded
     return worth_it and (depot.planning.dated or _has_turned(depot, depot.plan))
+
+
+def _is_crowded(depot: Depot, question: Problem) -> bool:
+    places = len(depot.site.connectors) - len(question.closed)
+    return len(question.stays) > ROOMY_UP_TO * places
 
 
 def _chargers_changed(depot: Depot, question: Problem) -> bool:
@@ -228,16 +231,19 @@ def _has_drifted(depot: Depot, question: Problem) -> bool:
     if depot.plan is None or _building_changed(depot, question, share=0.01):
         return True
     plugged, planned_kwh = readings.plugged(depot), _charged_by_now_kwh(depot, depot.plan)
+    # Otherwise a vehicle that is charged and stays on changes nothing but the plan's words.
+    in_the_way = depot.watched or bool(depot.tasks) or _is_crowded(depot, question)
     for stay in question.stays:
         if stay.expected or depot.vehicles[stay.vehicle].stay is None:
             continue
         connector = plugged.get(stay.vehicle)
-        if connector is not None and stay.departure < depot.now - MINUTE:
+        stored_kwh = readings.stored_kwh(depot, stay.vehicle, connector) or 0.0
+        overstays = connector is not None and stay.departure < depot.now - MINUTE
+        if overstays and (in_the_way or stored_kwh < stay.required_kwh - BEHIND_PLAN_KWH):
             return True
         efficiency = depot.site.vehicle_by_id[stay.vehicle].efficiency
         due_kwh = stay.arrival_kwh + efficiency * planned_kwh.get(stay.vehicle, 0.0)
-        lead_kwh = (readings.stored_kwh(depot, stay.vehicle, connector) or 0.0) - due_kwh
-        if not -BEHIND_PLAN_KWH < lead_kwh < AHEAD_OF_PLAN_KWH:
+        if not -BEHIND_PLAN_KWH < stored_kwh - due_kwh < AHEAD_OF_PLAN_KWH:
             return True
     return False
 

@@ -175,6 +175,11 @@ def likely_kwh(depot: Depot, connector: Connector, start: datetime, end: datetim
     if end <= start:
         return 0.0
     orders = depot.connector(connector).orders
+    if (
+        orders.lease is not None
+        and orders.lease.setpoints[-1].start <= start < end <= orders.lease.until
+    ):
+        return likely_kw(depot, connector, start) * hours(end - start)
     changes = [orders.default.held_until] if orders.default else []
     if orders.lease is not None:
         changes += [orders.lease.until, *[setpoint.start for setpoint in orders.lease.setpoints]]

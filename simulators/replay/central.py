@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from adapters.outcome import Outcome, StayOutcome
 from agent.commands import Command, KeepRecord, PublishAlert, Replan, Reroute
 from agent.core.step import step
-from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady
+from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady, Tick
 from agent.records import Alert, ChargingRecord
 from agent.replanning import carry_out, search_routes
 from agent.state import empty_depot
@@ -26,7 +26,8 @@ _STOPPED = "the scenario has stopped it"
 
 
 class Central:
-    def __init__(self, site: Site, start: datetime) -> None:
+    def __init__(self, site: Site, start: datetime, *, orders_take_no_time: bool) -> None:
+        self._orders_take_no_time = orders_take_no_time
         self.depot = replace(empty_depot(site, start), watched=False)
         self.planner_is_up = True
         self.records: dict[int, ChargingRecord] = {}
@@ -35,7 +36,11 @@ class Central:
         self._planned_kw: dict[datetime, float] = {}
 
     def decide(self, events: Sequence[Event]) -> tuple[list[Command], list[Event]]:
-        """The core's commands, and the planner's answers, which it has yet to hear."""
+        """The core's commands, and what it has yet to hear: mostly the planner's answers."""
+        if self._orders_take_no_time and [type(event) for event in events] == [PlanReady]:
+            # Drivers act on the plan in this same instant, so one decision serves for both.
+            self.depot, commands = step(self.depot, events, decide=False)
+            return commands, [Tick(self.depot.now)]
         self.depot, commands = step(self.depot, events)
         answers = []
         for command in commands:

@@ -72,7 +72,8 @@ class Replay:
         watched = scenario.chargers_for(site, start, METER_SECONDS_IF_DISOBEDIENT)
         self.chargers |= {name: watched[name] for name in self.disobedient}
         self.yard = SimulatedYard(site, messages, self.chargers, scenario.habits, start)
-        self.central = Central(site, start)
+        lags = scenario.habits.charger_lag_seconds > 0
+        self.central = Central(site, start, orders_take_no_time=not lags)
         self.agent_is_up, self.broker_is_up = False, True
         # The trace has been through the site's mappings already.
         self._reader = Reader(Settings(site))

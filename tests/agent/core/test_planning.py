@@ -229,3 +229,15 @@ def test_while_a_connector_is_free_nobody_makes_room_for_a_vehicle_to_come(charg
     desk.planner = "works"
     desk.tell(events.PlanReady, replan.ticket, plan)
     assert any(task.move.unplug == "van-1" for task in desk.depot.tasks) == sent
+
+
+@pytest.mark.parametrize(("needs", "replans"), [(21, False), (100, True)])
+def test_in_a_replay_only_an_overstay_that_matters_runs_the_planner(needs, replans):
+    desk = Desk(small_site(vehicles=1))
+    desk.depot = replace(desk.depot, watched=False)
+    desk.arrive("van-1", needs=needs, leaves="22:00")
+    desk.plug("van-1", S1)
+    desk.wait_until("22:00")
+    desk.commands.clear()
+    desk.wait_until("22:15")
+    assert bool(desk.sent(Replan)) == replans

@@ -221,3 +221,15 @@ def test_a_queue_is_guessed_only_where_there_has_lately_been_one(second_comes, e
             desk.send(event)
     desk.send(events.Arrived(at("21:00") + 10 * DAY, "van-1", 20, at("10:00") + 10 * DAY, 30))
     assert any(stay.vehicle == "van-2" for stay in current_problem(desk.depot).stays) == expected
+
+
+@pytest.mark.parametrize(("grid_limit_kw", "expected"), [(11, True), (100, False)])
+def test_nothing_is_guessed_where_neither_chargers_nor_power_are_short(grid_limit_kw, expected):
+    site = small_site(vehicles=1, grid_limit_kw=grid_limit_kw, demand_charge_per_kw=8)
+    desk = Desk(site, planner="hangs")
+    for day in range(10):
+        leaves = at("07:00") + day * DAY
+        desk.send(events.Arrived(at("22:00") + day * DAY, "van-1", 20, leaves, 30))
+        desk.send(events.Departed(leaves, "van-1"))
+    desk.send(events.Tick(at("21:00") + 10 * DAY))
+    assert bool(current_problem(desk.depot).stays) == expected
