@@ -8,9 +8,10 @@ OCPP_RPC := tests/support/ocpp_rpc
 demo: .venv/product
 	@$(BIN)/depotwatt demo
 
+# Three workers keep two cores busy, since many tests wait on sockets.
 test: .venv/tools $(OCPP_RPC)/node_modules
 	@$(BIN)/depotwatt compile
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/tools
 	$(BIN)/ruff check .

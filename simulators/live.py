@@ -58,11 +58,11 @@ class LiveYard:
         }
         self._stirred = {name: asyncio.Event() for name in self.chargers}
         self._unpublished: deque[Message] = deque()
-        self._has_joined = False
+        self._is_dialling_in = False
 
     def now(self) -> datetime:
-        """Bring the yard up to the clock. Until it has joined, no driver knows whom to ask."""
-        if not self._has_joined:
+        """Bring the yard up to the clock, unless its drivers cannot know yet whom to ask."""
+        if self._is_dialling_in:
             return self.yard.now
         self.yard.unguided = self.telemetry.problem is not None
         self._unpublished += self.yard.advance(self._clock())
@@ -73,6 +73,7 @@ class LiveYard:
 
     async def dial_in(self) -> bool:
         """Whether a charger got in. Raises `BadInput` if all were turned away."""
+        self._is_dialling_in = True
         for name, charger in self.chargers.items():
             await self._tend_once(name)
             if charger.connected:
@@ -91,7 +92,7 @@ class LiveYard:
     @asynccontextmanager
     async def joined(self) -> AsyncIterator[None]:
         """Hear the agent for as long as the block, and then hang up."""
-        self._has_joined = True
+        self._is_dialling_in = False
         async with in_background(self._listen()):
             try:
                 yield

@@ -163,8 +163,7 @@ async def test_with_no_agent_on_the_broker_drivers_plug_in_by_themselves(tmp_pat
         async with Telemetry(settings).connected() as telemetry:
             await until(lambda: "the agent is not on the MQTT broker" in telemetry.problem)
             live = LiveYard(settings, telemetry, trace(*stay("van-1")), Scenario(), clock.now)
-            async with live.joined():
-                live.now()
+            live.now()
             assert live.yard.vehicles["van-1"].connector == S1
 
 
