@@ -18,6 +18,15 @@ def desk():
     return desk
 
 
+def after_van_1_has_left():
+    desk = Desk(planner="fails")
+    desk.arrive("van-1", leaves="23:00")
+    desk.wait_until("23:00")
+    desk.tell(events.Departed, "van-1")
+    desk.wait_until("23:30")
+    return desk
+
+
 def read(desk, clock, kwh):
     desk.wait_until(clock)
     desk.tell(events.Metered, S1, 1, kwh)
@@ -67,11 +76,7 @@ def test_a_stop_for_no_known_transaction_changes_nothing(desk):
 
 
 def test_a_night_out_of_an_offline_queue_is_recorded_and_brings_nobody_back():
-    desk = Desk(planner="fails")
-    desk.arrive("van-1", leaves="23:00")
-    desk.wait_until("23:00")
-    desk.tell(events.Departed, "van-1")
-    desk.wait_until("23:30")
+    desk = after_van_1_has_left()
     desk.tell(events.TransactionStarted, S1, 1, "van1", 0.0, at("21:00"))
     desk.tell(events.TransactionStopped, "s1", 1, 30.0, at("23:00"))
     record = desk.sent(KeepRecord)[-1].record
@@ -240,11 +245,7 @@ def test_the_crew_is_sent_where_a_charger_does_not_start_again_after_an_interrup
 
 
 def test_an_offline_queue_with_no_usable_times_brings_nobody_back():
-    desk = Desk(planner="fails")
-    desk.arrive("van-1", leaves="23:00")
-    desk.wait_until("23:00")
-    desk.tell(events.Departed, "van-1")
-    desk.wait_until("23:30")
+    desk = after_van_1_has_left()
     desk.plug("van-1", S1)
     desk.unplug(S1, 1010.0)
     assert desk.sent(KeepRecord)[-1].record.vehicle == "van-1"
