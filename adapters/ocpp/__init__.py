@@ -1,1 +1,1 @@
-"""The OCPP 1.6J central system."""
+"""The OCPP central system: one transport, and a dialect for each version of the protocol."""

@@ -4,7 +4,9 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 from adapters.ocpp.lenient import number
 
+# Some drift and a slow link. A profile is backdated by more, so it is active on such a clock.
 TOLERANCE = timedelta(seconds=90)
+# An offline queue may hold a whole billing month. A stamp older than this is the clock's fault.
 _OLDEST_QUEUE = timedelta(days=45)
 
 # An offline queue catches up with the present, while a slow clock keeps the same distance.
@@ -58,6 +60,11 @@ class ChargerClock:
 def is_stopped(stamp: datetime | None, now: datetime) -> bool:
     """Whether the stamp may be a constant, such as the start of 1970."""
     return stamp is None or now - stamp >= _OLDEST_QUEUE
+
+
+def wire_time(at: datetime) -> str:
+    """Whole seconds of a time in UTC, which is the one spelling that every charger reads."""
+    return at.isoformat()[:19] + "Z"
 
 
 def _parse(written: object) -> datetime:

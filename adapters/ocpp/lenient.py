@@ -2,7 +2,9 @@
 
 import re
 
+# No meter counts this far, and a float still holds every whole number below it.
 _LARGEST_NUMBER = 1e15
+# Twice what the standard allows for a name or a code that we read.
 _LONGEST_TEXT = 100
 _NUMBER_WITH_UNIT = re.compile(r"\s*([-+]?\d+(?:[.,]\d+)?)\s*[a-zA-Z%]{0,7}\s*")
 
@@ -32,6 +34,11 @@ def text(value: object) -> str:
 def word(value: object) -> str:
     """A member of one of OCPP's enumerations, in lower case."""
     return value.strip().lower() if isinstance(value, str) else ""
+
+
+def status_of(result: object) -> str:
+    """In lower case, and empty if the result has none."""
+    return word(fields(result).get("status"))
 
 
 def number(value: object) -> float | None:

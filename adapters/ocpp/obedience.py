@@ -12,6 +12,7 @@ from agent.events import Metered
 
 # A vehicle takes a while to follow, and a sample may be a mean.
 _SETTLING = timedelta(seconds=30)
+# Amps are worked out from power at the nominal voltage, and vehicles follow a limit loosely.
 _SLACK_AMPS = 2.0
 _SLACK_SHARE = 0.1
 # The first may have been lost in a glitch, which sending it again cures.

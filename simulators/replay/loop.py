@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from adapters.mqtt.inbound import Reader
 from adapters.mqtt.message import Message, Unreadable
 from adapters.mqtt.outbound import encode, task_document
-from adapters.ocpp.link import links_for
+from adapters.ocpp.v16.link import links_for
 from adapters.outcome import Outcome
 from adapters.settings import Settings
 from agent.commands import Command, PublishRoutes, PublishTasks, SetDefault, SetLease, StartRemotely

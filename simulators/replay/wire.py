@@ -3,8 +3,9 @@
 import logging
 from datetime import datetime, timedelta
 
-from adapters.ocpp.link import Call, Link, Unsupported
-from adapters.ocpp.session import SILENT_HEARTBEATS, Patience
+from adapters.ocpp.transport.calls import Call, Unsupported
+from adapters.ocpp.transport.connection import SILENT_HEARTBEATS, Patience
+from adapters.ocpp.transport.dialect import Link
 from agent.events import Event
 from simulators.charger.device import SimulatedCharger
 from simulators.charger.messages import CallError
@@ -80,7 +81,7 @@ class Wire:
             return link.timeout(now)
         answer = self.charger.handle(now, call.action, call.payload)
         if answer is None:
-            seconds = _PATIENCE.chore if link.awaits_chore else _PATIENCE.order
+            seconds = _PATIENCE.setup if link.awaits_setup else _PATIENCE.call
             self._call_due = now + timedelta(seconds=seconds)
             return []
         if isinstance(answer, CallError):

@@ -7,8 +7,8 @@ from rich.console import Console
 
 from adapters.settings import Address, OcppSettings, Settings
 from agent.background import in_background
-from depotwatt.commissioning import commission, examine_chargers
-from depotwatt.terminal.chargers import print_findings
+from depotwatt.commissioning.command import commission, examine_chargers
+from depotwatt.commissioning.report import print_findings
 from tests.support.scripted_charger import USUAL_KEYS, dialled
 from tests.support.sites import small_site
 from tests.support.waiting import free_port, until

@@ -4,8 +4,9 @@ import asyncio
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
-from adapters.ocpp.server import CentralSystem
-from adapters.ocpp.session import Patience
+from adapters.ocpp.transport.central import CentralSystem
+from adapters.ocpp.transport.connection import Patience
+from adapters.ocpp.v16.link import links_for
 from adapters.settings import Address, OcppSettings
 from agent.events import OrderAnswered
 from agent.state import empty_depot
@@ -35,14 +36,14 @@ class Recorder:
         await self.disk_works.wait()
 
     def listen(self, carry_out):
-        self.command = carry_out
+        self.send = carry_out
 
     def heard(self, kind):
         return [event for event in self.events if isinstance(event, kind)]
 
-    async def order(self, order):
+    async def command(self, command):
         before = len(self.heard(OrderAnswered))
-        self.command(order)
+        self.send(command)
         return (await until(lambda: self.heard(OrderAnswered)[before:]))[0].outcome
 
 
@@ -50,6 +51,8 @@ class Recorder:
 async def serving(patience=None, **settings):
     agent = Recorder()
     ocpp = OcppSettings(**{"listen": Address("127.0.0.1", 0)} | settings)
-    patience = patience or Patience(order=30, chore=30, boot=0, reply=30)
-    async with CentralSystem(ocpp, agent, patience).listening() as address:
+    patience = patience or Patience(call=30, setup=30, boot=0, reply=30)
+    async with CentralSystem(
+        ocpp, agent, links_for(agent.depot, ocpp), patience
+    ).listening() as address:
         yield address, agent

@@ -16,7 +16,7 @@ from ocpp.messages import MessageType, get_validator
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
-from adapters.ocpp.link import links_for
+from adapters.ocpp.v16.link import links_for
 from adapters.settings import ChargerSettings, OcppSettings
 from agent.background import in_background
 from agent.commands import SetDefault, SetLease, Setpoint
@@ -124,21 +124,21 @@ class Wired(Script):
         self.say("StartTransaction", **usual | {"timestamp": self.now.isoformat()} | changes)
         return self.reply["transactionId"]
 
-    def send(self, order):
-        self.events += self.link.command(order, self.now)
+    def send(self, command):
+        self.events += self.link.command(command, self.now)
 
-    def order(self, order):
-        """The one answer to the order."""
+    def command(self, command):
+        """The one answer to the command."""
         before = len(self.events)
-        self.send(order)
+        self.send(command)
         self.talk()
         (answer,) = [event for event in self.events[before:] if isinstance(event, OrderAnswered)]
-        assert answer.order == order
+        assert answer.order == command
         return answer
 
     def ready(self):
         """Give it a default of 16 A and a vehicle, and return the id of the transaction."""
-        assert self.order(SetDefault(S1, 16)).outcome == "accepted"
+        assert self.command(SetDefault(S1, 16)).outcome == "accepted"
         return self.start()
 
 

@@ -18,8 +18,8 @@ async def test_a_strict_client_finds_no_fault_in_a_whole_session():
         serving(chargers={"s1": ChargerSettings(SecretStr("sesame"))}) as (address, agent),
         foreign_charger(address, "s1", "sesame") as charger,
     ):
-        assert await agent.order(SetDefault(S1, 16, at("18:30"))) == "accepted"
-        agent.command(StartRemotely(S1, "VAN1"))
+        assert await agent.command(SetDefault(S1, 16, at("18:30"))) == "accepted"
+        agent.send(StartRemotely(S1, "VAN1"))
         await charger.say("Heartbeat")
         await charger.say("Authorize", idTag="VAN1")
         await charger.say("DataTransfer", vendorId="npm")
@@ -30,7 +30,7 @@ async def test_a_strict_client_finds_no_fault_in_a_whole_session():
         tenths = range(60, 801)
         for first in range(0, len(tenths), 24):
             steps = [(f"18:{n:02}", t / 10) for n, t in enumerate(tenths[first : first + 24])]
-            assert await agent.order(lease(transaction, *steps)) == "accepted"
+            assert await agent.command(lease(transaction, *steps)) == "accepted"
         await until(lambda: len(charger.profiles("TxProfile")) >= len(tenths) / 24)
         sent = [limit for p in charger.profiles("TxProfile") for _, limit in p["limits"]]
         assert sent == [tenth / 10 for tenth in tenths]

@@ -30,7 +30,7 @@ def is_tx_profile(profile):
 
 def test_a_default_is_endless_and_began_long_ago():
     charger = Wired()
-    answer = charger.order(SetDefault(S1, 16))
+    answer = charger.command(SetDefault(S1, 16))
     assert (answer.outcome, answer.in_force) == ("accepted", None)
     assert charger.asked("SetChargingProfile") == [
         {
@@ -52,7 +52,7 @@ def test_a_default_is_endless_and_began_long_ago():
 
 def test_a_held_default_is_nothing_until_its_hold_ends():
     charger = Wired()
-    charger.order(SetDefault(S1, 16, at("18:30")))
+    charger.command(SetDefault(S1, 16, at("18:30")))
     assert charger.taken[-1]["limits"] == [(0, 0), (DAY + 1800, 16)]
 
 
@@ -60,7 +60,7 @@ def test_a_lease_is_backdated_merged_and_ends_in_two_ways():
     charger = Wired()
     transaction = charger.ready()
     steps = ("17:45", 10), ("18:00", 80), ("18:15", 80), ("18:30", 21.4)
-    answer = charger.order(lease(transaction, *steps))
+    answer = charger.command(lease(transaction, *steps))
     profile = charger.taken[-1]
     assert (answer.in_force, answer.outlives_transaction) == (None, False)
     assert is_tx_profile(profile)
@@ -73,7 +73,7 @@ def test_a_lease_is_backdated_merged_and_ends_in_two_ways():
 @pytest.mark.parametrize(("amps", "sent"), [(41.666, 41.6), (5.99, 0), (-3, 0), (0.1 * 63, 6.3)])
 def test_limits_are_rounded_down_and_never_under_the_least_current(amps, sent):
     charger = Wired()
-    answer = charger.order(SetDefault(S1, amps))
+    answer = charger.command(SetDefault(S1, amps))
     assert charger.taken[-1]["limits"] == [(0, sent)]
     assert (answer.in_force or answer.order).amps == sent
 
@@ -82,7 +82,7 @@ def test_limits_are_rounded_down_and_never_under_the_least_current(amps, sent):
 def test_watts_follow_the_voltage_and_the_phases_in_use(units):
     keys = USUAL_KEYS | {"ChargingScheduleAllowedChargingRateUnit": units}
     charger = Wired(keys=keys, charger=Charger("s1", 22, 230, 3))
-    charger.order(lease(charger.ready(), ("18:00", 16), phases=1))
+    charger.command(lease(charger.ready(), ("18:00", 16), phases=1))
     periods = [profile["chargingSchedulePeriod"] for profile in charger.offered]
     assert periods == [
         [{"startPeriod": 0, "limit": 11040, "numberPhases": 3}],
@@ -92,7 +92,7 @@ def test_watts_follow_the_voltage_and_the_phases_in_use(units):
 
 def test_a_lease_is_cut_to_the_periods_that_the_charger_holds():
     charger = Wired(keys={key.lower(): "2" for key in USUAL_KEYS})
-    answer = charger.order(lease(transaction := charger.ready(), *STEPS))
+    answer = charger.command(lease(transaction := charger.ready(), *STEPS))
     assert answer.in_force == lease(transaction, *STEPS[:2], until="18:30")
     assert charger.offered[-1]["limits"] == [(0, 80), (1020, 40)]
     assert charger.offered[-1]["validTo"] == "2026-02-03T02:30:00Z"
@@ -103,7 +103,7 @@ def test_settings_choose_the_first_shape_within_the_stated_stack_level():
     charger = Wired(settings=settings)
     transaction = charger.ready()
     charger.wait(minutes=5)
-    answer = charger.order(lease(transaction, *STEPS))
+    answer = charger.command(lease(transaction, *STEPS))
     profile = charger.offered[-1]
     assert (profile["chargingProfileKind"], profile["stackLevel"]) == ("Relative", 3)
     assert profile["limits"] == [(0, 19200)]
@@ -133,15 +133,17 @@ FUSSES = {
 @pytest.mark.parametrize("fuss", FUSSES)
 def test_a_refusal_falls_back_to_a_shape_that_works_and_is_remembered(fuss, refusal):
     charger = Wired(refuses=FUSSES[fuss], refusal=refusal, settings=ChargerSettings(stack_level=1))
-    order = lease(charger.ready(), ("18:00", 79.5), *STEPS[1:])
-    answer = charger.order(order)
+    command = lease(charger.ready(), ("18:00", 79.5), *STEPS[1:])
+    answer = charger.command(command)
     assert answer.outcome == "accepted"
     assert answer.outlives_transaction != is_tx_profile(charger.taken[-1])
     first_limit = charger.taken[-1]["limits"][0][1]
-    assert (answer.in_force or order).setpoints[0].amps in (first_limit, first_limit / 240)
+    assert (answer.in_force or command).setpoints[0].amps in (first_limit, first_limit / 240)
     assert len(charger.offered) > 2
     charger.offered.clear()
-    assert charger.order(order).outcome == charger.order(SetDefault(S1, 8)).outcome == "accepted"
+    assert (
+        charger.command(command).outcome == charger.command(SetDefault(S1, 8)).outcome == "accepted"
+    )
     assert len(charger.offered) == 2
 
 
@@ -149,7 +151,7 @@ def test_one_passing_refusal_costs_nothing():
     charger = Wired()
     transaction = charger.ready()
     charger.refuses = lambda _: len(charger.offered) == 2
-    assert charger.order(lease(transaction, *STEPS)).in_force is None
+    assert charger.command(lease(transaction, *STEPS)).in_force is None
     assert charger.offered[1] == charger.offered[2]
 
 
@@ -158,25 +160,25 @@ def test_a_lesser_shape_is_not_kept_for_ever():
     charger.ready()
     charger.refuses = lambda _: False
     charger.wait(hours=25)
-    charger.order(SetDefault(S1, 16))
+    charger.command(SetDefault(S1, 16))
     assert charger.taken[-1]["chargingProfileKind"] == "Absolute"
 
 
 def test_a_charger_that_refuses_everything_is_not_pestered_and_may_relent():
     charger = Wired(refuses=lambda _: True)
-    assert charger.order(SetDefault(S1, 16)).outcome == "refused"
+    assert charger.command(SetDefault(S1, 16)).outcome == "refused"
     assert len(charger.offered) <= 21
     charger.offered.clear()
-    assert charger.order(SetDefault(S1, 16)).outcome == "refused"
+    assert charger.command(SetDefault(S1, 16)).outcome == "refused"
     assert len(charger.offered) == 1
     charger.refuses = lambda _: False
-    assert charger.order(SetDefault(S1, 16)).outcome == "accepted"
+    assert charger.command(SetDefault(S1, 16)).outcome == "accepted"
 
 
 def test_shapes_that_get_no_answer_are_unknown_and_then_avoided():
     charger = Wired(refuses=is_tx_profile, refusal=SILENCE)
-    order = lease(charger.ready(), *STEPS)
-    answers = [charger.order(order) for _ in range(4)]
+    command = lease(charger.ready(), *STEPS)
+    answers = [charger.command(command) for _ in range(4)]
     assert [answer.outcome for answer in answers] == ["unknown"] * 2 + ["accepted"] * 2
     # It may have taken one of them without saying so, and that would hide the rest.
     assert charger.calls[-3] == ("ClearChargingProfile", {"id": 2})
@@ -184,13 +186,13 @@ def test_shapes_that_get_no_answer_are_unknown_and_then_avoided():
 
 def test_a_link_that_fell_silent_does_not_count_against_a_shape():
     charger = Wired()
-    order = lease(charger.ready(), *STEPS)
+    command = lease(charger.ready(), *STEPS)
     charger.answers = dict.fromkeys(["SetChargingProfile", "ClearChargingProfile"], SILENCE)
-    assert {charger.order(order).outcome for _ in range(3)} == {"unknown"}
+    assert {charger.command(command).outcome for _ in range(3)} == {"unknown"}
     charger.link.lost(charger.now)
     charger.link.connected(charger.now)
     charger.answers.clear()
-    answer = charger.order(order)
+    answer = charger.command(command)
     assert (answer.in_force, answer.outlives_transaction) == (None, False)
 
 
@@ -200,22 +202,22 @@ def test_a_link_that_fell_silent_does_not_count_against_a_shape():
 )
 def test_a_charger_that_overdraws_two_leases_in_a_row_is_tried_on_the_other_kind(drawn_amps, kind):
     charger = Wired()
-    order = lease(charger.ready(), ("18:00", 16))
+    command = lease(charger.ready(), ("18:00", 16))
     for amps in drawn_amps:
-        charger.order(order)
+        charger.command(command)
         charger.wait(minutes=1)
         sample = {"measurand": "Current.Import", "value": amps}
         events = charger.say("MeterValues", meterValue=[{"sampledValue": [sample]}])
     assert isinstance(events[-1], ChargerConnected) == (kind == "Relative")
-    charger.order(SetDefault(S1, 16))
-    charger.order(order)
+    charger.command(SetDefault(S1, 16))
+    charger.command(command)
     assert {profile["chargingProfileKind"] for profile in charger.taken[-2:]} == {kind}
 
 
 def default_only(**script):
     charger = Wired(settings=ChargerSettings(profile_purpose="TxDefaultProfile"), **script)
     transaction = charger.ready()
-    assert charger.order(lease(transaction, *STEPS[:2])).outlives_transaction
+    assert charger.command(lease(transaction, *STEPS[:2])).outlives_transaction
     return charger, transaction
 
 
@@ -229,10 +231,10 @@ def test_a_lease_through_the_default_ends_in_the_safe_default():
 
 def test_a_new_default_keeps_a_live_lease_until_its_vehicle_leaves():
     charger, transaction = default_only()
-    charger.order(SetDefault(S1, 8, at("19:30")))
+    charger.command(SetDefault(S1, 8, at("19:30")))
     assert charger.taken[-1]["limits"] == [(0, 80), (1020, 40), (3720, 0), (5520, 8)]
     charger.say("StopTransaction", transactionId=transaction)
-    charger.order(SetDefault(S1, 8))
+    charger.command(SetDefault(S1, 8))
     assert charger.taken[-1]["limits"] == [(0, 8)]
 
 
@@ -251,81 +253,81 @@ def test_a_lease_in_the_default_is_kept_across_our_restart():
     site = small_site(chargers=1)
     before, _ = default_only(depot=empty_depot(site, at("18:00")))
     charger = Wired(depot=absorb(empty_depot(site, at("18:00")), before.events))
-    charger.order(SetDefault(S1, 16))
+    charger.command(SetDefault(S1, 16))
     assert charger.taken[-1]["limits"] == [(0, 80), (1020, 40), (3720, 16)]
 
 
 def test_a_lease_on_top_of_the_default_is_cleared_once_its_vehicle_has_left():
     charger = Wired(refuses=FUSSES["all but relative defaults"])
     transaction = charger.ready()
-    charger.order(lease(transaction, *STEPS))
+    charger.command(lease(transaction, *STEPS))
     assert charger.taken[-1]["stackLevel"] == 1
     charger.calls.clear()
-    charger.order(SetDefault(S1, 8))
+    charger.command(SetDefault(S1, 8))
     assert not charger.asked("ClearChargingProfile")
     charger.say("StopTransaction", transactionId=transaction)
-    charger.order(SetDefault(S1, 16))
+    charger.command(SetDefault(S1, 16))
     assert charger.calls[-2] == ("ClearChargingProfile", {"id": 2})
 
 
 def test_a_lease_does_not_go_where_a_live_transaction_profile_would_hide_it():
     charger = Wired()
     transaction = charger.ready()
-    charger.order(lease(transaction, ("18:00", 80)))
+    charger.command(lease(transaction, ("18:00", 80)))
     charger.refuses = is_tx_profile
-    assert charger.order(lease(transaction, ("18:00", 6))).outcome == "refused"
+    assert charger.command(lease(transaction, ("18:00", 6))).outcome == "refused"
 
 
 def test_a_refusal_because_the_vehicle_left_teaches_nothing():
     charger = Wired(refuses=is_tx_profile)
     transaction = charger.ready()
-    assert charger.order(lease(transaction, *STEPS)).outlives_transaction
+    assert charger.command(lease(transaction, *STEPS)).outlives_transaction
     charger.say("StopTransaction", transactionId=transaction)
     charger.offered.clear()
-    assert charger.order(lease(transaction, *STEPS)).outcome == "refused"
+    assert charger.command(lease(transaction, *STEPS)).outcome == "refused"
     assert not charger.offered
     charger.refuses = lambda _: False
-    assert not charger.order(lease(charger.start(meterStart=5), *STEPS)).outlives_transaction
+    assert not charger.command(lease(charger.start(meterStart=5), *STEPS)).outlives_transaction
 
 
 @pytest.mark.parametrize(("before", "taken"), [(8, 8), (32, 16)])
 def test_a_default_that_cannot_be_held_allows_no_more_than_before(before, taken):
     charger = Wired(refuses=FUSSES["absolute"])
-    charger.order(SetDefault(S1, before))
-    assert charger.order(SetDefault(S1, 16, at("19:00"))).in_force == SetDefault(S1, taken)
+    charger.command(SetDefault(S1, before))
+    assert charger.command(SetDefault(S1, 16, at("19:00"))).in_force == SetDefault(S1, taken)
     assert charger.taken[-1]["limits"] == [(0, taken)]
 
 
 def test_a_default_on_connector_0_gives_each_connector_the_lowest():
     charger = Wired(connectors=2, refuses=FUSSES["default on a connector"])
     for number, amps, sent in (1, 8, 8), (2, 32, 8), (1, 40, 32):
-        assert charger.order(SetDefault(Connector("s1", number), amps)).outcome == "accepted"
+        assert charger.command(SetDefault(Connector("s1", number), amps)).outcome == "accepted"
         assert charger.taken[-1]["limits"] == [(0, sent)]
 
 
 def test_each_connector_has_profile_ids_of_its_own():
     charger = Wired(connectors=2)
     for number in 1, 2:
-        charger.order(SetDefault(connector := Connector("s1", number), 16))
-        charger.order(lease(charger.start(connectorId=number), *STEPS, connector=connector))
+        charger.command(SetDefault(connector := Connector("s1", number), 16))
+        charger.command(lease(charger.start(connectorId=number), *STEPS, connector=connector))
     assert len({profile["chargingProfileId"] for profile in charger.taken}) == 4
 
 
 @pytest.mark.parametrize("stamp", ["2026-02-03T04:00:00Z", "1970-01-01T00:00:07Z"])
 def test_a_charger_with_a_wrong_clock_gets_profiles_with_no_dates(stamp):
     charger = Wired()
-    charger.order(SetDefault(S1, 16))
+    charger.command(SetDefault(S1, 16))
     transaction = charger.start(timestamp=stamp)
     assert isinstance(charger.events[-1], ChargerConnected)
-    charger.order(SetDefault(S1, 16))
-    charger.order(lease(transaction, *STEPS))
+    charger.command(SetDefault(S1, 16))
+    charger.command(lease(transaction, *STEPS))
     assert not any({"startSchedule", "validTo"} & profile.keys() for profile in charger.taken[1:])
     assert charger.taken[-1]["duration"] == 900
 
 
 def test_where_it_needs_dates_they_are_on_its_own_clock():
     charger = Wired(refuses=lambda profile: profile["chargingProfileKind"] == "Relative")
-    charger.order(lease(charger.start(timestamp="2026-02-03T04:00:00Z"), *STEPS))
+    charger.command(lease(charger.start(timestamp="2026-02-03T04:00:00Z"), *STEPS))
     assert charger.taken[-1]["startSchedule"] == "2026-02-03T03:58:00Z"
     assert charger.taken[-1]["validTo"] == "2026-02-03T05:00:00Z"
 
@@ -341,7 +343,7 @@ def test_a_fault_outlasts_a_reconnect_but_not_the_next_start():
 
 def test_a_charger_that_counts_its_stack_levels_from_1_is_steered():
     charger = Wired(refuses=lambda profile: profile["stackLevel"] == 0)
-    assert charger.order(lease(charger.ready(), ("18:00", 32))).outcome == "accepted"
+    assert charger.command(lease(charger.ready(), ("18:00", 32))).outcome == "accepted"
     assert [profile["stackLevel"] for profile in charger.taken] == [1, 1]
     assert {"stackLevel": 1} not in charger.asked("ClearChargingProfile")
 
@@ -359,16 +361,16 @@ def test_asking_for_the_profiles_again_does_not_hide_a_fault():
 
 
 @pytest.mark.parametrize("ending", ["lost", "connected"])
-def test_orders_are_answered_when_the_socket_goes(ending):
+def test_commands_are_answered_when_the_socket_goes(ending):
     charger = Wired(connectors=2).talk()
-    orders = [SetDefault(Connector("s1", number), 16) for number in (1, 2)]
-    for order in orders:
-        charger.send(order)
+    commands = [SetDefault(Connector("s1", number), 16) for number in (1, 2)]
+    for command in commands:
+        charger.send(command)
     assert charger.link.next_call(charger.now)
     assert getattr(charger.link, ending)(charger.now)[:3] == [
         ChargerLost(charger.now, "s1"),
-        OrderAnswered(charger.now, orders[0], "unknown"),
-        OrderAnswered(charger.now, orders[1], "refused"),
+        OrderAnswered(charger.now, commands[0], "unknown"),
+        OrderAnswered(charger.now, commands[1], "refused"),
     ]
     assert charger.link.result(ACCEPTED, charger.now) == []
 
@@ -376,7 +378,7 @@ def test_orders_are_answered_when_the_socket_goes(ending):
 def test_an_offline_charger_refuses_at_once():
     charger = Wired()
     charger.link.lost(charger.now)
-    assert charger.order(SetDefault(S1, 16)).outcome == "refused"
+    assert charger.command(SetDefault(S1, 16)).outcome == "refused"
 
 
 @pytest.mark.parametrize(
@@ -385,7 +387,7 @@ def test_an_offline_charger_refuses_at_once():
 )
 def test_results_are_read_leniently(result, outcome):
     charger = Wired(answers={"SetChargingProfile": result})
-    assert charger.order(SetDefault(S1, 16)).outcome == outcome
+    assert charger.command(SetDefault(S1, 16)).outcome == outcome
 
 
 def test_a_remote_start_is_known_by_its_tag_even_if_that_comes_back_longer():
@@ -405,4 +407,4 @@ def test_a_transaction_that_is_metered_after_a_false_available_takes_leases_agai
         charger.say("StopTransaction", transactionId=number)
     samples = [{"sampledValue": [{"value": "5000"}]}]
     charger.say("MeterValues", connectorId=1, transactionId=number, meterValue=samples)
-    assert charger.order(lease(number, ("18:00", 16))).outcome == outcome
+    assert charger.command(lease(number, ("18:00", 16))).outcome == outcome

@@ -8,11 +8,15 @@ from typing import NamedTuple
 
 from ocpp import messages
 
-from adapters.ocpp.calls import TRANSACTION_MESSAGES, Call, Payload
 from adapters.ocpp.lenient import text
+from adapters.ocpp.transport.calls import Call, Payload
+from adapters.ocpp.transport.dialect import Dialect
 
+# Room for a stop that carries a whole night's samples.
 LARGEST_BYTES = 2**20
+# Far more than any real message has, and far less than would exhaust the stack.
 DEEPEST_NESTING = 16
+# The standard allows 36 characters. We send the id back, so it needs some bound.
 _LONGEST_ID = 128
 
 # The start of a frame, for when the rest of it is not JSON.
@@ -52,7 +56,7 @@ class Malformed(NamedTuple):
 Frame = Request | Result | Failure | Malformed
 
 
-def read_frame(data: str | bytes) -> Frame:
+def read_frame(data: str | bytes, dialect: Dialect) -> Frame:
     written = data if isinstance(data, str) else data.decode(errors="replace")
     too_deep = f"a message may be nested {DEEPEST_NESTING} levels deep at most"
     try:
@@ -61,7 +65,7 @@ def read_frame(data: str | bytes) -> Frame:
     except RecursionError:
         return _salvaged(written, too_deep)
     except ValueError:
-        return _salvaged(written, "the message is not JSON", acknowledged=TRANSACTION_MESSAGES)
+        return _salvaged(written, "the message is not JSON", acknowledged=dialect.queued)
     if _is_too_deep(frame):
         return _salvaged(written, too_deep)
     return _typed(frame)
@@ -117,13 +121,13 @@ def _salvaged(written: str, reason: str, acknowledged: frozenset[str] = frozense
     return Request(message_id, third, None) if is_owed_a_reply else Malformed(reason, message_id)
 
 
-def write_call(message_id: str, call: Call) -> str:
-    _check(messages.MessageType.Call, call.action, call.payload)
+def write_call(message_id: str, call: Call, dialect: Dialect) -> str:
+    _check(dialect, messages.MessageType.Call, call.action, call.payload)
     return str(messages.Call(message_id, call.action, call.payload).to_json())
 
 
-def write_result(request: Request, payload: Payload) -> str:
-    _check(messages.MessageType.CallResult, request.action, payload)
+def write_result(request: Request, payload: Payload, dialect: Dialect) -> str:
+    _check(dialect, messages.MessageType.CallResult, request.action, payload)
     return str(messages.CallResult(request.id, payload).to_json())
 
 
@@ -131,13 +135,15 @@ def write_error(message_id: MessageId, code: str, description: str) -> str:
     return str(messages.CallError(message_id, code, description, {}).to_json())
 
 
-def _check(message_type: int, action: str, payload: Payload) -> None:
+def _check(dialect: Dialect, message_type: int, action: str, payload: Payload) -> None:
     """Raises if the payload breaks the standard's schema, which would be a bug of ours."""
-    _check_outline(message_type, action, _PLAIN_NUMBER.sub("0", json.dumps(payload)))
+    _check_outline(
+        dialect.version, message_type, action, _PLAIN_NUMBER.sub("0", json.dumps(payload))
+    )
 
 
 @lru_cache(maxsize=256)
-def _check_outline(message_type: int, action: str, outline: str) -> None:
+def _check_outline(version: str, message_type: int, action: str, outline: str) -> None:
     """Validation takes a millisecond, so frames that differ only in their numbers share one."""
     exact = json.loads(outline, parse_float=Decimal)
-    messages.get_validator(message_type, action, "1.6", parse_float=Decimal).validate(exact)
+    messages.get_validator(message_type, action, version, parse_float=Decimal).validate(exact)

@@ -23,13 +23,13 @@ def reconnect(charger, boot=False):
 
 
 @pytest.mark.parametrize("answer", [SILENCE, ERROR, {"configurationKey": 7}], ids=str)
-def test_an_order_waits_for_no_more_than_the_capabilities(answer):
+def test_a_profile_waits_for_no_more_than_the_capabilities(answer):
     charger = Wired(answers=dict.fromkeys(CHORES, answer))
-    assert charger.order(SetDefault(S1, 16)).outcome == "accepted"
+    assert charger.command(SetDefault(S1, 16)).outcome == "accepted"
     assert actions(charger).index("SetChargingProfile") == (1 if answer is SILENCE else 2)
 
 
-def test_a_charger_that_answers_no_chore_is_soon_left_alone():
+def test_a_charger_that_answers_no_setup_call_is_soon_left_alone():
     charger = Wired(answers=dict.fromkeys(CHORES, SILENCE)).talk()
     assert len(charger.calls) <= 6
     reconnect(charger)
@@ -54,7 +54,7 @@ def test_a_reconnect_asks_for_statuses_and_meter_values_only():
 
 def test_foreign_profiles_are_cleared_without_touching_ours():
     charger = Wired(settings=ChargerSettings(stack_level=1))
-    charger.order(SetDefault(S1, 16))
+    charger.command(SetDefault(S1, 16))
     assert charger.asked("ClearChargingProfile") == [
         {"chargingProfilePurpose": "ChargePointMaxProfile"},
         {"stackLevel": 3},
@@ -66,13 +66,13 @@ def test_foreign_profiles_are_cleared_without_touching_ours():
 @pytest.mark.parametrize("answer", [ACCEPTED, SILENCE], ids=str)
 def test_our_profiles_are_asked_for_again_if_a_clear_may_have_removed_something(answer):
     charger = Wired(answers={"ClearChargingProfile": answer})
-    charger.order(SetDefault(S1, 16))
+    charger.command(SetDefault(S1, 16))
     assert charger.events[2:] == [ChargerConnected(charger.now, "s1")]
 
 
 def test_a_cap_is_spared_where_it_is_our_only_limit():
     charger = Wired(refuses=lambda p: p["chargingProfilePurpose"] != "ChargePointMaxProfile")
-    charger.order(SetDefault(S1, 16))
+    charger.command(SetDefault(S1, 16))
     assert all("stackLevel" in clear for clear in charger.asked("ClearChargingProfile"))
 
 
@@ -115,7 +115,7 @@ def test_a_charger_in_a_boot_loop_gets_its_limits_and_nothing_else():
     reconnect(charger, boot=True)
     charger.wait(minutes=1)
     reconnect(charger, boot=True)
-    charger.order(SetDefault(S1, 16))
+    charger.command(SetDefault(S1, 16))
     assert actions(charger) == ["SetChargingProfile"]
 
 

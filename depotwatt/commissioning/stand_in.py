@@ -7,7 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from adapters.ocpp.server import CentralSystem
+from adapters.ocpp.transport.central import CentralSystem
+from adapters.ocpp.v16.link import links_for
 from adapters.settings import Settings
 from agent.commands import Command, Order
 from agent.core.defaults import safe_defaults
@@ -18,6 +19,7 @@ from agent.records import ChargingRecord
 from agent.state import empty_depot
 from planner.site import Connector
 
+# Too short for anyone to notice, and a look costs next to nothing.
 _POLL_SECONDS = 0.02
 
 
@@ -28,9 +30,10 @@ class StandIn:
         first_id = OWN_IDS_BELOW + int(now.timestamp()) % 2**29
         self.depot = replace(empty_depot(settings.site, now), last_transaction_id=first_id)
         self.defaults = safe_defaults(self.depot)
-        self.central = CentralSystem(settings.ocpp, self)
+        self.links = links_for(self.depot, settings.ocpp)
+        self.central = CentralSystem(settings.ocpp, self, self.links)
         # By charger: how often it may have lost its profiles.
-        self.upsets: Counter[str] = Counter()
+        self.interruptions: Counter[str] = Counter()
         self._answers: dict[Connector, asyncio.Future[OrderAnswered]] = {}
 
     def now(self) -> datetime:
@@ -39,7 +42,7 @@ class StandIn:
     def post(self, event: Event) -> None:
         self.depot = absorb(self.depot, [event])
         if isinstance(event, ChargerConnected | ChargerLost):
-            self.upsets[event.charger] += 1
+            self.interruptions[event.charger] += 1
         elif isinstance(event, OrderAnswered):
             self._answers[event.order.connector].set_result(event)
 
@@ -49,17 +52,17 @@ class StandIn:
         return [None] * len(events)
 
     def listen(self, carry_out: Callable[[Command], None]) -> None:
-        """Its only orders go straight to the central system."""
+        """Its only commands go straight to the central system."""
 
     async def records(self, start: datetime, end: datetime) -> list[ChargingRecord]:
         return []
 
-    async def order(self, order: Order) -> OrderAnswered:
-        if earlier := self._answers.get(order.connector):
+    async def command(self, command: Order) -> OrderAnswered:
+        if earlier := self._answers.get(command.connector):
             await asyncio.shield(earlier)
-        self._answers[order.connector] = asyncio.get_running_loop().create_future()
-        self.central.carry_out(order)
-        return await asyncio.shield(self._answers[order.connector])
+        self._answers[command.connector] = asyncio.get_running_loop().create_future()
+        self.central.carry_out(command)
+        return await asyncio.shield(self._answers[command.connector])
 
 
 async def wait_for(condition: Callable[[], object], seconds: float) -> bool:

@@ -14,8 +14,9 @@ from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
-from adapters.ocpp.calls import TRANSACTION_MESSAGES, Call, Payload, Unsupported
-from adapters.ocpp.frames import (
+from adapters.ocpp.transport.calls import Call, Payload, Unsupported
+from adapters.ocpp.transport.dialect import Link
+from adapters.ocpp.transport.frames import (
     Failure,
     Malformed,
     Request,
@@ -25,33 +26,36 @@ from adapters.ocpp.frames import (
     write_error,
     write_result,
 )
-from adapters.ocpp.link import Link
 from agent.events import Event
 from agent.ports import Agent
 
 log = logging.getLogger(__name__)
 
+# Far above what a sound charger sends, and low enough that a broken one starves no other.
 MESSAGES_A_SECOND = 200
 BURST_MESSAGES = 2000
 # A message counts once more for each of these.
 _BYTES_A_MESSAGE = 4096
+# One may be lost, and the probe that follows needs time for its answer.
 SILENT_HEARTBEATS = 3
-_PROBE = Call("TriggerMessage", {"requestedMessage": "Heartbeat"})
+# A charger repeats its fault with every message. Later ones are logged at debug level.
 _COMPLAINTS_LOGGED = 5
 
 
 class Patience(NamedTuple):
     """In seconds of real time."""
 
-    order: float = 10.0
-    chore: float = 3.0
+    # For the answer to a profile or any other call that matters.
+    call: float = 10.0
+    # For the answer to a call of the set-up, behind which a profile may be waiting.
+    setup: float = 3.0
     # Both grow up to this for a charger whose answers come late.
     longest: float = 60.0
     # A charger that has just started would like its BootNotification to come first.
     boot: float = 0.5
-    # For the reply to a boot or a start, which has to come before the orders that it causes.
+    # For the reply to a boot or a start, which has to come before the profiles that it causes.
     reply: float = 2.0
-    # For the charger to store the id in that reply, and for a next order to get ahead of a chore.
+    # For the charger to store the id in that reply, and for a profile to get ahead of the set-up.
     settle: float = 0.02
 
 
@@ -61,7 +65,7 @@ class Dropped(Exception):
         self.code = code
 
 
-class Session:
+class Connection:
     def __init__(
         self,
         socket: ServerConnection,
@@ -72,6 +76,7 @@ class Session:
     ) -> None:
         self._socket = socket
         self._link = link
+        self._dialect = link.dialect
         self._agent = agent
         self._heartbeat_seconds = heartbeat_seconds
         self._patience = patience
@@ -93,7 +98,7 @@ class Session:
         self._news.set()
 
     def end(self) -> None:
-        """From here on the session leaves its link alone."""
+        """From here on the connection leaves its link alone."""
         for task in self._tasks:
             task.cancel()
 
@@ -113,15 +118,16 @@ class Session:
         while True:
             data = await self._socket.recv(decode=False)
             self._silent_beats = 0.0
-            frame = read_frame(data)
-            queued = isinstance(frame, Request) and frame.action in TRANSACTION_MESSAGES
+            frame = read_frame(data, self._dialect)
+            queued = isinstance(frame, Request) and frame.action in self._dialect.queued
             await self._keep_to_rate(1 + len(data) // _BYTES_A_MESSAGE, can_wait=queued)
             if isinstance(frame, Request):
                 await self._requests.put(frame)
             elif isinstance(frame, Malformed):
                 self._complain(frame.reason)
                 if frame.id is not None:
-                    await self._send(write_error(frame.id, "FormationViolation", frame.reason))
+                    code = self._dialect.malformed_code
+                    await self._send(write_error(frame.id, code, frame.reason))
             else:
                 self._hear_answer(frame)
 
@@ -145,18 +151,17 @@ class Session:
             return
         for message_id, sent_at in self._given_up:
             if message_id == answer.id:
-                self._link.shapes.was_only_slow()
+                self._link.answered_late()
                 late_seconds = time.monotonic() - sent_at
                 self._slowest_answer_seconds = max(self._slowest_answer_seconds, late_seconds)
 
     async def _answer(self) -> NoReturn:
         while True:
             request = await self._requests.get()
-            comes_first = request.action in ("BootNotification", "StartTransaction")
-            if comes_first:
+            if request.action in self._dialect.replied_first:
                 self._may_call.clear()
             await self._reply(request)
-            if request.action == "StartTransaction" and self._requests.empty():
+            if request.action in self._dialect.given_an_id and self._requests.empty():
                 await asyncio.sleep(self._patience.settle)
             self._may_call.set()
             self.wake()
@@ -172,13 +177,13 @@ class Session:
             self._is_storing = True
             await self._agent.submit(*events)
             self._is_storing = False
-        await self._send(write_result(request, reply))
+        await self._send(write_result(request, reply, self._dialect))
 
     def _receive(self, request: Request) -> tuple[Payload, list[Event]]:
         try:
             return self._link.receive(request.action, request.payload, self._agent.now())
         except Exception:
-            if request.action not in TRANSACTION_MESSAGES:
+            if request.action not in self._dialect.queued:
                 raise
             # Without a reply it would come back for ever, and hold up all that is behind it.
             log.exception("%s: could not read a %s", self._link.charger.id, request.action)
@@ -192,7 +197,7 @@ class Session:
             await self._wait_for_turn(self._patience.reply)
             if call := self._link.next_call(self._agent.now()):
                 self._post(await self._make(f"{prefix}-{next(numbers)}", call))
-                if call.action == "SetChargingProfile" and not self._link.is_set_up:
+                if call.action == self._dialect.sets_profile and not self._link.is_set_up:
                     await asyncio.sleep(self._patience.settle)
             else:
                 await self._news.wait()
@@ -206,13 +211,13 @@ class Session:
             self._may_call.set()
 
     async def _make(self, message_id: str, call: Call) -> list[Event]:
-        usual = self._patience.chore if self._link.awaits_chore else self._patience.order
+        usual = self._patience.setup if self._link.awaits_setup else self._patience.call
         seconds = max(usual, min(2 * self._slowest_answer_seconds, self._patience.longest))
         self._awaited = message_id, asyncio.get_running_loop().create_future()
         sent_at = time.monotonic()
         try:
             async with asyncio.timeout(seconds):
-                await self._send(write_call(message_id, call))
+                await self._send(write_call(message_id, call, self._dialect))
                 answer = await self._awaited[1]
         except TimeoutError:
             self._given_up.append((message_id, sent_at))
@@ -235,7 +240,7 @@ class Session:
                 raise Dropped(CloseCode.GOING_AWAY, f"silent for {seconds:g} s")
             if self._silent_beats > SILENT_HEARTBEATS / 2:
                 # Another central system may have given it a longer heartbeat. Any answer will do.
-                self._link.ask(_PROBE)
+                self._link.ask(self._dialect.probe)
                 self.wake()
 
     async def _send(self, frame: str) -> None:

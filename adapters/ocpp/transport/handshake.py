@@ -2,16 +2,13 @@
 
 import re
 import ssl
-from collections.abc import Sequence
 from typing import Any
 
 from websockets.asyncio.server import ServerConnection
-from websockets.typing import Subprotocol
 
 from adapters.listening import RefusalLog, tls_context
 from adapters.settings import Tls
 
-_SUBPROTOCOLS = ("ocpp1.6", "ocpp1.6j", "ocpp16")
 # OCPP's security profiles let a charger offer only these, and Python's default leaves them out.
 _RSA_CIPHERS = ("AES128-GCM-SHA256", "AES256-GCM-SHA384")
 _NO_BODY = re.compile(rb"(?im)^content-length: *0 *\r\n")
@@ -46,7 +43,3 @@ def tls_for_chargers(tls: Tls) -> ssl.SSLContext:
     # They come last, so a charger that can do better does.
     context.set_ciphers(":".join([*(c["name"] for c in context.get_ciphers()), *_RSA_CIPHERS]))
     return context
-
-
-def choose_subprotocol(_: ServerConnection, offered: Sequence[Subprotocol]) -> Subprotocol | None:
-    return next((name for name in offered if name.lower() in _SUBPROTOCOLS), None)

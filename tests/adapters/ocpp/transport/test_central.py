@@ -10,9 +10,9 @@ from pydantic import SecretStr
 from websockets.exceptions import ConnectionClosed, InvalidMessage, InvalidStatus
 
 from adapters.errors import BadInput
-from adapters.ocpp import session
-from adapters.ocpp.frames import LARGEST_BYTES
-from adapters.ocpp.session import Patience
+from adapters.ocpp.transport import connection
+from adapters.ocpp.transport.connection import Patience
+from adapters.ocpp.transport.frames import LARGEST_BYTES
 from adapters.settings import Address, ChargerSettings, Tls
 from agent.commands import SetDefault
 from agent.events import ChargerConnected, ChargerLost, Metered, OrderAnswered, TransactionStarted
@@ -48,7 +48,7 @@ async def test_a_charger_boots_on_the_agents_clock_and_is_steered():
                 "currentTime": "2026-02-03T02:00:00Z",
                 "interval": 60,
             }
-            assert await agent.order(SetDefault(S1, 16)) == "accepted"
+            assert await agent.command(SetDefault(S1, 16)) == "accepted"
             assert charger.taken[0]["limits"] == [(0, 16)]
         await until(lambda: agent.heard(ChargerLost))
 
@@ -56,18 +56,18 @@ async def test_a_charger_boots_on_the_agents_clock_and_is_steered():
 async def test_a_boot_is_answered_before_we_call():
     async with serving(Patience(boot=30)) as (address, agent), dialled(address) as charger:
         await until(lambda: agent.heard(ChargerConnected))
-        agent.command(SetDefault(S1, 16))
+        agent.send(SetDefault(S1, 16))
         await charger.boot()
         await until(lambda: charger.taken)
         assert charger.frames[0][0] == 3
 
 
-async def test_a_charger_that_neither_boots_nor_answers_chores_is_still_steered():
+async def test_a_charger_that_neither_boots_nor_answers_the_setup_is_still_steered():
     deaf = dict.fromkeys(["GetConfiguration", "TriggerMessage", "ClearChargingProfile"], SILENCE)
-    patience = Patience(order=30, chore=0.05, boot=0.05)
+    patience = Patience(call=30, setup=0.05, boot=0.05)
     async with serving(patience) as (address, agent), dialled(address, answers=deaf):
         await until(lambda: agent.heard(ChargerConnected))
-        assert await agent.order(SetDefault(S1, 16)) == "accepted"
+        assert await agent.command(SetDefault(S1, 16)) == "accepted"
 
 
 async def test_a_start_and_its_repeat_are_acknowledged_once_stored_and_before_the_lease():
@@ -77,7 +77,7 @@ async def test_a_start_and_its_repeat_are_acknowledged_once_stored_and_before_th
         names = [await charger.send("StartTransaction", **START) for _ in range(2)]
         (started,) = await until(lambda: agent.heard(TransactionStarted))
         before = len(charger.frames)
-        agent.command(lease(started.transaction_id, ("18:00", 32)))
+        agent.send(lease(started.transaction_id, ("18:00", 32)))
         await (await charger.socket.ping())
         assert charger.frames[before:] == []
         agent.disk_works.set()
@@ -90,13 +90,13 @@ async def test_limits_still_go_out_while_the_disk_stalls():
     async with serving() as (address, agent), dialled(address) as charger:
         agent.disk_works.clear()
         name = await charger.send("StatusNotification", status="Charging")
-        assert await agent.order(SetDefault(S1, 6)) == "accepted"
+        assert await agent.command(SetDefault(S1, 6)) == "accepted"
         assert charger.reply_to(name) is None
 
 
 async def test_a_slow_charger_is_given_longer_after_an_answer_came_late():
     silent = {"SetChargingProfile": SILENCE}
-    patience = Patience(order=0.2, chore=30, boot=0)
+    patience = Patience(call=0.2, setup=30, boot=0)
     async with serving(patience) as (address, agent), dialled(address, answers=silent) as charger:
 
         async def accept_the_last_profile():
@@ -104,11 +104,11 @@ async def test_a_slow_charger_is_given_longer_after_an_answer_came_late():
             await charger.socket.send(json.dumps([3, last[1], {"status": "Accepted"}]))
 
         await until(lambda: agent.heard(ChargerConnected))
-        assert await agent.order(SetDefault(S1, 16)) == "unknown"
+        assert await agent.command(SetDefault(S1, 16)) == "unknown"
         await asyncio.sleep(1)
         await accept_the_last_profile()
         await charger.say("Heartbeat")
-        second = asyncio.create_task(agent.order(SetDefault(S1, 8)))
+        second = asyncio.create_task(agent.command(SetDefault(S1, 8)))
         await until(lambda: len(charger.asked("SetChargingProfile")) == 2)
         await asyncio.sleep(0.25)
         await accept_the_last_profile()
@@ -121,12 +121,12 @@ async def test_the_newest_socket_wins():
     silent = {"SetChargingProfile": SILENCE}
     async with serving() as (address, agent), dialled(address, answers=silent) as old:
         await old.boot()
-        pending = asyncio.create_task(agent.order(SetDefault(S1, 16)))
+        pending = asyncio.create_task(agent.command(SetDefault(S1, 16)))
         await until(lambda: old.asked("SetChargingProfile"))
         async with dialled(address) as new:
             assert await closing(old) == (1000, "replaced by a newer connection")
             assert await pending == "unknown"
-            assert await agent.order(SetDefault(S1, 8)) == "accepted"
+            assert await agent.command(SetDefault(S1, 8)) == "accepted"
             assert new.taken
             assert isinstance(agent.heard(ChargerConnected | ChargerLost)[-1], ChargerConnected)
 
@@ -163,14 +163,14 @@ async def test_a_message_that_is_too_large_is_refused():
 
 
 async def test_a_flood_is_cut_off_but_an_offline_queue_is_only_slowed(monkeypatch):
-    monkeypatch.setattr(session, "BURST_MESSAGES", 40)
+    monkeypatch.setattr(connection, "BURST_MESSAGES", 40)
     entry = {"sampledValue": [{"value": "1"}]}
     async with serving() as (address, agent), dialled(address) as charger:
         for _ in range(100):
             await charger.send("MeterValues", connectorId=1, meterValue=[entry])
         await charger.say("Heartbeat")
         assert len(agent.heard(Metered)) == 100
-        monkeypatch.setattr(session, "MESSAGES_A_SECOND", 1)
+        monkeypatch.setattr(connection, "MESSAGES_A_SECOND", 1)
         for _ in range(50):
             await charger.send("Heartbeat")
         assert await closing(charger) == (1008, "more than 1 messages a second")

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from datetime import datetime
 
-from adapters.ocpp.calls import Payload, Unsupported, wire_time
-from adapters.ocpp.clock import ChargerClock, is_stopped
-from adapters.ocpp.intervals import Intervals
+from adapters.ocpp.clock import ChargerClock, is_stopped, wire_time
 from adapters.ocpp.lenient import Fields, fields, number, text, whole, word
-from adapters.ocpp.metering import Reading, read_samples, samples_by_stamp
-from adapters.ocpp.nameless_stops import NamelessStops
-from adapters.ocpp.transactions import LARGEST_ID, Transactions
+from adapters.ocpp.transport.calls import Payload, Unsupported
+from adapters.ocpp.v16.intervals import Intervals
+from adapters.ocpp.v16.metering import Reading, read_samples, samples_by_stamp
+from adapters.ocpp.v16.nameless_stops import NamelessStops
+from adapters.ocpp.v16.transactions import LARGEST_ID, Transactions
 from agent.events import (
     ChargerConnected,
     Event,
@@ -22,6 +22,9 @@ from agent.state import ChargerState
 from planner.site import Charger, Connector
 
 Handled = tuple[Payload, list[Event]]
+
+# The standard's limit for an `idTag`.
+LONGEST_TAG = 20
 
 _STATUSES = {
     status.lower(): status
@@ -205,7 +208,11 @@ class Inbound:
     def _tag(self, connector: int, tag: str) -> str:
         """Some chargers hand back the tag of a remote start with stray characters after it."""
         sent = self.tags_sent.pop(connector, "")
-        return sent if sent and len(tag) > 20 and tag.upper().startswith(sent.upper()) else tag
+        return (
+            sent
+            if sent and len(tag) > LONGEST_TAG and tag.upper().startswith(sent.upper())
+            else tag
+        )
 
 
 def _transaction_id(call: Fields) -> int | None:

@@ -1,4 +1,4 @@
-"""`depotwatt check SITE --chargers`: stand in for the agent, and try each charger that calls."""
+"""Stand in for the agent, and try each charger that calls."""
 
 import asyncio
 import json
@@ -8,10 +8,10 @@ from contextlib import suppress
 
 from rich.console import Console
 
-from adapters.ocpp.examination import Examination, Finding
-from adapters.ocpp.stand_in import StandIn
 from adapters.settings import Settings
-from depotwatt.terminal.chargers import finding_document, print_findings
+from depotwatt.commissioning.examination import Examination, Finding
+from depotwatt.commissioning.report import finding_document, print_findings
+from depotwatt.commissioning.stand_in import StandIn
 
 # The longest that a test waits for a meter value, and then for the draw to fall.
 LONGEST_WATCH_SECONDS = 45

@@ -1,8 +1,16 @@
 import pytest
 from jsonschema import ValidationError
 
-from adapters.ocpp.calls import Call
-from adapters.ocpp.frames import Failure, Malformed, Request, Result, read_frame, write_call
+from adapters.ocpp.transport.calls import Call
+from adapters.ocpp.transport.frames import (
+    Failure,
+    Malformed,
+    Request,
+    Result,
+    read_frame,
+    write_call,
+)
+from adapters.ocpp.v16.link import V16
 from agent.commands import SetDefault
 from tests.support.scripted_charger import S1, Wired
 
@@ -21,7 +29,7 @@ from tests.support.scripted_charger import S1, Wired
     ],
 )
 def test_frames_are_read_forgivingly(data, frame):
-    assert read_frame(data) == frame
+    assert read_frame(data, V16) == frame
 
 
 @pytest.mark.parametrize(
@@ -39,7 +47,7 @@ def test_frames_are_read_forgivingly(data, frame):
     ids=range(8),
 )
 def test_what_cannot_be_read_says_why(data, reason, owed_to):
-    frame = read_frame(data)
+    frame = read_frame(data, V16)
     assert isinstance(frame, Malformed)
     assert reason in frame.reason
     assert frame.id == owed_to
@@ -48,9 +56,9 @@ def test_what_cannot_be_read_says_why(data, reason, owed_to):
 @pytest.mark.parametrize("slip", [{"limit": 21.45}, {"limit": "21"}, {"phases": 1}])
 def test_a_frame_that_breaks_the_schema_is_never_written(slip):
     charger = Wired()
-    charger.order(SetDefault(S1, 21.4))
+    charger.command(SetDefault(S1, 21.4))
     call = Call("SetChargingProfile", charger.asked("SetChargingProfile")[0])
-    assert '"limit":21.4' in write_call("a", call)
+    assert '"limit":21.4' in write_call("a", call, V16)
     charger.taken[0]["chargingSchedulePeriod"][0].update(slip)
     with pytest.raises(ValidationError):
-        write_call("a", call)
+        write_call("a", call, V16)

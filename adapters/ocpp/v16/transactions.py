@@ -10,6 +10,7 @@ from agent.state import ChargerState
 
 # Chargers keep an id in a signed 32-bit integer.
 LARGEST_ID = 2**31 - 1
+# Of one charger: more starts than an offline queue that comes twice is likely to hold.
 _REMEMBERED = 100
 
 

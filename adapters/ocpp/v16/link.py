@@ -1,8 +1,4 @@
-"""One charger's side of the central system, with no I/O and no clock.
-
-The WebSocket server and the replay both drive it. After any other method, ask `next_call`; end
-each call that it gives with `result`, `error` or `timeout`. Pass every event on to the core.
-"""
+"""One 1.6 charger's side of the central system. `transport.dialect.Link` says how to drive it."""
 
 import logging
 from collections import deque
@@ -10,14 +6,15 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Literal, NamedTuple
 
-from adapters.ocpp.calls import Call, Ending, Payload, Unsupported
-from adapters.ocpp.capabilities import Capabilities
 from adapters.ocpp.clock import ChargerClock
-from adapters.ocpp.inbound import Inbound
-from adapters.ocpp.setup import Setup
-from adapters.ocpp.shapes import Shapes
-from adapters.ocpp.steering import Steering
-from adapters.ocpp.transactions import TransactionIds, Transactions
+from adapters.ocpp.transport.calls import Call, Ending, Payload
+from adapters.ocpp.transport.dialect import Dialect
+from adapters.ocpp.v16.capabilities import Capabilities
+from adapters.ocpp.v16.inbound import LONGEST_TAG, Inbound
+from adapters.ocpp.v16.setup import Setup
+from adapters.ocpp.v16.shapes import Shapes
+from adapters.ocpp.v16.steering import Steering
+from adapters.ocpp.v16.transactions import TransactionIds, Transactions
 from adapters.settings import ChargerSettings, OcppSettings
 from agent.commands import Order, SetLease, StartRemotely
 from agent.events import (
@@ -32,19 +29,28 @@ from agent.events import (
 from agent.state import ChargerState, Depot
 from planner.site import Charger
 
-__all__ = ["Call", "Link", "Unsupported", "links_for"]
-
 log = logging.getLogger(__name__)
 
-_LONGEST_TAG = 20
+V16 = Dialect(
+    version="1.6",
+    subprotocols=("ocpp1.6", "ocpp1.6j", "ocpp16"),
+    malformed_code="FormationViolation",
+    queued=frozenset({"StartTransaction", "StopTransaction", "MeterValues"}),
+    replied_first=frozenset({"BootNotification", "StartTransaction"}),
+    given_an_id=frozenset({"StartTransaction"}),
+    sets_profile="SetChargingProfile",
+    probe=Call("TriggerMessage", {"requestedMessage": "Heartbeat"}),
+)
 
 
-class _Errand(NamedTuple):
+class _Asked(NamedTuple):
     call: Call
     hear: Callable[[object], None] | None
 
 
 class Link:
+    dialect = V16
+
     def __init__(
         self,
         charger: Charger,
@@ -62,8 +68,8 @@ class Link:
         self.shapes = Shapes(own_settings, charger.connectors)
         self._steering = Steering(charger, self.shapes, state, clock, transactions)
         self._setup = Setup(charger.connectors, own_settings, settings.meter_seconds, self.shapes)
-        self._errands: deque[_Errand] = deque()
-        self._outstanding: Literal["order", "chore"] | _Errand | None = None
+        self._asked: deque[_Asked] = deque()
+        self._outstanding: Literal["profile", "setup"] | _Asked | None = None
         self._own_status: StatusChanged | None = None
 
     @property
@@ -79,12 +85,10 @@ class Link:
         return self._setup.is_done
 
     @property
-    def awaits_chore(self) -> bool:
-        """The answer to the outstanding call is not worth a long wait."""
-        return self._outstanding == "chore"
+    def awaits_setup(self) -> bool:
+        return self._outstanding == "setup"
 
     def connected(self, now: datetime) -> list[Event]:
-        """Also when the socket replaces one that had not closed."""
         answers = self._cut_off(now)
         # The core must know that the link was to blame for them, and not the charger.
         events = [ChargerLost(now, self.charger.id), *answers] if answers else []
@@ -98,7 +102,6 @@ class Link:
         return [ChargerLost(now, self.charger.id), *self._cut_off(now)]
 
     def receive(self, action: str, payload: object, now: datetime) -> tuple[Payload, list[Event]]:
-        """The reply to a call, to be sent once its events are stored. Raises `Unsupported`."""
         self.shapes.heard()
         clock_was_right = self.clock.error is None
         reply, events = self._inbound.handle(action, payload, now)
@@ -124,7 +127,7 @@ class Link:
     def command(self, command: Order | StartRemotely, now: datetime) -> list[Event]:
         connector = command.connector.number
         if isinstance(command, StartRemotely):
-            tag = self._inbound.tags_sent[connector] = command.id_tag[:_LONGEST_TAG]
+            tag = self._inbound.tags_sent[connector] = command.id_tag[:LONGEST_TAG]
             self.ask(Call("RemoteStartTransaction", {"connectorId": connector, "idTag": tag}))
             return []
         if not self.online:
@@ -135,22 +138,21 @@ class Link:
         return self._advance(now)
 
     def ask(self, call: Call, hear: Callable[[object], None] | None = None) -> None:
-        """Queue a call whose answer changes nothing here. `hear` gets its result, or None."""
         if not self.online and hear is not None:
             hear(None)
-        elif self.online and (call, hear) not in self._errands:
-            self._errands.append(_Errand(call, hear))
+        elif self.online and (call, hear) not in self._asked:
+            self._asked.append(_Asked(call, hear))
 
     def next_call(self, now: datetime) -> Call | None:
         if self._outstanding is not None or not self.online:
             return None
         if call := self._steering.call():
-            self._outstanding = "order"
-        elif self._errands and not self._setup.holds_orders_back:
-            self._outstanding = self._errands.popleft()
+            self._outstanding = "profile"
+        elif self._asked and not self._setup.delays_profiles:
+            self._outstanding = self._asked.popleft()
             call = self._outstanding.call
         elif call := self._setup.next_call(now):
-            self._outstanding = "chore"
+            self._outstanding = "setup"
         return call
 
     def result(self, payload: object, now: datetime) -> list[Event]:
@@ -163,31 +165,34 @@ class Link:
     def timeout(self, now: datetime) -> list[Event]:
         return self._end_call(Ending.TIMEOUT, None, now)
 
+    def answered_late(self) -> None:
+        self.shapes.was_only_slow()
+
     def _end_call(self, ending: Ending, payload: object, now: datetime) -> list[Event]:
         outstanding, self._outstanding = self._outstanding, None
         events: list[Event] = []
         if ending in (Ending.RESULT, Ending.ERROR):
             self.shapes.heard()
-        if isinstance(outstanding, _Errand) and outstanding.hear is not None:
+        if isinstance(outstanding, _Asked) and outstanding.hear is not None:
             outstanding.hear(payload)
-        elif outstanding == "order":
+        elif outstanding == "profile":
             events = self._steering.answered(ending, payload, now)
-        elif outstanding == "chore" and self._setup.answered(ending, payload, now):
+        elif outstanding == "setup" and self._setup.answered(ending, payload, now):
             self._steering.end_rest()
             events = [ChargerConnected(now, self.charger.id)] if self.online else []
         return self._with_own_status(events) + self._advance(now)
 
     def _advance(self, now: datetime) -> list[Event]:
-        if not self.online or self._setup.holds_orders_back:
+        if not self.online or self._setup.delays_profiles:
             return []
         return self._steering.advance(self.capabilities, now)
 
     def _cut_off(self, now: datetime) -> list[Event]:
         self.online = False
         self.shapes.link_broke()
-        for errand in self._errands:
-            self.ask(*errand)
-        self._errands.clear()
+        for asked in self._asked:
+            self.ask(*asked)
+        self._asked.clear()
         return self._end_call(Ending.LINK_LOST, None, now) + self._steering.abandon(now)
 
     def _with_own_status(self, events: list[Event]) -> list[Event]:

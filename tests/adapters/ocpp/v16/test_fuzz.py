@@ -9,8 +9,9 @@ from random import Random
 
 import pytest
 
-from adapters.ocpp.frames import Request, read_frame, write_call, write_result
-from adapters.ocpp.link import Unsupported
+from adapters.ocpp.transport.calls import Unsupported
+from adapters.ocpp.transport.frames import Request, read_frame, write_call, write_result
+from adapters.ocpp.v16.link import V16
 from agent.commands import SetDefault, SetLease, Setpoint
 from agent.core.step import absorb
 from agent.events import OrderAnswered
@@ -68,19 +69,19 @@ def test_no_frame_breaks_the_link_or_the_core(seed):
         for _ in range(30):
             action = random.choice(list(CALLS))
             written = json.dumps([2, "id", action, mangled(CALLS[action], random)])
-            if isinstance(request := read_frame(garbled(written, random)), Request):
+            if isinstance(request := read_frame(garbled(written, random), V16), Request):
                 with suppress(Unsupported):
                     reply, events = charger.link.receive(*request[1:], charger.now)
-                    replies += bool(write_result(request, reply).encode())
+                    replies += bool(write_result(request, reply, V16).encode())
                     charger.events += events
-        assert charger.order(SetDefault(S1, 16)).outcome == "accepted"
+        assert charger.command(SetDefault(S1, 16)).outcome == "accepted"
         absorb(depot, charger.events)
         for event in charger.events:
             json.dumps(astuple(event), default=str, allow_nan=False, ensure_ascii=False).encode()
     assert replies > 500
 
 
-def random_order(charger, connector, transaction, random):
+def random_command(charger, connector, transaction, random):
     def later(most_minutes):
         return charger.now + timedelta(minutes=random.uniform(0, most_minutes))
 
@@ -95,19 +96,19 @@ def random_order(charger, connector, transaction, random):
 
 
 def assert_within(answer):
-    """What was taken never allows more than what was ordered."""
-    order, taken = answer.order, answer.in_force or answer.order
-    if isinstance(order, SetDefault):
-        assert taken.amps <= order.amps
+    """What was taken never allows more than what was commanded."""
+    command, taken = answer.order, answer.in_force or answer.order
+    if isinstance(command, SetDefault):
+        assert taken.amps <= command.amps
         return
-    assert taken.until <= order.until
-    for ours, theirs in zip(order.setpoints, taken.setpoints, strict=False):
+    assert taken.until <= command.until
+    for ours, theirs in zip(command.setpoints, taken.setpoints, strict=False):
         assert theirs.start == ours.start
         assert theirs.amps <= ours.amps
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_every_order_gets_exactly_one_answer_whatever_happens(seed):
+def test_every_command_gets_exactly_one_answer_whatever_happens(seed):
     random = Random(seed)
     periods = random.choice([1, 2, 3, 24])
     charger = Wired(connectors=2, keys=USUAL_KEYS | {"ChargingScheduleMaxPeriods": periods})
@@ -123,13 +124,13 @@ def test_every_order_gets_exactly_one_answer_whatever_happens(seed):
         elif luck < 0.08:
             charger.say("StopTransaction", transactionId=transactions.get(connector))
         elif luck < 0.4 and connector not in in_flight:
-            order = random_order(charger, connector, transactions.get(connector), random)
-            charger.send(in_flight.setdefault(connector, order))
+            command = random_command(charger, connector, transactions.get(connector), random)
+            charger.send(in_flight.setdefault(connector, command))
         elif call is not None:
             charger.end_call(random.choice([ACCEPTED, REJECTED, REJECTED, ERROR] * 3 + [SILENCE]))
             call = None
         if call is None and (call := link.next_call(charger.now)):
-            assert write_call("id", call).count("startPeriod") <= periods
+            assert write_call("id", call, V16).count("startPeriod") <= periods
         for answer in (event for event in charger.events if isinstance(event, OrderAnswered)):
             assert in_flight.pop(answer.order.connector) == answer.order
             assert_within(answer)

@@ -11,6 +11,7 @@ from datetime import datetime, timedelta
 from agent.events import Event, Metered, StatusChanged, TransactionStarted, TransactionStopped
 from agent.state import ChargerState
 
+# The status that shows the connector empty follows its stop closely, or is not about that stop.
 _WAITS_FOR_STATUS = timedelta(minutes=2)
 # A stop's register is in whole watt-hours, and may be just under the last sample.
 _ROUNDING_KWH = 0.01

@@ -1,12 +1,13 @@
-"""An order, written as a charging profile of a given shape."""
+"""A default or a lease, written as a charging profile of a given shape."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from math import floor
 from typing import Literal, NamedTuple
 
-from adapters.ocpp.calls import Payload, wire_time
-from adapters.ocpp.capabilities import Unit
+from adapters.ocpp.clock import wire_time
+from adapters.ocpp.transport.calls import Payload
+from adapters.ocpp.v16.capabilities import Unit
 from agent.commands import Order, SetDefault, SetLease, Setpoint
 from planner.site import Charger, Connector
 
@@ -61,22 +62,22 @@ class ProfileWriter:
     # When the transaction began.
     started: datetime | None = None
 
-    def default(self, order: SetDefault, shape: Shape, kept: SetLease | None) -> Profile | None:
-        if self._is_held(order, self.now) and not shape.can_hold:
+    def default(self, command: SetDefault, shape: Shape, kept: SetLease | None) -> Profile | None:
+        if is_held(command, self.now) and not shape.can_hold:
             return None
-        taken = SetDefault(order.connector, self._amps(order.amps, shape), order.held_until)
+        taken = SetDefault(command.connector, self._amps(command.amps, shape), command.held_until)
         payload = self._endless(taken, kept, shape)
         return Profile(shape, payload, taken, kept) if payload else None
 
-    def lease(self, order: SetLease, shape: Shape, default: SetDefault | None) -> Profile | None:
+    def lease(self, command: SetLease, shape: Shape, default: SetDefault | None) -> Profile | None:
         if shape.ends_by != "default":
-            taken = self._cut(order, shape, shape.periods)
+            taken = self._cut(command, shape, shape.periods)
             payload = self._expiring(taken, shape)
         elif default is None or shape.periods < 2:
             return None
         else:
             # Room is left for a hold, which a later default may bring.
-            taken = self._cut(order, shape, max(1, shape.periods - 2))
+            taken = self._cut(command, shape, max(1, shape.periods - 2))
             payload = self._endless(default, taken, shape)
         return Profile(shape, payload, taken) if payload else None
 
@@ -139,7 +140,7 @@ class ProfileWriter:
         if lease is not None and lease.until > self.now:
             periods = [(p, lease.phases) for p in self._changes(lease.setpoints, lease.until)]
             start = lease.until
-        if default.held_until is not None and self._is_held(default, start):
+        if default.held_until is not None and is_held(default, start):
             periods.append((Setpoint(start, 0.0), self.charger.phases))
             start = default.held_until
         periods.append((Setpoint(start, default.amps), self.charger.phases))
@@ -203,9 +204,9 @@ class ProfileWriter:
         except OverflowError:
             return wire_time(at)
 
-    @staticmethod
-    def _is_held(default: SetDefault, at: datetime) -> bool:
-        return default.held_until is not None and default.held_until > at
+
+def is_held(default: SetDefault, at: datetime) -> bool:
+    return default.held_until is not None and default.held_until > at
 
 
 def _seconds(span: timedelta) -> int:

@@ -6,17 +6,20 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
-from adapters.ocpp.calls import Call, status_of
-from adapters.ocpp.lenient import fields, number, objects, word
-from adapters.ocpp.link import Link
-from adapters.ocpp.stand_in import StandIn, wait_for
+from adapters.ocpp.lenient import fields, number, objects, status_of, word
+from adapters.ocpp.transport.calls import Call
+from adapters.ocpp.v16.link import Link
 from agent.commands import Order, SetDefault, SetLease, Setpoint
 from agent.core.readings import tolerance_kw
 from agent.state import ConnectorState
+from depotwatt.commissioning.stand_in import StandIn, wait_for
 from planner.site import Charger, Connector
 
+# The set-up clears other profiles, so a test waits for it. Each unanswered step takes 3 s.
 _SETUP_SECONDS = 30
+# The set-up has asked for the status, so it comes at once or not at all.
 _STATUS_SECONDS = 2
+# A vehicle follows a limit in a few seconds, long before the charger's own next sample.
 _TRIGGER_EVERY_SECONDS = 2
 # Should we be killed, a test on a running vehicle ends by itself.
 _TEST_LEASE = timedelta(minutes=2)
@@ -56,7 +59,7 @@ class Examination:
         self._charger = charger
         self._watch_seconds = watch_seconds
         self._say = say
-        self._link = stand_in.central.links[charger.id]
+        self._link = stand_in.links[charger.id]
         self._connectors = [Connector(charger.id, n + 1) for n in range(charger.connectors)]
         self._test_leases: list[SetLease] = []
         self._owes_defaults = False
@@ -64,17 +67,17 @@ class Examination:
 
     async def run(self, wait_seconds: float) -> None:
         """A charger that drops out or reboots meanwhile is tried again, while there is time."""
-        link, upsets, name = self._link, self._stand_in.upsets, self._charger.id
+        link, interruptions, name = self._link, self._stand_in.interruptions, self._charger.id
         deadline = time.monotonic() + wait_seconds
         while await wait_for(lambda: link.online, deadline - time.monotonic()):
             self._say(f"{name} connected")
             self.finding.connected = self._owes_defaults = True
             await self._install_defaults()
             await wait_for(lambda: link.is_set_up or not link.online, _SETUP_SECONDS)
-            upsets_before = upsets[name]
+            before = interruptions[name]
             self.finding.tests = [await self._test(connector) for connector in self._connectors]
             await self.take_limits_back()
-            if (link.online and upsets[name] == upsets_before) or time.monotonic() > deadline:
+            if (link.online and interruptions[name] == before) or time.monotonic() > deadline:
                 self._say(f"{name} {'passed' if self.finding.passed else 'failed'}")
                 return
 
@@ -83,7 +86,7 @@ class Examination:
             return
         for lease in self._test_leases:
             now, amps = self._stand_in.now(), self._stand_in.defaults[lease.connector].amps
-            await self._stand_in.order(
+            await self._stand_in.command(
                 self._lease(lease.connector, lease.transaction_id, amps, now)
             )
         self._test_leases.clear()
@@ -92,18 +95,18 @@ class Examination:
 
     async def _install_defaults(self) -> None:
         for connector in self._connectors:
-            answer = await self._stand_in.order(self._stand_in.defaults[connector])
+            answer = await self._stand_in.command(self._stand_in.defaults[connector])
             self._note_default(answer.in_force or answer.order, answer.outcome)
 
-    def _note_default(self, order: Order, outcome: str) -> None:
-        if isinstance(order, SetDefault) and outcome == "accepted":
-            self.finding.left_amps[order.connector.number] = order.amps
+    def _note_default(self, command: Order, outcome: str) -> None:
+        if isinstance(command, SetDefault) and outcome == "accepted":
+            self.finding.left_amps[command.connector.number] = command.amps
 
     async def _test(self, connector: Connector) -> LimitTest:
         drawn_kw = await self._draw_kw(connector)
-        order, amps = self._test_order(connector, drawn_kw)
-        answer = await self._stand_in.order(order)
-        self._note_default(answer.in_force or order, answer.outcome)
+        command, amps = self._test_command(connector, drawn_kw)
+        answer = await self._stand_in.command(command)
+        self._note_default(answer.in_force or command, answer.outcome)
         verdict: Verdict
         if answer.outcome == "unknown" or not self._link.online:
             verdict, text = "unanswered", f"no answer to a limit of {amps:g} A"
@@ -112,10 +115,10 @@ class Examination:
         elif drawn_kw:
             verdict, text = await self._watch_meter(connector, amps, drawn_kw)
         else:
-            verdict, text = await self._ask_for_schedule(order, amps)
+            verdict, text = await self._ask_for_schedule(command, amps)
         return LimitTest(connector.number, verdict, text)
 
-    def _test_order(self, connector: Connector, drawn_kw: float) -> tuple[Order, float]:
+    def _test_command(self, connector: Connector, drawn_kw: float) -> tuple[Order, float]:
         """The test only ever lowers the limit."""
         least_kw, transaction = self._charger.least_kw(), self._state(connector).transaction
         amps = min(self._charger.min_amps, self._stand_in.defaults[connector].amps)
@@ -173,14 +176,14 @@ class Examination:
                 return True
         return False
 
-    async def _ask_for_schedule(self, order: Order, amps: float) -> tuple[Verdict, str]:
-        reported = await self._reported_amps(order.connector)
+    async def _ask_for_schedule(self, command: Order, amps: float) -> tuple[Verdict, str]:
+        reported = await self._reported_amps(command.connector)
         if reported is not None and abs(reported - amps) >= 1:
             # Something lies over our profile that the set-up's careful clearing did not reach.
             await self._stand_in.central.ask(self._charger.id, Call("ClearChargingProfile", {}))
             await self._install_defaults()
-            await self._stand_in.order(order)
-            reported = await self._reported_amps(order.connector)
+            await self._stand_in.command(command)
+            reported = await self._reported_amps(command.connector)
         if reported is None:
             return "accepted", f"accepted {amps:g} A; not measured, as no vehicle is drawing"
         if abs(reported - amps) >= 1:

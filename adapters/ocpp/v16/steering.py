@@ -1,4 +1,4 @@
-"""Orders on their way to one charger: each is offered in shape after shape until one is taken."""
+"""Defaults and leases on their way to one charger, each offered in shape after shape."""
 
 import logging
 from collections import deque
@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Literal
 
-from adapters.ocpp.calls import Call, Ending, status_of
-from adapters.ocpp.capabilities import Capabilities
 from adapters.ocpp.clock import ChargerClock
-from adapters.ocpp.holdings import Holdings
+from adapters.ocpp.lenient import status_of
 from adapters.ocpp.obedience import Obedience
-from adapters.ocpp.profiles import Profile, ProfileWriter, Shape
-from adapters.ocpp.shapes import Shapes
-from adapters.ocpp.transactions import Transactions
+from adapters.ocpp.transport.calls import Call, Ending
+from adapters.ocpp.v16.capabilities import Capabilities
+from adapters.ocpp.v16.installed import InstalledProfiles
+from adapters.ocpp.v16.profiles import Profile, ProfileWriter, Shape
+from adapters.ocpp.v16.shapes import Shapes
+from adapters.ocpp.v16.transactions import Transactions
 from agent.commands import Order, SetLease
 from agent.events import ChargerConnected, Event, Metered, OrderAnswered
 from agent.state import ChargerState
@@ -21,7 +22,7 @@ from planner.site import Charger
 
 log = logging.getLogger(__name__)
 
-# Once every shape has been refused, that kind of order is offered in one shape only for a while.
+# Once every shape has been refused, that kind of command is offered in one shape for a while.
 _REST = timedelta(minutes=15)
 _REFUSALS = frozenset({"rejected", "notsupported", "notimplemented"})
 
@@ -30,7 +31,7 @@ Outcome = Literal["accepted", "refused", "unknown"]
 
 @dataclass
 class _Offer:
-    order: Order
+    command: Order
     writer: ProfileWriter
     profile: Profile | None = None
     clearance: Call | None = None
@@ -50,17 +51,17 @@ class Steering:
         self._clock = clock
         self._transactions = transactions
         self._shapes = shapes
-        self._holdings = Holdings(state, self._shapes, transactions)
+        self._installed = InstalledProfiles(state, self._shapes, transactions)
         self._obedience = Obedience(charger.voltage)
         self._capabilities = Capabilities()
         self._waiting: deque[Order] = deque()
         self._offer: _Offer | None = None
         self._resting_until: dict[type, datetime] = {}
 
-    def take(self, order: Order) -> None:
-        if isinstance(order, SetLease):
-            self._transactions.adopt(order.connector.number, order.transaction_id)
-        self._waiting.append(order)
+    def take(self, command: Order) -> None:
+        if isinstance(command, SetLease):
+            self._transactions.adopt(command.connector.number, command.transaction_id)
+        self._waiting.append(command)
 
     def end_rest(self) -> None:
         self._resting_until.clear()
@@ -69,7 +70,7 @@ class Steering:
         return self._obedience.is_disproved_by(sample) and self._shapes.distrust_absolute()
 
     def advance(self, capabilities: Capabilities, now: datetime) -> list[Event]:
-        """Get the next offer ready, and answer the orders for which there is none."""
+        """Get the next offer ready, and answer the commands for which there is none."""
         self._capabilities = capabilities
         events: list[Event] = []
         while self._offer is None and self._waiting:
@@ -91,77 +92,77 @@ class Steering:
             return []
         status = status_of(payload)
         if status == "accepted":
-            return self._accepted(offer.order, offer.profile, now)
+            return self._accepted(offer.command, offer.profile, now)
         if ending is Ending.ERROR or status in _REFUSALS:
             log.debug("%s refused %s", self._charger.id, offer.profile.shape)
             offer.refused.append(offer.profile)
             return self._offer_next(offer, now)
         if ending is not Ending.RESULT:
             self._shapes.went_unanswered(offer.profile.shape, link_held=ending is Ending.TIMEOUT)
-        self._holdings.went_unanswered(offer.profile)
+        self._installed.went_unanswered(offer.profile)
         self._obedience.look_away()
-        return self._finish(offer.order, "unknown", now, offer.profile)
+        return self._finish(offer.command, "unknown", now, offer.profile)
 
     def abandon(self, now: datetime) -> list[Event]:
         """Nothing that still waits has reached the charger."""
-        orders = [*([self._offer.order] if self._offer else []), *self._waiting]
+        commands = [*([self._offer.command] if self._offer else []), *self._waiting]
         self._offer = None
         self._waiting.clear()
         self._obedience.look_away()
-        return [OrderAnswered(now, order, "refused") for order in orders]
+        return [OrderAnswered(now, command, "refused") for command in commands]
 
-    def _begin(self, order: Order, now: datetime) -> list[Event]:
+    def _begin(self, command: Order, now: datetime) -> list[Event]:
         self._shapes.refresh(self._capabilities, self._clock.error is not None, now)
-        started = self._transactions.started(order.connector.number)
-        self._offer = _Offer(order, ProfileWriter(self._charger, now, self._clock.error, started))
+        started = self._transactions.started(command.connector.number)
+        self._offer = _Offer(command, ProfileWriter(self._charger, now, self._clock.error, started))
         return self._offer_next(self._offer, now)
 
     def _offer_next(self, offer: _Offer, now: datetime) -> list[Event]:
-        order, refused = offer.order, offer.refused
-        if isinstance(order, SetLease) and self._transactions.has_ended(order.transaction_id):
-            return self._finish(order, "refused", now)
-        if refused and now < self._resting_until.get(type(order), now):
-            return self._finish(order, "refused", now)
+        command, refused = offer.command, offer.refused
+        if isinstance(command, SetLease) and self._transactions.has_ended(command.transaction_id):
+            return self._finish(command, "refused", now)
+        if refused and now < self._resting_until.get(type(command), now):
+            return self._finish(command, "refused", now)
         if len(refused) == 1 and self._deserves_a_second_try(refused[0].shape):
             return []
         payloads = [profile.payload for profile in refused]
-        profiles = self._holdings.profiles(order, offer.writer)
+        profiles = self._installed.profiles(command, offer.writer)
         offer.profile = next((found for found in profiles if found.payload not in payloads), None)
         if offer.profile is not None:
-            offer.clearance = self._holdings.clearance_for(offer.profile, now)
+            offer.clearance = self._installed.clearance_for(offer.profile, now)
             return []
         if refused:
-            if type(order) not in self._resting_until:
-                log.warning("%s refuses every shape of %s", self._charger.id, _name(order))
-            self._resting_until[type(order)] = now + _REST
-        return self._finish(order, "refused", now)
+            if type(command) not in self._resting_until:
+                log.warning("%s refuses every shape of %s", self._charger.id, _name(command))
+            self._resting_until[type(command)] = now + _REST
+        return self._finish(command, "refused", now)
 
     def _deserves_a_second_try(self, shape: Shape) -> bool:
         """It may have been busy, or not yet have stored the id of its new transaction."""
         return shape.purpose == "TxProfile" or shape in self._shapes.in_use
 
-    def _accepted(self, order: Order, profile: Profile, now: datetime) -> list[Event]:
-        self._resting_until.pop(type(order), None)
+    def _accepted(self, command: Order, profile: Profile, now: datetime) -> list[Event]:
+        self._resting_until.pop(type(command), None)
         if profile.shape not in self._shapes.in_use:
-            log.debug("%s takes %s as %s", self._charger.id, _name(order), profile.shape)
+            log.debug("%s takes %s as %s", self._charger.id, _name(command), profile.shape)
         if isinstance(profile.in_force, SetLease):
             self._obedience.watch(profile.in_force, now)
-        default_is_stale = self._holdings.accepted(profile, now)
+        default_is_stale = self._installed.accepted(profile, now)
         if profile.kept is not None and self._transactions.has_ended(profile.kept.transaction_id):
             # The vehicle left meanwhile, and the core takes this default to end its lease.
-            return self._begin(order, now)
-        events = self._finish(order, "accepted", now, profile)
+            return self._begin(command, now)
+        events = self._finish(command, "accepted", now, profile)
         return [*events, ChargerConnected(now, self._charger.id)] if default_is_stale else events
 
     def _finish(
-        self, order: Order, outcome: Outcome, now: datetime, sent: Profile | None = None
+        self, command: Order, outcome: Outcome, now: datetime, sent: Profile | None = None
     ) -> list[Event]:
         self._offer = None
         if sent is None:
-            return [OrderAnswered(now, order, outcome)]
-        in_force = None if sent.in_force == order else sent.in_force
-        return [OrderAnswered(now, order, outcome, in_force, sent.outlives_transaction)]
+            return [OrderAnswered(now, command, outcome)]
+        in_force = None if sent.in_force == command else sent.in_force
+        return [OrderAnswered(now, command, outcome, in_force, sent.outlives_transaction)]
 
 
-def _name(order: Order) -> str:
-    return "a lease" if isinstance(order, SetLease) else "a default"
+def _name(command: Order) -> str:
+    return "a lease" if isinstance(command, SetLease) else "a default"

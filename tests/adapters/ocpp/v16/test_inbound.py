@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 
-from adapters.ocpp.link import Unsupported
+from adapters.ocpp.transport.calls import Unsupported
 from agent.core.step import absorb
 from agent.events import Metered, StatusChanged, TransactionStopped
 from agent.state import empty_depot

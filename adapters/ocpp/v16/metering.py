@@ -41,6 +41,7 @@ _BETWEEN_LINES = {"l1-l2": "1", "l2-l3": "2", "l3-l1": "3"}
 
 # No charger draws this many times its rating, so such a reading is a glitch.
 _IMPOSSIBLE_LOAD = 3.0
+# An idle meter may read a little below zero.
 _IDLE_NOISE_KW = 0.1
 
 

@@ -6,11 +6,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from adapters.ocpp.capabilities import CONNECTORS, FEATURES
-from adapters.ocpp.examination import Finding
-from adapters.ocpp.link import Link
-from adapters.ocpp.profiles import Shape
+from adapters.ocpp.v16.capabilities import CONNECTORS, FEATURES
+from adapters.ocpp.v16.link import Link
+from adapters.ocpp.v16.profiles import Shape
 from adapters.wording import counted, duration
+from depotwatt.commissioning.examination import Finding
 
 _UNIT_NAMES = {"A": "amps", "W": "watts"}
 

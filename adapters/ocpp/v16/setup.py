@@ -1,11 +1,12 @@
-"""The chores around a connection. None is needed, and none is soon repeated if it went badly."""
+"""The calls that follow a connection. None is needed, and none is soon repeated if it failed."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from adapters.ocpp.calls import Call, Ending, status_of
-from adapters.ocpp.capabilities import (
+from adapters.ocpp.lenient import status_of
+from adapters.ocpp.transport.calls import Call, Ending
+from adapters.ocpp.v16.capabilities import (
     KEYS,
     MAX_PERIODS,
     MEASURANDS,
@@ -13,19 +14,21 @@ from adapters.ocpp.capabilities import (
     UNITS,
     Capabilities,
 )
-from adapters.ocpp.shapes import Shapes
+from adapters.ocpp.v16.shapes import Shapes
 from adapters.settings import ChargerSettings
 
+# A charger that keeps reconnecting is not put through the same steps each time.
 _REPEAT_AFTER = timedelta(hours=1)
 # A charger that boots again within this may be doing so because of us.
 _BOOT_LOOP = timedelta(minutes=10)
+# Each level costs a call, and some chargers claim hundreds.
 _LEVELS_SWEPT = 10
 _REGISTER = "Energy.Active.Import.Register"
 _POWER_MEASURANDS = ("Power.Active.Import", "Current.Import")
 
 
-class Chore(NamedTuple):
-    # Chores of one subject are dropped together when one of them goes unanswered.
+class Step(NamedTuple):
+    # Steps of one subject are dropped together when one of them goes unanswered.
     subject: str
     name: str
     call: Call
@@ -47,13 +50,13 @@ class Setup:
         self._has_booted = False
         self._backing_off = False
         self.is_done = False
-        self._chore: Chore | None = None
+        self._step: Step | None = None
         self._may_have_cleared_ours = False
 
     @property
-    def holds_orders_back(self) -> bool:
-        """Orders wait for the capabilities, but not for a second silence."""
-        if self._chore is not None and self._chore.subject == "questions":
+    def delays_profiles(self) -> bool:
+        """Profiles wait for the capabilities, but not for a second silence."""
+        if self._step is not None and self._step.subject == "questions":
             return True
         return not self.is_done and self._first(self._questions()) is not None
 
@@ -84,17 +87,17 @@ class Setup:
     def next_call(self, now: datetime) -> Call | None:
         if self.is_done:
             return None
-        self._chore = self._first(self._questions()) or self._first(self._chores())
-        if self._chore is None:
+        self._step = self._first(self._questions()) or self._first(self._steps())
+        if self._step is None:
             self.is_done = True
             return None
-        self._tried[self._chore.subject, self._chore.name] = now
-        return self._chore.call
+        self._tried[self._step.subject, self._step.name] = now
+        return self._step.call
 
     def answered(self, ending: Ending, payload: object, now: datetime) -> bool:
         """True when our profiles must be sent again: not every charger heeds a clear's filter."""
-        assert self._chore is not None
-        (subject, name, call), self._chore = self._chore, None
+        assert self._step is not None
+        (subject, name, call), self._step = self._step, None
         status = status_of(payload)
         unanswered = ending in (Ending.TIMEOUT, Ending.LINK_LOST)
         if call.action == "GetConfiguration":
@@ -114,29 +117,29 @@ class Setup:
     def _forget(self, subject: str) -> None:
         self._tried = {key: at for key, at in self._tried.items() if key[0] != subject}
 
-    def _first(self, chores: Iterator[Chore]) -> Chore | None:
-        for chore in chores:
-            if chore.subject not in self._dropped and chore[:2] not in self._tried:
-                return chore
+    def _first(self, steps: Iterator[Step]) -> Step | None:
+        for step in steps:
+            if step.subject not in self._dropped and step[:2] not in self._tried:
+                return step
         return None
 
-    def _questions(self) -> Iterator[Chore]:
-        yield Chore("questions", "our keys", Call("GetConfiguration", {"key": list(KEYS)}))
+    def _questions(self) -> Iterator[Step]:
+        yield Step("questions", "our keys", Call("GetConfiguration", {"key": list(KEYS)}))
         if not {UNITS, MAX_PERIODS} <= self.capabilities.entries.keys():
             # It may spell its keys in its own way, or take only a few at a time.
-            yield Chore("questions", "all keys", Call("GetConfiguration", {}))
+            yield Step("questions", "all keys", Call("GetConfiguration", {}))
 
-    def _chores(self) -> Iterator[Chore]:
+    def _steps(self) -> Iterator[Step]:
         if self._backing_off:
             return
         yield from self._triggers()
         yield from self._sweep()
         if "questions" in self._dropped:
-            yield Chore("second questions", "all keys", Call("GetConfiguration", {}))
+            yield Step("second questions", "all keys", Call("GetConfiguration", {}))
         if self._settings.configure_meter:
             yield from self._metering()
 
-    def _triggers(self) -> Iterator[Chore]:
+    def _triggers(self) -> Iterator[Step]:
         """A reconnect brings no status unless it changed, and we may have restarted since."""
         yield _trigger("StatusNotification")
         if self._has_booted:
@@ -146,12 +149,12 @@ class Setup:
         for connector in range(1, self._connectors + 1):
             yield _trigger("MeterValues", connector)
 
-    def _sweep(self) -> Iterator[Chore]:
+    def _sweep(self) -> Iterator[Step]:
         """Clear what would hide or cap our profiles. They overwrite those on their own level."""
         ours = self._shapes.in_use
         if all(shape.purpose != "ChargePointMaxProfile" for shape in ours):
             caps = {"chargingProfilePurpose": "ChargePointMaxProfile"}
-            yield Chore("sweep", "caps", Call("ClearChargingProfile", caps))
+            yield Step("sweep", "caps", Call("ClearChargingProfile", caps))
         highest = self.capabilities.max_stack_level
         highest = _LEVELS_SWEPT if highest is None else highest
         above = max((shape.stack_level for shape in ours), default=self._settings.stack_level)
@@ -159,9 +162,9 @@ class Setup:
         for level in dict.fromkeys([highest, *range(1, min(highest, _LEVELS_SWEPT) + 1)]):
             if level > above:
                 call = Call("ClearChargingProfile", {"stackLevel": level})
-                yield Chore("sweep", f"level {level}", call)
+                yield Step("sweep", f"level {level}", call)
 
-    def _metering(self) -> Iterator[Chore]:
+    def _metering(self) -> Iterator[Step]:
         interval = self.capabilities.count(METER_INTERVAL)
         if not interval or interval > self._meter_seconds:
             yield from self._change(METER_INTERVAL, str(self._meter_seconds))
@@ -176,14 +179,14 @@ class Setup:
             if value in self._accepted:
                 return
 
-    def _change(self, key: str, value: str) -> Iterator[Chore]:
+    def _change(self, key: str, value: str) -> Iterator[Step]:
         entry = self.capabilities.entries.get(key)
         if entry is None or not entry.read_only:
             change = {"key": entry.key if entry else key, "value": value}
-            yield Chore(key, value, Call("ChangeConfiguration", change))
+            yield Step(key, value, Call("ChangeConfiguration", change))
 
 
-def _trigger(message: str, connector: int | None = None) -> Chore:
+def _trigger(message: str, connector: int | None = None) -> Step:
     where = {} if connector is None else {"connectorId": connector}
     call = Call("TriggerMessage", {"requestedMessage": message, **where})
-    return Chore("status", f"{message} {connector}", call)
+    return Step("status", f"{message} {connector}", call)

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from adapters.ocpp.capabilities import Capabilities, Unit
-from adapters.ocpp.profiles import Kind, Shape
+from adapters.ocpp.v16.capabilities import Capabilities, Unit
+from adapters.ocpp.v16.profiles import Kind, Shape
 from adapters.settings import ChargerSettings
 
+# More than a lease needs. If it is too many, the refusal leads to fewer.
 _PERIODS_IF_UNSAID = 24
 # A refusal may have been a passing one, so a lesser shape is not kept for ever.
 _LESSONS_LAST = timedelta(hours=24)
@@ -124,13 +125,13 @@ class Shapes:
         return shapes
 
     def _unanswered_last(self, ladder: Iterator[Shape]) -> Iterator[Shape]:
-        doubtful = []
+        unanswered = []
         for shape in ladder:
             if self._silences[shape.purpose, shape.kind] < _SILENCES:
                 yield shape
             else:
-                doubtful.append(shape)
-        yield from sorted(doubtful, key=lambda shape: self._silences[shape.purpose, shape.kind])
+                unanswered.append(shape)
+        yield from sorted(unanswered, key=lambda shape: self._silences[shape.purpose, shape.kind])
 
     def _default_ladder(self) -> Iterator[Shape]:
         if self.default is not None:

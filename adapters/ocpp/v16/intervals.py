@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from adapters.ocpp.metering import Reading
+from adapters.ocpp.v16.metering import Reading
 
 
 class Intervals:

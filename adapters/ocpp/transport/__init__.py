@@ -1,0 +1,1 @@
+"""Sockets, logins and OCPP-J frames, whichever version of OCPP they carry."""

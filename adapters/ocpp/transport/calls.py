@@ -1,0 +1,26 @@
+"""What passes between a charger and us. Payloads are JSON as it is on the wire."""
+
+from enum import Enum
+from typing import Any, NamedTuple
+
+Payload = dict[str, Any]
+
+
+class Call(NamedTuple):
+    action: str
+    payload: Payload
+
+
+class Ending(Enum):
+    """How a call of ours ended."""
+
+    RESULT = "a result"
+    ERROR = "an error"
+    TIMEOUT = "no answer"
+    LINK_LOST = "a broken link"
+
+
+class Unsupported(Exception):
+    """The charger is owed a CALLERROR with this code."""
+
+    code = "NotImplemented"

@@ -1,0 +1,72 @@
+"""All that the transport knows of a version of OCPP, and all that it asks of one."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import NamedTuple, Protocol
+
+from adapters.ocpp.transport.calls import Call, Payload
+from agent.commands import Order, StartRemotely
+from agent.events import Event
+from planner.site import Charger
+
+
+class Dialect(NamedTuple):
+    # As the `ocpp` library names its schemas.
+    version: str
+    # In lower case, the standard's own spelling first.
+    subprotocols: tuple[str, ...]
+    # The error code for a call that cannot be read.
+    malformed_code: str
+    # A charger queues these while it is offline, and sends each again until it is acknowledged.
+    queued: frozenset[str]
+    # Our reply to one of these has to come before the calls that it causes.
+    replied_first: frozenset[str]
+    # Our reply to one of these holds an id, which the charger must store before we use it.
+    given_an_id: frozenset[str]
+    # The action that sets a charging profile.
+    sets_profile: str
+    # A harmless call, to which any answer shows that the charger is alive.
+    probe: Call
+
+
+class Link(Protocol):
+    """One charger's side of the central system, with no I/O and no clock.
+
+    A `Connection` drives it, and so does the replay. After any other method, ask `next_call`; end
+    each call that it gives with `result`, `error` or `timeout`. Pass every event on to the core.
+    """
+
+    dialect: Dialect
+    charger: Charger
+
+    @property
+    def is_set_up(self) -> bool:
+        """It has made all the calls that follow a connection or a boot."""
+
+    @property
+    def awaits_setup(self) -> bool:
+        """The outstanding call is one of those, and its answer is not worth a long wait."""
+
+    def connected(self, now: datetime) -> list[Event]:
+        """Also when the socket replaces one that had not closed."""
+
+    def lost(self, now: datetime) -> list[Event]: ...
+
+    def receive(self, action: str, payload: object, now: datetime) -> tuple[Payload, list[Event]]:
+        """The reply to a call, to be sent once its events are stored. Raises `Unsupported`."""
+
+    def command(self, command: Order | StartRemotely, now: datetime) -> list[Event]: ...
+
+    def ask(self, call: Call, hear: Callable[[object], None] | None = None) -> None:
+        """Queue a call whose answer changes nothing here. `hear` gets its result, or None."""
+
+    def next_call(self, now: datetime) -> Call | None: ...
+
+    def result(self, payload: object, now: datetime) -> list[Event]: ...
+
+    def error(self, code: str, now: datetime) -> list[Event]: ...
+
+    def timeout(self, now: datetime) -> list[Event]: ...
+
+    def answered_late(self) -> None:
+        """A call that had timed out was answered after all."""
