@@ -14,7 +14,7 @@ from agent.state import Depot
 CHECKPOINT_EVENTS = 2000
 CHECKPOINT_AGE = timedelta(minutes=5)
 
-_NOT_FACTS = (Tick, PlanReady, PlanFailed, RoutesReady, RoutesFailed)
+NOT_JOURNALLED = (Tick, PlanReady, PlanFailed, RoutesReady, RoutesFailed)
 
 
 class Store(Protocol):
@@ -48,7 +48,7 @@ class Recorder:
         self, depot: Depot, events: Sequence[Event], records: Sequence[ChargingRecord]
     ) -> asyncio.Future[None]:
         """`depot` is the state after the events. The future is done once they are safe."""
-        facts = [event for event in events if not isinstance(event, _NOT_FACTS)]
+        facts = [event for event in events if not isinstance(event, NOT_JOURNALLED)]
         self._events += facts
         self._records += records
         self._events_since_checkpoint += len(facts)

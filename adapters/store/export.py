@@ -4,24 +4,14 @@ from collections.abc import Iterator
 from heapq import merge
 from pathlib import Path
 
-from adapters.errors import BadInput
 from adapters.mqtt.outbound import EVENTS_WITH_A_TOPIC, message_for, trace_line
-from adapters.store import schema
-from adapters.store.reading import JOURNAL_FILE, read_history
+from adapters.store.reading import read_history, require_journal
 from adapters.store.unannounced import unannounced_stays
 
 
 def trace_lines(folder: Path) -> Iterator[str]:
-    if not (folder / JOURNAL_FILE).is_file():
-        raise BadInput(
-            f"{folder}: there is no journal here. Give --state the folder that `depotwatt run` had."
-        )
+    require_journal(folder)
     with read_history(folder) as history:
-        if 0 < history.version < len(schema.MIGRATIONS):
-            raise BadInput(
-                f"{folder}: the journal is from an older depotwatt. Start `depotwatt run` on it "
-                "once, which brings it up to date."
-            )
         if (site := history.site()) is None:
             return
         site_id, zone = site

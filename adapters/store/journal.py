@@ -13,9 +13,11 @@ from pathlib import Path
 from adapters.errors import BadInput
 from adapters.store import codec, schema
 from adapters.store.codec import EventRow, RecordRow
-from adapters.store.reading import JOURNAL_FILE, RESERVE_FILE, read_history
+from adapters.store.reading import read_history, try_out
 from adapters.store.reserve import Reserve, Row, make_room_to_open, read_reserve
 from adapters.store.retention import Retention
+from adapters.store.schema import JOURNAL_FILE, RESERVE_FILE
+from adapters.store.upgrades import latest_version
 from agent.events import Event
 from agent.records import ChargingRecord
 from agent.state import Depot
@@ -49,8 +51,7 @@ class Journal:
     def read_back(self) -> tuple[Depot | None, list[Event]]:
         """The last checkpoint, and the events since."""
         with read_history(self._folder) as history:
-            depot, seq = history.checkpoint(self._site)
-            return depot, list(history.events(after=seq))
+            return history.read_back(self._site)
 
     def write(
         self, events: Sequence[Event], records: Sequence[ChargingRecord], checkpoint: Depot | None
@@ -144,7 +145,7 @@ def open_journal(folder: Path, site: Site, retention_days: int) -> Iterator[Jour
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(_locked(folder))
             make_room_to_open(folder / RESERVE_FILE)
-            db = stack.enter_context(closing(_connect(folder)))
+            db = stack.enter_context(closing(_connect(folder, site)))
             journal = stack.enter_context(closing(Journal(db, folder, site, retention_days)))
         except (OSError, sqlite3.Error) as error:
             cause = error.strerror if isinstance(error, OSError) else error
@@ -169,14 +170,16 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def _connect(folder: Path) -> sqlite3.Connection:
+def _connect(folder: Path, site: Site) -> sqlite3.Connection:
     path = folder / JOURNAL_FILE
-    if path.exists():
-        with read_history(folder) as history:
-            history.check()
+    # First, so that a journal that is refused is left as it is.
+    version = try_out(folder, site) if path.exists() else 0
     db = sqlite3.connect(path, timeout=0.5, check_same_thread=False)
     db.execute("PRAGMA journal_mode = WAL")
     # In WAL mode only this setting keeps a commit through a power cut.
     db.execute("PRAGMA synchronous = FULL")
+    if 0 < version < latest_version():
+        copy = schema.keep_a_copy(db, folder)
+        log.info("upgrading the journal to version %d; a copy is in %s", latest_version(), copy)
     schema.migrate(db)
     return db

@@ -13,13 +13,13 @@ from adapters.errors import BadInput
 from adapters.store import schema
 from adapters.store.codec import EventRow, RecordRow, event_from, record_from, unpack_depot
 from adapters.store.reserve import is_full, read_reserve
+from adapters.store.schema import JOURNAL_FILE, RESERVE_FILE
+from adapters.store.upgrades import latest_version
 from agent.events import Event
 from agent.records import ChargingRecord
 from agent.state import Depot
 from planner.site import Site
 
-JOURNAL_FILE = "journal.sqlite"
-RESERVE_FILE = "reserve"
 # A full check of a larger file would hold up the start.
 _CHECKED_UP_TO_BYTES = 100_000_000
 # Short reads let the agent recycle its log, however slowly the rows are consumed.
@@ -60,6 +60,11 @@ class History:
         row = self._db.execute("SELECT zlib_json, seq FROM checkpoint").fetchone()
         return (unpack_depot(row[0], site), row[1]) if row else (None, 0)
 
+    def read_back(self, site: Site) -> tuple[Depot | None, list[Event]]:
+        """The last checkpoint, and the events since."""
+        depot, seq = self.checkpoint(site)
+        return depot, list(self.events(after=seq))
+
     def batteries(self) -> dict[str, Battery]:
         """By vehicle, also for those that the site file no longer has."""
         rows = self._db.execute("SELECT id, battery_kwh, efficiency FROM vehicles")
@@ -82,6 +87,23 @@ class History:
             yield from map(EventRow._make, rows)
             after = rows[-1][0]
         yield from (row for row in reserved if isinstance(row, EventRow) and row.seq > after)
+
+
+def require_journal(folder: Path) -> None:
+    if not (folder / JOURNAL_FILE).is_file():
+        raise BadInput(
+            f"{folder}: there is no journal here. Give --state the folder that `depotwatt run` had."
+        )
+
+
+def try_out(folder: Path, site: Site) -> int:
+    """Read all that a start would read, and return the journal's version."""
+    require_journal(folder)
+    with read_history(folder) as history:
+        history.check()
+        if history.version:
+            history.read_back(site)
+        return history.version
 
 
 @contextmanager
@@ -116,8 +138,8 @@ def _refuse_strangers(db: sqlite3.Connection, path: Path) -> None:
         raise BadInput(
             f"{path}: this is another program's database. Choose another --state folder."
         )
-    if (version := schema.version_of(db)) > len(schema.MIGRATIONS):
+    if (version := schema.version_of(db)) > latest_version():
         raise BadInput(
             f"{path}: the journal has version {version}, and this depotwatt reads up to version "
-            f"{len(schema.MIGRATIONS)}. Upgrade depotwatt, or choose another --state folder."
+            f"{latest_version()}. Upgrade depotwatt, or choose another --state folder."
         )

@@ -3,16 +3,21 @@
 import json
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from adapters.errors import BadInput
 from depotwatt.commands.arguments import positive_number
 from depotwatt.terminal.output import say
+
+if TYPE_CHECKING:
+    from planner.site import Site
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("site", type=Path, metavar="SITE", help="the site file")
     add("--json", action="store_true", help="print the result as JSON")
+    add("--state", type=Path, metavar="DIR", help="also try whether this state folder opens")
     add("--chargers", action="store_true", help="let the chargers connect, and test each one")
     add(
         "--wait",
@@ -28,6 +33,8 @@ def main(args: Namespace) -> int:
 
     try:
         settings = load_settings(args.site, strict=not args.chargers)
+        if args.state is not None:
+            say(_tried(args.state, settings.site))
     except BadInput as error:
         if args.json:
             print(json.dumps({"passed": False, "errors": error.problems, "warnings": []}, indent=2))
@@ -44,3 +51,13 @@ def main(args: Namespace) -> int:
 
         print_site(args.site, settings)
     return 0
+
+
+def _tried(folder: Path, site: "Site") -> str:
+    from adapters.store.reading import try_out
+    from adapters.store.upgrades import latest_version
+
+    version = try_out(folder, site)
+    is_old = 0 < version < latest_version()
+    upgrade = f" The next start keeps a copy, and upgrades it to version {latest_version()}."
+    return f"{folder}: the journal opens, and has version {version}.{upgrade * is_old}"

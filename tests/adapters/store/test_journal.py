@@ -9,10 +9,11 @@ import pytest
 
 from adapters.errors import BadInput
 from adapters.store import journal as journal_module
-from adapters.store import reserve, retention, schema
+from adapters.store import reserve, retention, upgrades
 from adapters.store.export import trace_lines
 from adapters.store.journal import open_journal
-from adapters.store.reading import JOURNAL_FILE, RESERVE_FILE, read_history
+from adapters.store.reading import read_history
+from adapters.store.schema import JOURNAL_FILE, RESERVE_FILE
 from agent import events
 from agent.commands import SetDefault, SetLease, Setpoint
 from agent.core.step import absorb
@@ -183,9 +184,7 @@ def test_a_journal_of_version_1_is_still_read(version_1):
 
 def test_an_older_journal_is_migrated_step_by_step(version_1, monkeypatch):
     steps = ["CREATE TABLE notes (text)", "INSERT INTO notes VALUES ('once')"]
-    monkeypatch.setattr(schema, "MIGRATIONS", [*schema.MIGRATIONS, *steps])
-    with pytest.raises(BadInput, match="older depotwatt"):
-        list(trace_lines(version_1))
+    monkeypatch.setattr(upgrades, "UPGRADES", [*upgrades.UPGRADES, *map(upgrades.Upgrade, steps)])
     for _ in range(2):
         with opened(version_1):
             pass
@@ -196,7 +195,8 @@ def test_an_older_journal_is_migrated_step_by_step(version_1, monkeypatch):
 
 def test_a_migration_that_fails_changes_nothing(version_1, monkeypatch):
     with monkeypatch.context() as newer:
-        newer.setattr(schema, "MIGRATIONS", [*schema.MIGRATIONS, "DELETE FROM events; NONSENSE"])
+        broken = upgrades.Upgrade("DELETE FROM events; NONSENSE")
+        newer.setattr(upgrades, "UPGRADES", [*upgrades.UPGRADES, broken])
         with pytest.raises(BadInput), opened(version_1):
             pass
     assert stored(version_1) == EVERY_KIND
