@@ -5,7 +5,7 @@
 Eight vans share three chargers. Their stays are announced in the afternoon. Then a quarter come
 up to three hours late, one in six leaves up to an hour early with no warning, the crew is up to a
 quarter of an hour late and forgets one task in ten for an hour, and the building runs up to 30%
-off its forecast. Each night is replayed with no margins, and with those that such a yard would set.
+off its forecast. Each night is replayed with three values of `ready_by_minutes`.
 """
 
 import argparse
@@ -43,11 +43,12 @@ SITE = Site(
     chargers=tuple(Charger(f"s{n + 1}", 19.2, 240, 1) for n in range(3)),
     vehicles=tuple(Vehicle(f"van-{n + 1}", 150, 19.2, id_tag=f"VAN{n + 1}") for n in range(8)),
 )
-# An hour for an early departure, an hour for a forgotten task, and two late swaps.
-WITH_MARGINS = replace(SITE, safety_margin_kw=4, yard=Yard(ready_by_minutes=150))
+# The default; what the agent learns from a slip; and enough for the worst of these nights, which is
+# an hour for an early departure, an hour for a forgotten task, and two late swaps.
+MARGINS_MINUTES = (0, 60, 150)
 # What a van needs. On a heavy night the chargers are busy from the first arrival until morning.
 NEEDS_KWH = {"light": (40, 90), "heavy": (60, 110)}
-COLUMNS = ("No margins", "Ready 150 min early, 4 kW kept free", "Baseline")
+COLUMNS = (*(f"Ready {minutes} min early" for minutes in MARGINS_MINUTES), "Baseline")
 
 
 def run_night(seed: int, needs_kwh: tuple[float, float]) -> tuple[Outcome, ...]:
@@ -56,7 +57,8 @@ def run_night(seed: int, needs_kwh: tuple[float, float]) -> tuple[Outcome, ...]:
     stays = [_stay(random, van, noon, random.uniform(*needs_kwh)) for van in SITE.vehicles]
     messages = as_trace(SITE, chain(*stays))
     habits = Habits(seed, 15, crew_skip_share=0.1, building_factor=random.uniform(0.7, 1.3))
-    ours = (replay(Settings(s), messages, Scenario(habits=habits)) for s in (SITE, WITH_MARGINS))
+    sites = (replace(SITE, yard=Yard(ready_by_minutes=minutes)) for minutes in MARGINS_MINUTES)
+    ours = (replay(Settings(site), messages, Scenario(habits=habits)) for site in sites)
     return (*ours, baseline_outcome(SITE, messages, habits))
 
 
