@@ -49,7 +49,9 @@ def baseline_outcome(
     habits: Habits = PERFECT,
     start: datetime | None = None,
 ) -> Outcome:
-    baseline = Baseline(site, messages, habits, start)
+    # Nobody listens to the sensors.
+    unheard = replace(habits, meter_minutes=DAY / MINUTE, soc_minutes=DAY / MINUTE)
+    baseline = Baseline(site, messages, unheard, start)
     for _ in baseline.run():
         pass
     return baseline.yard.outcome()
@@ -60,9 +62,7 @@ class Baseline:
         self, site: Site, messages: Sequence[Message], habits: Habits, start: datetime | None = None
     ) -> None:
         outlets = {charger.id: FullPower() for charger in site.chargers}
-        # Nobody listens to the sensors.
-        unheard = replace(habits, meter_minutes=DAY / MINUTE, soc_minutes=DAY / MINUTE)
-        self.yard = yard = SimulatedYard(site, messages, outlets, unheard, start)
+        self.yard = yard = SimulatedYard(site, messages, outlets, habits, start)
         for vehicle in yard.vehicles.values():
             vehicle.stops_at_need = True
         self._routes = BaselineRoutes(yard)
