@@ -73,6 +73,7 @@ class _Yard(_Table):
     soc_minutes: _Interval | None = None
     soc_error_percent: Annotated[float, Field(ge=0, le=100)] | None = None
     meter_minutes: _Interval | None = None
+    meter_reports_jumps: bool | None = None
     efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
     building_factor: Annotated[float, Field(ge=0, le=100)] | None = None
 

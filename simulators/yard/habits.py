@@ -38,6 +38,8 @@ class Habits:
     # What really reaches the batteries, where the site file has it wrong.
     efficiency: float | None = None
     meter_minutes: float = 5.0
+    # A meter that is polled does not.
+    meter_reports_jumps: bool = True
     meter_silent: tuple[Span, ...] = ()
     # The building's real load over its forecast.
     building_factor: float = 1.0

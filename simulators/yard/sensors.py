@@ -8,7 +8,7 @@ from planner.calendar import floor_to
 from simulators.yard.habits import Habits, span_at
 from simulators.yard.vehicle import YardVehicle
 
-# Besides its regular readings, the meter reports a jump of the building's load this much later.
+# Besides its regular readings, a meter may report a jump of the building's load this much later.
 METER_LAG = timedelta(seconds=20)
 
 
@@ -24,7 +24,8 @@ class Sensors:
         return min(self._meter_at, self._soc_at, self._jump_at or self._meter_at)
 
     def notice_jump(self, now: datetime) -> None:
-        self._jump_at = self._jump_at or now + METER_LAG
+        if self._habits.meter_reports_jumps:
+            self._jump_at = self._jump_at or now + METER_LAG
 
     def read(
         self, now: datetime, site_kw: float, vehicles: Iterable[YardVehicle]

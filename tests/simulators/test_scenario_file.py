@@ -28,6 +28,11 @@ def faults(*tables):
     return f"faults = [{', '.join(f'{{{table}}}' for table in tables)}]"
 
 
+def test_the_meter_reports_jumps_unless_the_scenario_says_that_it_is_polled(load):
+    assert load("").habits.meter_reports_jumps
+    assert not load("[yard]\nmeter_reports_jumps = false").habits.meter_reports_jumps
+
+
 def test_a_charger_has_its_own_quirks_and_those_of_all(load):
     scenario = load('[quirks]\n"*" = ["skips_boot"]\ns2 = ["watts_only"]')
     chargers = scenario.chargers_for(small_site(), at("18:00"))

@@ -159,6 +159,16 @@ def test_the_meter_reports_a_surge_within_seconds_unless_it_is_silent():
     assert yard.advance(at("18:59")) == []
 
 
+def test_a_polled_meter_keeps_its_pace_through_a_surge():
+    surge = Surge(at("18:02:30"), at("19:00"), 30)
+    habits = Habits(meter_minutes=2, meter_reports_jumps=False, surges=(surge,))
+    yard, _ = yard_of(small_site(), *stay("van-1"), habits=habits)
+    assert [(reading.at, reading.payload) for reading in yard.advance(at("18:05"))] == [
+        (at("18:02"), b'{"kw":10.0}'),
+        (at("18:04"), b'{"kw":40.0}'),
+    ]
+
+
 @pytest.mark.parametrize(
     ("lines", "amps", "words"),
     [
