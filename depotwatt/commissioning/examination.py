@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
+from ocpp.v16.enums import Action, ChargePointStatus, MessageTrigger
+
 from adapters.ocpp.lenient import fields, number, objects, status_of, word
 from adapters.ocpp.transport.calls import Call
 from adapters.ocpp.v16.link import Link
@@ -23,6 +25,7 @@ _STATUS_SECONDS = 2
 _TRIGGER_EVERY_SECONDS = 2
 # Should we be killed, a test on a running vehicle ends by itself.
 _TEST_LEASE = timedelta(minutes=2)
+_CLEAR_ALL = Call(Action.clear_charging_profile, {})
 
 Verdict = Literal["metered", "reported", "accepted", "ignored", "refused", "unanswered"]
 
@@ -140,7 +143,10 @@ class Examination:
     async def _draw_kw(self, connector: Connector) -> float:
         """What a vehicle is drawing there, if that is enough for a test to show."""
         await wait_for(lambda: self._state(connector).status != "Unknown", _STATUS_SECONDS)
-        if self._state(connector).status != "Charging" and not self._state(connector).power_kw:
+        if (
+            self._state(connector).status != ChargePointStatus.charging
+            and not self._state(connector).power_kw
+        ):
             return 0.0
         await self._meter_until(connector, lambda state: state.power_kw > 0)
         state = self._state(connector)
@@ -167,10 +173,12 @@ class Examination:
     async def _meter_until(
         self, connector: Connector, condition: Callable[[ConnectorState], bool]
     ) -> bool:
-        trigger = {"requestedMessage": "MeterValues", "connectorId": connector.number}
+        trigger = {"requestedMessage": MessageTrigger.meter_values, "connectorId": connector.number}
         deadline = time.monotonic() + self._watch_seconds
         while self._link.online and (left := deadline - time.monotonic()) > 0:
-            await self._stand_in.central.ask(self._charger.id, Call("TriggerMessage", trigger))
+            await self._stand_in.central.ask(
+                self._charger.id, Call(Action.trigger_message, trigger)
+            )
             seconds = min(left, _TRIGGER_EVERY_SECONDS)
             if await wait_for(lambda: condition(self._state(connector)), seconds):
                 return True
@@ -180,7 +188,7 @@ class Examination:
         reported = await self._reported_amps(command.connector)
         if reported is not None and abs(reported - amps) >= 1:
             # Something lies over our profile that the set-up's careful clearing did not reach.
-            await self._stand_in.central.ask(self._charger.id, Call("ClearChargingProfile", {}))
+            await self._stand_in.central.ask(self._charger.id, _CLEAR_ALL)
             await self._install_defaults()
             await self._stand_in.command(command)
             reported = await self._reported_amps(command.connector)
@@ -191,7 +199,9 @@ class Examination:
         return "reported", f"{amps:g} A is in its own schedule; no vehicle is drawing"
 
     async def _reported_amps(self, connector: Connector) -> float | None:
-        call = Call("GetCompositeSchedule", {"connectorId": connector.number, "duration": 60})
+        call = Call(
+            Action.get_composite_schedule, {"connectorId": connector.number, "duration": 60}
+        )
         result = await self._stand_in.central.ask(self._charger.id, call)
         schedule = fields(fields(result).get("chargingschedule"))
         periods = objects(schedule.get("chargingscheduleperiod"))

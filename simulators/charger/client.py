@@ -11,6 +11,7 @@ from itertools import count
 from ssl import SSLContext
 from urllib.parse import quote
 
+from ocpp.messages import MessageType
 from websockets import ConnectionClosed, Frame, InvalidHandshake, InvalidStatus, Opcode, Subprotocol
 from websockets.asyncio.client import ClientConnection, connect
 
@@ -18,8 +19,8 @@ from simulators.charger.device import SimulatedCharger
 from simulators.charger.messages import Answer, Call, CallError
 from simulators.charger.quirks import Quirk
 
+# The standard leaves it open, and this is a usual setting.
 ANSWER_SECONDS = 30
-_CALL, _RESULT, _ERROR = 2, 3, 4
 _CALLS_BETWEEN_OVERLAPS = 10
 _REFUSALS = {
     401: "the agent refused its password",
@@ -136,7 +137,7 @@ class ChargerClient:
         self._awaited = {message_id: asyncio.get_running_loop().create_future()}
         try:
             async with asyncio.timeout(ANSWER_SECONDS):
-                await socket.send(json.dumps([_CALL, message_id, call.action, call.payload]))
+                await socket.send(json.dumps([MessageType.Call, message_id, *call]))
                 await self._awaited[message_id]
         except TimeoutError:
             self._hear(None)
@@ -161,24 +162,24 @@ class ChargerClient:
         except ValueError:
             return None
         match frame:
-            case [2, str(message_id), str(action), dict(payload)]:
+            case [MessageType.Call, str(message_id), str(action), dict(payload)]:
                 answer = self.charger.handle(self._now(), action, payload)
                 self._changed(self.charger.id)
                 return self._frame(message_id, answer)
-            case [3, str(message_id), dict(payload)]:
+            case [MessageType.CallResult, str(message_id), dict(payload)]:
                 self._settle(message_id, payload)
-            case [4, str(message_id), str(code), *_]:
+            case [MessageType.CallError, str(message_id), str(code), *_]:
                 self._settle(message_id, CallError(code))
         return None
 
     def _frame(self, message_id: str, answer: Answer) -> str | None:
         if isinstance(answer, CallError):
-            return json.dumps([_ERROR, message_id, answer.code, answer.description, {}])
+            return json.dumps([MessageType.CallError, message_id, *answer, {}])
         if answer is not None:
-            return json.dumps([_RESULT, message_id, answer])
+            return json.dumps([MessageType.CallResult, message_id, answer])
         garbles = Quirk.GARBLED_REPLIES in self.charger.quirks
         if garbles and not self.charger.silent(self._now()):
-            return f'[{_RESULT},"{message_id}",{{"status":Accepted}}]'
+            return f'[{MessageType.CallResult},"{message_id}",{{"status":Accepted}}]'
         return None
 
     def _settle(self, message_id: str, answer: Answer) -> None:

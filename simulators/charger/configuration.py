@@ -1,10 +1,12 @@
 """A charger's configuration keys."""
 
+from ocpp.v16.enums import ConfigurationKey, ConfigurationStatus
+
 from simulators.charger.messages import Payload
-from simulators.charger.meter import ENERGY, MEASURANDS
+from simulators.charger.meter import ENERGY, UNITS
 from simulators.charger.quirks import Quirk, Quirks
 
-_UNIT_KEY = "ChargingScheduleAllowedChargingRateUnit"
+_UNIT_KEY = ConfigurationKey.charging_schedule_allowed_charging_rate_unit
 _UNIT_WORDS = {"A": "Current", "W": "Power"}
 
 
@@ -18,17 +20,17 @@ class Configuration:
         self.most_periods = 3 if Quirk.FEW_PERIODS in quirks else 24
         self.top_stack_level = 3
         self.most_profiles = 4 * connectors + 2
-        self.measurands = [ENERGY]
-        self.numbers = {
-            "HeartbeatInterval": 300,
-            "MeterValueSampleInterval": 60,
-            "TransactionMessageAttempts": 3,
-            "TransactionMessageRetryInterval": 30,
+        self.measurands: list[str] = [ENERGY]
+        self.numbers: dict[str, int] = {
+            ConfigurationKey.heartbeat_interval: 300,
+            ConfigurationKey.meter_value_sample_interval: 60,
+            ConfigurationKey.transaction_message_attempts: 3,
+            ConfigurationKey.transaction_message_retry_interval: 30,
         }
 
     def report(self, asked: list[str]) -> Payload:
         writable = {key: str(number) for key, number in self.numbers.items()}
-        writable["MeterValuesSampledData"] = ",".join(self.measurands)
+        writable[ConfigurationKey.meter_values_sampled_data] = ",".join(self.measurands)
         values = writable | self._capabilities()
         wanted = {key.lower() for key in asked}
         entries = [
@@ -41,31 +43,31 @@ class Configuration:
         return {"configurationKey": entries} | ({"unknownKey": unknown} if unknown else {})
 
     def change(self, key: str, value: str) -> str:
-        if key == "MeterValuesSampledData":
+        if key == ConfigurationKey.meter_values_sampled_data:
             measurands = [word.strip() for word in value.split(",")]
-            if not set(measurands) <= MEASURANDS:
-                return "Rejected"
+            if not set(measurands) <= UNITS.keys():
+                return ConfigurationStatus.rejected
             self.measurands = measurands
         elif key in self.numbers and value.isdecimal():
             self.numbers[key] = int(value)
         else:
             known = key in self.numbers or key in self._capabilities()
-            return "Rejected" if known else "NotSupported"
-        return "Accepted"
+            return ConfigurationStatus.rejected if known else ConfigurationStatus.not_supported
+        return ConfigurationStatus.accepted
 
     def _capabilities(self) -> dict[str, str]:
-        keys = {
-            "NumberOfConnectors": str(self._connectors),
-            "SupportedFeatureProfiles": "Core,RemoteTrigger",
-            "StopTransactionOnInvalidId": "true",
-            "AuthorizeRemoteTxRequests": "false",
+        keys: dict[str, str] = {
+            ConfigurationKey.number_of_connectors: str(self._connectors),
+            ConfigurationKey.supported_feature_profiles: "Core,RemoteTrigger",
+            ConfigurationKey.stop_transaction_on_invalid_id: "true",
+            ConfigurationKey.authorize_remote_tx_requests: "false",
         }
         if Quirk.NO_SMART_CHARGING in self._quirks:
             return keys
-        keys["SupportedFeatureProfiles"] += ",SmartCharging"
-        keys["ChargingScheduleMaxPeriods"] = str(self.most_periods)
-        keys["ChargeProfileMaxStackLevel"] = str(self.top_stack_level)
-        keys["MaxChargingProfilesInstalled"] = str(self.most_profiles)
+        keys[ConfigurationKey.supported_feature_profiles] += ",SmartCharging"
+        keys[ConfigurationKey.charging_schedule_max_periods] = str(self.most_periods)
+        keys[ConfigurationKey.charge_profile_max_stack_level] = str(self.top_stack_level)
+        keys[ConfigurationKey.max_charging_profiles_installed] = str(self.most_profiles)
         if Quirk.MISSING_UNIT_KEY not in self._quirks:
             untidy = Quirk.UNTIDY_CONFIGURATION in self._quirks
             keys[_UNIT_KEY] = ",".join(u if untidy else _UNIT_WORDS[u] for u in self.units)

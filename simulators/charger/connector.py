@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from ocpp.v16.enums import ChargePointStatus
+
 from simulators.charger.profiles import FOREVER, Profile
 
 
@@ -43,18 +45,18 @@ class Connector:
     reported_status: str = ""
 
     @property
-    def status(self) -> str:
+    def status(self) -> ChargePointStatus:
         if self.faulted:
-            return "Faulted"
+            return ChargePointStatus.faulted
         if self.transaction is not None:
             if not self.allowed_amps:
-                return "SuspendedEVSE"
-            return "Charging" if self.kw else "SuspendedEV"
+                return ChargePointStatus.suspended_evse
+            return ChargePointStatus.charging if self.kw else ChargePointStatus.suspended_ev
         if not self.operative:
-            return "Unavailable"
+            return ChargePointStatus.unavailable
         if self.plugged:
-            return "Finishing" if self.finished else "Preparing"
-        return "Available"
+            return ChargePointStatus.finishing if self.finished else ChargePointStatus.preparing
+        return ChargePointStatus.available
 
     def register_kwh(self, now: datetime) -> float:
         return self.metered_kwh + self.kw * (now - self.metered_at).total_seconds() / 3600

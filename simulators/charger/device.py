@@ -9,6 +9,17 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from ocpp.v16.enums import (
+    Action,
+    AuthorizationStatus,
+    ChargePointErrorCode,
+    ChargePointStatus,
+    ConfigurationKey,
+    Reason,
+    RegistrationStatus,
+    ResetStatus,
+)
+
 from planner.site import Charger
 from simulators.charger import requests
 from simulators.charger.connector import Connector, Transaction
@@ -25,6 +36,9 @@ SLOW_REDIAL = timedelta(minutes=12)
 _REPLIES_BETWEEN_GARBLED = 5
 _OLD_TRANSACTION_ID = 987_654
 _UTC = ZoneInfo("UTC")
+_IDENTITY = {"chargePointVendor": "depotwatt", "chargePointModel": "simulated"}
+_NO_ERROR = ChargePointErrorCode.no_error
+_ALL_IS_WELL = {"connectorId": 0, "status": ChargePointStatus.available, "errorCode": _NO_ERROR}
 
 
 class SimulatedCharger:
@@ -72,7 +86,7 @@ class SimulatedCharger:
         if not outlet.plugged:
             return
         outlet.draw(self._now, 0.0)
-        self._station.stop(outlet, self._now, "EVDisconnected")
+        self._station.stop(outlet, self._now, Reason.ev_disconnected)
         outlet.plugged = outlet.finished = outlet.asleep = False
         outlet.dozes_at = FOREVER
         self._queue_status(outlet)
@@ -126,7 +140,7 @@ class SimulatedCharger:
             return
         self.connected = False
         for letter in (self._outbox.unanswered, *self._outbox.letters):
-            if letter is not None and letter.action == "StatusNotification":
+            if letter is not None and letter.action == Action.status_notification:
                 self._station.connector(letter.payload["connectorId"]).reported_status = ""
         self._outbox.link_broke()
         if Quirk.DROPS_PROFILES_OFFLINE in self.quirks:
@@ -145,12 +159,13 @@ class SimulatedCharger:
     def handle(self, now: datetime, action: str, payload: Payload) -> Answer:
         if self.silent(now) or self._now < self._boots_until:
             return None
-        probed = action == "ChangeConfiguration" and payload.get("key") == "MeterValuesSampledData"
+        changed = payload.get("key") if action == Action.change_configuration else None
+        probed = changed == ConfigurationKey.meter_values_sampled_data
         if probed and Quirk.REBOOTS_ON_MEASURANDS in self.quirks:
             self.reboot(now)
             return None
         answer = requests.answer(self._station, self._now, action, payload)
-        if action == "Reset" and answer == {"status": "Accepted"}:
+        if action == Action.reset and answer == {"status": ResetStatus.accepted}:
             self._power_off(self._now + BOOT_TIME)
         self._update()
         self._requests += 1
@@ -172,11 +187,11 @@ class SimulatedCharger:
         letter, self._outbox.unanswered = self._outbox.unanswered, None
         if letter is None:
             return
-        if letter.action == "BootNotification":
+        if letter.action == Action.boot_notification:
             self._booted(answer if isinstance(answer, dict) else {})
         elif not isinstance(answer, dict):
             self._outbox.try_again(letter, self._now)
-        elif letter.action == "StartTransaction" and letter.transaction is not None:
+        elif letter.action == Action.start_transaction and letter.transaction is not None:
             self._started(letter.transaction, answer)
         else:
             return
@@ -188,8 +203,8 @@ class SimulatedCharger:
 
     def _next_letter(self) -> Letter | None:
         if self._owes_boot_at is not None:
-            identity = {"chargePointVendor": "depotwatt", "chargePointModel": "simulated"}
-            return Letter("BootNotification", identity) if self._now >= self._owes_boot_at else None
+            is_due = self._now >= self._owes_boot_at
+            return Letter(Action.boot_notification, _IDENTITY) if is_due else None
         if letter := self._outbox.take(self._now):
             return letter
         # Statuses are read last, so that those a change only passes through are never sent.
@@ -197,46 +212,46 @@ class SimulatedCharger:
             self._queue_status(outlet)
         if letter := self._outbox.take(self._now):
             return letter
-        return Letter("Heartbeat", {}) if self._now >= self._heartbeat_at() else None
+        return Letter(Action.heartbeat, {}) if self._now >= self._heartbeat_at() else None
 
     def _queue_status(self, outlet: Connector) -> None:
         status = outlet.status
         if status == outlet.reported_status or not self.connected or self._owes_boot_at:
             return
         outlet.reported_status = status
+        error = ChargePointErrorCode.ground_failure if outlet.faulted else _NO_ERROR
         payload = {
             "connectorId": outlet.number,
             "status": status,
-            "errorCode": "GroundFailure" if outlet.faulted else "NoError",
+            "errorCode": error,
             "timestamp": self._station.meter.stamp(self._now),
         }
-        self._outbox.letters.append(Letter("StatusNotification", payload))
+        self._outbox.letters.append(Letter(Action.status_notification, payload))
         if outlet.number and Quirk.CHARGER_ALWAYS_AVAILABLE in self.quirks:
-            whole = payload | {"connectorId": 0, "status": "Available", "errorCode": "NoError"}
-            self._outbox.letters.append(Letter("StatusNotification", whole))
+            self._outbox.letters.append(Letter(Action.status_notification, payload | _ALL_IS_WELL))
 
     def _booted(self, answer: Payload) -> None:
         interval = answer.get("interval")
-        if answer.get("status") != "Accepted":
+        if answer.get("status") != RegistrationStatus.accepted:
             self._owes_boot_at = self._now + timedelta(seconds=interval or 60)
             return
         self._owes_boot_at = None
         if interval:
-            self._station.configuration.numbers["HeartbeatInterval"] = interval
+            self._station.configuration.numbers[ConfigurationKey.heartbeat_interval] = interval
 
     def _started(self, transaction: Transaction, answer: Payload) -> None:
         transaction.id = answer.get("transactionId", -1)
-        if answer.get("idTagInfo", {}).get("status") == "Accepted":
+        if answer.get("idTagInfo", {}).get("status") == AuthorizationStatus.accepted:
             return
         for outlet in self._station.connectors:
             if outlet.transaction is transaction:
-                self._station.stop(outlet, self._now, "DeAuthorized")
+                self._station.stop(outlet, self._now, Reason.de_authorized)
                 outlet.finished = True
 
     def _stop_old_transaction(self, ended: datetime) -> None:
         old = Transaction("", ended, 0.0, [], ended, id=_OLD_TRANSACTION_ID)
         payload = {"meterStop": 0, "timestamp": self._station.meter.stamp(ended)}
-        self._outbox.letters.append(Letter("StopTransaction", payload, old))
+        self._outbox.letters.append(Letter(Action.stop_transaction, payload, old))
 
     # Time
 
@@ -281,7 +296,7 @@ class SimulatedCharger:
             self._station.store.profiles, self._was_wiped = [], True
 
     def _heartbeat_at(self) -> datetime:
-        seconds = self._station.configuration.numbers["HeartbeatInterval"]
+        seconds = self._station.configuration.numbers[ConfigurationKey.heartbeat_interval]
         if not (self._beats and self.connected and seconds):
             return FOREVER
         lateness = 1.5 if Quirk.LATE_HEARTBEATS in self.quirks else 1.0

@@ -4,14 +4,24 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from ocpp.v16.enums import Measurand, Phase, ReadingContext, UnitOfMeasure
+
 from planner.calendar import EPOCH
 from planner.site import Charger
 from simulators.charger.connector import Connector
 from simulators.charger.messages import Payload, time_text
 from simulators.charger.quirks import Quirk, Quirks
 
-ENERGY, POWER = "Energy.Active.Import.Register", "Power.Active.Import"
-MEASURANDS = {ENERGY, POWER, "Current.Import", "Current.Offered", "Voltage", "SoC"}
+ENERGY, POWER = Measurand.energy_active_import_register, Measurand.power_active_import
+# Those that it can sample, each with its unit.
+UNITS: dict[str, UnitOfMeasure] = {
+    ENERGY: UnitOfMeasure.wh,
+    POWER: UnitOfMeasure.w,
+    Measurand.current_import: UnitOfMeasure.a,
+    Measurand.current_offered: UnitOfMeasure.a,
+    Measurand.voltage: UnitOfMeasure.v,
+    Measurand.soc: UnitOfMeasure.percent,
+}
 _SAMPLES_BETWEEN_DIPS = 5
 
 
@@ -38,41 +48,43 @@ class Meter:
         return round(kwh * 1000)
 
     def values(
-        self, connector: Connector, now: datetime, measurands: list[str], context: str
+        self, connector: Connector, now: datetime, measurands: list[str], context: ReadingContext
     ) -> Payload:
         """The payload of a MeterValues, but for its transaction id."""
         samples = [
-            {"value": str(value), "measurand": measurand, "unit": unit, "context": context}
+            {
+                "value": str(value),
+                "measurand": measurand,
+                "unit": UNITS[measurand],
+                "context": context,
+            }
             for measurand in measurands
-            for value, unit in [self._reading(measurand, connector, now)]
-            if value is not None
+            if (value := self._reading(measurand, connector, now)) is not None
         ]
         if Quirk.SAMPLES_ON_L1_ONLY in self.quirks:
-            samples = [sample | {"phase": "L1"} for sample in samples]
+            samples = [sample | {"phase": Phase.l1} for sample in samples]
         stamp = self.stamp(now)
         entries: list[Payload] = [{"timestamp": stamp, "sampledValue": samples}]
         if Quirk.MALFORMED_SAMPLES in self.quirks:
             numeric = [sample | {"value": float(sample["value"])} for sample in samples]
-            frequency = {"value": "50.0", "measurand": "Frequency", "unit": "Hz"}
+            frequency = {"value": "50.0", "measurand": Measurand.frequency, "unit": "Hz"}
             entries = [{"timestamp": stamp, "sampledValue": s} for s in ([], [frequency, *numeric])]
         return {"connectorId": connector.number, "meterValue": entries}
 
-    def _reading(
-        self, measurand: str, connector: Connector, now: datetime
-    ) -> tuple[float | None, str]:
+    def _reading(self, measurand: str, connector: Connector, now: datetime) -> float | None:
         if measurand == ENERGY:
-            return (0 if self._dips(connector) else self.register_wh(connector, now)), "Wh"
+            return 0 if self._dips(connector) else self.register_wh(connector, now)
         if measurand == POWER:
             left_out = Quirk.NO_POWER_WHEN_IDLE in self.quirks and not connector.kw
-            return (None if left_out else round(connector.kw * 1000)), "W"
-        if measurand == "SoC":
+            return None if left_out else round(connector.kw * 1000)
+        if measurand == Measurand.soc:
             # An AC cable does not carry it.
-            return None, "Percent"
-        if measurand == "Voltage":
-            return self.charger.voltage, "V"
-        if measurand == "Current.Offered":
-            return round(connector.allowed_amps, 1), "A"
-        return round(connector.kw / self.charger.kw_per_amp(), 1), "A"
+            return None
+        if measurand == Measurand.voltage:
+            return self.charger.voltage
+        if measurand == Measurand.current_offered:
+            return round(connector.allowed_amps, 1)
+        return round(connector.kw / self.charger.kw_per_amp(), 1)
 
     def _dips(self, connector: Connector) -> bool:
         if Quirk.REGISTER_DIPS not in self.quirks or connector.transaction is None:

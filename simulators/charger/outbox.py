@@ -4,6 +4,8 @@ from collections import deque
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from ocpp.v16.enums import Action, ConfigurationKey
+
 from simulators.charger.configuration import Configuration
 from simulators.charger.connector import Transaction
 from simulators.charger.messages import Call, Payload
@@ -18,7 +20,7 @@ class Letter:
     tries: int = 0
 
     def call(self) -> Call:
-        if self.transaction is None or self.action == "StartTransaction":
+        if self.transaction is None or self.action == Action.start_transaction:
             return Call(self.action, self.payload)
         # Only now is the id known, for a transaction that began offline.
         return Call(self.action, {"transactionId": self.transaction.id} | self.payload)
@@ -45,12 +47,13 @@ class Outbox:
     def try_again(self, letter: Letter, now: datetime) -> None:
         letter.tries += 1
         numbers = self._configuration.numbers
-        attempts = numbers["TransactionMessageAttempts"]
+        attempts = numbers[ConfigurationKey.transaction_message_attempts]
         gives_up = letter.tries >= attempts and Quirk.RETRIES_FOR_EVER not in self._quirks
         if letter.transaction is None or gives_up:
             return
         self.letters.appendleft(letter)
-        wait = max(1, numbers["TransactionMessageRetryInterval"] * min(letter.tries, attempts))
+        seconds = numbers[ConfigurationKey.transaction_message_retry_interval]
+        wait = max(1, seconds * min(letter.tries, attempts))
         self.held_until = now + timedelta(seconds=wait)
 
     def put_back(self) -> None:

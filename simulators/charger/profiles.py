@@ -6,11 +6,15 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
+from ocpp.v16.enums import ChargingProfileKindType, ChargingProfilePurposeType, ChargingRateUnitType
+
 from simulators.charger.messages import Payload, read_time
 
 FOREVER = datetime.max.replace(tzinfo=UTC)
 
-MAX_PROFILE, DEFAULT_PROFILE, TX_PROFILE = "ChargePointMaxProfile", "TxDefaultProfile", "TxProfile"
+MAX_PROFILE = ChargingProfilePurposeType.charge_point_max_profile
+DEFAULT_PROFILE = ChargingProfilePurposeType.tx_default_profile
+TX_PROFILE = ChargingProfilePurposeType.tx_profile
 _RECURRENCE = {"Daily": timedelta(days=1), "Weekly": timedelta(weeks=1)}
 
 # Amps a phase, or None where no profile applies, and the first instant at which that may change.
@@ -81,8 +85,8 @@ def read_profile(connector: int, wire: Payload, volts: float) -> Profile:
     """Raises KeyError, TypeError or ValueError on anything that the standard does not allow."""
     schedule = wire["chargingSchedule"]
     periods = schedule["chargingSchedulePeriod"]
-    kind = _one_of(wire["chargingProfileKind"], "Absolute", "Recurring", "Relative")
-    unit = _one_of(schedule["chargingRateUnit"], "A", "W")
+    kind = ChargingProfileKindType(wire["chargingProfileKind"])
+    unit = ChargingRateUnitType(schedule["chargingRateUnit"])
     offsets = tuple(timedelta(seconds=_whole(period["startPeriod"])) for period in periods)
     if not offsets or offsets[0] or any(a >= b for a, b in pairwise(offsets)):
         raise ValueError("periods must start at 0 and rise")
@@ -90,7 +94,7 @@ def read_profile(connector: int, wire: Payload, volts: float) -> Profile:
     return Profile(
         id=wire["chargingProfileId"],
         connector=connector,
-        purpose=_one_of(wire["chargingProfilePurpose"], MAX_PROFILE, DEFAULT_PROFILE, TX_PROFILE),
+        purpose=ChargingProfilePurposeType(wire["chargingProfilePurpose"]),
         stack_level=_whole(wire["stackLevel"]),
         kind=kind,
         unit=unit,
@@ -118,10 +122,4 @@ def _amps(period: Payload, unit: str, volts: float) -> float:
 def _whole(value: object) -> int:
     if not isinstance(value, int) or value < 0:
         raise ValueError(f"{value!r} is not a whole number from 0 up")
-    return value
-
-
-def _one_of(value: str, *allowed: str) -> str:
-    if value not in allowed:
-        raise ValueError(f"{value!r} is none of {', '.join(allowed)}")
     return value

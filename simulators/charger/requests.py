@@ -3,6 +3,21 @@
 from collections.abc import Callable
 from datetime import datetime, timedelta
 
+from ocpp import exceptions
+from ocpp.v16.enums import (
+    Action,
+    AvailabilityStatus,
+    AvailabilityType,
+    ChargePointStatus,
+    ClearChargingProfileStatus,
+    GenericStatus,
+    MessageTrigger,
+    ReadingContext,
+    Reason,
+    ResetType,
+    TriggerMessageStatus,
+)
+
 from simulators.charger.connector import Connector
 from simulators.charger.messages import Answer, CallError, Payload, time_text
 from simulators.charger.outbox import Letter
@@ -10,26 +25,24 @@ from simulators.charger.profiles import FOREVER, TX_PROFILE, Profile, read_profi
 from simulators.charger.quirks import Quirk
 from simulators.charger.station import Station
 
-_SMART_CHARGING = {"SetChargingProfile", "ClearChargingProfile", "GetCompositeSchedule"}
-
 
 def answer(station: Station, now: datetime, action: str, request: Payload) -> Answer:
     if action not in _HANDLERS:
-        return CallError("NotImplemented", f"{action} is not known here")
-    if action in _SMART_CHARGING and Quirk.NO_SMART_CHARGING in station.quirks:
-        return CallError("NotSupported", "there is no smart charging here")
+        return CallError(exceptions.NotImplementedError.code, f"{action} is not known here")
+    if _HANDLERS[action] in _SMART_CHARGING and Quirk.NO_SMART_CHARGING in station.quirks:
+        return CallError(exceptions.NotSupportedError.code, "there is no smart charging here")
     try:
         return _HANDLERS[action](station, now, request)
     except KeyError as error:
-        return CallError("ProtocolError", f"{error} is missing")
+        return CallError(exceptions.ProtocolError.code, f"{error} is missing")
     except (TypeError, AttributeError) as error:
-        return CallError("TypeConstraintViolation", str(error))
+        return CallError(exceptions.TypeConstraintViolationError.code, str(error))
     except (ValueError, OverflowError) as error:
-        return CallError("PropertyConstraintViolation", str(error))
+        return CallError(exceptions.PropertyConstraintViolationError.code, str(error))
 
 
 def _verdict(accepted: bool) -> Payload:
-    return {"status": "Accepted" if accepted else "Rejected"}
+    return {"status": GenericStatus.accepted if accepted else GenericStatus.rejected}
 
 
 def _set_charging_profile(station: Station, now: datetime, request: Payload) -> Answer:
@@ -45,7 +58,8 @@ def _set_charging_profile(station: Station, now: datetime, request: Payload) -> 
 
 
 def _clear_charging_profile(station: Station, now: datetime, request: Payload) -> Answer:
-    return {"status": "Accepted" if station.store.clear(request) else "Unknown"}
+    cleared = station.store.clear(request)
+    return _verdict(True) if cleared else {"status": ClearChargingProfileStatus.unknown}
 
 
 def _get_composite_schedule(station: Station, now: datetime, request: Payload) -> Answer:
@@ -96,17 +110,18 @@ def _change_availability(station: Station, now: datetime, request: Payload) -> A
     if Quirk.HANGS_ON_CHANGE_AVAILABILITY in station.quirks:
         return None
     connectors = _named(station, request["connectorId"] or None)
-    operative = request["type"] == "Operative"
+    operative = request["type"] == AvailabilityType.operative
     for connector in connectors:
         connector.operative = operative
     must_wait = not operative and any(connector.transaction for connector in connectors)
-    return {"status": "Scheduled" if must_wait else "Accepted"}
+    return {"status": AvailabilityStatus.scheduled} if must_wait else _verdict(True)
 
 
 def _remote_start(station: Station, now: datetime, request: Payload) -> Answer:
     id_tag = request["idTag"]
-    sticks = Quirk.STICKS_AFTER_REMOTE_STOP in station.quirks
-    ready = {"Preparing"} if sticks else {"Preparing", "Finishing"}
+    ready = {ChargePointStatus.preparing}
+    if Quirk.STICKS_AFTER_REMOTE_STOP not in station.quirks:
+        ready.add(ChargePointStatus.finishing)
     waiting = [c for c in _named(station, request.get("connectorId")) if c.status in ready]
     if not waiting:
         return _verdict(False)
@@ -125,7 +140,7 @@ def _remote_start(station: Station, now: datetime, request: Payload) -> Answer:
 def _remote_stop(station: Station, now: datetime, request: Payload) -> Answer:
     for connector in station.connectors:
         if connector.transaction and connector.transaction.id == request["transactionId"]:
-            station.stop(connector, now, "Remote")
+            station.stop(connector, now, Reason.remote)
             connector.finished = True
             return _verdict(True)
     return _verdict(False)
@@ -133,23 +148,23 @@ def _remote_stop(station: Station, now: datetime, request: Payload) -> Answer:
 
 def _reset(station: Station, now: datetime, request: Payload) -> Answer:
     """The reboot itself follows the answer."""
-    return _verdict(request["type"] in ("Hard", "Soft"))
+    return _verdict(request["type"] in list(ResetType))
 
 
 def _trigger_message(station: Station, now: datetime, request: Payload) -> Answer:
     connectors = _named(station, request.get("connectorId"))
     match request["requestedMessage"]:
-        case "StatusNotification":
+        case MessageTrigger.status_notification:
             for connector in connectors:
                 connector.reported_status = ""
-        case "MeterValues":
+        case MessageTrigger.meter_values:
             for connector in connectors:
                 if connector.number:
-                    station.sample(connector, now, "Trigger")
-        case "Heartbeat":
-            station.outbox.letters.append(Letter("Heartbeat", {}))
+                    station.sample(connector, now, ReadingContext.trigger)
+        case MessageTrigger.heartbeat:
+            station.outbox.letters.append(Letter(Action.heartbeat, {}))
         case _:
-            return {"status": "NotImplemented"}
+            return {"status": TriggerMessageStatus.not_implemented}
     return _verdict(True)
 
 
@@ -158,14 +173,15 @@ def _named(station: Station, number: int | None) -> list[Connector]:
 
 
 _HANDLERS: dict[str, Callable[[Station, datetime, Payload], Answer]] = {
-    "SetChargingProfile": _set_charging_profile,
-    "ClearChargingProfile": _clear_charging_profile,
-    "GetCompositeSchedule": _get_composite_schedule,
-    "GetConfiguration": _get_configuration,
-    "ChangeConfiguration": _change_configuration,
-    "ChangeAvailability": _change_availability,
-    "RemoteStartTransaction": _remote_start,
-    "RemoteStopTransaction": _remote_stop,
-    "Reset": _reset,
-    "TriggerMessage": _trigger_message,
+    Action.set_charging_profile: _set_charging_profile,
+    Action.clear_charging_profile: _clear_charging_profile,
+    Action.get_composite_schedule: _get_composite_schedule,
+    Action.get_configuration: _get_configuration,
+    Action.change_configuration: _change_configuration,
+    Action.change_availability: _change_availability,
+    Action.remote_start_transaction: _remote_start,
+    Action.remote_stop_transaction: _remote_stop,
+    Action.reset: _reset,
+    Action.trigger_message: _trigger_message,
 }
+_SMART_CHARGING = {_set_charging_profile, _clear_charging_profile, _get_composite_schedule}

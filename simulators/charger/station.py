@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from math import inf
 
+from ocpp.v16.enums import Action, ChargePointStatus, ConfigurationKey, ReadingContext, Reason
+
 from planner.calendar import floor_to
 from simulators.charger.configuration import Configuration
 from simulators.charger.connector import Connector, Transaction
@@ -27,6 +29,7 @@ class Station:
         self.store = ProfileStore(self.quirks, self.configuration)
         self.outbox = Outbox(self.quirks, self.configuration)
         self.rated_amps = self.charger.max_kw / self.charger.kw_per_amp()
+        self._starts_by_itself = Quirk.NEEDS_REMOTE_START not in self.quirks
         # Connector 0 stands for the charger as a whole.
         self.whole, *self.connectors = (
             Connector(number, meter.switched_on) for number in range(self.charger.connectors + 1)
@@ -42,8 +45,8 @@ class Station:
         if Quirk.LENGTHENS_ID_TAGS in self.quirks and len(id_tag) == _LONGEST_TAG:
             id_tag += "00"
         register_kwh = connector.register_kwh(now)
-        connector.transaction = Transaction(id_tag, now, register_kwh, self.store.defaults(), now)
-        connector.finished = False
+        transaction = Transaction(id_tag, now, register_kwh, self.store.defaults(), now)
+        connector.transaction, connector.finished = transaction, False
         payload = {
             "connectorId": connector.number,
             "idTag": id_tag,
@@ -51,9 +54,9 @@ class Station:
             "timestamp": self.meter.stamp(now),
         }
         for _ in range(2 if Quirk.REPEATS_START in self.quirks else 1):
-            self.outbox.letters.append(Letter("StartTransaction", payload, connector.transaction))
+            self.outbox.letters.append(Letter(Action.start_transaction, payload, transaction))
 
-    def stop(self, connector: Connector, now: datetime, reason: str) -> None:
+    def stop(self, connector: Connector, now: datetime, reason: Reason) -> None:
         if (transaction := connector.transaction) is None:
             return
         payload = {
@@ -66,13 +69,13 @@ class Station:
             payload["transactionId"] = -1
         if Quirk.AVAILABLE_BEFORE_STOP in self.quirks:
             self.outbox.held_until = now + STOP_DELAY
-        self.outbox.letters.append(Letter("StopTransaction", payload, transaction))
+        self.outbox.letters.append(Letter(Action.stop_transaction, payload, transaction))
         self.store.end_transaction(connector.number)
         connector.transaction, connector.allowed_amps = None, 0.0
 
-    def sample(self, connector: Connector, now: datetime, context: str) -> None:
+    def sample(self, connector: Connector, now: datetime, context: ReadingContext) -> None:
         payload = self.meter.values(connector, now, self.configuration.measurands, context)
-        self.outbox.letters.append(Letter("MeterValues", payload, connector.transaction))
+        self.outbox.letters.append(Letter(Action.meter_values, payload, connector.transaction))
 
     def run(self, now: datetime, faults: Sequence[Fault], powered: bool) -> datetime:
         """Bring every connector up to date, and tell when that is next needed."""
@@ -97,8 +100,8 @@ class Station:
             for fault in faults
         )
         if connector.faulted or not powered:
-            self.stop(connector, now, "Other" if powered else "Reboot")
-        elif connector.status == "Preparing" and Quirk.NEEDS_REMOTE_START not in self.quirks:
+            self.stop(connector, now, Reason.other if powered else Reason.reboot)
+        elif connector.status == ChargePointStatus.preparing and self._starts_by_itself:
             id_tag = OWN_TAG if Quirk.STARTS_WITH_OWN_TAG in self.quirks else connector.id_tag
             if id_tag is not None:
                 self.start(connector, now, id_tag)
@@ -147,7 +150,7 @@ class Station:
             return FOREVER
         transaction.sampled_at = min(transaction.sampled_at, now)
         if now >= self._sample_after(transaction.sampled_at):
-            self.sample(connector, now, "Sample.Periodic")
+            self.sample(connector, now, ReadingContext.sample_periodic)
             transaction.sampled_at = now
             transaction.idle_at_kwh = None if connector.kw else connector.metered_kwh
             transaction.samples += 1
@@ -158,7 +161,7 @@ class Station:
         if (interval := self._pinned_interval) is not None:
             offset = interval * 2 / 3
             return floor_to(last - offset, interval) + offset + interval
-        seconds = self.configuration.numbers["MeterValueSampleInterval"]
+        seconds = self.configuration.numbers[ConfigurationKey.meter_value_sample_interval]
         return last + timedelta(seconds=seconds) if seconds else FOREVER
 
 

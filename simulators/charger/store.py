@@ -3,6 +3,9 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 
+from ocpp import exceptions
+from ocpp.v16.enums import ChargingProfileStatus
+
 from simulators.charger.configuration import Configuration
 from simulators.charger.messages import Answer, CallError, Payload
 from simulators.charger.profiles import (
@@ -33,16 +36,16 @@ class ProfileStore:
         quirks = self._quirks
         if Quirk.DEFAULT_PROFILE_ONLY in quirks and profile.purpose != DEFAULT_PROFILE:
             hangs = profile.purpose == MAX_PROFILE and profile.kind == "Absolute"
-            return None if hangs else {"status": "NotSupported"}
+            return None if hangs else {"status": ChargingProfileStatus.not_supported}
         if Quirk.ERRORS_ON_RELATIVE_PROFILES in quirks and profile.kind == "Relative":
-            return CallError("InternalError", "relative schedules are not handled")
+            return CallError(exceptions.InternalError.code, "relative schedules are not handled")
         kept = [other for other in self.profiles if not profile.replaces(other)]
         if not self._fits(profile, len(kept)) or self._dislikes(profile):
-            return {"status": "Rejected"}
+            return {"status": ChargingProfileStatus.rejected}
         self._flash_writes += profile.purpose != TX_PROFILE
         if Quirk.IGNORES_ABSOLUTE_PROFILES not in quirks or profile.kind != "Absolute":
             self.profiles = [*kept, self._as_understood(profile, now)]
-        return {"status": "Accepted"}
+        return {"status": ChargingProfileStatus.accepted}
 
     def clear(self, request: Payload) -> bool:
         if Quirk.CANNOT_CLEAR_PROFILES in self._quirks:

@@ -52,7 +52,6 @@ async def serving(patience=None, **settings):
     agent = Recorder()
     ocpp = OcppSettings(**{"listen": Address("127.0.0.1", 0)} | settings)
     patience = patience or Patience(call=30, setup=30, boot=0, reply=30)
-    async with CentralSystem(
-        ocpp, agent, links_for(agent.depot, ocpp), patience
-    ).listening() as address:
+    links = links_for(agent.depot, ocpp)
+    async with CentralSystem(ocpp, agent, links, patience).listening() as address:
         yield address, agent

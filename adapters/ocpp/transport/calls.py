@@ -3,6 +3,8 @@
 from enum import Enum
 from typing import Any, NamedTuple
 
+from ocpp import exceptions
+
 Payload = dict[str, Any]
 
 
@@ -23,4 +25,4 @@ class Ending(Enum):
 class Unsupported(Exception):
     """The charger is owed a CALLERROR with this code."""
 
-    code = "NotImplemented"
+    code = exceptions.NotImplementedError.code

@@ -137,9 +137,8 @@ def write_error(message_id: MessageId, code: str, description: str) -> str:
 
 def _check(dialect: Dialect, message_type: int, action: str, payload: Payload) -> None:
     """Raises if the payload breaks the standard's schema, which would be a bug of ours."""
-    _check_outline(
-        dialect.version, message_type, action, _PLAIN_NUMBER.sub("0", json.dumps(payload))
-    )
+    outline = _PLAIN_NUMBER.sub("0", json.dumps(payload))
+    _check_outline(dialect.version, message_type, action, outline)
 
 
 @lru_cache(maxsize=256)

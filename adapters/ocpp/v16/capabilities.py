@@ -6,17 +6,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from ocpp.v16.enums import ConfigurationKey
+
 from adapters.ocpp.lenient import fields, objects, text, whole, word
 
 Unit = Literal["A", "W"]
 
-UNITS = "ChargingScheduleAllowedChargingRateUnit"
-MAX_PERIODS = "ChargingScheduleMaxPeriods"
-MAX_STACK_LEVEL = "ChargeProfileMaxStackLevel"
-FEATURES = "SupportedFeatureProfiles"
-CONNECTORS = "NumberOfConnectors"
-METER_INTERVAL = "MeterValueSampleInterval"
-MEASURANDS = "MeterValuesSampledData"
+UNITS = ConfigurationKey.charging_schedule_allowed_charging_rate_unit
+MAX_PERIODS = ConfigurationKey.charging_schedule_max_periods
+MAX_STACK_LEVEL = ConfigurationKey.charge_profile_max_stack_level
+FEATURES = ConfigurationKey.supported_feature_profiles
+CONNECTORS = ConfigurationKey.number_of_connectors
+METER_INTERVAL = ConfigurationKey.meter_value_sample_interval
+MEASURANDS = ConfigurationKey.meter_values_sampled_data
 KEYS = (UNITS, MAX_PERIODS, MAX_STACK_LEVEL, FEATURES, CONNECTORS, METER_INTERVAL, MEASURANDS)
 
 _KEY_BY_WORD = {key.lower(): key for key in KEYS}
@@ -43,11 +45,9 @@ class Capabilities:
         entries = dict(self.entries)
         for item in objects(fields(payload).get("configurationkey")):
             if key := _KEY_BY_WORD.get(word(item.get("key"))):
-                read_only = text(item.get("readonly")).lower() == "true"
-                value = _value_text(item.get("value"))
-                entries[key] = Entry(
-                    text(item["key"]), value, read_only or item.get("readonly") is True
-                )
+                flag = item.get("readonly")
+                read_only = flag is True or word(text(flag)) == "true"
+                entries[key] = Entry(text(item["key"]), _value_text(item.get("value")), read_only)
         return Capabilities(entries)
 
     def listed(self, key: str) -> list[str]:

@@ -3,6 +3,16 @@
 from collections.abc import Callable
 from datetime import datetime
 
+from ocpp.v16.enums import (
+    Action,
+    AuthorizationStatus,
+    ChargePointStatus,
+    DataTransferStatus,
+    GenericStatus,
+    Reason,
+    RegistrationStatus,
+)
+
 from adapters.ocpp.clock import ChargerClock, is_stopped, wire_time
 from adapters.ocpp.lenient import Fields, fields, number, text, whole, word
 from adapters.ocpp.transport.calls import Payload, Unsupported
@@ -26,26 +36,26 @@ Handled = tuple[Payload, list[Event]]
 # The standard's limit for an `idTag`.
 LONGEST_TAG = 20
 
-_STATUSES = {
-    status.lower(): status
-    for status in (
-        *("Available", "Preparing", "Charging", "SuspendedEVSE", "SuspendedEV"),
-        *("Finishing", "Reserved", "Unavailable", "Faulted"),
-    )
-} | {"occupied": "Preparing", "fault": "Faulted", "finished": "Finishing"}
+_STATUSES = {status.lower(): status for status in ChargePointStatus} | {
+    "occupied": ChargePointStatus.preparing,
+    "fault": ChargePointStatus.faulted,
+    "finished": ChargePointStatus.finishing,
+}
 
 # Reasons for a stop that are the charger's own. `Other` is what most give for a fault.
-_INTERRUPTIONS = {"emergencystop", "hardreset", "other", "powerloss", "reboot", "softreset"}
+_RESTARTS = Reason.hard_reset, Reason.soft_reset, Reason.reboot, Reason.power_loss
+_INTERRUPTIONS = {reason.lower() for reason in (*_RESTARTS, Reason.emergency_stop, Reason.other)}
 
+_TAG_ACCEPTED = {"idTagInfo": {"status": AuthorizationStatus.accepted}}
 _STOCK_REPLIES: dict[str, Payload] = {
-    "Authorize": {"idTagInfo": {"status": "Accepted"}},
-    "DataTransfer": {"status": "UnknownVendorId"},
-    "DiagnosticsStatusNotification": {},
-    "FirmwareStatusNotification": {},
-    "LogStatusNotification": {},
-    "SecurityEventNotification": {},
-    "SignCertificate": {"status": "Rejected"},
-    "SignedFirmwareStatusNotification": {},
+    Action.authorize: _TAG_ACCEPTED,
+    Action.data_transfer: {"status": DataTransferStatus.unknown_vendor_id},
+    Action.diagnostics_status_notification: {},
+    Action.firmware_status_notification: {},
+    Action.log_status_notification: {},
+    Action.security_event_notification: {},
+    Action.sign_certificate: {"status": GenericStatus.rejected},
+    Action.signed_firmware_status_notification: {},
 }
 
 # The register is cumulative, so a longer message loses no energy by being read from here on.
@@ -74,12 +84,12 @@ class Inbound:
         self.phases_in_use: dict[int, int] = {}
         self.tags_sent: dict[int, str] = {}
         self._handlers: dict[str, Callable[[Fields, datetime], Handled]] = {
-            "BootNotification": self._boot,
-            "Heartbeat": self._heartbeat,
-            "MeterValues": self._meter_values,
-            "StartTransaction": self._start,
-            "StatusNotification": self._status,
-            "StopTransaction": self._stop,
+            Action.boot_notification: self._boot,
+            Action.heartbeat: self._heartbeat,
+            Action.meter_values: self._meter_values,
+            Action.start_transaction: self._start,
+            Action.status_notification: self._status,
+            Action.stop_transaction: self._stop,
         }
 
     def handle(self, action: str, payload: object, now: datetime) -> Handled:
@@ -98,7 +108,7 @@ class Inbound:
         parts = (call.get(key) for key in ("chargepointvendor", "chargepointmodel"))
         self.make = " ".join(filter(None, map(text, (*parts, call.get("firmwareversion")))))
         reply = {
-            "status": "Accepted",
+            "status": RegistrationStatus.accepted,
             "currentTime": wire_time(now),
             "interval": self._heartbeat_seconds,
         }
@@ -113,11 +123,10 @@ class Inbound:
         connector = self._connector(call)
         if status is None or connector is None:
             return {}, []
-        if status == "Available":
+        if status == ChargePointStatus.available:
             self._transactions.vacate(connector)
-        return {}, [
-            StatusChanged(now, Connector(self._charger.id, connector), status, _error(call))
-        ]
+        where = Connector(self._charger.id, connector)
+        return {}, [StatusChanged(now, where, status.value, _error(call))]
 
     def _start(self, call: Fields, now: datetime) -> Handled:
         connector = self._connector(call) or (1 if self._charger.connectors == 1 else 0)
@@ -141,10 +150,10 @@ class Inbound:
         started = TransactionStarted(
             now, where, transaction_id, tag, register_kwh, observed_at, fingerprint
         )
-        return {"transactionId": transaction_id, "idTagInfo": {"status": "Accepted"}}, [started]
+        return {"transactionId": transaction_id} | _TAG_ACCEPTED, [started]
 
     def _stop(self, call: Fields, now: datetime) -> Handled:
-        reply = {"idTagInfo": {"status": "Accepted"}} if call.get("idtag") else {}
+        reply = _TAG_ACCEPTED if call.get("idtag") else {}
         stamp = self._clock.read(call.get("timestamp"), now)
         self._clock.compare(stamp, now)
         register_kwh = _register_kwh(call.get("meterstop"))
@@ -208,11 +217,8 @@ class Inbound:
     def _tag(self, connector: int, tag: str) -> str:
         """Some chargers hand back the tag of a remote start with stray characters after it."""
         sent = self.tags_sent.pop(connector, "")
-        return (
-            sent
-            if sent and len(tag) > LONGEST_TAG and tag.upper().startswith(sent.upper())
-            else tag
-        )
+        is_padded = len(tag) > LONGEST_TAG and tag.upper().startswith(sent.upper())
+        return sent if sent and is_padded else tag
 
 
 def _transaction_id(call: Fields) -> int | None:

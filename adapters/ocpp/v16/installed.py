@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
+from ocpp.v16.enums import Action
+
 from adapters.ocpp.transport.calls import Call
 from adapters.ocpp.v16.profiles import Profile, ProfileWriter, Shape, is_held
 from adapters.ocpp.v16.shapes import Shapes
@@ -82,7 +84,7 @@ class InstalledProfiles:
             return None
         stack.stray = None
         stray_id = stray.payload["csChargingProfiles"]["chargingProfileId"]
-        return Call("ClearChargingProfile", {"id": stray_id})
+        return Call(Action.clear_charging_profile, {"id": stray_id})
 
     def _is_live(self, lease: SetLease | None, now: datetime) -> bool:
         return (

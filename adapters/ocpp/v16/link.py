@@ -6,6 +6,9 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Literal, NamedTuple
 
+from ocpp import exceptions
+from ocpp.v16.enums import Action, MessageTrigger
+
 from adapters.ocpp.clock import ChargerClock
 from adapters.ocpp.transport.calls import Call, Ending, Payload
 from adapters.ocpp.transport.dialect import Dialect
@@ -34,12 +37,12 @@ log = logging.getLogger(__name__)
 V16 = Dialect(
     version="1.6",
     subprotocols=("ocpp1.6", "ocpp1.6j", "ocpp16"),
-    malformed_code="FormationViolation",
-    queued=frozenset({"StartTransaction", "StopTransaction", "MeterValues"}),
-    replied_first=frozenset({"BootNotification", "StartTransaction"}),
-    given_an_id=frozenset({"StartTransaction"}),
-    sets_profile="SetChargingProfile",
-    probe=Call("TriggerMessage", {"requestedMessage": "Heartbeat"}),
+    malformed_code=exceptions.FormationViolationError.code,
+    queued=frozenset({Action.start_transaction, Action.stop_transaction, Action.meter_values}),
+    replied_first=frozenset({Action.boot_notification, Action.start_transaction}),
+    given_an_id=frozenset({Action.start_transaction}),
+    sets_profile=Action.set_charging_profile,
+    probe=Call(Action.trigger_message, {"requestedMessage": MessageTrigger.heartbeat}),
 )
 
 
@@ -105,12 +108,12 @@ class Link:
         self.shapes.heard()
         clock_was_right = self.clock.error is None
         reply, events = self._inbound.handle(action, payload, now)
-        if action == "BootNotification":
+        if action == Action.boot_notification:
             self._own_status = None
             self._setup.booted(now)
             self._steering.end_rest()
             events += self._advance(now)
-        elif action == "StopTransaction":
+        elif action == Action.stop_transaction:
             self.shapes.transaction_ended(now)
         elif events and isinstance(start := events[-1], TransactionStarted):
             if self._own_status and start.observed_at and start.observed_at > self._own_status.at:
@@ -128,7 +131,9 @@ class Link:
         connector = command.connector.number
         if isinstance(command, StartRemotely):
             tag = self._inbound.tags_sent[connector] = command.id_tag[:LONGEST_TAG]
-            self.ask(Call("RemoteStartTransaction", {"connectorId": connector, "idTag": tag}))
+            self.ask(
+                Call(Action.remote_start_transaction, {"connectorId": connector, "idTag": tag})
+            )
             return []
         if not self.online:
             return [OrderAnswered(now, command, "refused")]

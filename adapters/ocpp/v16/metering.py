@@ -3,21 +3,24 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+from ocpp.v16.enums import Measurand
+
 from adapters.ocpp.lenient import Fields, number, objects, word
 from planner.site import Charger
 
-_INTERVAL = "energy.active.import.interval"
+_INTERVAL = Measurand.energy_active_import_interval.lower()
 # By measurand: the unit that is meant where none is given.
 _USUAL_UNITS = {
-    "energy.active.import.register": "wh",
+    Measurand.energy_active_import_register.lower(): "wh",
     "energy.active.import": "wh",
     _INTERVAL: "wh",
-    "power.active.import": "w",
-    "current.import": "a",
-    "voltage": "v",
-    "soc": "percent",
+    Measurand.power_active_import.lower(): "w",
+    Measurand.current_import.lower(): "a",
+    Measurand.voltage.lower(): "v",
+    Measurand.soc.lower(): "percent",
 }
-# By unit: the quantity that it measures, and its size in kWh, kW, A, V or percent.
+# By unit, with spellings that are not the standard's: the quantity that it measures, and its
+# size in kWh, kW, A, V or percent.
 _UNITS = {
     "wh": ("energy", 0.001),
     "kwh": ("energy", 1.0),

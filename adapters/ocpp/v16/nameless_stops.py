@@ -8,6 +8,8 @@ from collections import deque
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
+from ocpp.v16.enums import ChargePointStatus
+
 from agent.events import Event, Metered, StatusChanged, TransactionStarted, TransactionStopped
 from agent.state import ChargerState
 
@@ -15,6 +17,7 @@ from agent.state import ChargerState
 _WAITS_FOR_STATUS = timedelta(minutes=2)
 # A stop's register is in whole watt-hours, and may be just under the last sample.
 _ROUNDING_KWH = 0.01
+_OVER = ChargePointStatus.available, ChargePointStatus.finishing
 
 
 @dataclass
@@ -61,7 +64,7 @@ class NamelessStops:
             return []
         if isinstance(event, StatusChanged):
             if known is not None:
-                known.is_over |= event.status in ("Available", "Finishing")
+                known.is_over |= event.status in _OVER
             return self._named(event.at)
         if number > self._connectors or (known and known.id == event.transaction_id):
             return []

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from ocpp.v16.enums import Action, Measurand, MessageTrigger
+
 from adapters.ocpp.lenient import status_of
 from adapters.ocpp.transport.calls import Call, Ending
 from adapters.ocpp.v16.capabilities import (
@@ -23,8 +25,9 @@ _REPEAT_AFTER = timedelta(hours=1)
 _BOOT_LOOP = timedelta(minutes=10)
 # Each level costs a call, and some chargers claim hundreds.
 _LEVELS_SWEPT = 10
-_REGISTER = "Energy.Active.Import.Register"
-_POWER_MEASURANDS = ("Power.Active.Import", "Current.Import")
+_REGISTER = Measurand.energy_active_import_register
+_POWER_MEASURANDS = (Measurand.power_active_import, Measurand.current_import)
+_ALL_KEYS = Call(Action.get_configuration, {})
 
 
 class Step(NamedTuple):
@@ -100,11 +103,11 @@ class Setup:
         (subject, name, call), self._step = self._step, None
         status = status_of(payload)
         unanswered = ending in (Ending.TIMEOUT, Ending.LINK_LOST)
-        if call.action == "GetConfiguration":
+        if call.action == Action.get_configuration:
             self.capabilities = self.capabilities.with_answer(payload)
         if status in ("accepted", "rebootrequired"):
             self._accepted.add(name)
-        if unanswered or (ending is Ending.ERROR and call.action == "ClearChargingProfile"):
+        if unanswered or (ending is Ending.ERROR and call.action == Action.clear_charging_profile):
             self._dropped[subject] = now
         if subject != "sweep":
             return False
@@ -124,10 +127,10 @@ class Setup:
         return None
 
     def _questions(self) -> Iterator[Step]:
-        yield Step("questions", "our keys", Call("GetConfiguration", {"key": list(KEYS)}))
+        yield Step("questions", "our keys", Call(Action.get_configuration, {"key": list(KEYS)}))
         if not {UNITS, MAX_PERIODS} <= self.capabilities.entries.keys():
             # It may spell its keys in its own way, or take only a few at a time.
-            yield Step("questions", "all keys", Call("GetConfiguration", {}))
+            yield Step("questions", "all keys", _ALL_KEYS)
 
     def _steps(self) -> Iterator[Step]:
         if self._backing_off:
@@ -135,33 +138,33 @@ class Setup:
         yield from self._triggers()
         yield from self._sweep()
         if "questions" in self._dropped:
-            yield Step("second questions", "all keys", Call("GetConfiguration", {}))
+            yield Step("second questions", "all keys", _ALL_KEYS)
         if self._settings.configure_meter:
             yield from self._metering()
 
     def _triggers(self) -> Iterator[Step]:
         """A reconnect brings no status unless it changed, and we may have restarted since."""
-        yield _trigger("StatusNotification")
+        yield _trigger(MessageTrigger.status_notification)
         if self._has_booted:
             return
         for connector in range(1, self._connectors + 1):
-            yield _trigger("StatusNotification", connector)
+            yield _trigger(MessageTrigger.status_notification, connector)
         for connector in range(1, self._connectors + 1):
-            yield _trigger("MeterValues", connector)
+            yield _trigger(MessageTrigger.meter_values, connector)
 
     def _sweep(self) -> Iterator[Step]:
         """Clear what would hide or cap our profiles. They overwrite those on their own level."""
         ours = self._shapes.in_use
         if all(shape.purpose != "ChargePointMaxProfile" for shape in ours):
             caps = {"chargingProfilePurpose": "ChargePointMaxProfile"}
-            yield Step("sweep", "caps", Call("ClearChargingProfile", caps))
+            yield Step("sweep", "caps", Call(Action.clear_charging_profile, caps))
         highest = self.capabilities.max_stack_level
         highest = _LEVELS_SWEPT if highest is None else highest
         above = max((shape.stack_level for shape in ours), default=self._settings.stack_level)
         # Other central systems favour the highest level.
         for level in dict.fromkeys([highest, *range(1, min(highest, _LEVELS_SWEPT) + 1)]):
             if level > above:
-                call = Call("ClearChargingProfile", {"stackLevel": level})
+                call = Call(Action.clear_charging_profile, {"stackLevel": level})
                 yield Step("sweep", f"level {level}", call)
 
     def _metering(self) -> Iterator[Step]:
@@ -183,10 +186,10 @@ class Setup:
         entry = self.capabilities.entries.get(key)
         if entry is None or not entry.read_only:
             change = {"key": entry.key if entry else key, "value": value}
-            yield Step(key, value, Call("ChangeConfiguration", change))
+            yield Step(key, value, Call(Action.change_configuration, change))
 
 
-def _trigger(message: str, connector: int | None = None) -> Step:
+def _trigger(message: MessageTrigger, connector: int | None = None) -> Step:
     where = {} if connector is None else {"connectorId": connector}
-    call = Call("TriggerMessage", {"requestedMessage": message, **where})
+    call = Call(Action.trigger_message, {"requestedMessage": message, **where})
     return Step("status", f"{message} {connector}", call)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Literal
 
+from ocpp.v16.enums import Action
+
 from adapters.ocpp.clock import ChargerClock
 from adapters.ocpp.lenient import status_of
 from adapters.ocpp.obedience import Obedience
@@ -81,7 +83,7 @@ class Steering:
         offer = self._offer
         if offer is None or offer.profile is None:
             return None
-        return offer.clearance or Call("SetChargingProfile", offer.profile.payload)
+        return offer.clearance or Call(Action.set_charging_profile, offer.profile.payload)
 
     def answered(self, ending: Ending, payload: object, now: datetime) -> list[Event]:
         offer = self._offer
