@@ -74,7 +74,7 @@ class _PowerProgramme:
         piece_price = self.stakes.kwh_price[cells.piece_vehicle, cells.piece_step]
         cost = totals(cells.piece_cell, piece_price * cells.piece_hours, len(cells))
         forced_kw = uncontrolled_kw(self.night, cells)
-        fits = self.least_kw * cells.hours <= self.night.offered_kwh[cells.vehicle]
+        fits = self.least_kw * cells.hours <= self.night.offered_kwh[cells.vehicle] + 1e-9
         of_use = (self.night.need_kwh[cells.vehicle] > TOLERANCE_KWH) | (cost < 0)
         upper_kw = np.where(self.controlled, self.most_kw * (fits & of_use), forced_kw)
         self.lp.add_columns(cost, upper_kw, forced_kw)

@@ -52,3 +52,9 @@ def test_the_hungriest_van_is_given_up_to_save_two_others():
     night = TinyNight((0.1,), (0,), (8, 8, 8), vans, limit_kw=10)
     turns = [Turn(n, n, 0, 1) for n in range(3)]
     assert powered(night, turns).schedule.kw == pytest.approx([2, 4, 4])
+
+
+def test_a_battery_with_room_for_just_one_slot_at_the_least_current_is_filled():
+    van = Van(((0, 1),), 4, minimum_kwh=4, room_kwh=4, efficiency=0.8)
+    night = TinyNight((0.1,), (0,), (8,), (van,), least_kw=4)
+    assert powered(night, [Turn(0, 0, 0, 1)]).schedule.kw == pytest.approx([4])
