@@ -12,7 +12,7 @@ from planner.depot.night import TOLERANCE_KWH, Night, Visit, table_of
 from planner.depot.pooled import Pooled, pool
 from planner.depot.power import Powered, set_power
 from planner.depot.promises import Pin
-from planner.depot.search.board import ALWAYS, Board
+from planner.depot.search.board import Board
 from planner.depot.search.queues import NONE
 from planner.depot.stakes import NEGLIGIBLE_KWH, Stakes
 from planner.depot.timeline import HOUR, Flags, Ints, totals
@@ -56,7 +56,7 @@ class Brief:
         return np.compress(named[self.needy] == 0, self.needy)
 
     def leaves_no_choice(self, powered: Powered) -> bool:
-        """Each vehicle has the best of chargers for all of an unbroken stay, and makes use of it.
+        """Each vehicle has the best of chargers for all of an unbroken stay, and that pays.
 
         The LP's answer is then the best that there is.
         """
@@ -65,19 +65,19 @@ class Brief:
         vehicle = night.parking_table[parking, 0]
         whole = (end - start) / HOUR > night.stay_hours.sum(axis=1)[vehicle] - 1e-9
         best = night.most_kw[vehicle, connector] == night.best_kw[vehicle]
-        repays = (schedule.charged_kwh > 0)[vehicle] | (ongoing == 1)
+        repays = schedule.repays_a_plug_in[vehicle] | (ongoing == 1)
         content = vehicle[whole & best & repays & ~night.uncontrolled[connector]]
         return not night.problem.site.feeders and not len(self.needy_but(content))
 
     def powered(self, board: Board) -> Powered:
         """Set the power. A visit that the LP finds no use for is taken off the board."""
-        powered = set_power(self.night, self.stakes, board.visits())
-        cells, seats = powered.schedule.cells, board.in_use()
-        idle = seats[totals(cells.visit, powered.schedule.kw, len(seats)) == 0]
-        dropped = [
-            board.try_drop(s, ALWAYS) for s in idle.tolist() if board.seats["home"][s] == NONE
-        ]
-        return set_power(self.night, self.stakes, board.visits()) if any(dropped) else powered
+        while True:
+            powered = set_power(self.night, self.stakes, board.visits())
+            cells, seats = powered.schedule.cells, board.in_use()
+            idle = seats[totals(cells.visit, powered.schedule.kw, len(seats)) == 0]
+            movable = idle[board.seats["home"][idle] == NONE]
+            if not sum(board.take_out(s) for s in movable.tolist()):
+                return powered
 
 
 def repair(brief: Brief, pins: Sequence[Pin], visits: Sequence[Visit]) -> Powered:

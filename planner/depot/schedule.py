@@ -75,6 +75,20 @@ class Schedule:
         return totals(self.cells.piece_vehicle, self.piece_kwh, len(self.night.vehicles))
 
     @cached_property
+    def spent(self) -> Floats:
+        """By vehicle, at its own prices of a kWh."""
+        cells = self.cells
+        price = self.stakes.kwh_price[cells.piece_vehicle, cells.piece_step]
+        return totals(cells.piece_vehicle, self.piece_kwh * price, len(self.night.vehicles))
+
+    @property
+    def repays_a_plug_in(self) -> Flags:
+        """By vehicle: it gets energy towards a minimum, or saves more than a plug-in costs."""
+        saved = self.stakes.short * (self.night.need_kwh - self.short_kwh) - self.spent
+        needed = self.under_kwh < self.stakes.minimum_kwh
+        return needed | (saved > self.night.problem.site.yard.plug_in_cost)
+
+    @cached_property
     def slot_kwh(self) -> Floats:
         return totals(self.cells.slot, self.kw * self.cells.hours, len(self.night.time.price))
 

@@ -52,15 +52,14 @@ class Board:
         before, after, start = q.first_post + visit.connector, q.seats["after"], q.seats["start"]
         while after[before] < q.first_post and start[after[before]] <= visit.start:
             before = int(after[before])
-        added = self._try_one(kernels.SEAT, s, before, visit.start, visit.end, ALWAYS)
+        added = self._try(ALWAYS, (kernels.SEAT, s, before, visit.start, visit.end))
         self._free[visit.parking] += added
         return added
 
-    def _try_one(
-        self, kind: int, seat: int, before: int, start: int, end: int, toll: float
-    ) -> bool:
-        edit = np.array([[(kind, seat, before, start, end, 0, 0, 0)]], kernels.EDIT)
-        return kernels.try_edits(self.queues, self.supply, edit, toll, np.zeros(1))
+    def _try(self, toll: float, *edits: tuple[int, int, int, int, int]) -> bool:
+        """One change. Each edit gives a kind, a seat, the one before, a start and an end."""
+        trial = np.array([[(*edit, 0, 0, 0) for edit in edits]], kernels.EDIT)
+        return kernels.try_edits(self.queues, self.supply, trial, toll, np.zeros(1))
 
     def anneal(self, focus: Ints, tries: int, heat: float = 0.0, toll: float = 0.0) -> float:
         margin, tries = MARGIN * self.stakes.handover, tries if len(focus) else 0
@@ -91,8 +90,18 @@ class Board:
         kernels.try_edits(self.queues, self.supply, edits, toll, costs)
         return costs
 
-    def try_drop(self, seat: int, toll: float = 0.0) -> bool:
-        return self._try_one(kernels.DROP, seat, NONE, 0, 0, toll)
+    def try_drop(self, seat: int) -> bool:
+        return self._try(0.0, (kernels.DROP, seat, NONE, 0, 0))
+
+    def take_out(self, seat: int) -> bool:
+        """Remove a visit whatever that costs. Two of one parking that it stood between join up."""
+        seats = self.queues.seats
+        before, after = seats["before"][seat], seats["after"][seat]
+        edits = [(kernels.LIFT, seat, NONE, 0, 0)]
+        if seats["parking"][before] == seats["parking"][after] != NONE:
+            joined = (kernels.RETIME, before, NONE, 0, seats["end"][after])
+            edits += [(kernels.LIFT, after, NONE, 0, 0), joined]
+        return bool(seats["connector"][seat] != NONE) and self._try(ALWAYS, *edits)
 
     def in_use(self) -> Ints:
         """The seats that are visits, in the order that `Cells` keeps them."""
@@ -118,14 +127,13 @@ class Board:
 
     def adopt(self, schedule: Schedule) -> None:
         """Take over the LP's powers and peaks, for a schedule of the present visits."""
-        cells, night, stakes = schedule.cells, self.night, self.stakes
+        cells, night = schedule.cells, self.night
         at = self.in_use()[cells.visit[cells.piece_cell]], cells.piece_step
         kw, kwh = np.zeros(self.supply.kw.shape), np.zeros(self.supply.kw.shape)
         kw[at], kwh[at] = schedule.kw[cells.piece_cell], schedule.piece_kwh
         self._set_windows(schedule.peaks_kw, kwh)
         self._set_powers(kw)
-        spent = schedule.piece_kwh * stakes.kwh_price[cells.piece_vehicle, cells.piece_step]
-        self.vehicles["spent"] = totals(cells.piece_vehicle, spent, len(self.vehicles))
+        self.vehicles["spent"] = schedule.spent
         tapered = np.maximum(self.vehicles["need"] / np.maximum(night.need_kwh, 1e-9), 1.0)
         self.vehicles["charged"] = schedule.charged_kwh * tapered
 

@@ -12,9 +12,10 @@ from planner.depot.search.settling import LONGEST_CHAIN, settle
 from planner.depot.timeline import Floats, Ints
 
 # What an edit does with its seat. SEAT adds it after `before` at the given times. SQUEEZE adds it
-# there with `kwh` worth of time, and pushes others aside. DROP takes it out, RETIME ends it at
-# another time, and STRETCH lengthens its vehicle's visits to `aim_kwh`.
-SEAT, SQUEEZE, DROP, RETIME, STRETCH = range(5)
+# there with `kwh` worth of time, and pushes others aside. LIFT takes it out, and DROP also has
+# its vehicle make up the time elsewhere. RETIME ends it at another time, and STRETCH lengthens
+# its vehicle's visits to `aim_kwh`.
+SEAT, SQUEEZE, LIFT, DROP, RETIME, STRETCH = range(6)
 EDIT = record("kind seat before start end", "kwh aim_kwh share_before")
 MOST_CHANGES_AT_ONCE = 4
 
@@ -65,9 +66,9 @@ def try_edits(queues: Queues, supply: Supply, trials: Records, toll: float, cost
                 wish(q, edit.seat, edit.end, True, False)
             elif edit.kind == SEAT:
                 take_seat(q, edit.seat, edit.before, edit.start, edit.end)
-            elif edit.kind == DROP:
+            elif edit.kind in (LIFT, DROP):
                 unseat(q, edit.seat)
-                chain = LONGEST_CHAIN
+                chain = LONGEST_CHAIN * (edit.kind == DROP)
             else:
                 vehicle.aim, chain = edit.aim_kwh, LONGEST_CHAIN
                 if edit.kind == SQUEEZE:

@@ -2,11 +2,12 @@
 
 from random import Random
 
+import pytest
 from hypothesis import given, settings
 
 from planner.budget import Budget
 from planner.depot.solve import plan_depot
-from tests.support.brute_force import best_score
+from tests.support.brute_force import TinyNight, Van, best_score
 from tests.support.plan_rules import check_plan
 from tests.support.tiny_nights import (
     AMPLE_POWER,
@@ -39,3 +40,17 @@ def test_the_search_nearly_always_finds_the_best_plan():
     pairs = [(score_of(night, searched(night)), best_score(night)) for night in nights]
     assert all(ours.excluded <= best.excluded + 1e-3 for ours, best in pairs)
     assert sum(no_worse(ours, best, TIES) for ours, best in pairs) >= 27
+
+
+@pytest.mark.parametrize("seed", [179, 213, 286, 346])
+def test_nobody_is_plugged_in_to_get_nothing(seed):
+    """In these the fitness gives a visit energy that the LP finds no use for."""
+    plan = searched(tiny_night(Random(seed).choice))
+    assert all(session.ongoing or any(session.kw) for session in plan.sessions)
+
+
+@pytest.mark.parametrize(("need_kwh", "minimum_kwh", "visits"), [(2, 0, 0), (4, 0, 1), (2, 1, 1)])
+def test_a_free_charger_is_taken_only_where_that_pays(need_kwh, minimum_kwh, visits):
+    van = Van(((0, 1),), need_kwh, minimum_kwh)
+    night = TinyNight((0.1,), (0,), (8,), (van,), plug_in_cost=2)
+    assert len(searched(night).sessions) == visits
