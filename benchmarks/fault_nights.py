@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from random import Random
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from adapters.mqtt.message import Message
@@ -23,6 +24,18 @@ PRICES = DailySeries(ZONE, (0, 360, 960, 1260), (0.10, 0.18, 0.32, 0.18))
 NIGHT = 11 * HOUR
 
 
+class Meter(NamedTuple):
+    minutes: float
+    reports_jumps: bool
+
+    def __str__(self) -> str:
+        pace = f"{self.minutes:g} min" if self.minutes >= 1 else f"{60 * self.minutes:g} s"
+        return f"Every {pace}, and on a jump" if self.reports_jumps else f"Polled every {pace}"
+
+
+METERS = (Meter(5, True), Meter(15, True), *(Meter(minutes, False) for minutes in (0.5, 1, 5, 15)))
+
+
 @dataclass(frozen=True)
 class Night:
     site: Site
@@ -30,7 +43,7 @@ class Night:
     scenario: Scenario
 
 
-def random_night(seed: int) -> Night:
+def random_night(seed: int, meter: Meter = METERS[0]) -> Night:
     random = Random(seed)
     evening = (datetime(2026, 1, 1, 19, tzinfo=ZONE) + random.randrange(365) * DAY).astimezone(UTC)
     chargers = [_charger(random, f"s{n + 1}") for n in range(random.randint(2, 4))]
@@ -44,7 +57,7 @@ def random_night(seed: int) -> Night:
     events.append(SocReported(evening - 10 * MINUTE, site.vehicles[0].id, 50))
     if random.random() < 0.35:
         events.append(_limit(random, site, evening))
-    return Night(site, as_trace(site, events), _scenario(random, site, quirks, evening))
+    return Night(site, as_trace(site, events), _scenario(random, site, quirks, evening, meter))
 
 
 def _charger(random: Random, name: str) -> Charger:
@@ -113,7 +126,9 @@ def _limit(random: Random, site: Site, evening: datetime) -> LimitSet:
     )
 
 
-def _scenario(random: Random, site: Site, quirks: dict, evening: datetime) -> Scenario:
+def _scenario(
+    random: Random, site: Site, quirks: dict, evening: datetime, meter: Meter
+) -> Scenario:
     def sometimes(chance: float) -> tuple[Span, ...]:
         return (_span(random, evening),) if random.random() < chance else ()
 
@@ -131,6 +146,8 @@ def _scenario(random: Random, site: Site, quirks: dict, evening: datetime) -> Sc
         charger_lag_seconds=random.choice((0.5, 3)),
         soc_error_percent=random.choice((0, 0, 0.5)),
         telemetry_silent=sometimes(0.15),
+        meter_minutes=meter.minutes,
+        meter_reports_jumps=meter.reports_jumps,
         meter_silent=sometimes(0.15),
         building_factor=random.choice((1, 1, 0.8, 1.2)),
         surges=tuple(Surge(s.start, s.until, random.uniform(5, 20)) for s in sometimes(0.35)),

@@ -2,69 +2,90 @@
 
     python benchmarks/faults.py [--nights 1000] [--first 0] [--short]
 
-fault_judge.py defines which breaches our commands could have prevented. The baseline faces the
-same judge on the same nights, with chargers that never fail. Exits 1 on any finding.
+fault_judge.py says which breaches the agent could have prevented. The baseline faces the same judge
+on the same nights, with chargers that never fail. Exits 1 on any finding.
 """
 
 import argparse
 import os
 import sys
 import time
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing import get_context
+from statistics import mean
 
-from fault_judge import Judge, Reach
-from fault_nights import Night, random_night
+from fault_evidence import Frame, Scene, watch
+from fault_judge import PREVENTABLE, VERDICTS, Spell, judge
+from fault_nights import METERS, Meter, Night, random_night
 
 from adapters.outcome import Outcome
 from adapters.settings import Settings
-from agent.core.readings import ordered_kw
 from depotwatt.terminal.progress import progress_bar
 from planner.calendar import HOUR
 from planner.depot.solve import warm_up
 from simulators.baseline import Baseline
 from simulators.replay import Replay
 
-VERDICTS = ("preventable", "not yet known", "out of reach", "disobedient chargers alone")
+BASELINE = "Uncontrolled, with faultless chargers"
 # Registers travel as whole Wh.
 RECORDS_WITHIN_KWH = 0.05
 
 
 @dataclass
+class Tally:
+    """One policy on one night."""
+
+    spells: list[Spell]
+    stays: int
+    short: int
+
+
+@dataclass
 class Findings:
     seed: int
-    ours: Counter
-    baseline: Counter
-    faults: list[str]
+    meter: Meter
+    ours: Tally
+    baseline: Tally
+    unbalanced: list[str]
+    cpu_seconds: float
+
+    @property
+    def faults(self) -> list[str]:
+        return self.unbalanced + [
+            f"{s.supply} up to {s.worst_kw:.3f} kW over from {s.start} for {s.minutes:.1f} min"
+            for s in self.ours.spells
+            if s.verdict == PREVENTABLE
+        ]
 
 
 def run_night(seed: int) -> Findings:
-    night, started = random_night(seed), time.process_time()
+    meter = METERS[seed % len(METERS)]
+    night, started = random_night(seed, meter), time.process_time()
     run = Replay(Settings(night.site), night.messages, night.scenario)
-    judge = Judge(run.yard, night.scenario.habits)
+    scenes, outcome = watch_replay(run), run.outcome()
+    cpu_seconds = time.process_time() - started
+    ours = _tally(night, scenes, outcome)
+    return Findings(seed, meter, ours, run_baseline(night), _unbalanced(run, outcome), cpu_seconds)
+
+
+def watch_replay(run: Replay) -> list[Scene]:
     # Every outage ends and every offline queue is emptied before the books are closed.
-    for _ in run.run(run.yard.end + 4 * HOUR):
-        judge.look(_reach(run))
-    outcome = run.outcome()
-    unbalanced = _unbalanced(run, outcome)
-    ours = _tally(judge, outcome)
-    ours.update(unbalanced=bool(unbalanced), seconds=time.process_time() - started)
-    return Findings(seed, ours, _run_baseline(night), judge.preventable + unbalanced)
+    instants = run.run(run.yard.end + 4 * HOUR)
+    return watch(run.yard, run.chargers.values(), instants)
 
 
-def _reach(run: Replay) -> Reach:
-    now, depot = run.yard.now, run.central.depot
-    linked = {name for name, c in run.chargers.items() if c.connected and not c.silent(now)}
-    excess_kw = {
-        place: max(0.0, kw - ordered_kw(depot, place, now))
-        for place, kw in run.yard.bays.drawn_kw().items()
-    }
-    disobeyed_kw = {c: kw for c, kw in excess_kw.items() if c.charger in run.disobedient}
-    forgotten_kw = {c: kw for c, kw in excess_kw.items() if run.chargers[c.charger].has_forgotten}
-    hears_broker = run.agent_is_up and run.broker_is_up
-    return Reach(hears_broker, frozenset(linked), disobeyed_kw, forgotten_kw)
+def run_baseline(night: Night) -> Tally:
+    """As an agent that hears everything, can reach every charger, and sends nothing."""
+    baseline = Baseline(night.site, night.messages, night.scenario.habits)
+    scenes = watch(baseline.yard, (), baseline.run())
+    scenes[0].frames.extend(Frame(charger.id, "open") for charger in night.site.chargers)
+    scenes.append(replace(scenes[-1], at=baseline.yard.end))
+    return _tally(night, scenes, baseline.yard.outcome())
+
+
+def _tally(night: Night, scenes: list[Scene], outcome: Outcome) -> Tally:
+    return Tally(judge(night.site, scenes), len(outcome.stays), len(outcome.misses))
 
 
 def _unbalanced(run: Replay, outcome: Outcome) -> list[str]:
@@ -90,29 +111,54 @@ def _unbalanced(run: Replay, outcome: Outcome) -> list[str]:
     return faults
 
 
-def _run_baseline(night: Night) -> Counter:
-    baseline = Baseline(night.site, night.messages, night.scenario.habits)
-    judge = Judge(baseline.yard, night.scenario.habits)
-    reach = Reach(True, frozenset(night.site.charger_by_id), {}, {})
-    for _ in baseline.run():
-        judge.look(reach)
-    return _tally(judge, baseline.yard.outcome())
+def print_tables(findings: list[Findings]) -> None:
+    ours, baseline = [each.ours for each in findings], [each.baseline for each in findings]
+    _print_breaches(
+        f"Breaches in {len(findings):,} nights",
+        {"depotwatt": ours, BASELINE: baseline},
+    )
+    by_meter = {meter: [each.ours for each in findings if each.meter == meter] for meter in METERS}
+    _print_breaches(
+        "depotwatt, by site meter",
+        {f"{meter} ({len(nights)} nights)": nights for meter, nights in by_meter.items() if nights},
+    )
+    print(f"| {len(findings):,} nights | depotwatt | {BASELINE} |\n|---|---:|---:|")
+    rows = {
+        "Stays": lambda night: night.stays,
+        "Short stays": lambda night: night.short,
+        "Nights with a preventable breach": lambda night: any(
+            spell.verdict == PREVENTABLE for spell in night.spells
+        ),
+        "Nights with any breach": lambda night: bool(night.spells),
+        "Minutes over a limit": lambda night: sum(spell.minutes for spell in night.spells),
+    }
+    for name, figure in rows.items():
+        print(f"| {name} | {sum(map(figure, ours)):,.0f} | {sum(map(figure, baseline)):,.0f} |")
+    unbalanced = sum(bool(each.unbalanced) for each in findings)
+    print(f"| Nights whose energy accounts do not balance | {unbalanced:,} | |")
+    print(f"| CPU seconds a night | {mean(each.cpu_seconds for each in findings):.2f} | |")
 
 
-def _tally(judge: Judge, outcome: Outcome) -> Counter:
-    return Counter(judge.breaches, stays=len(outcome.stays), short=len(outcome.misses))
+def _print_breaches(title: str, groups: dict[str, list[Tally]]) -> None:
+    print(f"| {title} | Class | Count | Minutes | Longest | Mean kW over | Worst kW over |")
+    print("|---|---|---:|---:|---:|---:|---:|")
+    for name, nights in groups.items():
+        for verdict in VERDICTS:
+            spells = [s for night in nights for s in night.spells if s.verdict == verdict]
+            if spells or verdict == PREVENTABLE or name == "depotwatt":
+                heading = name if verdict == PREVENTABLE else ""
+                print(f"| {heading} | {verdict.capitalize()} | {_figures(spells)} |")
+    print()
 
 
-def print_table(findings: list[Findings]) -> None:
-    ours = sum((each.ours for each in findings), Counter())
-    baseline = sum((each.baseline for each in findings), Counter())
-    print(f"| {len(findings):,} nights | depotwatt | Baseline, with faultless chargers |")
-    print("|---|---:|---:|")
-    for verdict in VERDICTS:
-        print(f"| Breaches: {verdict} | {ours[verdict]:,} | {baseline[verdict]:,} |")
-    print(f"| Nights whose energy accounts do not balance | {ours['unbalanced']:,} | |")
-    print(f"| Short, of {ours['stays']:,} stays | {ours['short']:,} | {baseline['short']:,} |")
-    print(f"| CPU seconds a night | {ours['seconds'] / len(findings):.2f} | |")
+def _figures(spells: list[Spell]) -> str:
+    if not spells:
+        return "0 | 0 | | |"
+    minutes = [spell.minutes for spell in spells]
+    mean_kw = 60 * sum(spell.over_kwh for spell in spells) / sum(minutes)
+    worst_kw = max(spell.worst_kw for spell in spells)
+    times = f"{sum(minutes):,.1f} | {max(minutes):,.1f}"
+    return f"{len(spells):,} | {times} | {mean_kw:.1f} | {worst_kw:.1f}"
 
 
 def main() -> int:
@@ -132,7 +178,7 @@ def main() -> int:
             show_share(len(findings) / len(seeds))
             for fault in each.faults:
                 print(f"night {each.seed}: {fault}", file=sys.stderr)
-    print_table(findings)
+    print_tables(findings)
     return any(each.faults for each in findings)
 
 
