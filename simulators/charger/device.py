@@ -67,7 +67,7 @@ class SimulatedCharger:
         self._now = self._due = self._faults_change = now
         self._boots_until = self._dials_at = self._spoke_at = now
         self._owes_boot_at = None if Quirk.SKIPS_BOOT in quirks else now
-        self._requests, self._was_wiped = 0, False
+        self._requests = 0
         if Quirk.STOPS_OLD_TRANSACTION in quirks:
             self._stop_old_transaction(now - timedelta(days=3))
 
@@ -104,14 +104,6 @@ class SimulatedCharger:
     def register_kwh(self, now: datetime, connector: int) -> float:
         """What has truly flowed, whatever its meter values say."""
         return self._station.connector(connector).register_kwh(now)
-
-    @property
-    def has_forgotten(self) -> bool:
-        """A reboot has wiped its profiles, and a connector is still without a default."""
-        store = self._station.store
-        limited = {profile.connector for profile in store.defaults()}
-        bare = 0 not in limited and len(limited) < len(self._station.connectors)
-        return self._was_wiped and bare
 
     def next_change(self, now: datetime) -> datetime | None:
         self._catch_up(now)
@@ -293,7 +285,7 @@ class SimulatedCharger:
         for outlet in (self._station.whole, *self._station.connectors):
             outlet.reported_status, outlet.finished = "", False
         if Quirk.FORGETS_PROFILES_ON_REBOOT in self.quirks:
-            self._station.store.profiles, self._was_wiped = [], True
+            self._station.store.profiles = []
 
     def _heartbeat_at(self) -> datetime:
         seconds = self._station.configuration.numbers[ConfigurationKey.heartbeat_interval]

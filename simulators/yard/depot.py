@@ -79,10 +79,6 @@ class SimulatedYard:
     def limit_kw(self) -> float:
         return self._meters.limit_kw(self.now)
 
-    @property
-    def announced_limit(self) -> Limit | None:
-        return self._meters.limit
-
     def next_change(self) -> datetime:
         """It is `now` while a task that was just heard of is due."""
         changes = (
