@@ -14,6 +14,10 @@ _REFUSAL_LOG_SECONDS = 600
 _REFUSALS_LOGGED = 250
 
 
+def url(scheme: str, tls: Tls | None, address: Address | None) -> str:
+    return f"{scheme}{'s' if tls else ''}://{address}"
+
+
 def tls_context(tls: Tls) -> ssl.SSLContext:
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:

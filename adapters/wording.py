@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from planner.calendar import HOUR, clock_text
+from planner.plan import Cost
 from planner.site import Site
 
 MINUS = "\N{MINUS SIGN}"
 SPACE = "\N{NO-BREAK SPACE}"
 SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£"}
-COST_NAMES = {
+_COST_NAMES = {
     "depot_energy": "Energy at the depot",
     "demand": "Demand charge",
     "plug_ins": "Plug-ins",
@@ -66,6 +67,12 @@ class Words:
 
     def price(self, per_kwh: float) -> str:
         return self.money(per_kwh, 2 if abs(round(per_kwh, 2) - per_kwh) < 5e-4 else 3)
+
+
+def cost_terms(*costs: Cost) -> list[tuple[str, list[float]]]:
+    """Each term by name, with its amount in each cost. Those that cost nothing are left out."""
+    terms = ((name, [getattr(cost, term) for cost in costs]) for term, name in _COST_NAMES.items())
+    return [(name, amounts) for name, amounts in terms if any(round(a, 2) for a in amounts)]
 
 
 def number(value: float, digits: int = 0) -> str:

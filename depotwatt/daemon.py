@@ -1,16 +1,16 @@
 """The live agent as a process: it says where it listens, and runs until it is told to stop."""
 
-import asyncio
 import gc
 import logging
-import signal
 import sys
 from pathlib import Path
 
+from adapters.listening import url
 from adapters.mqtt.topics import prefix
 from adapters.settings import Settings
 from agent.background import in_background
 from depotwatt.live import Live, running_agent
+from depotwatt.signals import stop_event
 from depotwatt.systemd import feed_watchdog, notify
 from depotwatt.version import __version__
 
@@ -18,9 +18,7 @@ log = logging.getLogger(__name__)
 
 
 async def run_until_stopped(settings: Settings, state_dir: Path) -> None:
-    stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    stop = stop_event()
     async with running_agent(settings, state_dir) as live, in_background(feed_watchdog(live.agent)):
         # Otherwise every full collection walks all that was imported, and holds up the chargers.
         gc.freeze()
@@ -34,9 +32,6 @@ async def run_until_stopped(settings: Settings, state_dir: Path) -> None:
 
 
 def _say_where(settings: Settings, live: Live, state_dir: Path) -> None:
-    def url(scheme: str, tls: object, address: object) -> str:
-        return f"{scheme}{'s' if tls else ''}://{address}"
-
     broker = settings.mqtt.url or f"{url('mqtt', settings.mqtt.tls, live.mqtt)} (embedded)"
     log.info("depotwatt %s runs %s, with its state in %s", __version__, settings.site.id, state_dir)
     log.info("chargers: %s/ocpp/<id>", url("ws", settings.ocpp.tls, live.ocpp))

@@ -2,10 +2,9 @@
 
 import time
 from argparse import ArgumentParser
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
-from depotwatt.commands.arguments import positive_number
+from depotwatt.commands.arguments import add_number
 from depotwatt.terminal.output import say
 from planner.budget import Budget
 from planner.routing.effort import routing_work
@@ -14,12 +13,8 @@ _FUNCTIONS_A_LINE = 10
 
 
 def add_search_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--seconds",
-        type=positive_number,
-        metavar="S",
-        help="search for at most this long (default: a fixed amount of work, so runs repeat)",
-    )
+    usual = "a fixed amount of work, so runs repeat"
+    add_number(parser, "--seconds", "S", "search for at most this long", usual)
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="vary the search")
 
 
@@ -41,15 +36,6 @@ def search_budget(seconds: float | None, usual_work: float) -> Budget:
     return deadline(seconds) if seconds else Budget(usual_work)
 
 
-@contextmanager
-def under_way(title: str) -> Iterator[None]:
-    """A spinner on standard error, if that is a terminal."""
-    from rich.console import Console
-
-    with Console(stderr=True).status(title):
-        yield
-
-
 def warm_up_routing() -> None:
     """Load the route search. The first time it has to be compiled, and says how far it is."""
     from planner.routing.warm_up import warm_up
@@ -64,3 +50,10 @@ def warm_up_routing() -> None:
         compiled.append(function)
 
     warm_up(report)
+
+
+def under_way(title: str) -> AbstractContextManager[object]:
+    """A spinner on standard error, if that is a terminal."""
+    from rich.console import Console
+
+    return Console(stderr=True).status(title)

@@ -1,7 +1,6 @@
 """A simulated yard against an agent that runs elsewhere, in real time."""
 
 import asyncio
-import signal
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,8 +14,9 @@ from adapters.files.trace import Trace
 from adapters.mqtt.message import Message
 from adapters.outcome import Outcome
 from adapters.settings import Settings
+from depotwatt.signals import stop_event
 from depotwatt.terminal.live import LiveView
-from depotwatt.terminal.waiting import waiting
+from depotwatt.terminal.progress import waiting
 from simulators.live import REDIAL_SECONDS, LiveYard
 from simulators.nights import made_up_night, shifted
 from simulators.scenario import Scenario
@@ -91,9 +91,7 @@ def _now() -> datetime:
 
 
 def _stop_event(seconds: float | None) -> asyncio.Event:
-    loop, stop = asyncio.get_running_loop(), asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        loop.add_signal_handler(number, stop.set)
+    stop = stop_event()
     if seconds is not None:
-        loop.call_later(seconds, stop.set)
+        asyncio.get_running_loop().call_later(seconds, stop.set)
     return stop

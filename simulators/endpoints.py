@@ -4,6 +4,7 @@ import ssl
 from dataclasses import dataclass, field
 
 from adapters.errors import BadInput
+from adapters.listening import url
 from adapters.mqtt.client import broker_address, trust
 from adapters.settings import Address, ChargerSettings, MqttSettings, OcppSettings, Tls
 from simulators.charger.client import CentralSystem
@@ -32,7 +33,7 @@ def central_systems(
     ocpp: OcppSettings, chargers: list[str], host: str | None = None
 ) -> dict[str, CentralSystem]:
     tls = _trusting(ocpp.tls)
-    origin = f"{'wss' if tls else 'ws'}://{_dialled(ocpp.listen, host, 'ocpp')}"
+    origin = url("ws", ocpp.tls, _dialled(ocpp.listen, host, "ocpp"))
     secrets = {name: ocpp.chargers.get(name, ChargerSettings()).password for name in chargers}
     return {
         name: CentralSystem(origin, secret.get_secret_value() if secret else None, tls)

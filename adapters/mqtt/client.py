@@ -27,7 +27,9 @@ from agent.ports import Agent
 
 log = logging.getLogger(__name__)
 
+# A broker gives a silent client half as long again, and then publishes its last will.
 KEEPALIVE_SECONDS = 15
+# While the link is down, arrivals and the meter go unheard, and another try costs little.
 LONGEST_RETRY_SECONDS = 4
 # How long a start or a stop waits for the broker.
 PATIENCE_SECONDS = 1.5

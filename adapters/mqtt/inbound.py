@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from adapters.mqtt.mapping import Translator
-from adapters.mqtt.message import MAX_PAYLOAD_BYTES, Message, Unreadable
+from adapters.mqtt.message import Message, Unreadable
 from adapters.mqtt.payloads import BY_TOPIC, Envelope, Payload
 from adapters.mqtt.topics import OUTPUTS, ROUTE, prefix
 from adapters.settings import Settings
@@ -44,8 +44,7 @@ class Reader:
         """Raises `Unreadable`. Our own output is no news."""
         if message.topic in self._outputs:
             return []
-        if len(message.payload) > MAX_PAYLOAD_BYTES:
-            raise Unreadable(f"the payload is too large: at most {MAX_PAYLOAD_BYTES} bytes")
+        message.check_size()
         return [self._event(ours) for ours in self._translator.translate(message)]
 
     def _event(self, message: Message) -> Event:

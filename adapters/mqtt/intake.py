@@ -13,9 +13,11 @@ from agent.ports import Agent
 
 log = logging.getLogger(__name__)
 
+# The counts below start again after this, so a sender that has calmed down is soon heard.
 WINDOW_SECONDS = 10.0
 # Counted by topic, so that one sender gone mad does not crowd out the others.
 MOST_MESSAGES_A_TOPIC = 5000
+# Each rejection is a message and a line of ours, so a flood must not be answered in full.
 MOST_REJECTIONS = 1000
 MOST_LOGGED_REJECTIONS = 20
 _SHOWN_CHARACTERS = 500

@@ -13,7 +13,7 @@ from pydantic_core import from_json
 
 from adapters.files.quoting import folded, quoted
 from adapters.files.table.cells import is_missing, parse_flag, parse_instant
-from adapters.mqtt.message import MAX_PAYLOAD_BYTES, Message, Unreadable
+from adapters.mqtt.message import Message, Unreadable
 from adapters.mqtt.payloads import CLOCK_TOLERANCE
 from adapters.mqtt.rules import Rule, Source, as_text, at_path, holds
 from adapters.mqtt.topics import prefix
@@ -22,6 +22,7 @@ from planner.calendar import MINUTE, hours
 
 # A position wanders, so a vehicle has left only once it is this many radii away.
 _LEAVING_RADII = 1.5
+# Both are kept by names that senders choose, so both need a bound.
 _MOST_STRANGERS = 1000
 _MOST_CHANNELS = 100
 
@@ -98,6 +99,7 @@ class Translator:
         ]
         if not rules or message.topic.startswith(self._prefix):
             return [message]
+        message.check_size()
         document = _document(message.payload)
         # An arrival carries the charge that the same message tells of.
         rules.sort(key=lambda pair: pair[1].means != "soc")
@@ -209,8 +211,6 @@ class Translator:
 
 def _document(payload: bytes) -> Any:
     """JSON where it is JSON, and otherwise the bare text."""
-    if len(payload) > MAX_PAYLOAD_BYTES:
-        raise Unreadable(f"the payload is too large: at most {MAX_PAYLOAD_BYTES} bytes")
     text = payload.removeprefix(BOM_UTF8).strip()
     try:
         return from_json(text)

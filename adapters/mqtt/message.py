@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+# A message is read on the event loop, where the chargers wait for it.
 MAX_PAYLOAD_BYTES = 256 * 1024
 
 
@@ -12,6 +13,10 @@ class Message:
     topic: str
     payload: bytes
     retained: bool = False
+
+    def check_size(self) -> None:
+        if len(self.payload) > MAX_PAYLOAD_BYTES:
+            raise Unreadable(f"the payload is too large: at most {MAX_PAYLOAD_BYTES} bytes")
 
 
 class Unreadable(Exception):

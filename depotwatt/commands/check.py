@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from adapters.errors import BadInput
-from depotwatt.commands.arguments import positive_number
+from depotwatt.commands.arguments import add_number
 from depotwatt.terminal.output import say
 
 if TYPE_CHECKING:
@@ -19,13 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--json", action="store_true", help="print the result as JSON")
     add("--state", type=Path, metavar="DIR", help="also try whether this state folder opens")
     add("--chargers", action="store_true", help="let the chargers connect, and test each one")
-    add(
-        "--wait",
-        type=positive_number,
-        default=60,
-        metavar="SECONDS",
-        help="with --chargers: how long to wait for them (default: 60)",
-    )
+    add_number(parser, "--wait", "SECONDS", "with --chargers: how long to wait for them", 60)
 
 
 def main(args: Namespace) -> int:

@@ -2,34 +2,26 @@
 
 from argparse import ArgumentParser, Namespace
 
-from depotwatt.commands.arguments import positive_number
+from depotwatt.commands.arguments import add_number
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--json", action="store_true", help="print the summary as JSON, and all else on stderr"
-    )
-    parser.add_argument(
-        "--stay", action="store_true", help="keep the page up after the night, until Ctrl-C"
-    )
-    parser.add_argument(
-        "--speed",
-        type=positive_number,
-        default=1200,
-        metavar="TIMES",
-        help="at most this many times as fast as life; 60 is a minute a second (default: 1200)",
-    )
+    add = parser.add_argument
+    add("--json", action="store_true", help="print the summary as JSON, and all else on stderr")
+    add("--stay", action="store_true", help="keep the page up after the night, until Ctrl-C")
+    pace = "at most this many times as fast as life; 60 is a minute a second"
+    add_number(parser, "--speed", "TIMES", pace, 1200)
 
 
 def main(args: Namespace) -> int:
     from rich.console import Console
 
-    from depotwatt.terminal.waiting import waiting
+    from depotwatt.terminal.progress import waiting
 
     console = Console(stderr=args.json, highlight=False)
     with waiting(console, "Loading depotwatt."):
         from depotwatt.demo.night import Demo, demo_depot
-        from depotwatt.demo.signals import run_until_signal
+        from depotwatt.signals import run_until_signal
 
     demo = Demo(console, *demo_depot(), speed=args.speed, as_json=args.json)
     status = run_until_signal(demo.run(stay=args.stay))

@@ -5,22 +5,21 @@ from pathlib import Path
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("site", type=Path, metavar="SITE", help="the site file")
-    parser.add_argument(
+    add = parser.add_argument
+    add("site", type=Path, metavar="SITE", help="the site file")
+    add(
         "--state",
         type=Path,
         required=True,
         metavar="DIR",
         help="the folder for the journal, which is made if need be; one for each agent",
     )
-    parser.add_argument(
-        "--log-format", choices=("text", "json"), default="text", help="(default: text)"
-    )
-    parser.add_argument(
+    add("--log-format", choices=("text", "json"), default="text", help="(default: text)")
+    add(
         "--log-level",
         choices=("debug", "info", "warning"),
         default="info",
-        help="debug adds every order to a charger (default: info)",
+        help="debug adds every command to a charger (default: info)",
     )
 
 

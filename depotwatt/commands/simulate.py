@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from adapters.errors import BadInput
 from adapters.files.table.options import add_table_arguments, table_options
-from depotwatt.commands.arguments import positive_number
+from depotwatt.commands.arguments import add_number
 from depotwatt.terminal.output import say
 
 if TYPE_CHECKING:
@@ -15,39 +15,22 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("site", type=Path, metavar="SITE", help="the site file that the agent runs")
-    parser.add_argument(
+    add = parser.add_argument
+    add("site", type=Path, metavar="SITE", help="the site file that the agent runs")
+    add(
         "trace",
         type=Path,
         nargs="?",
         metavar="TRACE",
         help="recorded days, moved to start now (default: a made-up night for the site's vehicles)",
     )
-    parser.add_argument(
-        "--scenario", type=Path, metavar="FILE", help="quirks and faults to act out"
-    )
-    parser.add_argument(
-        "--minutes",
-        type=positive_number,
-        metavar="N",
-        help="stop after this long (default: at the last departure, or on Ctrl-C)",
-    )
-    parser.add_argument(
-        "--host", help="the agent's machine, if the site file's listen addresses do not name it"
-    )
-    parser.add_argument(
-        "--wait",
-        type=positive_number,
-        default=20,
-        metavar="SECONDS",
-        help="how long to wait for the agent at the start (default: 20)",
-    )
-    parser.add_argument(
-        "--json", action="store_true", help="print the summary as JSON, and all else on stderr"
-    )
-    parser.add_argument(
-        "--check", action="store_true", help="exit 1 on a short vehicle or a breached limit"
-    )
+    add("--scenario", type=Path, metavar="FILE", help="quirks and faults to act out")
+    usual_end = "at the last departure, or on Ctrl-C"
+    add_number(parser, "--minutes", "N", "stop after this long", usual_end)
+    add("--host", help="the agent's machine, if the site file's listen addresses do not name it")
+    add_number(parser, "--wait", "SECONDS", "how long to wait for the agent at the start", 20)
+    add("--json", action="store_true", help="print the summary as JSON, and all else on stderr")
+    add("--check", action="store_true", help="exit 1 on a short vehicle or a breached limit")
     add_table_arguments(parser, stays=True)
 
 
@@ -59,7 +42,7 @@ def main(args: Namespace) -> int:
 
     from adapters.files.summary_json import SUMMARY_VERSION, outcome_document
     from depotwatt.simulation import Simulation
-    from depotwatt.terminal.live import print_so_far
+    from depotwatt.terminal.summary import print_so_far
 
     console = Console(stderr=args.json, highlight=False)
     settings, trace = _load(args)

@@ -2,19 +2,20 @@
 
 import asyncio
 import json
-import signal
 from collections.abc import Callable
 from contextlib import suppress
 
 from rich.console import Console
 
+from adapters.listening import url
 from adapters.settings import Settings
 from depotwatt.commissioning.examination import Examination, Finding
 from depotwatt.commissioning.report import finding_document, print_findings
 from depotwatt.commissioning.stand_in import StandIn
+from depotwatt.signals import stop_event
 
 # The longest that a test waits for a meter value, and then for the draw to fall.
-LONGEST_WATCH_SECONDS = 45
+_LONGEST_WATCH_SECONDS = 45
 
 
 def commission(settings: Settings, wait_seconds: float = 60, as_json: bool = False) -> int:
@@ -33,11 +34,7 @@ def commission(settings: Settings, wait_seconds: float = 60, as_json: bool = Fal
 async def _until_interrupted(
     settings: Settings, wait_seconds: float, say: Callable[[str], None]
 ) -> list[Finding]:
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        with suppress(NotImplementedError):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    return await examine_chargers(settings, wait_seconds, say, stop)
+    return await examine_chargers(settings, wait_seconds, say, stop_event())
 
 
 async def examine_chargers(
@@ -45,13 +42,13 @@ async def examine_chargers(
 ) -> list[Finding]:
     """`stop` cuts the tests short. Their limits are taken back all the same."""
     stand_in = StandIn(settings)
-    watch_seconds = min(LONGEST_WATCH_SECONDS, wait_seconds)
+    watch_seconds = min(_LONGEST_WATCH_SECONDS, wait_seconds)
     examinations = [
         Examination(stand_in, charger, watch_seconds, say) for charger in settings.site.chargers
     ]
     async with stand_in.central.listening() as address:
-        url = f"{'wss' if settings.ocpp.tls else 'ws'}://{address}/ocpp/<id>"
-        say(f"Waiting up to {wait_seconds:g} s for chargers at {url} (Ctrl-C ends the wait)")
+        where = f"{url('ws', settings.ocpp.tls, address)}/ocpp/<id>"
+        say(f"Waiting up to {wait_seconds:g} s for chargers at {where} (Ctrl-C ends the wait)")
         tests = asyncio.gather(*(examination.run(wait_seconds) for examination in examinations))
         stopped = asyncio.create_task(stop.wait())
         stopped.add_done_callback(lambda _: tests.cancel())

@@ -24,8 +24,8 @@ from depotwatt.demo.baseline import baseline_in_worker
 from depotwatt.demo.stepping import Stepper
 from depotwatt.live import Live, running_agent
 from depotwatt.terminal.live import LiveView
+from depotwatt.terminal.progress import waiting
 from depotwatt.terminal.summary import print_summary
-from depotwatt.terminal.waiting import waiting
 from simulators.live import LiveYard
 from simulators.scenario import Scenario
 from simulators.telemetry import Telemetry

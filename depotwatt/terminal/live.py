@@ -9,13 +9,9 @@ from rich.console import Console, ConsoleOptions, RenderResult
 from rich.live import Live
 from rich.text import Text
 
-from adapters.outcome import Outcome
-from adapters.wording import counted, kw, kwh
 from agent.background import in_background
-from depotwatt.terminal.summary import print_troubles, readiness
 from depotwatt.terminal.yard import YardPicture, printable
 from planner.calendar import clock_text
-from planner.site import Site
 from simulators.diary import Diary, Entry
 from simulators.live import LiveYard
 
@@ -64,14 +60,3 @@ async def _keep_drawing(screen: Live) -> None:
     while True:
         screen.refresh()
         await asyncio.sleep(1 / FRAMES_PER_SECOND)
-
-
-def print_so_far(console: Console, site: Site, outcome: Outcome) -> None:
-    """The summary of a run that may have been cut short, which no baseline would be fair to."""
-    charged = f"Charged {kwh(outcome.energy_kwh)} in {counted(len(outcome.sessions), 'session')}."
-    left = f"{readiness(outcome)} left ready." if outcome.stays else "No vehicle has left yet."
-    limit = f"The grid limit of {kw(site.grid_limit_kw)} held.", "green"
-    if outcome.limit_breaches:
-        limit = f"A limit was broken {counted(outcome.limit_breaches, 'time')}.", "red"
-    console.print(Text.assemble("\n", charged, "\n", left, "\n", limit))
-    print_troubles(console, site, outcome)

@@ -1,15 +1,14 @@
 """A night's plan, to be read by whoever runs the yard."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 
 from rich import box
 from rich.console import Console
 from rich.padding import Padding
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
-from adapters.wording import COST_NAMES, Words, counted, kw, kwh, number
+from adapters.wording import Words, cost_terms, counted, kw, kwh, number
 from planner.calendar import hours
 from planner.plan import Cost, Outlook, Plan
 from planner.problem import Move
@@ -53,10 +52,8 @@ def _miss(outlook: Outlook) -> str:
 
 
 def print_cost(console: Console, words: Words, cost: Cost, baseline: Cost | None) -> None:
-    table = Table("Cost", box=box.SIMPLE_HEAD)
     columns = {"This plan": cost} | ({"Baseline": baseline} if baseline else {})
-    for title in columns:
-        table.add_column(title, justify="right")
+    table = figure_table(["Cost"], columns)
     add_cost_rows(table, words, *columns.values())
     console.print(table)
     if baseline:
@@ -64,10 +61,8 @@ def print_cost(console: Console, words: Words, cost: Cost, baseline: Cost | None
 
 
 def add_cost_rows(table: Table, words: Words, *costs: Cost) -> None:
-    for term, name in COST_NAMES.items():
-        amounts = [asdict(cost)[term] for cost in costs]
-        if any(round(amount, 2) for amount in amounts):
-            table.add_row(name, *(Text(words.money(amount)) for amount in amounts))
+    for name, amounts in cost_terms(*costs):
+        table.add_row(name, *(Text(words.money(amount)) for amount in amounts))
     table.add_row("Total", *(Text(words.money(c.total)) for c in costs), style="bold")
 
 
@@ -84,8 +79,7 @@ def _verdict(plan: Plan) -> Text:
 
 def _sessions(words: Words, plan: Plan) -> Table:
     site = words.site
-    table = Table("Charger", "Vehicle", "Plugged in", "Charging", box=box.SIMPLE_HEAD)
-    table.add_column("kWh", justify="right")
+    table = figure_table(["Charger", "Vehicle", "Plugged in", "Charging"], ["kWh"])
     for session in sorted(plan.sessions, key=lambda s: site.connectors.index(s.connector)):
         running = [point for point in session.setpoints(site.slot) if point[2] > 0]
         spans = [(session.plug_in, session.unplug)]
@@ -107,6 +101,12 @@ def _steps(move: Move, label: str) -> Iterator[str]:
     if move.plug_in:
         where = "" if move.unplug else f" at {label}"
         yield f"plug in {move.plug_in}{where}{' (its driver)' * move.by_driver}"
+
+
+def figure_table(texts: Iterable[str], figures: Iterable[str]) -> Table:
+    """With these titles: columns of text, and then of figures, which line up on the right."""
+    columns = (Column(title, justify="right") for title in figures)
+    return Table(*texts, *columns, box=box.SIMPLE_HEAD)
 
 
 def print_section(console: Console, title: str, rows: Iterable[tuple[str, ...]]) -> None:

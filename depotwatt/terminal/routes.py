@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from adapters.wording import Words, counted, duration, kwh, number
-from depotwatt.terminal.plan import print_cost, print_peak, print_section, print_yard
+from depotwatt.terminal.plan import figure_table, print_cost, print_peak, print_section, print_yard
 from planner.routing.evrptw import Answer, Visit
 from planner.routing.route import Route, Stop
 from planner.site import Site
@@ -48,9 +47,8 @@ def _verdict(plan: DayPlan) -> Text:
 
 
 def _overview(words: Words, routes: tuple[Route, ...]) -> Table:
-    table = Table("Vehicle", "Out", "Back", box=box.SIMPLE_HEAD)
-    for title in ("Customers", "km", "kg", "kWh out", "bought", "back"):
-        table.add_column(title, justify="right")
+    titles = "Customers", "km", "kg", "kWh out", "bought", "back"
+    table = figure_table(["Vehicle", "Out", "Back"], titles)
     for route in routes:
         first, last = route.stops[0], route.stops[-1]
         times = words.clock(first.departure), words.near(last.arrival, first.departure)

@@ -6,6 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
+from adapters.listening import url
 from adapters.settings import Settings
 from adapters.wording import counted
 from planner.site import Site
@@ -58,8 +59,8 @@ def _tariff(tariff: Tariff) -> Iterator[tuple[str, str]]:
 
 def _edges(settings: Settings) -> Iterator[tuple[str, str]]:
     mqtt, ocpp, web = settings.mqtt, settings.ocpp, settings.web
-    yield "MQTT", mqtt.url or f"mqtt{'s' * bool(mqtt.tls)}://{mqtt.listen}, the built-in broker"
+    yield "MQTT", mqtt.url or f"{url('mqtt', mqtt.tls, mqtt.listen)}, the built-in broker"
     if settings.telemetry:
         yield "Telemetry", "\n".join(r.topic for source in settings.telemetry for r in source.rules)
-    yield "OCPP", f"ws{'s' * bool(ocpp.tls)}://{ocpp.listen}/ocpp/<id>"
-    yield "Page", f"http{'s' * bool(web.tls)}://{web.listen}/"
+    yield "OCPP", f"{url('ws', ocpp.tls, ocpp.listen)}/ocpp/<id>"
+    yield "Page", f"{url('http', web.tls, web.listen)}/"

@@ -1,16 +1,15 @@
-"""How a replay or a demo went, beside the baseline."""
+"""How a replay, a demo or a simulation went."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from adapters.outcome import Breach, Outcome
 from adapters.wording import Words, counted, duration, kw, kwh, sentence
-from depotwatt.terminal.plan import BASELINE_NOTE, add_cost_rows, print_section
+from depotwatt.terminal.plan import BASELINE_NOTE, add_cost_rows, figure_table, print_section
 from planner.calendar import MINUTE
 from planner.site import Site
 
@@ -24,10 +23,18 @@ def print_summary(console: Console, site: Site, outcome: Outcome, baseline: Outc
         console.print(verdict)
     console.print(_comparison(words, outcome, baseline))
     console.print(BASELINE_NOTE, style="dim")
-    print_troubles(console, site, outcome)
+    _print_troubles(console, site, outcome)
 
 
-def print_troubles(console: Console, site: Site, outcome: Outcome) -> None:
+def print_so_far(console: Console, site: Site, outcome: Outcome) -> None:
+    """The summary of a run that may have been cut short, which no baseline would be fair to."""
+    charged = f"Charged {kwh(outcome.energy_kwh)} in {counted(len(outcome.sessions), 'session')}."
+    left = f"{readiness(outcome)} left ready." if outcome.stays else "No vehicle has left yet."
+    console.print(Text.assemble("\n", charged, "\n", left, "\n", _limit_verdict(site, outcome)))
+    _print_troubles(console, site, outcome)
+
+
+def _print_troubles(console: Console, site: Site, outcome: Outcome) -> None:
     words = Words(site)
     unserved = ((each.customer, sentence(each.reason)) for each in outcome.unserved)
     if outcome.misses or outcome.unserved or outcome.breaches or outcome.alerts:
@@ -60,11 +67,14 @@ def _verdicts(words: Words, outcome: Outcome, baseline: Outcome) -> Iterator[Tex
         text = f"{_service(outcome)} customers were served"
         text += f", {late:,} of them late" if late else ""
         yield Text(f"{text}.", "red" if late or outcome.unserved else "green")
-    if outcome.limit_breaches:
-        yield Text(f"A limit was broken {counted(outcome.limit_breaches, 'time')}.", "red")
-    else:
-        yield Text(f"The grid limit of {kw(words.site.grid_limit_kw)} held.", "green")
+    yield _limit_verdict(words.site, outcome)
     yield from _savings(words, outcome, baseline)
+
+
+def _limit_verdict(site: Site, outcome: Outcome) -> Text:
+    if outcome.limit_breaches:
+        return Text(f"A limit was broken {counted(outcome.limit_breaches, 'time')}.", "red")
+    return Text(f"The grid limit of {kw(site.grid_limit_kw)} held.", "green")
 
 
 def _savings(words: Words, outcome: Outcome, baseline: Outcome) -> Iterator[Text]:
@@ -92,10 +102,7 @@ def _service(outcome: Outcome) -> str:
 
 
 def _comparison(words: Words, outcome: Outcome, baseline: Outcome) -> Table:
-    table = Table(box=box.SIMPLE_HEAD)
-    table.add_column()
-    table.add_column("depotwatt", justify="right")
-    table.add_column("Baseline", justify="right")
+    table = figure_table([""], ["depotwatt", "Baseline"])
 
     def row(name: str, figure: Callable[[Outcome], str]) -> None:
         table.add_row(name, Text(figure(outcome)), Text(figure(baseline)))

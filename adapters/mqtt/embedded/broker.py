@@ -18,6 +18,7 @@ from adapters.settings import Address, MqttSettings, Settings
 from agent.background import in_background
 from agent.ports import Agent
 
+# The broker shares the agent's memory. Each bound is far above what a depot needs.
 MOST_CLIENTS = 500
 MOST_FILTERS = 5000
 MOST_RETAINED_MESSAGES = 20_000

@@ -19,6 +19,7 @@ from adapters.mqtt.embedded.packets import Malformed, Packet, read_packet
 from adapters.mqtt.intake import Hearing
 from adapters.settings import MqttSettings
 
+# A caller that says nothing takes one of the broker's places until then.
 LOGIN_SECONDS = 10.0
 # Past this the socket is not read.
 MOST_WAITING_PACKETS = 100

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from amqtt.mqtt.packet import PUBLISH, MQTTFixedHeader
 
+# Above the largest payload that we read, so that a packet that was cut is rejected as too large.
 MAX_PACKET_BYTES = 1024 * 1024
 _SKIPPED_AT_ONCE = 64 * 1024
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from markupsafe import Markup
 
 from adapters.web.templating import render, static_text
-from adapters.wording import COST_NAMES, Words, kw, kwh, number
+from adapters.wording import Words, cost_terms, kw, kwh, number
 from planner.plan import Cost
 from planner.site import Site
 
@@ -64,12 +64,8 @@ def _service_rows(ours: Result, baseline: Result) -> list[Row]:
 
 def _cost_rows(ours: Cost, baseline: Cost, say: Words) -> list[Row]:
     """The last is the total."""
-    terms = [
-        (name, getattr(ours, term), getattr(baseline, term)) for term, name in COST_NAMES.items()
-    ]
-    priced = [(name, a, b) for name, a, b in terms if round(a, 2) or round(b, 2)]
     total = _row("Total", ours.total, baseline.total, say.money, decisive=True)
-    return [*(_row(*term, say.money) for term in priced), total]
+    return [*(_row(name, a, b, say.money) for name, (a, b) in cost_terms(ours, baseline)), total]
 
 
 def _row(

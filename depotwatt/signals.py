@@ -3,7 +3,17 @@
 import asyncio
 import signal
 from collections.abc import Coroutine
+from contextlib import suppress
 from typing import Any
+
+
+def stop_event() -> asyncio.Event:
+    """It is set by Ctrl-C or SIGTERM, where the system has such signals."""
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with suppress(NotImplementedError):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
 
 
 def run_until_signal(job: Coroutine[Any, Any, None]) -> int:
