@@ -18,14 +18,14 @@ import numpy as np
 from adapters.files.day import read_day
 from adapters.files.site import load_settings
 from planner.budget import Budget
-from planner.depot.baseline import baseline_plan
-from planner.depot.improve import Stage
-from planner.depot.night import night_of
-from planner.depot.promises import inherited_visits
-from planner.depot.schedule import Cells, Schedule
+from planner.depot.first_come import baseline_plan
+from planner.depot.model.night import night_of
+from planner.depot.model.penalties import stakes_of
+from planner.depot.model.promises import inherited_visits
+from planner.depot.model.schedule import Cells, Schedule
 from planner.depot.search.board import Board
+from planner.depot.search.improve import Stage
 from planner.depot.solve import plan_depot, repair_plan, warm_up
-from planner.depot.stakes import stakes_of
 from tests.support.night_milp import milp_cost
 from tests.support.nights import paper_night
 from tests.support.plan_rules import check_plan

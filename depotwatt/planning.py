@@ -18,7 +18,7 @@ from depotwatt.searching import day_work, search_budget, under_way, warm_up_rout
 from depotwatt.terminal.output import check_folders, say, write_file
 from depotwatt.terminal.plan import print_plan
 from depotwatt.terminal.routes import print_day_plan
-from planner.depot.baseline import baseline_plan
+from planner.depot.first_come import baseline_plan
 from planner.depot.solve import plan_depot, warm_up
 from planner.plan import Plan
 from planner.problem import Problem

@@ -17,7 +17,7 @@ from agent.core.stays import STAYS_REMEMBERED
 from agent.records import ChargingRecord, PastWindow
 from agent.state import Depot, Transaction
 from planner.calendar import MINUTE, floor_to, hours
-from planner.depot.baseline import baseline_plan
+from planner.depot.first_come import baseline_plan
 from planner.plan import Cost
 from planner.problem import Problem, Span, Stay
 from planner.site import Site

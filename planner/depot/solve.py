@@ -6,13 +6,14 @@ from zoneinfo import ZoneInfo
 
 from planner.budget import Budget
 from planner.calendar import HOUR
-from planner.depot.answer import bare_plan_of, plan_of
-from planner.depot.improve import Allowance, Stage, improve
-from planner.depot.night import night_of
-from planner.depot.power import Powered
-from planner.depot.promises import inherited_visits, kept_pins, ongoing_pins, promised_pins
-from planner.depot.repair import Brief, objective, repair
-from planner.depot.stakes import stakes_of
+from planner.depot.explain.answer import bare_plan_of, plan_of
+from planner.depot.first_come import baseline_plan
+from planner.depot.lp.power import Powered, set_power
+from planner.depot.model.night import night_of
+from planner.depot.model.penalties import stakes_of
+from planner.depot.model.promises import inherited_visits, kept_pins, ongoing_pins, promised_pins
+from planner.depot.search.improve import Allowance, Stage, improve
+from planner.depot.search.repair import Brief, objective, repair
 from planner.plan import Plan
 from planner.problem import Problem, Stay
 from planner.series import DailySeries
@@ -51,6 +52,18 @@ def plan_depot(
         best = _rescued(best, free)
     plan = plan_of(best.schedule, [best.prices, *brief.known_prices()])
     return plan if warm_start is None else _no_worse_than(warm_start, plan)
+
+
+def plan_without_search(problem: Problem) -> Plan:
+    """Chargers in the order of arrival, and power at least cost. It needs no compiled code."""
+    night = night_of(problem)
+    found = inherited_visits(night, baseline_plan(_for_first_come(problem)))
+    visits = {(visit.parking, visit.connector): visit for visit in found}
+    for visit in night.ongoing:
+        place = visit.parking, visit.connector
+        visits[place] = visit._replace(end=visits[place].end if place in visits else visit.start)
+    powered = set_power(night, stakes_of(night), list(visits.values()))
+    return plan_of(powered.schedule, [powered.prices])
 
 
 def warm_up() -> None:
@@ -98,3 +111,13 @@ def _short_at_home_kwh(powered: Powered) -> float:
     night = powered.schedule.night
     avoidable_kwh = powered.schedule.short_kwh - night.out_of_reach_kwh
     return float(avoidable_kwh @ [not stay.expected for stay in night.problem.stays])
+
+
+def _for_first_come(problem: Problem) -> Problem:
+    """It would hurry for vehicles that are not home yet, and leave one on a faulted charger."""
+    stays = (
+        replace(stay, plugged=None) if stay.plugged in problem.closed else stay
+        for stay in problem.stays
+        if not stay.expected
+    )
+    return replace(problem, stays=tuple(stays))

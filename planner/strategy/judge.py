@@ -2,7 +2,7 @@
 
 from math import inf
 
-from planner.depot.baseline import baseline_plan
+from planner.depot.first_come import baseline_plan
 from planner.depot.solve import plan_depot
 from planner.plan import Plan
 from planner.problem import Problem

@@ -10,7 +10,7 @@ from agent.core.problem import current_problem
 from agent.worker import eager_planning
 from agent.worker.wire import NotYet
 from planner.budget import Budget
-from planner.depot.search import kernels
+from planner.depot.search.kernels import entry
 from tests.support.core import S1, S2, Desk
 from tests.support.sites import at, small_site
 
@@ -21,8 +21,8 @@ def desk(monkeypatch):
     compiled = Event()
     compiler = Thread(target=compiled.wait)
     monkeypatch.setattr(eager_planning, "_compiler", compiler)
-    monkeypatch.delattr(kernels, "anneal")
-    monkeypatch.delattr(kernels, "try_edits")
+    monkeypatch.delattr(entry, "anneal")
+    monkeypatch.delattr(entry, "try_edits")
     desk = Desk(small_site(), start="18:00", planner="hangs")
     desk.arrive("van-1")
     desk.plug("van-1", S1)

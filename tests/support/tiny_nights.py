@@ -5,10 +5,10 @@ from itertools import pairwise
 from hypothesis import strategies as st
 
 from planner.calendar import HOUR
-from planner.depot.night import Visit, night_of
-from planner.depot.power import set_power
-from planner.depot.stakes import stakes_of
-from planner.depot.timeline import TICK
+from planner.depot.lp.power import set_power
+from planner.depot.model.night import Visit, night_of
+from planner.depot.model.penalties import stakes_of
+from planner.depot.model.time_grid import TICK
 from planner.problem import Problem, Span, Stay
 from planner.series import DailySeries
 from planner.site import Charger, Circuit, Site, Vehicle, Yard

@@ -1,1 +1,1 @@
-"""The compiled inner loops: queues at the connectors, changes to them, and a fast fitness."""
+"""Who stands at which connector, and when: allocation, repair and improvement."""

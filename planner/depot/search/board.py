@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from planner.depot.night import TOLERANCE_KWH, Night, Visit
-from planner.depot.promises import Pin
-from planner.depot.schedule import Schedule
-from planner.depot.search import kernels
+from planner.depot.model.night import TOLERANCE_KWH, Night, Visit
+from planner.depot.model.penalties import Stakes
+from planner.depot.model.promises import Pin
+from planner.depot.model.schedule import Schedule
+from planner.depot.model.time_grid import Floats, Ints, totals
+from planner.depot.search.kernels import entry
+from planner.depot.search.kernels.queues import NONE
 from planner.depot.search.layout import empty_queues, unused_supply
-from planner.depot.search.queues import NONE
-from planner.depot.stakes import Stakes
-from planner.depot.timeline import Floats, Ints, totals
 
 # As a toll: keep a change whatever it costs, or only find out what it would.
 ALWAYS = -np.inf
@@ -52,55 +52,55 @@ class Board:
         before, after, start = q.first_post + visit.connector, q.seats["after"], q.seats["start"]
         while after[before] < q.first_post and start[after[before]] <= visit.start:
             before = int(after[before])
-        added = self._try(ALWAYS, (kernels.SEAT, s, before, visit.start, visit.end))
+        added = self._try(ALWAYS, (entry.SEAT, s, before, visit.start, visit.end))
         self._free[visit.parking] += added
         return added
 
     def _try(self, toll: float, *edits: tuple[int, int, int, int, int]) -> bool:
         """One change. Each edit gives a kind, a seat, the one before, a start and an end."""
-        trial = np.array([[(*edit, 0, 0, 0) for edit in edits]], kernels.EDIT)
-        return kernels.try_edits(self.queues, self.supply, trial, toll, np.zeros(1))
+        trial = np.array([[(*edit, 0, 0, 0) for edit in edits]], entry.EDIT)
+        return entry.try_edits(self.queues, self.supply, trial, toll, np.zeros(1))
 
     def anneal(self, focus: Ints, tries: int, heat: float = 0.0, toll: float = 0.0) -> float:
         margin, tries = MARGIN * self.stakes.handover, tries if len(focus) else 0
-        return kernels.anneal(self.queues, self.supply, focus, tries, heat, toll, margin)
+        return entry.anneal(self.queues, self.supply, focus, tries, heat, toll, margin)
 
     def try_places(self, seats: Ints, befores: Ints, kwh: float, aim_kwh: float) -> bool:
         """Squeeze one of the seats in after one of `befores`, the best way, if that pays."""
-        edits = np.zeros((len(seats), len(befores), 2), kernels.EDIT)
-        edits["kind"], edits["kwh"], edits["aim_kwh"] = kernels.SQUEEZE, kwh, aim_kwh
+        edits = np.zeros((len(seats), len(befores), 2), entry.EDIT)
+        edits["kind"], edits["kwh"], edits["aim_kwh"] = entry.SQUEEZE, kwh, aim_kwh
         edits["seat"], edits["before"] = seats[:, None, None], befores[:, None]
         edits["share_before"] = (0.0, 1.0)
         trials, costs = edits.reshape(-1, 1), np.zeros(edits.size)
-        return bool(edits.size) and kernels.try_edits(self.queues, self.supply, trials, 0.0, costs)
+        return bool(edits.size) and entry.try_edits(self.queues, self.supply, trials, 0.0, costs)
 
     def try_stretch(self, vehicle: int, aim_kwh: float) -> bool:
         """Lengthen the vehicle's visits in the best of a few ways, if that pays."""
-        edits = np.zeros((STRETCHES, 1), kernels.EDIT)
-        edits["kind"], edits["aim_kwh"] = kernels.STRETCH, aim_kwh
+        edits = np.zeros((STRETCHES, 1), entry.EDIT)
+        edits["kind"], edits["aim_kwh"] = entry.STRETCH, aim_kwh
         edits["seat"] = self.vehicles["first_seat"][vehicle]
-        return kernels.try_edits(
+        return entry.try_edits(
             self.queues, self.supply, edits, self.stakes.crew_task, np.zeros(STRETCHES)
         )
 
     def try_times(self, seats: Ints, ends: Ints, toll: float) -> Floats:
         """What each row of `ends` would add to the cost. The best is kept if it saves `toll`."""
-        edits, costs = np.zeros(ends.shape, kernels.EDIT), np.zeros(len(ends))
-        edits["kind"], edits["seat"], edits["end"] = kernels.RETIME, seats, ends
-        kernels.try_edits(self.queues, self.supply, edits, toll, costs)
+        edits, costs = np.zeros(ends.shape, entry.EDIT), np.zeros(len(ends))
+        edits["kind"], edits["seat"], edits["end"] = entry.RETIME, seats, ends
+        entry.try_edits(self.queues, self.supply, edits, toll, costs)
         return costs
 
     def try_drop(self, seat: int) -> bool:
-        return self._try(0.0, (kernels.DROP, seat, NONE, 0, 0))
+        return self._try(0.0, (entry.DROP, seat, NONE, 0, 0))
 
     def take_out(self, seat: int) -> bool:
         """Remove a visit whatever that costs. Two of one parking that it stood between join up."""
         seats = self.queues.seats
         before, after = seats["before"][seat], seats["after"][seat]
-        edits = [(kernels.LIFT, seat, NONE, 0, 0)]
+        edits = [(entry.LIFT, seat, NONE, 0, 0)]
         if seats["parking"][before] == seats["parking"][after] != NONE:
-            joined = (kernels.RETIME, before, NONE, 0, seats["end"][after])
-            edits += [(kernels.LIFT, after, NONE, 0, 0), joined]
+            joined = (entry.RETIME, before, NONE, 0, seats["end"][after])
+            edits += [(entry.LIFT, after, NONE, 0, 0), joined]
         return bool(seats["connector"][seat] != NONE) and self._try(ALWAYS, *edits)
 
     def in_use(self) -> Ints:

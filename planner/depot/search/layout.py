@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from planner.depot.night import Night, Visit
-from planner.depot.search.fitness import STEP, UNDO, Supply
-from planner.depot.search.queues import NONE, SEAT, STATE, VEHICLE, WISH, Queues, Records
-from planner.depot.stakes import Stakes
-from planner.depot.timeline import HOUR, MINUTE, Floats, Ints
+from planner.depot.model.night import Night, Visit
+from planner.depot.model.penalties import Stakes
+from planner.depot.model.time_grid import HOUR, MINUTE, Floats, Ints
+from planner.depot.search.kernels.fitness import STEP, UNDO, Supply
+from planner.depot.search.kernels.queues import NONE, SEAT, STATE, VEHICLE, WISH, Queues, Records
 from planner.site import Vehicle
 
 SEATS_PER_PARKING = 2

@@ -5,7 +5,7 @@ from adapters.outcome import Breach, Outcome, StayOutcome, Trip
 from adapters.web.report import plan_report, replay_report
 from agent.records import ChargingRecord, PastWindow
 from planner.calendar import DAY, HOUR
-from planner.depot.baseline import baseline_plan
+from planner.depot.first_come import baseline_plan
 from planner.depot.solve import repair_plan
 from planner.plan import Cost
 from planner.problem import Problem, Stay

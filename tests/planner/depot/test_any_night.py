@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from planner.budget import Budget
-from planner.depot.baseline import baseline_plan
+from planner.depot.first_come import baseline_plan
 from planner.depot.solve import plan_depot, repair_plan
 from tests.support.night_milp import milp_cost
 from tests.support.nights import later, wild_night

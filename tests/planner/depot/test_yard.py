@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from planner.depot.baseline import baseline_plan
+from planner.depot.first_come import baseline_plan
 from planner.depot.solve import repair_plan
 from planner.problem import Move, Problem, Span
 from planner.site import Charger, Connector, Yard

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from planner.depot.bound import Prices, lower_bound
-from planner.depot.pooled import pool
-from planner.depot.schedule import Cells, Schedule
+from planner.depot.lp.bound import Prices, lower_bound
+from planner.depot.lp.pooled import pool
+from planner.depot.model.schedule import Cells, Schedule
 from tests.support.brute_force import TinyNight, Van, best_score
 from tests.support.tiny_nights import AMPLE_POWER, in_numbers, tiny_nights
 

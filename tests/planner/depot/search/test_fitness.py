@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from planner.depot.promises import ongoing_pins
+from planner.depot.model.promises import ongoing_pins
+from planner.depot.model.time_grid import HOUR
 from planner.depot.search.board import NEVER, Board
-from planner.depot.timeline import HOUR
 from tests.support import brute_force
 from tests.support.brute_force import Score, TinyNight, Turn, Van
 from tests.support.tiny_nights import AMPLE_POWER, in_numbers, nights_with_turns

@@ -9,10 +9,10 @@ from zlib import crc32
 import numpy as np
 
 from planner.calendar import hours
-from planner.depot.bound import Prices, lower_bound
-from planner.depot.night import table_of
-from planner.depot.outlook import outlooks_of, with_sentences
-from planner.depot.schedule import Schedule
+from planner.depot.explain.outlook import outlooks_of, with_sentences
+from planner.depot.lp.bound import Prices, lower_bound
+from planner.depot.model.night import table_of
+from planner.depot.model.schedule import Schedule
 from planner.plan import Plan, PlannedSlot, Session
 
 

@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.depot.allocation import allocate, drop_needless
-from planner.depot.bound import Prices
-from planner.depot.night import TOLERANCE_KWH, Night, Visit, table_of
-from planner.depot.pooled import Pooled, pool
-from planner.depot.power import Powered, set_power
-from planner.depot.promises import Pin
+from planner.depot.lp.bound import Prices
+from planner.depot.lp.pooled import Pooled, pool
+from planner.depot.lp.power import Powered, set_power
+from planner.depot.model.night import TOLERANCE_KWH, Night, Visit, table_of
+from planner.depot.model.penalties import NEGLIGIBLE_KWH, Stakes
+from planner.depot.model.promises import Pin
+from planner.depot.model.time_grid import HOUR, Flags, Ints, totals
+from planner.depot.search.allocation import allocate, drop_needless
 from planner.depot.search.board import Board
-from planner.depot.search.queues import NONE
-from planner.depot.stakes import NEGLIGIBLE_KWH, Stakes
-from planner.depot.timeline import HOUR, Flags, Ints, totals
+from planner.depot.search.kernels.queues import NONE
 
 TRIES_PER_NEWCOMER = 120
 TRIES_AGAINST_EXCLUSION = 1500

@@ -6,8 +6,8 @@ on them as the hunt goes on (Mirjalili, Mirjalili and Lewis, 2014).
 
 import numpy as np
 
+from planner.depot.model.time_grid import MINUTE, Floats, Ints
 from planner.depot.search.board import NEVER, Board
-from planner.depot.timeline import MINUTE, Floats, Ints
 
 PACK = 8
 LEADERS = 3

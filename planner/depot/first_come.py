@@ -6,11 +6,11 @@ yard's rules and the grid limit, so that it is a plan someone could follow.
 
 import numpy as np
 
-from planner.depot.answer import plan_of
-from planner.depot.night import TOLERANCE_KWH, Night, Visit, night_of
-from planner.depot.schedule import Cells, Schedule, uncontrolled_kw
-from planner.depot.stakes import stakes_of
-from planner.depot.timeline import HOUR, MINUTE
+from planner.depot.explain.answer import plan_of
+from planner.depot.model.night import TOLERANCE_KWH, Night, Visit, night_of
+from planner.depot.model.penalties import stakes_of
+from planner.depot.model.schedule import Cells, Schedule, uncontrolled_kw
+from planner.depot.model.time_grid import HOUR, MINUTE
 from planner.plan import Plan
 from planner.problem import Problem
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.depot.schedule import Schedule
-from planner.depot.stakes import NEGLIGIBLE_KWH
-from planner.depot.timeline import MINUTE
+from planner.depot.model.penalties import NEGLIGIBLE_KWH
+from planner.depot.model.schedule import Schedule
+from planner.depot.model.time_grid import MINUTE
 
 # A miss smaller than this would read as "0.0 kWh".
 NOTICEABLE_KWH = 0.05

@@ -4,10 +4,10 @@ A vehicle with too little time pushes its neighbour, who pushes the next, until 
 spare takes up the difference. Time that is left over travels the same way.
 """
 
-from planner.depot.search.compiled import inner
-from planner.depot.search.queues import NONE, Queues, chance, seated_kwh, wish
-from planner.depot.search.rules import hand_over
-from planner.depot.timeline import HOUR, MINUTE
+from planner.depot.model.time_grid import HOUR, MINUTE
+from planner.depot.search.kernels.compiled import inner
+from planner.depot.search.kernels.queues import NONE, Queues, chance, seated_kwh, wish
+from planner.depot.search.kernels.rules import hand_over
 
 # A change that has spread to this many vehicles is unlikely to pay.
 LONGEST_CHAIN = 12

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.depot.night import Night
-from planner.depot.schedule import Schedule
-from planner.depot.timeline import Floats, Ints, totals
+from planner.depot.model.night import Night
+from planner.depot.model.schedule import Schedule
+from planner.depot.model.time_grid import Floats, Ints, totals
 
 
 @dataclass(frozen=True)

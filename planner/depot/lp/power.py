@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.depot.bound import Prices
-from planner.depot.night import TOLERANCE_KWH, Night, Visit
-from planner.depot.programme import Optimum, Programme, WarmSolver
-from planner.depot.schedule import Cells, Schedule, uncontrolled_kw
-from planner.depot.stakes import Stakes
-from planner.depot.timeline import Flags, Floats, Ints, spread, totals
+from planner.depot.lp.bound import Prices
+from planner.depot.lp.programme import Optimum, Programme, WarmSolver
+from planner.depot.model.night import TOLERANCE_KWH, Night, Visit
+from planner.depot.model.penalties import Stakes
+from planner.depot.model.schedule import Cells, Schedule, uncontrolled_kw
+from planner.depot.model.time_grid import Flags, Floats, Ints, spread, totals
 
 TRACE_KW = 1e-6
 # How much more a minimum weighs while it can still be met than once it is given up.

@@ -12,7 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.depot.timeline import HOUR, MINUTE, TICK, Flags, Floats, Ints, Timeline, timeline_of
+from planner.depot.model.time_grid import (
+    HOUR,
+    MINUTE,
+    TICK,
+    Flags,
+    Floats,
+    Ints,
+    Timeline,
+    timeline_of,
+)
 from planner.problem import Problem, Stay
 from planner.site import Connector, Vehicle
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from planner.depot.search.compiled import inner
-from planner.depot.timeline import HOUR, MINUTE, Floats, Ints
+from planner.depot.model.time_grid import HOUR, MINUTE, Floats, Ints
+from planner.depot.search.kernels.compiled import inner
 
 Records = Any
 NONE = -1

@@ -4,10 +4,19 @@ Each is a rough cut that leaves some vehicles with too little time and others wi
 It only says which handovers it wishes for: `settle` times them and evens out the rest.
 """
 
-from planner.depot.search.compiled import inner
-from planner.depot.search.queues import NONE, Queues, book, chance, link, seated_kwh, touch, wish
-from planner.depot.stakes import NEGLIGIBLE_KWH
-from planner.depot.timeline import HOUR, MINUTE
+from planner.depot.model.penalties import NEGLIGIBLE_KWH
+from planner.depot.model.time_grid import HOUR, MINUTE
+from planner.depot.search.kernels.compiled import inner
+from planner.depot.search.kernels.queues import (
+    NONE,
+    Queues,
+    book,
+    chance,
+    link,
+    seated_kwh,
+    touch,
+    wish,
+)
 
 
 @inner

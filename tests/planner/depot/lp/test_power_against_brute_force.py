@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import given
 
-from planner.depot.answer import plan_of
+from planner.depot.explain.answer import plan_of
 from tests.support.brute_force import TinyNight, Turn, Van, best_power
 from tests.support.plan_rules import check_plan
 from tests.support.tiny_nights import nights_with_turns, no_worse, powered, problem_of, score_of

@@ -8,11 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.depot.search.compiled import inner
-from planner.depot.search.queues import NONE, Queues, Records, book, chance, record, seated_kwh
-from planner.depot.search.rules import breaks_rules
-from planner.depot.stakes import FULL_EXCLUSION_KWH
-from planner.depot.timeline import HOUR, MINUTE, Floats, Ints
+from planner.depot.model.penalties import FULL_EXCLUSION_KWH
+from planner.depot.model.time_grid import HOUR, MINUTE, Floats, Ints
+from planner.depot.search.kernels.compiled import inner
+from planner.depot.search.kernels.queues import (
+    NONE,
+    Queues,
+    Records,
+    book,
+    chance,
+    record,
+    seated_kwh,
+)
+from planner.depot.search.kernels.rules import breaks_rules
 
 TRACE = 1e-6
 STEP = record("start end window")

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.depot.bound import Prices, supply_kw
-from planner.depot.night import TOLERANCE_KWH, Night
-from planner.depot.power import add_needs
-from planner.depot.programme import Programme
-from planner.depot.stakes import Stakes
-from planner.depot.timeline import Floats, totals
+from planner.depot.lp.bound import Prices, supply_kw
+from planner.depot.lp.power import add_needs
+from planner.depot.lp.programme import Programme
+from planner.depot.model.night import TOLERANCE_KWH, Night
+from planner.depot.model.penalties import Stakes
+from planner.depot.model.time_grid import Floats, totals
 
 
 @dataclass(frozen=True)

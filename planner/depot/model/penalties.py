@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.depot.night import Night
-from planner.depot.timeline import HOUR, MINUTE, Flags, Floats
+from planner.depot.model.night import Night
+from planner.depot.model.time_grid import HOUR, MINUTE, Flags, Floats
 
 EXCLUSION = 1e7
 UNDER_MINIMUM = 1e3

@@ -8,9 +8,9 @@ from operator import attrgetter
 
 import numpy as np
 
-from planner.depot.night import TOLERANCE_KWH, Night, Visit, table_of
-from planner.depot.stakes import Stakes
-from planner.depot.timeline import HOUR, Flags, Floats, Ints, cut, totals
+from planner.depot.model.night import TOLERANCE_KWH, Night, Visit, table_of
+from planner.depot.model.penalties import Stakes
+from planner.depot.model.time_grid import HOUR, Flags, Floats, Ints, cut, totals
 from planner.plan import Cost
 from planner.problem import Move
 

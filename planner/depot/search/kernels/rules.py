@@ -1,8 +1,8 @@
 """The yard's rules: when a connector can change hands, and whether a visit is possible."""
 
-from planner.depot.search.compiled import inner
-from planner.depot.search.queues import NONE, Queues, book, touch
-from planner.depot.timeline import MINUTE
+from planner.depot.model.time_grid import MINUTE
+from planner.depot.search.kernels.compiled import inner
+from planner.depot.search.kernels.queues import NONE, Queues, book, touch
 
 FOREVER = 1 << 60
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from planner.depot.night import Night, Visit
-from planner.depot.stakes import NEGLIGIBLE_KWH
+from planner.depot.model.night import Night, Visit
+from planner.depot.model.penalties import NEGLIGIBLE_KWH
 from planner.plan import Plan
 from planner.problem import Move
 

@@ -6,8 +6,8 @@ from itertools import count
 import pytest
 
 from planner.budget import Budget
-from planner.depot.baseline import baseline_plan
-from planner.depot.improve import Stage
+from planner.depot.first_come import baseline_plan
+from planner.depot.search.improve import Stage
 from planner.depot.solve import plan_depot, repair_plan
 from planner.problem import Problem
 from tests.support.night_milp import milp_cost

@@ -7,14 +7,14 @@ from enum import Flag, auto
 import numpy as np
 
 from planner.budget import Budget
-from planner.depot import wolves
-from planner.depot.allocation import drop_needless
-from planner.depot.bound import lower_bound
-from planner.depot.power import Powered
-from planner.depot.promises import Pin
-from planner.depot.repair import Brief, objective
+from planner.depot.lp.bound import lower_bound
+from planner.depot.lp.power import Powered
+from planner.depot.model.promises import Pin
+from planner.depot.model.time_grid import Floats
+from planner.depot.search import wolves
+from planner.depot.search.allocation import drop_needless
 from planner.depot.search.board import Board
-from planner.depot.timeline import Floats
+from planner.depot.search.repair import Brief, objective
 
 # Work is counted in changes tried. An LP counts for as many as take the same time.
 TRIES_PER_WORK = 250_000

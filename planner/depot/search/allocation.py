@@ -7,9 +7,9 @@ itself, so a vehicle back from yard work may go to another charger.
 
 import numpy as np
 
+from planner.depot.model.time_grid import Ints, totals
 from planner.depot.search.board import Board
-from planner.depot.search.queues import NONE
-from planner.depot.timeline import Ints, totals
+from planner.depot.search.kernels.queues import NONE
 
 CONNECTORS_TRIED = 16
 REARRANGEMENTS = 250

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 from planner.calendar import clock_text
-from planner.depot.misses import NOTICEABLE_KWH, Miss, diagnose
-from planner.depot.night import Visit
-from planner.depot.schedule import Schedule
+from planner.depot.explain.misses import NOTICEABLE_KWH, Miss, diagnose
+from planner.depot.model.night import Visit
+from planner.depot.model.schedule import Schedule
 from planner.plan import Outlook
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csc_array, vstack
 
-from planner.depot.timeline import Floats, Ints, totals
+from planner.depot.model.time_grid import Floats, Ints, totals
 
 _HIGHS_OPTIONS = {
     "output_flag": False,

@@ -1,0 +1,1 @@
+"""A problem in numbers, a schedule for it, and what that costs."""
