@@ -18,9 +18,9 @@ import numpy as np
 from adapters.files.day import read_day
 from adapters.files.site import load_settings
 from planner.budget import Budget
-from planner.depot.first_come import baseline_plan
+from planner.depot.first_come import first_come_plan
 from planner.depot.model.night import night_of
-from planner.depot.model.penalties import stakes_of
+from planner.depot.model.penalties import penalties_of
 from planner.depot.model.promises import inherited_visits
 from planner.depot.model.schedule import Cells, Schedule
 from planner.depot.search.board import Board
@@ -78,12 +78,12 @@ def timed_repair(problem, warm_start):
 def cost_without_lp(problem, plan):
     """The plan's visits with the fast fitness's powers, which ignore the least current."""
     night = night_of(problem)
-    stakes = stakes_of(night)
-    board = Board(night, stakes, [], inherited_visits(night, plan), 0)
+    penalties = penalties_of(night)
+    board = Board(night, penalties, [], inherited_visits(night, plan), 0)
     board.aim_at(np.array(list(plan.peaks_kw.values())))
     cells = Cells(night, board.visits())
     kw = board.supply.kw[board.in_use()[cells.visit], cells.slot]
-    return Schedule(night, stakes, cells, kw).cost.total
+    return Schedule(night, penalties, cells, kw).cost.total
 
 
 def cost_text(plan):
@@ -103,7 +103,7 @@ def measure(name, problem, best_known, seeds):
     peers = [
         *(name, seconds_for(problem), f"{cost:.2f}"),
         *(above(cost, best_known), above(worst, best_known), f"{max(p.gap for p in plans):.1%}"),
-        *("no plan" if milp is None else f"{milp:.2f}", cost_text(baseline_plan(problem))),
+        *("no plan" if milp is None else f"{milp:.2f}", cost_text(first_come_plan(problem))),
         f"{cold_ms} / {timed_repair(problem, plans[0])[1]}",
     ]
     without = [searched(problem, 0, Stage.ALL & ~stage).cost.total for stage in LEFT_OUT.values()]

@@ -28,7 +28,7 @@ from planner.calendar import clock_text
 from planner.depot.solve import warm_up
 from planner.site import Site
 from planner.strategy.day_plan import DayPlan
-from planner.strategy.solve import baseline_day, plan_day
+from planner.strategy.solve import first_come_day, plan_day
 
 ASSUMED = """\
 From the paper: the numbers of customers and stations; vehicles of 150 kWh, 0.9 kWh/km, 200 kg and
@@ -83,7 +83,7 @@ def run(job: Job) -> Run:
         site = load_settings(folder / "site.toml").site
         day = read_day(folder / "day.json", site)
     budget = Budget(job.effort * day_work(job.case.customers, job.case.vehicles))
-    search, began = baseline_day if job.baseline else plan_day, time.process_time()
+    search, began = first_come_day if job.baseline else plan_day, time.process_time()
     plan = search(day.problem, day.orders, budget, job.seed)
     return Run(site, plan, time.process_time() - began)
 

@@ -18,13 +18,13 @@ from depotwatt.searching import day_work, search_budget, under_way, warm_up_rout
 from depotwatt.terminal.output import check_folders, say, write_file
 from depotwatt.terminal.plan import print_plan
 from depotwatt.terminal.routes import print_day_plan
-from planner.depot.first_come import baseline_plan
+from planner.depot.first_come import first_come_plan
 from planner.depot.solve import plan_depot, warm_up
 from planner.plan import Plan
 from planner.problem import Problem
-from planner.routing.orders import Orders
+from planner.routing.orders import DeliveryOrders
 from planner.strategy.day_plan import DayPlan
-from planner.strategy.solve import baseline_day, plan_day
+from planner.strategy.solve import first_come_day, plan_day
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Request:
     csv: Path | None
     geojson: Path | None
 
-    def check(self, day: Path, orders: Orders | None) -> None:
+    def check(self, day: Path, orders: DeliveryOrders | None) -> None:
         """Refuse before the search what could not be written after it."""
         check_folders(self.report, self.csv, self.geojson)
         if orders is None and (self.csv or self.geojson):
@@ -57,7 +57,11 @@ def load_site_and_day(site_path: Path, day_path: Path, options: TableOptions) ->
 
 
 def plan_document_for(
-    problem: Problem, orders: Orders | None, seconds: float | None, seed: int, baseline: bool
+    problem: Problem,
+    orders: DeliveryOrders | None,
+    seconds: float | None,
+    seed: int,
+    baseline: bool,
 ) -> dict[str, Any]:
     """What `depotwatt plan --json` prints. It prints nothing itself."""
     if orders is None:
@@ -69,7 +73,7 @@ def plan_document_for(
 def show_night(problem: Problem, request: Request) -> None:
     with under_way("Planning the night"):
         plan = _search_night(problem, request.seconds, request.seed, request.baseline)
-    baseline = None if request.baseline else baseline_plan(problem)
+    baseline = None if request.baseline else first_come_plan(problem)
     if request.as_json:
         print(json.dumps(plan_document(problem.site, plan), indent=1))
     else:
@@ -78,7 +82,7 @@ def show_night(problem: Problem, request: Request) -> None:
         _write_report(request.report, problem, plan, baseline)
 
 
-def show_day(problem: Problem, orders: Orders, request: Request) -> None:
+def show_day(problem: Problem, orders: DeliveryOrders, request: Request) -> None:
     warm_up_routing()
     site = problem.site
     search = partial(_search_day, problem, orders, request.seconds, request.seed)
@@ -100,13 +104,13 @@ def show_day(problem: Problem, orders: Orders, request: Request) -> None:
 
 def _search_night(problem: Problem, seconds: float | None, seed: int, baseline: bool) -> Plan:
     if baseline:
-        return baseline_plan(problem)
+        return first_come_plan(problem)
     warm_up()
     return plan_depot(problem, search_budget(seconds, max(1.0, len(problem.stays) / 12)), seed)
 
 
 def _search_day(
-    problem: Problem, orders: Orders, seconds: float | None, seed: int, baseline: bool
+    problem: Problem, orders: DeliveryOrders, seconds: float | None, seed: int, baseline: bool
 ) -> DayPlan:
     # A night without customers must not load the route search.
     from planner.routing.warm_up import warm_up as load_route_search
@@ -115,7 +119,7 @@ def _search_day(
     if not baseline:
         warm_up()
     budget = search_budget(seconds, day_work(len(orders.customers), len(problem.stays)))
-    return (baseline_day if baseline else plan_day)(problem, orders, budget, seed)
+    return (first_come_day if baseline else plan_day)(problem, orders, budget, seed)
 
 
 def _write_report(
@@ -123,7 +127,7 @@ def _write_report(
     problem: Problem,
     plan: Plan | DayPlan,
     baseline: Plan | DayPlan | None,
-    orders: Orders | None = None,
+    orders: DeliveryOrders | None = None,
 ) -> None:
     # Its templates take a while to load.
     from adapters.web.report import plan_report

@@ -7,7 +7,7 @@ from planner.problem import Problem, Stay
 from planner.routing.effort import routing_work
 from planner.routing.public_stops import Departure, replan_public_stops
 from planner.routing.route import Route
-from planner.strategy.solve import baseline_day
+from planner.strategy.solve import first_come_day
 from simulators.yard.depot import SimulatedYard
 from simulators.yard.dispatch import DeliveryDay
 from simulators.yard.script import TrueStay
@@ -46,7 +46,7 @@ def _routes(day: DeliveryDay) -> Iterator[tuple[TrueStay, Route]]:
     problem = Problem(day.site, stays[0].arrival, stays)
     # As much as the agent spends: one search, and a third of one as each further vehicle comes.
     work = routing_work(len(day.orders.customers)) * (1 + (len(stays) - 1) / 3)
-    for route in baseline_day(problem, day.orders, Budget(work)).routes:
+    for route in first_come_day(problem, day.orders, Budget(work)).routes:
         yield day.stays[route.vehicle], route
 
 

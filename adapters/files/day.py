@@ -13,7 +13,7 @@ from adapters.files.table import TableOptions
 from adapters.files.text import read_json
 from planner.calendar import slot_starts
 from planner.problem import Problem, Span, Stay
-from planner.routing.orders import Orders
+from planner.routing.orders import DeliveryOrders
 from planner.site import Site
 
 LONGEST_PLAN = timedelta(days=14)
@@ -27,7 +27,7 @@ _STAY_KEYS = ("vehicle", "arrival", "departure", *_ENERGY_KEYS, "away")
 class DayFile:
     problem: Problem
     # None if the day has no customers.
-    orders: Orders | None
+    orders: DeliveryOrders | None
     # What was assumed in reading its tables.
     notes: tuple[str, ...]
 

@@ -8,7 +8,7 @@ from adapters.files.orders.document import place_document
 from adapters.files.plan_json import cost_document, plan_document
 from adapters.files.spreadsheet import csv_text
 from planner.calendar import iso_text
-from planner.routing.orders import Orders, Place
+from planner.routing.orders import DeliveryOrders, Place
 from planner.routing.route import Route, Stop
 from planner.site import Site
 from planner.strategy.day_plan import DayPlan
@@ -18,7 +18,7 @@ Document = dict[str, Any]
 _CSV_FIGURES = ("km", "arrival_kwh", "charge_kwh", "cost", "late_minutes")
 
 
-def day_plan_document(site: Site, orders: Orders, plan: DayPlan) -> Document:
+def day_plan_document(site: Site, orders: DeliveryOrders, plan: DayPlan) -> Document:
     """A depot plan's document with the whole cost, the routes and the unserved."""
     night = plan_document(site, plan.depot)
     return {
@@ -34,7 +34,7 @@ def day_plan_document(site: Site, orders: Orders, plan: DayPlan) -> Document:
     }
 
 
-def route_document(site: Site, orders: Orders, route: Route) -> Document:
+def route_document(site: Site, orders: DeliveryOrders, route: Route) -> Document:
     return {
         **_summary(site, route),
         "customers": list(route.customers),
@@ -42,7 +42,7 @@ def route_document(site: Site, orders: Orders, route: Route) -> Document:
     }
 
 
-def routes_csv(site: Site, orders: Orders, plan: DayPlan) -> str:
+def routes_csv(site: Site, orders: DeliveryOrders, plan: DayPlan) -> str:
     """A row for each stop, then one for each unserved customer. Times are the site's."""
     place_keys = ("latitude", "longitude") if orders.geographic else ("x", "y")
     times = ("arrival", "start", "departure")
@@ -54,7 +54,7 @@ def routes_csv(site: Site, orders: Orders, plan: DayPlan) -> str:
     return csv_text(header, ([row.get(key) for key in header] for row in rows))
 
 
-def routes_geojson(site: Site, orders: Orders, plan: DayPlan) -> Document:
+def routes_geojson(site: Site, orders: DeliveryOrders, plan: DayPlan) -> Document:
     """A line for each route, and a point for each stop and each unserved customer.
 
     The orders must be `geographic`.
@@ -88,7 +88,7 @@ def _summary(site: Site, route: Route) -> Document:
     }
 
 
-def _stop_document(site: Site, orders: Orders, stop: Stop) -> Document:
+def _stop_document(site: Site, orders: DeliveryOrders, stop: Stop) -> Document:
     return {
         "id": stop.id,
         "kind": stop.kind,
@@ -100,13 +100,15 @@ def _stop_document(site: Site, orders: Orders, stop: Stop) -> Document:
     }
 
 
-def _stop_properties(site: Site, orders: Orders, routes: Sequence[Route]) -> Iterator[Document]:
+def _stop_properties(
+    site: Site, orders: DeliveryOrders, routes: Sequence[Route]
+) -> Iterator[Document]:
     for route in routes:
         for number, stop in enumerate(route.stops):
             yield {"vehicle": route.vehicle, "stop": number, **_stop_document(site, orders, stop)}
 
 
-def _unserved_properties(orders: Orders, plan: DayPlan) -> Iterator[Document]:
+def _unserved_properties(orders: DeliveryOrders, plan: DayPlan) -> Iterator[Document]:
     places = {customer.id: customer.place for customer in orders.customers}
     for unserved in plan.unserved:
         place = place_document(orders, places[unserved.customer])

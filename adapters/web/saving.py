@@ -17,7 +17,7 @@ from agent.core.stays import STAYS_REMEMBERED
 from agent.records import ChargingRecord, PastWindow
 from agent.state import Depot, Transaction
 from planner.calendar import MINUTE, floor_to, hours
-from planner.depot.first_come import baseline_plan
+from planner.depot.first_come import first_come_plan
 from planner.plan import Cost
 from planner.problem import Problem, Span, Stay
 from planner.site import Site
@@ -141,7 +141,7 @@ def _nights(stays: Iterable[Stay]) -> list[tuple[Stay, ...]]:
 
 
 def _run_baseline(site: Site, stays: tuple[Stay, ...]) -> _BaselineNight:
-    plan = baseline_plan(Problem(site, floor_to(stays[0].arrival, site.slot), stays))
+    plan = first_come_plan(Problem(site, floor_to(stays[0].arrival, site.slot), stays))
     kwh_by_window: dict[datetime, float] = defaultdict(float)
     step = min(site.slot, site.tariff.demand_window)
     for slot in plan.slots:

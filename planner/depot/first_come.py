@@ -1,4 +1,4 @@
-"""The paper's baseline (IV-C): first come, first served, at full power.
+"""First come, first served, at full power: what the paper compares itself with (IV-C).
 
 A vehicle goes back to the same charger after yard work. Unlike the paper's, this one keeps the
 yard's rules and the grid limit, so that it is a plan someone could follow.
@@ -8,14 +8,14 @@ import numpy as np
 
 from planner.depot.explain.answer import plan_of
 from planner.depot.model.night import TOLERANCE_KWH, Night, Visit, night_of
-from planner.depot.model.penalties import stakes_of
+from planner.depot.model.penalties import penalties_of
 from planner.depot.model.schedule import Cells, Schedule, uncontrolled_kw
 from planner.depot.model.time_grid import HOUR, MINUTE
 from planner.plan import Plan
 from planner.problem import Problem
 
 
-def baseline_plan(problem: Problem) -> Plan:
+def first_come_plan(problem: Problem) -> Plan:
     night = night_of(problem)
     yard = _FirstComeYard(night)
     for visit in night.ongoing:
@@ -27,7 +27,7 @@ def baseline_plan(problem: Problem) -> Plan:
     keys = zip(cells.visit.tolist(), cells.slot.tolist(), strict=True)
     kw = np.array([yard.kw.get((cells.visits[n].parking, slot), 0.0) for n, slot in keys])
     kw = np.where(night.uncontrolled[cells.connector], uncontrolled_kw(night, cells), kw)
-    return plan_of(Schedule(night, stakes_of(night), cells, kw), baseline=True)
+    return plan_of(Schedule(night, penalties_of(night), cells, kw), first_come=True)
 
 
 class _FirstComeYard:

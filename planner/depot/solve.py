@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 from planner.budget import Budget
 from planner.calendar import HOUR
 from planner.depot.explain.answer import bare_plan_of, plan_of
-from planner.depot.first_come import baseline_plan
+from planner.depot.first_come import first_come_plan
 from planner.depot.lp.power import Powered, set_power
 from planner.depot.model.night import night_of
-from planner.depot.model.penalties import stakes_of
+from planner.depot.model.penalties import penalties_of
 from planner.depot.model.promises import inherited_visits, kept_pins, ongoing_pins, promised_pins
 from planner.depot.search.improve import Allowance, Stage, improve
 from planner.depot.search.repair import Brief, objective, repair
@@ -57,12 +57,12 @@ def plan_depot(
 def plan_without_search(problem: Problem) -> Plan:
     """Chargers in the order of arrival, and power at least cost. It needs no compiled code."""
     night = night_of(problem)
-    found = inherited_visits(night, baseline_plan(_for_first_come(problem)))
+    found = inherited_visits(night, first_come_plan(_for_first_come(problem)))
     visits = {(visit.parking, visit.connector): visit for visit in found}
     for visit in night.ongoing:
         place = visit.parking, visit.connector
         visits[place] = visit._replace(end=visits[place].end if place in visits else visit.start)
-    powered = set_power(night, stakes_of(night), list(visits.values()))
+    powered = set_power(night, penalties_of(night), list(visits.values()))
     return plan_of(powered.schedule, [powered.prices])
 
 
@@ -78,7 +78,7 @@ def warm_up() -> None:
 
 def _brief(problem: Problem, seed: int = 0) -> Brief:
     night = night_of(problem)
-    return Brief(night, stakes_of(night), seed)
+    return Brief(night, penalties_of(night), seed)
 
 
 def _repaired(brief: Brief, warm_start: Plan | None) -> Powered:

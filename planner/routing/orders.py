@@ -67,7 +67,7 @@ class Rates:
 
 
 @dataclass(frozen=True)
-class Orders:
+class DeliveryOrders:
     """Everything has a place, unless a matrix gives the roads."""
 
     customers: tuple[Customer, ...]
@@ -95,3 +95,7 @@ class Orders:
 
     def cut_off(self, departure: datetime) -> datetime:
         return departure - timedelta(minutes=self.loading_minutes)
+
+
+# The name that the agent imports.
+Orders = DeliveryOrders

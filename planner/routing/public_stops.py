@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from planner.routing.duty import Duty
-from planner.routing.orders import Orders
+from planner.routing.orders import DeliveryOrders
 from planner.routing.public import NO_STOPS
 from planner.routing.route import Route
 from planner.routing.territory import Territory
@@ -21,7 +21,7 @@ class Departure(NamedTuple):
 
 
 def replan_public_stops(
-    site: Site, orders: Orders, routes: Sequence[Route], departures: Mapping[str, Departure]
+    site: Site, orders: DeliveryOrders, routes: Sequence[Route], departures: Mapping[str, Departure]
 ) -> tuple[Route, ...]:
     """Each route keeps its customers. One whose vehicle has no departure is left as it is.
 

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.routing.orders import DEPOT, Orders
+from planner.routing.orders import DEPOT, DeliveryOrders
 
 EARTH_RADIUS_KM = 6371.0088
 
 Table = NDArray[np.float64]
 
 
-def roads(orders: Orders) -> tuple[Table, Table]:
+def roads(orders: DeliveryOrders) -> tuple[Table, Table]:
     """Kilometres and minutes from each node to each other, in the order of `Network`."""
     minutes_per_km = 60 / orders.speed_kmh
     if orders.matrix is None:
@@ -26,7 +26,7 @@ def roads(orders: Orders) -> tuple[Table, Table]:
     return km[legs], minutes[legs]
 
 
-def _straight_km(orders: Orders) -> Table:
+def _straight_km(orders: DeliveryOrders) -> Table:
     places = [orders.depot, *(stop.place for stop in orders.stops)]
     x, y = np.array(places, dtype=np.float64).T
     if not orders.geographic:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from planner.calendar import DAY, MINUTE, clock_text
 from planner.routing.network import FEW_CUSTOMERS, UNLIMITED, Network, Node, Prices, Tour, Van
-from planner.routing.orders import DEPOT, Customer, Orders, Station
+from planner.routing.orders import DEPOT, Customer, DeliveryOrders, Station
 from planner.routing.queue import mean_wait_minutes
 from planner.routing.roads import roads
 from planner.series import DailySeries
@@ -22,7 +22,7 @@ class Territory:
     """Minutes count from `origin`, which is no later than any departure."""
 
     def __init__(
-        self, site: Site, orders: Orders, origin: datetime, one_station_a_leg: bool = False
+        self, site: Site, orders: DeliveryOrders, origin: datetime, one_station_a_leg: bool = False
     ) -> None:
         self.site, self.orders, self._origin = site, orders, origin
         self.ids = (DEPOT, *(stop.id for stop in orders.stops))

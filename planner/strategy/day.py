@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from planner.problem import Problem, Stay
 from planner.routing.network import Tour
-from planner.routing.orders import Orders
+from planner.routing.orders import DeliveryOrders
 from planner.routing.route import Route
 from planner.routing.territory import Territory
 from planner.strategy.day_plan import DayPlan
@@ -17,7 +17,7 @@ class Day:
     def __init__(
         self,
         problem: Problem,
-        orders: Orders,
+        orders: DeliveryOrders,
         earlier: DayPlan | None = None,
         locked: Collection[str] = (),
         one_station_a_leg: bool = False,

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from planner.depot.first_come import baseline_plan
+from planner.depot.first_come import first_come_plan
 from planner.depot.solve import plan_depot
 from planner.plan import Plan
 from planner.problem import Problem
@@ -26,10 +26,10 @@ NIGHT_SHARE = 0.4
 
 class Judge:
     def __init__(
-        self, day: Day, appraiser: Appraiser, effort: Effort, seed: int, baseline: bool
+        self, day: Day, appraiser: Appraiser, effort: Effort, seed: int, first_come: bool
     ) -> None:
         self._day, self._appraiser, self._effort = day, appraiser, effort
-        self._seed, self._baseline = seed, baseline
+        self._seed, self._first_come = seed, first_come
         self._costs: dict[frozenset[object], float] = {}
         self._glance_work = GLANCE_WORK * len(day.stays)
         self._work_done = 0.0
@@ -77,11 +77,11 @@ class Judge:
 
     def _plan(self, tours: Assignment, most_work: float, passes: int) -> float:
         def plan_night(problem: Problem, warm_start: Plan | None) -> Plan:
-            # The baseline needs no work, but is charged it, so that its routes get the same effort.
+            # First come needs no work, but is charged it, so that its routes get the same effort.
             budget = self._effort.stage(NIGHT_SHARE).lend(most_work)
             self._work_done += budget.work
-            if self._baseline:
-                return baseline_plan(problem)
+            if self._first_come:
+                return first_come_plan(problem)
             return plan_depot(problem, budget, self._seed, warm_start)
 
         earlier, steps = self._best.plan if self._best else self._day.earlier, self._appraiser.steps

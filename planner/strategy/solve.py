@@ -1,4 +1,4 @@
-"""The paper's whole strategy (section III-A), and the baseline that it is measured against.
+"""The paper's whole strategy (section III-A), and the first-come day that it is measured against.
 
 Importing this does not load the route search. The first search does.
 """
@@ -10,7 +10,7 @@ from planner.problem import Problem
 from planner.routing.effort import Effort
 from planner.routing.network import Tours
 from planner.routing.obstacles import obstacle
-from planner.routing.orders import Orders
+from planner.routing.orders import DeliveryOrders
 from planner.strategy.appraisal import Appraiser
 from planner.strategy.day import Assignment, Day
 from planner.strategy.day_plan import DayPlan
@@ -25,7 +25,7 @@ ROUNDS = (0.55, 0.55, 1.0)
 
 def plan_day(
     problem: Problem,
-    orders: Orders,
+    orders: DeliveryOrders,
     budget: Budget,
     seed: int = 0,
     warm_start: DayPlan | None = None,
@@ -37,19 +37,21 @@ def plan_day(
     charged. A `locked` vehicle keeps the customers that it has in `warm_start`, and gets no
     others. If it has no stay it has left, and its route is kept as it is.
     """
-    return _search(Day(problem, orders, warm_start, locked), budget, seed, baseline=False)
+    return _search(Day(problem, orders, warm_start, locked), budget, seed, first_come=False)
 
 
-def baseline_day(problem: Problem, orders: Orders, budget: Budget, seed: int = 0) -> DayPlan:
+def first_come_day(
+    problem: Problem, orders: DeliveryOrders, budget: Budget, seed: int = 0
+) -> DayPlan:
     """The same route search, with first come, first served and one station a leg (section IV-C)."""
-    return _search(Day(problem, orders, one_station_a_leg=True), budget, seed, baseline=True)
+    return _search(Day(problem, orders, one_station_a_leg=True), budget, seed, first_come=True)
 
 
-def _search(day: Day, budget: Budget, seed: int, baseline: bool) -> DayPlan:
+def _search(day: Day, budget: Budget, seed: int, first_come: bool) -> DayPlan:
     vans, effort = hopeful_vans(day), Effort.of(budget)
     obstacles = {n: why for n in day.free_customers if (why := obstacle(day.territory, vans, n))}
     appraiser = Appraiser(day, obstacles)
-    judge = Judge(day, appraiser, effort, seed, baseline)
+    judge = Judge(day, appraiser, effort, seed, first_come)
     if customers := [node for node in day.free_customers if node not in obstacles]:
         _route(day, customers, judge, appraiser.unserved_penalty, effort.stage(ROUTING_SHARE), seed)
     return judge.polish()

@@ -8,7 +8,7 @@ from functools import cached_property
 from adapters.outcome import Trip
 from agent.events import Event, OrdersReceived
 from planner.calendar import MINUTE
-from planner.routing.orders import Orders
+from planner.routing.orders import DeliveryOrders
 from planner.routing.route import Unserved
 from planner.site import Site
 from simulators.yard.driving import RoadMap, Waypoint
@@ -25,7 +25,7 @@ Routes = dict[TrueStay, tuple[Waypoint, ...]]
 class DeliveryDay:
     site: Site
     # The last version of them.
-    orders: Orders
+    orders: DeliveryOrders
     # By vehicle: the stay from which it sets off.
     stays: dict[str, TrueStay]
 

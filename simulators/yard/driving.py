@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from adapters.outcome import Trip
 from planner.calendar import HOUR, MINUTE
-from planner.routing.orders import Customer, Orders, Station
+from planner.routing.orders import Customer, DeliveryOrders, Station
 from planner.routing.queue import mean_wait_minutes
 from planner.routing.roads import roads
 from planner.series import DailySeries
@@ -36,7 +36,7 @@ class _Leg(NamedTuple):
 
 
 class RoadMap:
-    def __init__(self, orders: Orders, zone: ZoneInfo) -> None:
+    def __init__(self, orders: DeliveryOrders, zone: ZoneInfo) -> None:
         self.orders, self._zone = orders, zone
         self._km, self._minutes = roads(orders)
         self._nodes = {stop.id: (node, stop) for node, stop in enumerate(orders.stops, 1)}

@@ -9,7 +9,7 @@ from adapters.mqtt.message import Message
 from adapters.mqtt.outbound import encode, message_for
 from agent.events import Event
 from planner.problem import Move
-from planner.routing.orders import Orders
+from planner.routing.orders import DeliveryOrders
 from planner.routing.route import Route
 from planner.site import Connector, Site
 from simulators.yard.driving import Waypoint
@@ -65,5 +65,5 @@ def read_route(payload: bytes) -> tuple[datetime, tuple[Waypoint, ...]]:
     return route.departure, tuple(stop.waypoint() for stop in route.stops if stop.kind != "depot")
 
 
-def route_payload(site: Site, orders: Orders, route: Route) -> bytes:
+def route_payload(site: Site, orders: DeliveryOrders, route: Route) -> bytes:
     return encode(route_document(site, orders, route), site.zone)

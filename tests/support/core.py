@@ -10,7 +10,7 @@ from agent.replanning import carry_out, search_routes
 from agent.state import empty_depot
 from planner.budget import Budget
 from planner.calendar import MINUTE
-from planner.routing.orders import Customer, Orders, Place, Station
+from planner.routing.orders import Customer, DeliveryOrders, Place, Station
 from planner.site import Connector
 from tests.support.sites import at, small_site
 
@@ -26,7 +26,7 @@ def two_rounds(**changes):
         Customer("west", west, latest=at("08:30")),
     )
     stations = tuple(Station(f"f{x}", Place(x, 0), 50, ((0, 0.5),)) for x in (20, -20))
-    return replace(Orders(customers, stations, Place(0, 0)), **changes)
+    return replace(DeliveryOrders(customers, stations, Place(0, 0)), **changes)
 
 
 class Desk:

@@ -10,7 +10,7 @@ import pytest
 
 from planner.problem import Problem, Stay
 from planner.routing.network import Network, Node, Prices, Van
-from planner.routing.orders import Customer, Orders, Place, Station
+from planner.routing.orders import Customer, DeliveryOrders, Place, Station
 from planner.site import Vehicle
 from tests.support.sites import at, small_site
 
@@ -40,7 +40,7 @@ def orders_of(*stops, **fields):
     customers = tuple(stop for stop in stops if isinstance(stop, Customer))
     stations = tuple(stop for stop in stops if isinstance(stop, Station))
     usual = {"depot": Place(0, 0), "reserve_percent": 10, "lowest_percent": 0}
-    return Orders(customers, stations, **(usual | fields))
+    return DeliveryOrders(customers, stations, **(usual | fields))
 
 
 def random_network(seed, customers, stations=3, mixed=True):

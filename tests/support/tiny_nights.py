@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from planner.calendar import HOUR
 from planner.depot.lp.power import set_power
 from planner.depot.model.night import Visit, night_of
-from planner.depot.model.penalties import stakes_of
+from planner.depot.model.penalties import penalties_of
 from planner.depot.model.time_grid import TICK
 from planner.problem import Problem, Span, Stay
 from planner.series import DailySeries
@@ -137,7 +137,7 @@ def in_numbers(tiny, turns=()):
         parking = night.parking_at(f"van-{van}", int(start * hour))
         return Visit(parking, charger, int(start * hour), int(end * hour), ongoing)
 
-    return night, stakes_of(night), [visit(*turn) for turn in turns]
+    return night, penalties_of(night), [visit(*turn) for turn in turns]
 
 
 def powered(tiny, turns):

@@ -20,7 +20,7 @@ from agent.service import Service
 from depotwatt.demo.stepping import Stepper
 from depotwatt.live import running_agent
 from planner.calendar import MINUTE
-from planner.routing.orders import Customer, Orders, Place, Station
+from planner.routing.orders import Customer, DeliveryOrders, Place, Station
 from planner.routing.route import Need, Route, Stop, Unserved
 from simulators.live import LiveYard
 from simulators.scenario import Scenario
@@ -114,7 +114,7 @@ def one_route(vehicle="van-1", missing_kwh=0.0):
         stop("depot", "depot", home, 120, "09:40", 15),
     )
     customers = (Customer("shop", shop), Customer("island", Place(0, 40)))
-    orders = Orders(customers, (Station("hub", station, 60, ((0, 0.4),)),), home)
+    orders = DeliveryOrders(customers, (Station("hub", station, 60, ((0, 0.4),)),), home)
     route = Route(vehicle, stops, 100, Need(100, 70, 0.4), missing_kwh)
     return orders, (route,), (Unserved("island", "it is out of reach"),)
 

@@ -1,4 +1,4 @@
-"""From `Orders` back to the JSON object that gives them, with every table written out."""
+"""From `DeliveryOrders` back to the JSON object that gives them, with every table written out."""
 
 from dataclasses import asdict
 from datetime import datetime
@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 
 from adapters.files.orders.loading import NUMBERS
 from planner.calendar import iso_text
-from planner.routing.orders import Customer, Orders, Place, Station
+from planner.routing.orders import Customer, DeliveryOrders, Place, Station
 
 
-def orders_document(zone: ZoneInfo, orders: Orders) -> dict[str, Any]:
+def orders_document(zone: ZoneInfo, orders: DeliveryOrders) -> dict[str, Any]:
     return {
         "depot": place_document(orders, orders.depot) or None,
         "customers": [_customer(zone, orders, customer) for customer in orders.customers],
@@ -23,7 +23,7 @@ def orders_document(zone: ZoneInfo, orders: Orders) -> dict[str, Any]:
     }
 
 
-def place_document(orders: Orders, place: Place | None) -> dict[str, float]:
+def place_document(orders: DeliveryOrders, place: Place | None) -> dict[str, float]:
     if place is None:
         return {}
     return {"latitude": place.y, "longitude": place.x} if orders.geographic else place._asdict()
@@ -33,7 +33,7 @@ def _time(zone: ZoneInfo, at: datetime | None) -> str | None:
     return iso_text(at, zone) if at else None
 
 
-def _customer(zone: ZoneInfo, orders: Orders, customer: Customer) -> dict[str, Any]:
+def _customer(zone: ZoneInfo, orders: DeliveryOrders, customer: Customer) -> dict[str, Any]:
     return {
         "id": customer.id,
         **place_document(orders, customer.place),
@@ -44,7 +44,7 @@ def _customer(zone: ZoneInfo, orders: Orders, customer: Customer) -> dict[str, A
     }
 
 
-def _station(orders: Orders, station: Station) -> dict[str, Any]:
+def _station(orders: DeliveryOrders, station: Station) -> dict[str, Any]:
     return {
         "id": station.id,
         **place_document(orders, station.place),
@@ -57,7 +57,7 @@ def _station(orders: Orders, station: Station) -> dict[str, Any]:
     }
 
 
-def _matrix(orders: Orders) -> dict[str, Any] | None:
+def _matrix(orders: DeliveryOrders) -> dict[str, Any] | None:
     if not (matrix := orders.matrix):
         return None
     minutes = list(map(list, matrix.minutes)) if matrix.minutes else None

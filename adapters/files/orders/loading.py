@@ -1,4 +1,4 @@
-"""From a JSON object to `Orders`."""
+"""From a JSON object to `DeliveryOrders`."""
 
 from collections import Counter
 from datetime import date
@@ -9,7 +9,7 @@ from adapters.files.orders.matrix import matrix_in
 from adapters.files.orders.stops import PLACE_KEYS, Chart, customers_in, stations_in
 from adapters.files.quoting import did_you_mean, folded, quoted
 from adapters.files.table.options import date_named
-from planner.routing.orders import DEPOT, MOST_CUSTOMERS, MOST_STATIONS, Orders, Rates
+from planner.routing.orders import DEPOT, MOST_CUSTOMERS, MOST_STATIONS, DeliveryOrders, Rates
 from planner.site import Site
 
 # Plain numbers, with the least and the most that each may be.
@@ -27,7 +27,7 @@ ORDERS_KEYS = (
 _COST_KEYS = ("per_km", "per_vehicle", "per_unserved")
 
 
-def load_orders(document: Any, site: Site, day: date, place: str = "orders") -> Orders:
+def load_orders(document: Any, site: Site, day: date, place: str = "orders") -> DeliveryOrders:
     """Read a message, which holds the same keys as a day file but may name no file.
 
     Times of day fall on `day`, unless the message has a `date`. Raises `BadInput`.
@@ -39,23 +39,23 @@ def load_orders(document: Any, site: Site, day: date, place: str = "orders") -> 
     return orders
 
 
-def orders_in(fields: Fields, day: date) -> Orders:
+def orders_in(fields: Fields, day: date) -> DeliveryOrders:
     """The result means nothing if the reading has gained problems."""
     day = _date(fields) or day
     depot = fields.part("depot", PLACE_KEYS)
     chart = Chart(depot.has("latitude") or depot.has("longitude"), not fields.has("matrix"))
     if chart.places_needed and not fields.has("depot"):
         fields.complain('"depot" is missing. Give its x and y, or its latitude and longitude.')
-        return Orders(())
+        return DeliveryOrders(())
     customers, stations = customers_in(fields, chart, day), stations_in(fields, chart)
     if len(customers) > MOST_CUSTOMERS or len(stations) > MOST_STATIONS:
         limit = f"{MOST_CUSTOMERS:,} customers and {MOST_STATIONS} stations"
         fields.complain(f"it is over the limit of {limit}. Split it, or leave far stations out.")
-        return Orders(())
-    ids = [DEPOT, *(stop.id for stop in Orders(customers, stations).stops if stop.id)]
+        return DeliveryOrders(())
+    ids = [DEPOT, *(stop.id for stop in DeliveryOrders(customers, stations).stops if stop.id)]
     _check_unique(fields, ids)
-    costs, usual = fields.part("costs", _COST_KEYS), Orders(())
-    return Orders(
+    costs, usual = fields.part("costs", _COST_KEYS), DeliveryOrders(())
+    return DeliveryOrders(
         customers,
         stations,
         depot=chart.place(depot),

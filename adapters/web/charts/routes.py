@@ -7,7 +7,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from adapters.web.templating import render
-from planner.routing.orders import Orders, Place
+from planner.routing.orders import DeliveryOrders, Place
 from planner.routing.route import Route, Stop, Unserved
 from planner.site import Site
 
@@ -61,7 +61,7 @@ class ChargeCurve:
 
 
 def routes_figure(
-    site: Site, orders: Orders, routes: Sequence[Route], unserved: Sequence[Unserved]
+    site: Site, orders: DeliveryOrders, routes: Sequence[Route], unserved: Sequence[Unserved]
 ) -> Markup:
     places = [stop.place for route in routes for stop in route.stops if stop.place]
     places += [customer.place for customer in orders.customers if customer.place]

@@ -8,7 +8,7 @@ from adapters.web.report.document import Result, document
 from planner.calendar import hours
 from planner.plan import Plan
 from planner.problem import Problem, Span
-from planner.routing.orders import Orders
+from planner.routing.orders import DeliveryOrders
 from planner.site import Site
 from planner.strategy.day_plan import DayPlan
 
@@ -17,7 +17,7 @@ def plan_report(
     problem: Problem,
     plan: Plan | DayPlan,
     baseline: Plan | DayPlan | None = None,
-    orders: Orders | None = None,
+    orders: DeliveryOrders | None = None,
 ) -> str:
     """With `orders`, the plans are those of the whole day and the routes are drawn too."""
     site, day = problem.site, _as_day(plan)

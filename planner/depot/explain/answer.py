@@ -10,15 +10,17 @@ import numpy as np
 
 from planner.calendar import hours
 from planner.depot.explain.outlook import outlooks_of, with_sentences
-from planner.depot.lp.bound import Prices, lower_bound
+from planner.depot.lp.bound import ShadowPrices, lower_bound
 from planner.depot.model.night import table_of
 from planner.depot.model.schedule import Schedule
 from planner.plan import Plan, PlannedSlot, Session
 
 
-def plan_of(schedule: Schedule, prices: Iterable[Prices] = (), *, baseline: bool = False) -> Plan:
+def plan_of(
+    schedule: Schedule, prices: Iterable[ShadowPrices] = (), *, first_come: bool = False
+) -> Plan:
     plan = bare_plan_of(schedule)
-    outlooks = with_sentences(plan.outlooks, schedule, baseline)
+    outlooks = with_sentences(plan.outlooks, schedule, first_come)
     return replace(plan, outlooks=outlooks, lower_bound=lower_bound(schedule, prices))
 
 
@@ -42,9 +44,13 @@ def bare_plan_of(schedule: Schedule) -> Plan:
 def _fingerprint(schedule: Schedule) -> int:
     night, problem = schedule.night, schedule.night.problem
     supply = (night.most_kw, night.least_kw, night.feeder_kw, night.feeds, night.uncontrolled)
-    prices = (schedule.stakes.kwh_price, schedule.stakes.peak_price, night.time.demand.free_kw)
+    prices = (
+        schedule.penalties.kwh_price,
+        schedule.penalties.peak_price,
+        night.time.demand.free_kw,
+    )
     needs = (night.parking_table, night.minimum_kwh, night.need_kwh, night.room_kwh)
-    rest = (schedule.stakes.short, night.free_at, night.hands_off, table_of(night.ongoing))
+    rest = (schedule.penalties.short, night.free_at, night.hands_off, table_of(night.ongoing))
     words = (problem.start, problem.site.yard, problem.promised, [v.id for v in night.vehicles])
     numbers = b"".join(array.tobytes() for array in (*supply, *prices, *needs, *rest))
     return crc32(numbers + repr(words).encode())

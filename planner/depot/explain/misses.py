@@ -60,9 +60,9 @@ class _Case:
 
     def by_choice(self) -> Miss | None:
         night, n, schedule = self.night, self.n, self.schedule
-        worth, price = schedule.stakes.short[n], night.time.price
+        worth, price = schedule.penalties.short[n], night.time.price
         saving = schedule.short_kwh[n] * (worth - price[self.parked_slots].min())
-        small = saving <= schedule.stakes.handover and not schedule.excluded[n]
+        small = saving <= schedule.penalties.handover and not schedule.excluded[n]
         if small or schedule.short_kwh[n] < NEGLIGIBLE_KWH:
             return Miss("so little is not worth changing the plan for", self.public)
         could = np.minimum(self.unused_kw, schedule.spare_kw[self.slots]) > NOTICEABLE_KW

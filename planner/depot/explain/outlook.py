@@ -18,9 +18,9 @@ def outlooks_of(schedule: Schedule) -> tuple[Outlook, ...]:
 
 
 def with_sentences(
-    outlooks: Sequence[Outlook], schedule: Schedule, baseline: bool
+    outlooks: Sequence[Outlook], schedule: Schedule, first_come: bool
 ) -> tuple[Outlook, ...]:
-    narrator = _Narrator(schedule, baseline)
+    narrator = _Narrator(schedule, first_come)
     return tuple(replace(o, sentence=narrator.sentence(n, o)) for n, o in enumerate(outlooks))
 
 
@@ -41,8 +41,8 @@ def _outlook(schedule: Schedule, n: int) -> Outlook:
 
 
 class _Narrator:
-    def __init__(self, schedule: Schedule, baseline: bool) -> None:
-        self.baseline = baseline
+    def __init__(self, schedule: Schedule, first_come: bool) -> None:
+        self.first_come = first_come
         self.schedule, self.night, self.cells = schedule, schedule.night, schedule.cells
         self.site, self.time = site, time = self.night.problem.site, self.night.time
         self.prices: list[float] = time.price.tolist()
@@ -98,7 +98,7 @@ class _Narrator:
         night, slot = self.night, self.cells.slot[cell]
         if night.uncontrolled[visit.connector]:
             return "because that charger takes no orders"
-        if self.baseline:
+        if self.first_come:
             return "because the baseline never waits"
         if night.problem.stays[n].urgent:
             return "because it was asked for at once"

@@ -16,7 +16,7 @@ from planner.depot.model.time_grid import Floats, Ints, totals
 
 
 @dataclass(frozen=True)
-class Prices:
+class ShadowPrices:
     # By step: for a kWh, and for an hour at a connector.
     power: Floats
     place: Floats
@@ -24,7 +24,7 @@ class Prices:
     peak: Floats
 
     @classmethod
-    def none(cls, night: Night) -> "Prices":
+    def none(cls, night: Night) -> "ShadowPrices":
         free = np.zeros(len(night.time.step_slot))
         return cls(free, free, np.zeros(len(night.time.demand.window)))
 
@@ -37,7 +37,7 @@ def supply_kw(night: Night) -> Floats:
     return np.asarray(through_kw[night.time.step_slot])
 
 
-def lower_bound(schedule: Schedule, found: Iterable[Prices]) -> float:
+def lower_bound(schedule: Schedule, found: Iterable[ShadowPrices]) -> float:
     """No plan that meets every minimum costs less.
 
     Where this schedule misses minimums, the bound also covers plans that miss them as it does.
@@ -59,9 +59,9 @@ def lower_bound(schedule: Schedule, found: Iterable[Prices]) -> float:
     return min(best + beyond, schedule.cost.total)
 
 
-def _clearing_prices(night: Night) -> Prices:
+def _clearing_prices(night: Night) -> ShadowPrices:
     """The price of a place if the fleet's whole need filled the cheapest steps first."""
-    time, none = night.time, Prices.none(night)
+    time, none = night.time, ShadowPrices.none(night)
     price, top_kw = time.price[time.step_slot], night.best_kw.max()
     parked_kwh = night.best_kw @ night.stay_hours
     places_kwh = night.places * time.step_hours * top_kw
@@ -69,7 +69,7 @@ def _clearing_prices(night: Night) -> Prices:
     filled = np.cumsum(np.minimum(parked_kwh, places_kwh)[order])
     last = order[min(int(np.searchsorted(filled, night.need_kwh.sum())), len(order) - 1)]
     rent = np.maximum(min(price[last], night.shortfall_price.min()) - price, 0.0)
-    return Prices(none.power, rent * top_kw * (parked_kwh > places_kwh), none.peak)
+    return ShadowPrices(none.power, rent * top_kw * (parked_kwh > places_kwh), none.peak)
 
 
 class _Choices:
@@ -92,7 +92,7 @@ class _Choices:
         wanted_kwh = np.array([stay.required_kwh - stay.arrival_kwh for stay in stays])
         self.need_kwh = np.clip(wanted_kwh / night.efficiency, 0.0, night.room_kwh)
 
-    def bound(self, prices: Prices) -> float:
+    def bound(self, prices: ShadowPrices) -> float:
         night, time = self.night, self.night.time
         demand, peak = time.demand, _affordable(night, prices.peak)
         power, place = np.maximum(prices.power, 0.0), np.maximum(prices.place, 0.0)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.depot.lp.bound import Prices
+from planner.depot.lp.bound import ShadowPrices
 from planner.depot.lp.programme import Optimum, Programme, WarmSolver
 from planner.depot.model.night import TOLERANCE_KWH, Night, Visit
-from planner.depot.model.penalties import Stakes
+from planner.depot.model.penalties import Penalties
 from planner.depot.model.schedule import Cells, Schedule, uncontrolled_kw
 from planner.depot.model.time_grid import Flags, Floats, Ints, spread, totals
 
@@ -24,25 +24,25 @@ ROUNDING_LOSS = 0.05
 class Powered:
     schedule: Schedule
     # What power was worth in the LP. They give a lower bound at no further cost.
-    prices: Prices
+    prices: ShadowPrices
 
 
-def set_power(night: Night, stakes: Stakes, visits: Sequence[Visit]) -> Powered:
+def set_power(night: Night, penalties: Penalties, visits: Sequence[Visit]) -> Powered:
     cells = Cells(night, visits)
     if not len(cells):
-        return Powered(Schedule(night, stakes, cells, np.zeros(0)), Prices.none(night))
-    return _PowerProgramme(night, stakes, cells).solve()
+        return Powered(Schedule(night, penalties, cells, np.zeros(0)), ShadowPrices.none(night))
+    return _PowerProgramme(night, penalties, cells).solve()
 
 
 def add_needs(
-    lp: Programme, night: Night, stakes: Stakes, vehicle: Ints, kwh: Floats | float
+    lp: Programme, night: Night, penalties: Penalties, vehicle: Ints, kwh: Floats | float
 ) -> Ints:
     """Eq. 5, where each of the first columns gives `kwh` to `vehicle`.
 
     Returns the columns that hold how far each vehicle is under its minimum.
     """
-    short = lp.add_columns(stakes.short, night.need_kwh - stakes.minimum_kwh)
-    under = lp.add_columns(stakes.short + stakes.under, stakes.minimum_kwh)
+    short = lp.add_columns(penalties.short, night.need_kwh - penalties.minimum_kwh)
+    under = lp.add_columns(penalties.short + penalties.under, penalties.minimum_kwh)
     needs = lp.add_rows(night.offered_kwh, least=night.need_kwh)
     lp.put(needs[vehicle], np.arange(len(vehicle)), kwh)
     lp.put(needs, short, 1.0)
@@ -53,8 +53,8 @@ def add_needs(
 class _PowerProgramme:
     """Its first columns are the cells' powers."""
 
-    def __init__(self, night: Night, stakes: Stakes, cells: Cells) -> None:
-        self.night, self.stakes, self.cells, self.lp = night, stakes, cells, Programme()
+    def __init__(self, night: Night, penalties: Penalties, cells: Cells) -> None:
+        self.night, self.penalties, self.cells, self.lp = night, penalties, cells, Programme()
         self.most_kw = night.most_kw[cells.vehicle, cells.connector]
         self.least_kw = np.minimum(night.least_kw[cells.vehicle, cells.connector], self.most_kw)
         self.controlled = ~night.uncontrolled[cells.connector]
@@ -71,7 +71,7 @@ class _PowerProgramme:
 
     def _add_powers(self) -> None:
         cells = self.cells
-        piece_price = self.stakes.kwh_price[cells.piece_vehicle, cells.piece_step]
+        piece_price = self.penalties.kwh_price[cells.piece_vehicle, cells.piece_step]
         cost = totals(cells.piece_cell, piece_price * cells.piece_hours, len(cells))
         forced_kw = uncontrolled_kw(self.night, cells)
         fits = self.least_kw * cells.hours <= self.night.offered_kwh[cells.vehicle] + 1e-9
@@ -80,11 +80,15 @@ class _PowerProgramme:
         self.lp.add_columns(cost, upper_kw, forced_kw)
 
     def _add_needs(self) -> None:
-        cells, stakes, lp = self.cells, self.stakes, self.lp
-        self.under = add_needs(lp, self.night, stakes, cells.vehicle, cells.hours)
-        alone_kwh = totals(cells.vehicle, lp.upper[: len(cells)] * cells.hours, len(stakes.short))
-        self.defended = (stakes.minimum_kwh > 0) & (alone_kwh > stakes.minimum_kwh - TOLERANCE_KWH)
-        lp.cost[self.under] += DEFENDED * stakes.under * self.defended
+        cells, penalties, lp = self.cells, self.penalties, self.lp
+        self.under = add_needs(lp, self.night, penalties, cells.vehicle, cells.hours)
+        alone_kwh = totals(
+            cells.vehicle, lp.upper[: len(cells)] * cells.hours, len(penalties.short)
+        )
+        self.defended = (penalties.minimum_kwh > 0) & (
+            alone_kwh > penalties.minimum_kwh - TOLERANCE_KWH
+        )
+        lp.cost[self.under] += DEFENDED * penalties.under * self.defended
 
     def _add_limits(self) -> None:
         """A row for each feeder at each instant when a different set of cells is running."""
@@ -109,7 +113,7 @@ class _PowerProgramme:
         piece, row = demand.rows_of(time.step_window[cells.piece_step])
         share = cells.piece_hours[piece] / demand.window_hours
         self.peak_rows = self._add_binding(row, cells.piece_cell[piece], share, demand.free_kw)
-        self.rises = self.lp.add_columns(self.stakes.peak_price, np.inf)
+        self.rises = self.lp.add_columns(self.penalties.peak_price, np.inf)
         binding = self.peak_rows >= 0
         self.lp.put(self.peak_rows[binding], self.rises[demand.period[binding]], -1.0)
 
@@ -156,30 +160,30 @@ class _PowerProgramme:
         night, cells = self.night, self.cells
         best = self.solver.solve()
         if best is None:
-            idle = Schedule(night, self.stakes, cells, self.lp.lower[: len(cells)])
-            return Powered(idle, Prices.none(night))
+            idle = Schedule(night, self.penalties, cells, self.lp.lower[: len(cells)])
+            return Powered(idle, ShadowPrices.none(night))
         prices = self._prices(best)
         kw = self._round_to_least_current(self._give_up_minimums(best))
-        return Powered(Schedule(night, self.stakes, cells, kw), prices)
+        return Powered(Schedule(night, self.penalties, cells, kw), prices)
 
-    def _prices(self, best: Optimum) -> Prices:
+    def _prices(self, best: Optimum) -> ShadowPrices:
         time = self.night.time
         slots = len(time.price)
         per_kw = totals(self.grid_slots, best.row_prices[self.grid_rows], slots)
         per_kwh = per_kw / totals(time.step_slot, time.step_hours, slots)
         peak = np.where(self.peak_rows >= 0, best.row_prices[self.peak_rows], 0.0)
-        return Prices(per_kwh[time.step_slot], np.zeros(len(time.step_slot)), peak)
+        return ShadowPrices(per_kwh[time.step_slot], np.zeros(len(time.step_slot)), peak)
 
     def _give_up_minimums(self, best: Optimum) -> Optimum:
         """The LP counts kWh, not vehicles. Giving up the hungriest may save several others."""
-        stakes, defended = self.stakes, self.defended
+        penalties, defended = self.penalties, self.defended
         while (missed := defended & (best.columns[self.under] > TOLERANCE_KWH)).any():
             # One that misses alone is as good to give up as any, if none ranks below it.
-            lowest = defended & (stakes.under == stakes.under[defended].min())
+            lowest = defended & (penalties.under == penalties.under[defended].min())
             candidates = np.flatnonzero(lowest & missed if (lowest & missed).any() else missed)
-            lost = candidates[[np.argmax(stakes.minimum_kwh[candidates])]]
+            lost = candidates[[np.argmax(penalties.minimum_kwh[candidates])]]
             defended[lost] = False
-            self.lp.cost[self.under[lost]] = (stakes.short + stakes.under)[lost]
+            self.lp.cost[self.under[lost]] = (penalties.short + penalties.under)[lost]
             best = self.solver.solve() or best
         return best
 
@@ -194,7 +198,7 @@ class _PowerProgramme:
         kept = self._round(best, np.zeros(fleet, dtype=bool))
         lost_kwh = totals(cells.vehicle, (best.columns - kept.columns)[:count] * cells.hours, fleet)
         starved = lost_kwh > TOLERANCE_KWH
-        if kept.value - best.value > self.stakes.handover and starved.any() and len(self.rises):
+        if kept.value - best.value > self.penalties.handover and starved.any() and len(self.rises):
             lp.lower, lp.upper = bounds
             kept = min(kept, self._round(best, starved), key=lambda optimum: optimum.value)
         kw = np.minimum(kept.columns[:count], self.most_kw)
@@ -208,7 +212,7 @@ class _PowerProgramme:
         """
         lp, count, found, kept = self.lp, len(self.cells), best, None
         cells = np.flatnonzero(self.controlled)
-        enough = ROUNDING_LOSS * self.stakes.handover * len(self.cells.visits) ** 0.5
+        enough = ROUNDING_LOSS * self.penalties.handover * len(self.cells.visits) ** 0.5
         for passes_left in reversed(range(ROUNDING_PASSES)):
             kw = found.columns[:count]
             between = cells[((kw > TRACE_KW) & (kw < self.least_kw - TRACE_KW))[cells]]

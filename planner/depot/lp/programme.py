@@ -30,7 +30,7 @@ class Optimum:
     row_prices: Floats
 
 
-class Matrix(NamedTuple):
+class SparseMatrix(NamedTuple):
     """Entries in order of column. Those of column `n` begin at `starts[n]`."""
 
     rows: Ints
@@ -63,13 +63,13 @@ class Programme:
         """No place may be given twice."""
         self._entries.append((rows, columns, np.zeros(len(rows)) + values))
 
-    def matrix(self) -> Matrix:
+    def matrix(self) -> SparseMatrix:
         """It leaves out the columns that are held at 0, so those must stay there."""
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         live = np.flatnonzero(self.upper[columns])
         order = live[np.argsort(columns[live], kind="stable")]
         starts = np.searchsorted(columns[order], np.arange(len(self.cost) + 1))
-        return Matrix(rows[order], columns[order], values[order], starts)
+        return SparseMatrix(rows[order], columns[order], values[order], starts)
 
     def solve(self) -> Optimum | None:
         """Solve it once, through SciPy, which takes only upper limits."""

@@ -19,8 +19,8 @@ from planner.depot.model.time_grid import (
     Flags,
     Floats,
     Ints,
-    Timeline,
-    timeline_of,
+    TimeGrid,
+    time_grid_of,
 )
 from planner.problem import Problem, Stay
 from planner.site import Connector, Vehicle
@@ -57,7 +57,7 @@ def table_of(visits: Sequence[Visit]) -> Ints:
 @dataclass(frozen=True)
 class Night:
     problem: Problem
-    time: Timeline
+    time: TimeGrid
     vehicles: tuple[Vehicle, ...]
     parkings: tuple[Parking, ...]
     # The vehicles that are plugged in now, each until it drives off.
@@ -187,7 +187,7 @@ class Night:
 
 
 def night_of(problem: Problem) -> Night:
-    site, time = problem.site, timeline_of(problem)
+    site, time = problem.site, time_grid_of(problem)
     vehicles = tuple(site.vehicle_by_id[stay.vehicle] for stay in problem.stays)
     parkings = tuple(
         Parking(n, time.ticks(start), time.ticks(end), attended)
@@ -270,7 +270,7 @@ def _powers_kw(problem: Problem, vehicles: tuple[Vehicle, ...]) -> tuple[Floats,
     return np.where(offered_kw < least_kw - 1e-9, 0.0, most_kw), least_kw
 
 
-def _feeders(problem: Problem, time: Timeline) -> tuple[Flags, Floats]:
+def _feeders(problem: Problem, time: TimeGrid) -> tuple[Flags, Floats]:
     site = problem.site
     members = [set(feeder.connectors) for feeder in site.feeders]
     feeds = np.ones((1 + len(members), len(site.connectors)), dtype=bool)
@@ -292,6 +292,6 @@ def _free_at(problem: Problem, here: set[int]) -> dict[Connector, datetime]:
     return free_at
 
 
-def _not_before(problem: Problem, time: Timeline, times: Mapping[Connector, datetime]) -> Ints:
+def _not_before(problem: Problem, time: TimeGrid, times: Mapping[Connector, datetime]) -> Ints:
     ticks = [time.ticks(times[c]) if c in times else 0 for c in problem.site.connectors]
     return np.maximum(np.array(ticks, dtype=np.int64), time.now)

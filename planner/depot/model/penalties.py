@@ -27,7 +27,7 @@ FULL_EXCLUSION_KWH = 1.0
 
 
 @dataclass(frozen=True)
-class Stakes:
+class Penalties:
     # By vehicle. One that is only expected has no minimum to defend yet.
     minimum_kwh: Floats
     exclusion: Floats
@@ -47,7 +47,7 @@ class Stakes:
         return float(self.exclusion @ np.minimum(under_kwh / FULL_EXCLUSION_KWH, 1.0) ** 2)
 
 
-def stakes_of(night: Night) -> Stakes:
+def penalties_of(night: Night) -> Penalties:
     time, stays = night.time, night.problem.stays
     # A kW of peak buys a kWh in each hour of a night's charging, which lasts eight or so.
     dearest = (night.shortfall_price, np.abs(time.price), time.demand.price / 8)
@@ -61,7 +61,7 @@ def stakes_of(night: Night) -> Stakes:
     plugged = np.array([stay.plugged is not None for stay in stays], dtype=bool)
     short = np.where(negligible, night.shortfall_price * plugged, short)
     kwh_price = time.price[time.step_slot] + unit * _delay(night, urgent & ~expected)
-    return Stakes(
+    return Penalties(
         minimum_kwh=np.where(expected | negligible, 0.0, night.minimum_kwh),
         exclusion=unit * EXCLUSION * seniority,
         short=short,

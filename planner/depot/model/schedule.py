@@ -9,7 +9,7 @@ from operator import attrgetter
 import numpy as np
 
 from planner.depot.model.night import TOLERANCE_KWH, Night, Visit, table_of
-from planner.depot.model.penalties import Stakes
+from planner.depot.model.penalties import Penalties
 from planner.depot.model.time_grid import HOUR, Flags, Floats, Ints, cut, totals
 from planner.plan import Cost
 from planner.problem import Move
@@ -56,7 +56,7 @@ def uncontrolled_kw(night: Night, cells: Cells) -> Floats:
 @dataclass(frozen=True)
 class Schedule:
     night: Night
-    stakes: Stakes
+    penalties: Penalties
     cells: Cells
     # By cell, while plugged in.
     kw: Floats
@@ -78,14 +78,14 @@ class Schedule:
     def spent(self) -> Floats:
         """By vehicle, at its own prices of a kWh."""
         cells = self.cells
-        price = self.stakes.kwh_price[cells.piece_vehicle, cells.piece_step]
+        price = self.penalties.kwh_price[cells.piece_vehicle, cells.piece_step]
         return totals(cells.piece_vehicle, self.piece_kwh * price, len(self.night.vehicles))
 
     @property
     def repays_a_plug_in(self) -> Flags:
         """By vehicle: it gets energy towards a minimum, or saves more than a plug-in costs."""
-        saved = self.stakes.short * (self.night.need_kwh - self.short_kwh) - self.spent
-        needed = self.under_kwh < self.stakes.minimum_kwh
+        saved = self.penalties.short * (self.night.need_kwh - self.short_kwh) - self.spent
+        needed = self.under_kwh < self.penalties.minimum_kwh
         return needed | (saved > self.night.problem.site.yard.plug_in_cost)
 
     @cached_property
@@ -112,7 +112,7 @@ class Schedule:
 
     @cached_property
     def under_kwh(self) -> Floats:
-        return np.maximum(self.stakes.minimum_kwh - self.charged_kwh, 0.0)
+        return np.maximum(self.penalties.minimum_kwh - self.charged_kwh, 0.0)
 
     @property
     def excluded(self) -> Flags:
@@ -145,13 +145,13 @@ class Schedule:
 
     @cached_property
     def objective(self) -> float:
-        stakes, cells = self.stakes, self.cells
-        energy = stakes.kwh_price[cells.piece_vehicle, cells.piece_step] @ self.piece_kwh
-        missing = stakes.short @ self.short_kwh + stakes.under @ self.under_kwh
+        penalties, cells = self.penalties, self.cells
+        energy = penalties.kwh_price[cells.piece_vehicle, cells.piece_step] @ self.piece_kwh
+        missing = penalties.short @ self.short_kwh + penalties.under @ self.under_kwh
         demand = self.night.problem.peak_weight * self.cost.demand
-        tasks = stakes.crew_task * sum(not move.by_driver for move in self.moves)
-        people = self.cost.plug_ins + tasks + stakes.broken_promise * self.broken_promises
-        return float(energy + missing + stakes.exclusions(self.under_kwh) + demand + people)
+        tasks = penalties.crew_task * sum(not move.by_driver for move in self.moves)
+        people = self.cost.plug_ins + tasks + penalties.broken_promise * self.broken_promises
+        return float(energy + missing + penalties.exclusions(self.under_kwh) + demand + people)
 
     @cached_property
     def broken_promises(self) -> int:

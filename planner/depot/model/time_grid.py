@@ -61,7 +61,7 @@ class Demand:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class TimeGrid:
     origin: datetime
     now: int
     slot_edges: Ints
@@ -91,7 +91,7 @@ class Timeline:
         return np.diff(self.step_edges) / HOUR
 
 
-def timeline_of(problem: Problem) -> Timeline:
+def time_grid_of(problem: Problem) -> TimeGrid:
     site, start = problem.site, problem.start
     last = max([start + TICK, *(stay.departure for stay in problem.stays)])
     starts = slot_starts(start, last, site.slot)
@@ -102,7 +102,7 @@ def timeline_of(problem: Problem) -> Timeline:
     demand = _demand(problem, origin, end, building_kw)
     cuts = np.union1d(slot_edges, demand.window_edges)
     steps = np.append(now, cuts[(cuts > now) & (cuts <= slot_edges[-1])])
-    return Timeline(
+    return TimeGrid(
         origin=origin,
         now=now,
         slot_edges=slot_edges,

@@ -70,6 +70,6 @@ def drop_needless(board: Board) -> None:
     visits = np.bincount(seats["vehicle"], minlength=len(board.vehicles))
     # A vehicle's only visit can go only if it saves less than it costs.
     saved = board.vehicles["charged"] * board.vehicles["short"] - board.vehicles["spent"]
-    doubtful = (visits > 1) | (saved <= board.stakes.handover + board.stakes.crew_task)
+    doubtful = (visits > 1) | (saved <= board.penalties.handover + board.penalties.crew_task)
     for s in used[doubtful[seats["vehicle"]] & (seats["home"] == NONE)][::-1].tolist():
         board.try_drop(s)

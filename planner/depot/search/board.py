@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from planner.depot.model.night import TOLERANCE_KWH, Night, Visit
-from planner.depot.model.penalties import Stakes
+from planner.depot.model.penalties import Penalties
 from planner.depot.model.promises import Pin
 from planner.depot.model.schedule import Schedule
 from planner.depot.model.time_grid import Floats, Ints, totals
@@ -25,12 +25,17 @@ class Board:
     """It begins with the pins, and with as many of `visits` as still keep the yard's rules."""
 
     def __init__(
-        self, night: Night, stakes: Stakes, pins: Sequence[Pin], visits: Iterable[Visit], seed: int
+        self,
+        night: Night,
+        penalties: Penalties,
+        pins: Sequence[Pin],
+        visits: Iterable[Visit],
+        seed: int,
     ) -> None:
-        self.night, self.stakes = night, stakes
+        self.night, self.penalties = night, penalties
         loose = _beside(pins, visits)
-        self.queues = empty_queues(night, stakes, [*(pin.visit for pin in pins), *loose], seed)
-        self.supply = unused_supply(night, stakes, self.queues)
+        self.queues = empty_queues(night, penalties, [*(pin.visit for pin in pins), *loose], seed)
+        self.supply = unused_supply(night, penalties, self.queues)
         self.seats = self.queues.seats[: self.queues.first_post]
         self.vehicles = self.queues.vehicles[: self.queues.fleet]
         self._pins = self.seats[["ongoing", "home", "pinned_start", "pinned_end"]]
@@ -62,7 +67,7 @@ class Board:
         return entry.try_edits(self.queues, self.supply, trial, toll, np.zeros(1))
 
     def anneal(self, focus: Ints, tries: int, heat: float = 0.0, toll: float = 0.0) -> float:
-        margin, tries = MARGIN * self.stakes.handover, tries if len(focus) else 0
+        margin, tries = MARGIN * self.penalties.handover, tries if len(focus) else 0
         return entry.anneal(self.queues, self.supply, focus, tries, heat, toll, margin)
 
     def try_places(self, seats: Ints, befores: Ints, kwh: float, aim_kwh: float) -> bool:
@@ -80,7 +85,7 @@ class Board:
         edits["kind"], edits["aim_kwh"] = entry.STRETCH, aim_kwh
         edits["seat"] = self.vehicles["first_seat"][vehicle]
         return entry.try_edits(
-            self.queues, self.supply, edits, self.stakes.crew_task, np.zeros(STRETCHES)
+            self.queues, self.supply, edits, self.penalties.crew_task, np.zeros(STRETCHES)
         )
 
     def try_times(self, seats: Ints, ends: Ints, toll: float) -> Floats:

@@ -76,7 +76,7 @@ def improve(
         peaks_kw = pooled.peaks_kw if pooled and rounds % 2 == 0 else best.schedule.peaks_kw
         found = _Round(brief, pins, best, allowance, stages, random).run(peaks_kw)
         gain = objective(best) - objective(found)
-        fruitless = 0 if gain > brief.stakes.crew_task else fruitless + 1
+        fruitless = 0 if gain > brief.penalties.crew_task else fruitless + 1
         best, rounds = min(best, found, key=objective), rounds + 1
     # Even a plan that costs the least may not yet charge the earliest.
     return best if rounds else _Round(brief, pins, best, allowance, stages, random).tidy(best)
@@ -84,7 +84,7 @@ def improve(
 
 def _near(best: Powered, floor: float) -> bool:
     schedule = best.schedule
-    ties = schedule.stakes.crew_task * len(schedule.visits)
+    ties = schedule.penalties.crew_task * len(schedule.visits)
     return schedule.objective - floor <= NEGLIGIBLE_GAP * abs(schedule.cost.total) + ties
 
 
@@ -100,11 +100,11 @@ class _Round:
     ) -> None:
         self.brief, self.allowance, self.stages, self.random = brief, allowance, stages, random
         seed = int(random.integers(2**62))
-        self.board = Board(brief.night, brief.stakes, pins, start.schedule.visits, seed)
+        self.board = Board(brief.night, brief.penalties, pins, start.schedule.visits, seed)
         self.tries = min(allowance.tries, ROUND_TRIES * max(len(brief.needy), 4) ** 2)
 
     def run(self, peaks_kw: Floats) -> Powered:
-        handover, until = self.brief.stakes.handover, self.allowance.until * (1 - POLISH_SHARE)
+        handover, until = self.brief.penalties.handover, self.allowance.until * (1 - POLISH_SHARE)
         self.board.aim_at(peaks_kw)
         self._cool(1 - POLISH_SHARE, until, FIRST_HEAT * handover, LAST_HEAT * handover)
         found = self._powered()
@@ -115,13 +115,13 @@ class _Round:
     def tidy(self, start: Powered) -> Powered:
         self.tries = min(self.tries, TIDY_TRIES * len(self.brief.needy) / POLISH_SHARE)
         same = tuple(self.board.visits()) == start.schedule.visits
-        return self._polish(start, NO_HEAT * self.brief.stakes.handover) if same else start
+        return self._polish(start, NO_HEAT * self.brief.penalties.handover) if same else start
 
     def _polish(self, found: Powered, heat: float) -> Powered:
         """The LP shares power out better than the fitness, which opens up a few more changes."""
         until = self.allowance.until * (1 - POLISH_SHARE / 3)
         self.board.adopt(found.schedule)
-        self._cool(POLISH_SHARE, until, heat, NO_HEAT * self.brief.stakes.handover)
+        self._cool(POLISH_SHARE, until, heat, NO_HEAT * self.brief.penalties.handover)
         drop_needless(self.board)
         if Stage.WOLVES in self.stages:
             self._hunt()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from planner.depot.model.night import Night, Visit
-from planner.depot.model.penalties import Stakes
+from planner.depot.model.penalties import Penalties
 from planner.depot.model.time_grid import HOUR, MINUTE, Floats, Ints
 from planner.depot.search.kernels.fitness import STEP, UNDO, Supply
 from planner.depot.search.kernels.queues import NONE, SEAT, STATE, VEHICLE, WISH, Queues, Records
@@ -16,10 +16,10 @@ SEATS_PER_PARKING = 2
 OVERFLOW_HOURS = 4.0
 
 
-def empty_queues(night: Night, stakes: Stakes, visits: Sequence[Visit], seed: int) -> Queues:
+def empty_queues(night: Night, penalties: Penalties, visits: Sequence[Visit], seed: int) -> Queues:
     """It has seats enough for `visits`, and one to spare in each parking."""
     seats = _seats(night, visits)
-    vehicles = _vehicles(night, stakes, seats["vehicle"])
+    vehicles = _vehicles(night, penalties, seats["vehicle"])
     state = np.zeros(1, STATE)
     state["random"] = (seed * 0x9E3779B97F4A7C15 + 1) % (1 << 63)
     crew_size = night.problem.site.yard.crew_size
@@ -63,17 +63,19 @@ def _seats(night: Night, visits: Sequence[Visit]) -> Records:
     return seats
 
 
-def _vehicles(night: Night, stakes: Stakes, owners: Ints) -> Records:
+def _vehicles(night: Night, penalties: Penalties, owners: Ints) -> Records:
     vehicles = np.zeros(len(night.vehicles) + len(night.free_at), VEHICLE)
     edges = np.searchsorted(owners, np.arange(len(vehicles) + 1))
     vehicles["first_seat"], vehicles["last_seat"] = edges[:-1], edges[1:]
     fleet = vehicles[: len(night.vehicles)]
     fleet["steps"] = (night.stay_hours > 0).sum(axis=1)
-    fleet["exclusion"] = stakes.exclusion
-    fleet["under"], fleet["short"] = stakes.under, stakes.short
-    fleet["minimum"] = with_taper(night, stakes.minimum_kwh)
+    fleet["exclusion"] = penalties.exclusion
+    fleet["under"], fleet["short"] = penalties.under, penalties.short
+    fleet["minimum"] = with_taper(night, penalties.minimum_kwh)
     fleet["need"] = fleet["aim"] = with_taper(night, night.need_kwh)
-    fleet["room"] = np.maximum(fleet["need"], night.room_kwh * (stakes.kwh_price < 0).any(axis=1))
+    fleet["room"] = np.maximum(
+        fleet["need"], night.room_kwh * (penalties.kwh_price < 0).any(axis=1)
+    )
     return vehicles
 
 
@@ -108,17 +110,17 @@ def _shifts(night: Night) -> Ints:
     return np.column_stack((before, after))
 
 
-def unused_supply(night: Night, stakes: Stakes, queues: Queues) -> Supply:
+def unused_supply(night: Night, penalties: Penalties, queues: Queues) -> Supply:
     time = night.time
     steps = np.zeros(len(time.step_slot), STEP)
     steps["start"], steps["end"] = time.step_edges[:-1], time.step_edges[1:]
     steps["window"] = time.step_window
     minutes = np.arange(len(night.staffed)) * MINUTE
-    parked_price = np.where(night.stay_hours > 0, stakes.kwh_price, np.inf)
+    parked_price = np.where(night.stay_hours > 0, penalties.kwh_price, np.inf)
     return Supply(
         steps=steps,
         step_at_minute=np.searchsorted(time.step_edges[1:-1], minutes, "right"),
-        price=np.ascontiguousarray(stakes.kwh_price),
+        price=np.ascontiguousarray(penalties.kwh_price),
         cheapest=np.argsort(parked_price, axis=1, kind="stable"),
         least_kw=np.minimum(night.least_kw, night.most_kw) - 1e-9,
         kw=np.zeros((queues.first_post, len(steps))),
@@ -128,9 +130,9 @@ def unused_supply(night: Night, stakes: Stakes, queues: Queues) -> Supply:
         window_kwh=np.full(len(time.demand.window_edges), np.inf),
         # A change may release every seat's power in every step, and set it three times.
         log=np.empty(4 * (int(queues.vehicles["steps"].sum()) + 3 * len(queues.seats)), UNDO),
-        overflow_price=float(stakes.peak_price.max(initial=0.0)) / OVERFLOW_HOURS,
+        overflow_price=float(penalties.peak_price.max(initial=0.0)) / OVERFLOW_HOURS,
         plug_in_cost=float(night.problem.site.yard.plug_in_cost),
-        crew_task=stakes.crew_task,
+        crew_task=penalties.crew_task,
     )
 
 

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.depot.lp.bound import Prices
+from planner.depot.lp.bound import ShadowPrices
 from planner.depot.lp.pooled import Pooled, pool
 from planner.depot.lp.power import Powered, set_power
 from planner.depot.model.night import TOLERANCE_KWH, Night, Visit, table_of
-from planner.depot.model.penalties import NEGLIGIBLE_KWH, Stakes
+from planner.depot.model.penalties import NEGLIGIBLE_KWH, Penalties
 from planner.depot.model.promises import Pin
 from planner.depot.model.time_grid import HOUR, Flags, Ints, totals
 from planner.depot.search.allocation import allocate, drop_needless
@@ -30,14 +30,14 @@ class Brief:
     """What every stage is given."""
 
     night: Night
-    stakes: Stakes
+    penalties: Penalties
     seed: int = 0
 
     @cached_property
     def pooled(self) -> Pooled | None:
-        return pool(self.night, self.stakes)
+        return pool(self.night, self.penalties)
 
-    def known_prices(self) -> list[Prices]:
+    def known_prices(self) -> list[ShadowPrices]:
         """The pooled LP's, unless no stage had need of it."""
         return [self.pooled.prices] if "pooled" in vars(self) and self.pooled else []
 
@@ -46,7 +46,7 @@ class Brief:
         """The vehicles that want energy and could get some, or would be paid to take it."""
         night = self.night
         paid = (night.room_kwh >= NEGLIGIBLE_KWH) & (
-            (self.stakes.kwh_price < 0) * night.stay_hours
+            (self.penalties.kwh_price < 0) * night.stay_hours
         ).any(axis=1)
         able = night.stay_hours.any(axis=1) & (night.best_kw > 0)
         return np.flatnonzero(((night.need_kwh >= NEGLIGIBLE_KWH) | paid) & able)
@@ -72,7 +72,7 @@ class Brief:
     def powered(self, board: Board) -> Powered:
         """Set the power. A visit that the LP finds no use for is taken off the board."""
         while True:
-            powered = set_power(self.night, self.stakes, board.visits())
+            powered = set_power(self.night, self.penalties, board.visits())
             cells, seats = powered.schedule.cells, board.in_use()
             idle = seats[totals(cells.visit, powered.schedule.kw, len(seats)) == 0]
             movable = idle[board.seats["home"][idle] == NONE]
@@ -81,9 +81,9 @@ class Brief:
 
 
 def repair(brief: Brief, pins: Sequence[Pin], visits: Sequence[Visit]) -> Powered:
-    night, needy, toll = brief.night, set(brief.needy.tolist()), TOLL * brief.stakes.handover
+    night, needy, toll = brief.night, set(brief.needy.tolist()), TOLL * brief.penalties.handover
     wanted = [visit for visit in visits if night.parkings[visit.parking].vehicle in needy]
-    board = Board(night, brief.stakes, pins, wanted, brief.seed)
+    board = Board(night, brief.penalties, pins, wanted, brief.seed)
     _seat_newcomers(brief, board, toll)
     first = brief.powered(board)
     if brief.leaves_no_choice(first):
@@ -113,7 +113,8 @@ def _seat_newcomers(brief: Brief, board: Board, toll: float) -> None:
 def _worst_off(brief: Brief, board: Board) -> Ints:
     short = brief.needy[_lacks(brief, board, "need")[brief.needy]]
     loss = (
-        board.lacking_kwh() * brief.stakes.short + board.lacking_kwh("minimum") * brief.stakes.under
+        board.lacking_kwh() * brief.penalties.short
+        + board.lacking_kwh("minimum") * brief.penalties.under
     )
     return short[np.argsort(-loss[short], kind="stable")[:MOST_MENDED]]
 

@@ -5,7 +5,7 @@ from adapters.outcome import Breach, Outcome, StayOutcome, Trip
 from adapters.web.report import plan_report, replay_report
 from agent.records import ChargingRecord, PastWindow
 from planner.calendar import DAY, HOUR
-from planner.depot.first_come import baseline_plan
+from planner.depot.first_come import first_come_plan
 from planner.depot.solve import repair_plan
 from planner.plan import Cost
 from planner.problem import Problem, Stay
@@ -32,7 +32,7 @@ def nights(count, short=(), vehicle="van-1", price=0.06):
 
 def planned(site, *stays):
     problem = Problem(site, at("18:00"), stays)
-    return problem, repair_plan(problem, None), baseline_plan(problem)
+    return problem, repair_plan(problem, None), first_come_plan(problem)
 
 
 def test_a_replay_is_compared_with_its_baseline_night_by_night():

@@ -77,9 +77,11 @@ def test_last_month_and_unnamed_vehicles_are_left_out():
 
 
 def test_a_night_that_has_ended_is_not_worked_out_again(monkeypatch):
-    comparison, problems, baseline_plan = Comparison(), [], saving.baseline_plan
+    comparison, problems, first_come_plan = Comparison(), [], saving.first_come_plan
     comparison.saving(*after_nights([0, 1]))
-    monkeypatch.setattr(saving, "baseline_plan", lambda p: problems.append(p) or baseline_plan(p))
+    monkeypatch.setattr(
+        saving, "first_come_plan", lambda p: problems.append(p) or first_come_plan(p)
+    )
     comparison.saving(*after_nights([0, 1, 2]))
     assert [problem.start for problem in problems] == [at("18:00") + 2 * DAY]
 

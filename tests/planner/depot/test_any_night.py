@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from planner.budget import Budget
-from planner.depot.first_come import baseline_plan
+from planner.depot.first_come import first_come_plan
 from planner.depot.solve import plan_depot, repair_plan
 from tests.support.night_milp import milp_cost
 from tests.support.nights import later, wild_night
@@ -23,7 +23,7 @@ def test_no_plan_breaks_a_rule_or_undercuts_a_bound(seed):
     problem = wild_night(seed)
     repaired = repair_plan(problem)
     searched = plan_depot(problem, Budget(work=0.01), seed, warm_start=repaired)
-    plans = (baseline_plan(problem), repaired, searched)
+    plans = (first_come_plan(problem), repaired, searched)
     for plan in plans:
         check_plan(problem, plan)
         if not any(outlook.excluded for outlook in plan.outlooks):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from planner.depot.first_come import baseline_plan
+from planner.depot.first_come import first_come_plan
 from planner.depot.solve import repair_plan
 from planner.problem import Move, Problem, Span
 from planner.site import Charger, Connector, Yard
@@ -163,11 +163,11 @@ def test_an_empty_depot_and_one_without_chargers_have_plans():
     assert missing(planned(small_site(chargers=0), stay(1, "18:00", "07:00", 20))) == [20]
 
 
-def test_the_baseline_serves_in_order_of_arrival_and_returns_to_the_same_charger():
+def test_first_come_serves_in_order_of_arrival_and_returns_to_the_same_charger():
     away = (Span(at("19:00"), at("20:00")),)
     stays = (stay(1, "18:00", "07:00", 48, away=away), stay(2, "19:30", "07:00", 48))
     problem = Problem(small_site(), at("18:00"), stays)
-    plan = baseline_plan(problem)
+    plan = first_come_plan(problem)
     check_plan(problem, plan)
     assert [(s.vehicle, s.connector, s.plug_in) for s in plan.sessions] == [
         ("van-1", S1, at("18:00")),
@@ -191,8 +191,8 @@ def test_a_sentence_names_a_power_that_is_true_after_its_first_slot(kwh, power):
     assert plan.outlooks[0].sentence.startswith(f"Charges on s1 at {power} ")
 
 
-def test_the_baseline_does_not_claim_to_have_looked_at_prices():
-    plan = baseline_plan(Problem(ONE, at("18:00"), (stay(1, "18:00", "07:00", 20),)))
+def test_first_come_does_not_claim_to_have_looked_at_prices():
+    plan = first_come_plan(Problem(ONE, at("18:00"), (stay(1, "18:00", "07:00", 20),)))
     assert "charges at once, because the baseline never waits;" in plan.outlooks[0].sentence
 
 

@@ -9,9 +9,9 @@ from adapters.files.day import read_day
 from adapters.files.site import load_settings
 from planner.budget import Budget
 from planner.calendar import DAY
-from planner.routing.orders import Customer, Matrix, Orders, Rates
+from planner.routing.orders import Customer, DeliveryOrders, Matrix, Rates
 from planner.strategy.day_plan import DayPlan
-from planner.strategy.solve import baseline_day, plan_day
+from planner.strategy.solve import first_come_day, plan_day
 from tests.support.routing import (
     EXAMPLES,
     VAN,
@@ -47,11 +47,11 @@ def without_chargers(problem):
 
 
 @pytest.mark.parametrize("name", ["case-1", "case-2-yard-work", "case-3-yard-work"])
-def test_an_example_serves_everyone_for_less_than_the_baseline(name):
+def test_an_example_serves_everyone_for_less_than_first_come(name):
     site = load_settings(EXAMPLES / name / "site.toml").site
     day = read_day(EXAMPLES / name / "day.json", site)
     budget = Budget(len(day.orders.customers) / 60)
-    ours, theirs = (plan(day.problem, day.orders, budget) for plan in (plan_day, baseline_day))
+    ours, theirs = (plan(day.problem, day.orders, budget) for plan in (plan_day, first_come_day))
     for plan in (ours, theirs):
         check_day(day.problem, day.orders, plan)
     assert not ours.unserved
@@ -194,7 +194,7 @@ def test_a_day_with_no_customers_costs_nothing():
 def test_one_way_streets_set_the_direction():
     km = ((0, 30, 5), (5, 0, 30), (30, 5, 0))
     matrix = Matrix(("depot", "a", "b"), km, tuple(tuple(3 * n for n in row) for row in km))
-    plan = planned(problem_with(), Orders((Customer("a"), Customer("b")), matrix=matrix))
+    plan = planned(problem_with(), DeliveryOrders((Customer("a"), Customer("b")), matrix=matrix))
     assert plan.routes[0].customers == ("b", "a")
     assert plan.routes[0].stops[-1].arrival == at("07:45")
 
@@ -203,7 +203,7 @@ def test_equal_seeds_give_equal_plans_which_survive_storing():
     problem, orders = problem_with(), orders_of(EAST, WEST, customer("far", 60), station("f", 45))
     plan = planned(problem, orders, seed=3)
     assert plan == planned(problem, orders, seed=3) == pickle.loads(pickle.dumps(plan))
-    for value, kind in ((plan, DayPlan), (orders, Orders)):
+    for value, kind in ((plan, DayPlan), (orders, DeliveryOrders)):
         assert TypeAdapter(kind).validate_json(TypeAdapter(kind).dump_json(value)) == value
 
 

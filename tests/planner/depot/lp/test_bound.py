@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from planner.depot.lp.bound import Prices, lower_bound
+from planner.depot.lp.bound import ShadowPrices, lower_bound
 from planner.depot.lp.pooled import pool
 from planner.depot.model.schedule import Cells, Schedule
 from tests.support.brute_force import TinyNight, Van, best_score
@@ -20,11 +20,11 @@ def bound(tiny, *prices):
     A schedule's own cost caps its bound, which would hide one that is too high. So this one meets
     every minimum at a cost that no plan has.
     """
-    night, stakes, _ = in_numbers(tiny)
-    schedule = Schedule(night, stakes, Cells(night, []), np.zeros(0))
+    night, penalties, _ = in_numbers(tiny)
+    schedule = Schedule(night, penalties, Cells(night, []), np.zeros(0))
     vars(schedule).update(cost=replace(schedule.cost, demand=1e6))
     vars(schedule).update(charged_kwh=night.minimum_kwh)
-    return lower_bound(schedule, [pool(night, stakes).prices, *prices])
+    return lower_bound(schedule, [pool(night, penalties).prices, *prices])
 
 
 @settings(max_examples=30)
@@ -32,8 +32,10 @@ def bound(tiny, *prices):
 def test_no_plan_is_under_the_bound_at_any_prices(tiny, seed):
     vans = tuple(replace(van, minimum_kwh=van.minimum_kwh / 4) for van in tiny.vans)
     tiny, random = replace(tiny, vans=vans), np.random.default_rng(seed)
-    sizes = [len(prices) for prices in astuple(Prices.none(in_numbers(tiny)[0]))]
-    guesses = [Prices(*(random.normal(0, scale, n) for n in sizes)) for scale in (0.01, 0.1, 1)]
+    sizes = [len(prices) for prices in astuple(ShadowPrices.none(in_numbers(tiny)[0]))]
+    guesses = [
+        ShadowPrices(*(random.normal(0, scale, n) for n in sizes)) for scale in (0.01, 0.1, 1)
+    ]
     best = best_score(tiny)
     assert best.under_kwh or bound(tiny, *guesses) <= best.cost + 1e-6
 

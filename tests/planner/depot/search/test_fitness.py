@@ -17,8 +17,8 @@ from tests.support.tiny_nights import AMPLE_POWER, in_numbers, nights_with_turns
 
 
 def board_of(tiny, turns, seed=0):
-    night, stakes, visits = in_numbers(tiny, turns)
-    return Board(night, stakes, ongoing_pins(night), visits, seed)
+    night, penalties, visits = in_numbers(tiny, turns)
+    return Board(night, penalties, ongoing_pins(night), visits, seed)
 
 
 def turns_on(board):

@@ -6,7 +6,7 @@ from itertools import count
 import pytest
 
 from planner.budget import Budget
-from planner.depot.first_come import baseline_plan
+from planner.depot.first_come import first_come_plan
 from planner.depot.search.improve import Stage
 from planner.depot.solve import plan_depot, repair_plan
 from planner.problem import Problem
@@ -32,7 +32,7 @@ def test_the_papers_depot_is_planned_close_to_its_bound(kind, most_gap):
     check_plan(problem, plan)
     assert not any(outlook.excluded for outlook in plan.outlooks)
     assert plan.gap < most_gap
-    assert plan.cost.total < 0.7 * baseline_plan(problem).cost.total
+    assert plan.cost.total < 0.7 * first_come_plan(problem).cost.total
 
 
 def test_a_large_depot_is_repaired_close_to_its_bound():
