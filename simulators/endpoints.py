@@ -1,7 +1,6 @@
 """Where a site's agent is to be found, as its site file says."""
 
 import ssl
-from dataclasses import dataclass, field
 
 from adapters.errors import BadInput
 from adapters.listening import url
@@ -12,21 +11,10 @@ from simulators.charger.client import CentralSystem
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
-@dataclass(frozen=True)
-class Broker:
-    address: Address
-    username: str | None = None
-    password: str | None = field(default=None, repr=False)
-    tls: ssl.SSLContext | None = None
-
-
-def broker_of(mqtt: MqttSettings, host: str | None = None) -> Broker:
-    password = mqtt.password.get_secret_value() if mqtt.password else None
+def broker_of(mqtt: MqttSettings, host: str | None) -> tuple[Address, ssl.SSLContext | None]:
     if mqtt.url is None:
-        address = _dialled(mqtt.listen, host, "mqtt")
-        return Broker(address, mqtt.username, password, _trusting(mqtt.tls))
-    tls = trust(mqtt) if mqtt.url.startswith("mqtts:") else None
-    return Broker(broker_address(mqtt), mqtt.username, password, tls)
+        return _dialled(mqtt.listen, host, "mqtt"), _trusting(mqtt.tls)
+    return broker_address(mqtt), trust(mqtt)
 
 
 def central_systems(

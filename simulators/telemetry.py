@@ -12,7 +12,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from adapters.errors import BadInput
 from adapters.mqtt import topics
-from adapters.mqtt.client import hang_up, send_at_once
+from adapters.mqtt.client import hang_up, prepare
 from adapters.mqtt.message import Message
 from adapters.mqtt.publisher import ONLINE
 from adapters.settings import Settings
@@ -28,7 +28,7 @@ class Telemetry:
     """
 
     def __init__(self, settings: Settings, host: str | None = None) -> None:
-        self._broker = broker = broker_of(settings.mqtt, host)
+        self._address, tls = broker_of(settings.mqtt, host)
         self._prefix = topics.prefix(settings.site.id)
         self._loop = asyncio.get_running_loop()
         self._unacknowledged: set[int] = set()
@@ -37,32 +37,27 @@ class Telemetry:
         # Topics are without the site's prefix.
         self.heard: asyncio.Queue[tuple[str, bytes]] = asyncio.Queue()
         # None while it is connected and the agent is too.
-        self.problem: str | None = f"no MQTT broker answers at {broker.address}"
+        self.problem: str | None = f"no MQTT broker answers at {self._address}"
         self._refused = False
         # Set once the agent has been heard or the broker has refused us.
         self._decided = asyncio.Event()
         self._client = client = Client(CallbackAPIVersion.VERSION2)
-        client.on_socket_open = send_at_once
+        prepare(client, settings.mqtt, tls)
         client.on_connect = self._crossing(self._connected)
         client.on_connect_fail = self._failed
         client.on_disconnect = self._crossing(self._disconnected)
         client.on_publish = self._crossing(self._acknowledged)
         client.on_message = self._crossing(self._received)
+        client.reconnect_delay_set(1, 1)
+        client.connect_async(*self._address)
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[Self]:
-        client, broker = self._client, self._broker
-        if broker.username is not None or broker.password is not None:
-            client.username_pw_set(broker.username or "", broker.password)
-        if broker.tls is not None:
-            client.tls_set_context(broker.tls)
-        client.reconnect_delay_set(1, 1)
-        client.connect_async(*broker.address)
-        client.loop_start()
+        self._client.loop_start()
         try:
             yield self
         finally:
-            await asyncio.to_thread(hang_up, client)
+            await asyncio.to_thread(hang_up, self._client)
 
     async def await_agent(self, seconds: float) -> None:
         """Give the agent this long to show on the broker. Raises `BadInput` on a refused login."""
@@ -87,21 +82,21 @@ class Telemetry:
     def _connected(self, flags: object, reason: ReasonCode, properties: object) -> None:
         self._refused = reason.is_failure
         if self._refused:
-            self.problem = f"the MQTT broker at {self._broker.address} refused us: {reason}"
+            self.problem = f"the MQTT broker at {self._address} refused us: {reason}"
             self._decided.set()
         else:
-            self.problem = f"the agent is not on the MQTT broker at {self._broker.address}"
+            self.problem = f"the agent is not on the MQTT broker at {self._address}"
             self._client.subscribe([(self._prefix + topic, 1) for topic in _TOPICS])
 
     def _failed(self, client: Client, userdata: object) -> None:
         """paho passes no reason, but calls this while it handles the error."""
         error = sys.exception()
         if not isinstance(error, ConnectionRefusedError):
-            self.problem = f"the MQTT broker at {self._broker.address} cannot be reached ({error})"
+            self.problem = f"the MQTT broker at {self._address} cannot be reached ({error})"
 
     def _disconnected(self, *details: object) -> None:
         if not self._refused:
-            self.problem = f"the MQTT broker at {self._broker.address} has dropped the link"
+            self.problem = f"the MQTT broker at {self._address} has dropped the link"
 
     def _acknowledged(self, message_id: int, *details: object) -> None:
         self._unacknowledged.discard(message_id)
@@ -116,4 +111,4 @@ class Telemetry:
             self.problem = None
             self._decided.set()
         else:
-            self.problem = f"the agent has left the MQTT broker at {self._broker.address}"
+            self.problem = f"the agent has left the MQTT broker at {self._address}"

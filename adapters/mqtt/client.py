@@ -183,17 +183,20 @@ def _paho_client(settings: Settings) -> Client:
     )
     client.suppress_exceptions = True
     client.connect_timeout = LONGEST_RETRY_SECONDS
-    client.on_socket_open = send_at_once
     client.reconnect_delay_set(1, LONGEST_RETRY_SECONDS)
     client.will_set(topics.prefix(site_id) + topics.STATUS, OFFLINE, qos=1, retain=True)
-    if mqtt.username is not None or mqtt.password is not None:
-        client.username_pw_set(
-            mqtt.username or "", mqtt.password.get_secret_value() if mqtt.password else None
-        )
-    if urlsplit(mqtt.url or "").scheme == "mqtts":
-        client.tls_set_context(trust(mqtt))
+    prepare(client, mqtt, trust(mqtt))
     client.connect_async(*broker_address(mqtt), KEEPALIVE_SECONDS)
     return client
+
+
+def prepare(client: Client, mqtt: MqttSettings, tls: ssl.SSLContext | None) -> None:
+    client.on_socket_open = send_at_once
+    if mqtt.username is not None or mqtt.password is not None:
+        password = mqtt.password.get_secret_value() if mqtt.password else None
+        client.username_pw_set(mqtt.username or "", password)
+    if tls is not None:
+        client.tls_set_context(tls)
 
 
 def broker_address(mqtt: MqttSettings) -> Address:
@@ -203,7 +206,9 @@ def broker_address(mqtt: MqttSettings) -> Address:
     return Address(url.hostname or "", url.port or (8883 if url.scheme == "mqtts" else 1883))
 
 
-def trust(mqtt: MqttSettings) -> ssl.SSLContext:
+def trust(mqtt: MqttSettings) -> ssl.SSLContext | None:
+    if urlsplit(mqtt.url or "").scheme != "mqtts":
+        return None
     try:
         return ssl.create_default_context(cafile=mqtt.ca_file)
     except OSError as error:
