@@ -4,6 +4,7 @@ import logging
 import os
 import ssl
 import time
+from base64 import b64decode
 
 from adapters.errors import BadInput
 from adapters.settings import Address, Tls
@@ -38,6 +39,15 @@ def cannot_listen(section: str, address: Address, error: OSError, other_cure: st
         f"[{section}] listen: cannot listen on {address} ({cause or error}). Choose another "
         f"address, or stop the program that uses it, such as another depotwatt.{other_cure}"
     )
+
+
+def basic_login(authorization: str) -> bytes:
+    """The user name, a colon and the password. A key may be raw bytes, so this is not decoded."""
+    scheme, _, encoded = authorization.strip().partition(" ")
+    try:
+        return b64decode(encoded + "==") if scheme.lower() == "basic" else b""
+    except ValueError:
+        return b""
 
 
 class RefusalLog:

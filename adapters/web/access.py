@@ -1,7 +1,6 @@
 """Who may ask for what. Every request passes through here before any route sees it."""
 
 import asyncio
-import base64
 import re
 from collections import deque
 from secrets import compare_digest
@@ -11,6 +10,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from adapters.listening import basic_login
 from adapters.settings import Address, WebSettings
 
 OPEN_PATH = "/healthz"
@@ -66,7 +66,7 @@ class Gate:
             tries = sum(who == client and now - at < 60 for at, who in self._wrong_logins)
             if tries >= MOST_WRONG_LOGINS_A_MINUTE:
                 return _refuse(429, "Too many wrong logins. Wait a minute.", {"Retry-After": "60"})
-            if self._login and compare_digest(_basic_login(headers["authorization"]), self._login):
+            if self._login and compare_digest(basic_login(headers["authorization"]), self._login):
                 return None
             self._wrong_logins.append((now, client))
         return _refuse(
@@ -74,14 +74,6 @@ class Gate:
             "Log in with the user name and password under [web] in the site file.",
             {"WWW-Authenticate": 'Basic realm="depotwatt", charset="UTF-8"'},
         )
-
-
-def _basic_login(authorization: str) -> bytes:
-    scheme, _, encoded = authorization.partition(" ")
-    try:
-        return base64.b64decode(encoded) if scheme.lower() == "basic" else b""
-    except ValueError:
-        return b""
 
 
 def _check_host(headers: Headers) -> Response | None:

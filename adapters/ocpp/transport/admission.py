@@ -1,7 +1,6 @@
 """Who may open a socket, and as which charger."""
 
 import hmac
-from base64 import b64decode
 from collections.abc import Iterable
 from contextlib import suppress
 from hashlib import sha256
@@ -10,6 +9,7 @@ from urllib.parse import unquote
 
 from websockets.datastructures import Headers
 
+from adapters.listening import basic_login
 from adapters.ocpp.lenient import text
 from adapters.settings import ChargerSettings, OcppSettings
 
@@ -30,7 +30,7 @@ class Admission:
 
     def admit(self, path: str, headers: Headers) -> str:
         """The id of the charger that is calling. Raises `Refused`."""
-        login = _basic_login(headers)
+        login = basic_login(next(iter(headers.get_all("Authorization")), ""))
         charger_id = self._named(path, login)
         password = self.chargers[charger_id].password
         if password is None and _is_web_page(headers):
@@ -57,16 +57,6 @@ class Admission:
         # What follows a colon may be a password that was put into the address by mistake.
         shown = text(name.partition(":")[0])
         raise Refused(HTTPStatus.NOT_FOUND, f"the site file has no charger {shown!r}")
-
-
-def _basic_login(headers: Headers) -> bytes:
-    """The user name, a colon and the password. A key may be raw bytes, so this is not decoded."""
-    for header in headers.get_all("Authorization")[:1]:
-        scheme, _, credentials = header.strip().partition(" ")
-        if scheme.lower() == "basic":
-            with suppress(ValueError):
-                return b64decode(credentials.strip() + "==")
-    return b""
 
 
 def _matches(login: bytes, charger_id: str, password: str) -> bool:
