@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import count
-from math import inf
 
 from adapters.mqtt.message import Message
 from adapters.outcome import Outcome
@@ -20,27 +19,9 @@ from planner.site import Connector, Site
 from simulators.baseline_routes import BaselineRoutes
 from simulators.yard.depot import SimulatedYard
 from simulators.yard.habits import PERFECT, Habits
+from simulators.yard.outlet import Outlet
 from simulators.yard.script import TrueStay
 from simulators.yard.vehicle import YardVehicle
-
-
-class FullPower:
-    """A charger that nobody controls."""
-
-    def plug(self, now: datetime, connector: int, id_tag: str | None, vehicle: str = "") -> None:
-        pass
-
-    def unplug(self, now: datetime, connector: int) -> None:
-        pass
-
-    def offered_amps(self, now: datetime, connector: int) -> float:
-        return inf
-
-    def draw(self, now: datetime, connector: int, kw: float) -> None:
-        pass
-
-    def next_change(self, now: datetime) -> datetime | None:
-        return None
 
 
 def baseline_outcome(
@@ -61,7 +42,7 @@ class Baseline:
     def __init__(
         self, site: Site, messages: Sequence[Message], habits: Habits, start: datetime | None = None
     ) -> None:
-        outlets = {charger.id: FullPower() for charger in site.chargers}
+        outlets = {charger.id: Outlet() for charger in site.chargers}
         self.yard = yard = SimulatedYard(site, messages, outlets, habits, start)
         for vehicle in yard.vehicles.values():
             vehicle.stops_at_need = True

@@ -30,6 +30,7 @@ from simulators.charger.outbox import Letter
 from simulators.charger.profiles import FOREVER
 from simulators.charger.quirks import Quirk, Quirks
 from simulators.charger.station import Station
+from simulators.yard.outlet import Outlet
 
 BOOT_TIME = timedelta(minutes=1)
 SLOW_REDIAL = timedelta(minutes=12)
@@ -41,7 +42,7 @@ _NO_ERROR = ChargePointErrorCode.no_error
 _ALL_IS_WELL = {"connectorId": 0, "status": ChargePointStatus.available, "errorCode": _NO_ERROR}
 
 
-class SimulatedCharger:
+class SimulatedCharger(Outlet):
     """On a fast clock, `meter_seconds` keeps it cheap.
 
     It pins the meter interval, and stops heartbeats and the samples of a long pause.

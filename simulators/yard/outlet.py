@@ -1,11 +1,11 @@
 """What the yard needs of a charger."""
 
 from datetime import datetime
-from typing import Protocol
+from math import inf
 
 
-class Outlet(Protocol):
-    """A charger's physical side. Connectors are numbered from 1."""
+class Outlet:
+    """A charger's physical side, with connectors from 1. Nobody controls a plain one."""
 
     def plug(self, now: datetime, connector: int, id_tag: str | None, vehicle: str = "") -> None:
         """A cable goes in."""
@@ -15,9 +15,11 @@ class Outlet(Protocol):
 
     def offered_amps(self, now: datetime, connector: int) -> float:
         """The current that each phase may carry. The yard applies the charger's ratings."""
+        return inf
 
     def draw(self, now: datetime, connector: int, kw: float) -> None:
         """The vehicle draws this much until further notice."""
 
     def next_change(self, now: datetime) -> datetime | None:
         """The next instant at which an offer may change by itself."""
+        return None

@@ -4,9 +4,9 @@ import json
 from datetime import datetime
 
 from adapters.mqtt.message import Message
-from simulators.baseline import FullPower
 from simulators.yard.depot import SimulatedYard
 from simulators.yard.habits import PERFECT
+from simulators.yard.outlet import Outlet
 from tests.support.sites import at
 
 
@@ -33,7 +33,7 @@ def trace(*lines):
     return sorted(lines, key=lambda message: message.at)
 
 
-class Dial(FullPower):
+class Dial(Outlet):
     """A charger whose limit a test turns by hand."""
 
     def __init__(self, amps):
