@@ -37,9 +37,10 @@ def replay(
     """Run recorded days in virtual time, and return what `depotwatt replay --json` prints."""
     from adapters.files.site.sources import options_from_python
     from adapters.files.summary_json import summary_document
-    from depotwatt.replaying import load_days, replay_days
+    from depotwatt.replaying import load_days
+    from simulators.what_if import run_trial
 
     options = options_from_python(table or {})
     days = load_days(Path(site), Path(trace), Path(scenario) if scenario else None, options)
-    trial = replay_days(days)
+    trial = run_trial(days.settings, days.messages, days.scenario)
     return summary_document(trial.site, trial.outcome, trial.baseline)

@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -25,11 +25,9 @@ from depotwatt.terminal.progress import progress_bar
 from depotwatt.terminal.summary import print_summary
 from depotwatt.terminal.what_if import print_sweep
 from planner.tariff import Tariff
-from simulators.baseline import baseline_outcome
-from simulators.replay import replay
 from simulators.scenario import Scenario
 from simulators.scenario_file import load_scenario
-from simulators.what_if import Sweep, closest, run_trials, smallest
+from simulators.what_if import Sweep, closest, run_trial, run_trials, smallest
 from simulators.yard.script import read_script
 
 MOST_DEPOTS = 1000
@@ -82,15 +80,9 @@ def load_tariffs(paths: Sequence[Path], days: Days) -> dict[str, Tariff]:
     return tariffs
 
 
-def replay_days(days: Days, show_share: Callable[[float], None] = lambda share: None) -> Trial:
-    site = days.settings.site
-    outcome = replay(days.settings, days.messages, days.scenario, show_share)
-    return Trial(site, None, outcome, baseline_outcome(site, days.messages, days.scenario.habits))
-
-
 def show_replay(days: Days, report: Path | None, *, as_json: bool) -> Trial:
     with progress_bar("Replaying") as show_share:
-        trial = replay_days(days, show_share)
+        trial = run_trial(days.settings, days.messages, days.scenario, show_share=show_share)
     _write_report(report, trial, days.notes)
     if as_json:
         print(json.dumps(summary_document(trial.site, trial.outcome, trial.baseline), indent=2))

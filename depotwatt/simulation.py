@@ -47,7 +47,10 @@ class Simulation:
             view = LiveView(console, live, [title])
             async with live.joined():
                 async with view.shown():
-                    await live.run(_stop_event(seconds), view.look)
+                    stop = stop_event()
+                    if seconds is not None:
+                        asyncio.get_running_loop().call_later(seconds, stop.set)
+                    await live.run(stop, view.look)
                 outcome = live.outcome()
                 await live.leave()
         return outcome
@@ -88,10 +91,3 @@ class Simulation:
 
 def _now() -> datetime:
     return datetime.now(UTC)
-
-
-def _stop_event(seconds: float | None) -> asyncio.Event:
-    stop = stop_event()
-    if seconds is not None:
-        asyncio.get_running_loop().call_later(seconds, stop.set)
-    return stop

@@ -56,7 +56,7 @@ class LiveYard:
             name: ChargerClient(charger, centrals[name], self.now, self._changed)
             for name, charger in self.chargers.items()
         }
-        self._stirred = {name: asyncio.Event() for name in self.chargers}
+        self._has_news = {name: asyncio.Event() for name in self.chargers}
         self._unpublished: deque[Message] = deque()
         self._is_dialling_in = False
 
@@ -137,10 +137,10 @@ class LiveYard:
 
     async def _keep_tending(self, name: str) -> None:
         while True:
-            self._stirred[name].clear()
+            self._has_news[name].clear()
             await self._tend(name)
             if self.chargers[name].connected:
-                await _wait(self._stirred[name], 2 * PULSE_SECONDS)
+                await _wait(self._has_news[name], 2 * PULSE_SECONDS)
             else:
                 await asyncio.sleep(REDIAL_SECONDS)
 
@@ -160,7 +160,7 @@ class LiveYard:
 
     def _changed(self, charger: str) -> None:
         self.yard.reread(charger)
-        self._stirred[charger].set()
+        self._has_news[charger].set()
 
     def _publish(self) -> None:
         while self._unpublished:

@@ -24,12 +24,12 @@ _ALL_HOME_WITHIN = 2 * MINUTE
 _LOAD_FACTOR = 0.55
 
 
-def made_up_night(site: Site, start: datetime, seed: int = 0) -> list[Message]:
+def made_up_night(site: Site, start: datetime) -> list[Message]:
     """The fleet comes home within two minutes and stays about ten hours.
 
     The first vehicle must leave again soon, so that power flows at once whatever it costs.
     """
-    random = Random(seed)
+    random = Random(0)
     gap = min(timedelta(seconds=5), _ALL_HOME_WITHIN / max(1, len(site.vehicles)))
     spare_kw = max(0.0, site.grid_limit_kw - site.base_load.highest(start, start + _NIGHT))
     fleet_kw = min(spare_kw, sum(charger.max_kw for charger in site.chargers))

@@ -1,6 +1,6 @@
 """The same days replayed in depots that differ in size, staffing or tariff."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass, field, replace
 from itertools import count, islice, product
@@ -78,25 +78,29 @@ def run_trials(
     workers: int,
 ) -> Iterator[tuple[int, Trial]]:
     """Each trial as it finishes, with its place in `sites`."""
-    jobs = [(replace(settings, site=site), name, messages, scenario) for site, name in sites]
+    jobs = [(replace(settings, site=site), messages, scenario, name) for site, name in sites]
     if min(workers, len(jobs)) == 1:
-        yield from enumerate(_run_trial(*job) for job in jobs)
+        yield from enumerate(run_trial(*job) for job in jobs)
         return
     # On a first run this compiles the search, which each worker would otherwise do for itself.
     warm_up()
     pool = ProcessPoolExecutor(min(workers, len(jobs)), mp_context=get_context("spawn"))
     try:
-        places = {pool.submit(_run_trial, *job): place for place, job in enumerate(jobs)}
+        places = {pool.submit(run_trial, *job): place for place, job in enumerate(jobs)}
         for future in as_completed(places):
             yield places[future], future.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _run_trial(
-    settings: Settings, tariff_name: str | None, messages: Sequence[Message], scenario: Scenario
+def run_trial(
+    settings: Settings,
+    messages: Sequence[Message],
+    scenario: Scenario,
+    tariff_name: str | None = None,
+    show_share: Callable[[float], None] = lambda share: None,
 ) -> Trial:
-    outcome = replay(settings, messages, scenario)
+    outcome = replay(settings, messages, scenario, show_share)
     baseline = baseline_outcome(settings.site, messages, scenario.habits)
     return Trial(settings.site, tariff_name, outcome, baseline)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
+from adapters.wording import SPACE, duration
 from agent.records import ChargingRecord
 from planner.calendar import MINUTE, clock_text, hours
 from planner.site import Site
@@ -56,7 +57,4 @@ def _parked(stay: TrueStay) -> timedelta:
 
 
 def _spelt(span: timedelta) -> str:
-    whole_hours, minutes = divmod(round(span.total_seconds() / 60), 60)
-    if not whole_hours:
-        return f"{minutes} min"
-    return f"{whole_hours} h {minutes} min" if minutes else f"{whole_hours} h"
+    return duration(span).replace(SPACE, " ")
