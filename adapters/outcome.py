@@ -90,6 +90,10 @@ class Outcome:
     notes: tuple[str, ...] = ()
 
     @property
+    def ready(self) -> int:
+        return sum(stay.ready for stay in self.stays)
+
+    @property
     def misses(self) -> tuple[StayOutcome, ...]:
         return tuple(stay for stay in self.stays if not stay.ready)
 

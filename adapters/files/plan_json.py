@@ -23,7 +23,7 @@ def plan_document(site: Site, plan: Plan) -> dict[str, Any]:
         "gap": _rounded(plan.gap),
         "peaks_kw": {period: _rounded(kw) for period, kw in plan.peaks_kw.items()},
         "vehicles": [_outlook_document(site, outlook) for outlook in plan.outlooks],
-        "moves": [_move_document(site, move) for move in plan.moves],
+        "moves": [move_document(site, move) for move in plan.moves],
         "sessions": [_session_document(site, session) for session in plan.sessions],
         "slots": [_slot_document(site, slot) for slot in plan.slots],
     }
@@ -52,7 +52,7 @@ def _session_document(site: Site, session: Session) -> dict[str, Any]:
     }
 
 
-def _move_document(site: Site, move: Move) -> dict[str, Any]:
+def move_document(site: Site, move: Move) -> dict[str, Any]:
     return {
         "at": iso_text(move.at, site.zone),
         "charger": move.connector.charger,

@@ -65,7 +65,7 @@ def outcome_document(site: Site, outcome: Outcome) -> dict[str, Any]:
 
 def _figures(outcome: Outcome) -> dict[str, Any]:
     return {
-        "ready": len(outcome.stays) - len(outcome.misses),
+        "ready": outcome.ready,
         "short": len(outcome.misses),
         "missing_kwh": round(outcome.missing_kwh, 3),
         "unserved_customers": len(outcome.unserved),

@@ -8,7 +8,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from adapters.files.orders import orders_document
-from adapters.files.plan_json import plan_document
+from adapters.files.plan_json import move_document, plan_document
 from adapters.files.route_export import day_plan_document
 from adapters.mqtt.message import Message
 from adapters.mqtt.topics import prefix
@@ -88,18 +88,8 @@ def trace_line(message: Message, zone: ZoneInfo) -> str:
 
 
 def task_document(site: Site, task: Task) -> dict[str, Any]:
-    move = task.move
-    return {
-        "id": task.id,
-        "at": iso_text(move.at, site.zone),
-        "text": task.text,
-        "charger": move.connector.charger,
-        "connector": move.connector.number,
-        "unplug": move.unplug,
-        "plug_in": move.plug_in,
-        "by_driver": move.by_driver,
-        "late": task.late,
-    }
+    move = move_document(site, task.move)
+    return {"id": task.id, "at": move["at"], "text": task.text, **move, "late": task.late}
 
 
 def alert_document(site: Site, alert: Alert) -> dict[str, Any]:

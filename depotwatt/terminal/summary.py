@@ -123,7 +123,7 @@ def _comparison(words: Words, outcome: Outcome, baseline: Outcome) -> Table:
 
 
 def readiness(outcome: Outcome) -> str:
-    return f"{len(outcome.stays) - len(outcome.misses):,} of {len(outcome.stays):,}"
+    return f"{outcome.ready:,} of {len(outcome.stays):,}"
 
 
 def _misses(words: Words, outcome: Outcome) -> Iterator[tuple[str, ...]]:

@@ -87,11 +87,8 @@ class Timeline:
         leaves = presence.span.until
         if presence.ready is not None and self._scale.holds(leaves):
             kind = "ready" if presence.ready else "short"
-            how = (
-                kind
-                if presence.ready or not presence.missing_kwh
-                else f"{kwh(presence.missing_kwh)} short"
-            )
+            says_how_much = presence.missing_kwh and not presence.ready
+            how = f"{kwh(presence.missing_kwh)} short" if says_how_much else kind
             title = f"leaves {how} at {self._say.clock(leaves)}"
             lane.marks.append(Shape(kind, self._scale.x(leaves), title=title))
             lane.short |= not presence.ready

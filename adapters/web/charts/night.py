@@ -58,6 +58,14 @@ class Load:
     def site_kw(self) -> float:
         return self.building_kw + self.charging_kw
 
+    @property
+    def planned_site_kw(self) -> float:
+        return self.building_kw + (self.planned_kw or 0.0)
+
+    @property
+    def energy_kwh(self) -> float:
+        return self.charging_kw * hours(self.span.until - self.span.start)
+
 
 @dataclass(frozen=True)
 class Night:

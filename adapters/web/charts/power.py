@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
+from operator import attrgetter, itemgetter
 
 from adapters.web.charts.night import Load, Night
 from adapters.web.charts.scales import Tick, TimeScale, ValueScale
@@ -9,7 +10,9 @@ from adapters.wording import Words, kw, number
 from planner.calendar import DAY
 
 Reading = Callable[[Load], float]
+# From, to and the value.
 Step = tuple[float, float, float]
+_building_kw, _site_kw, _price = map(attrgetter, ("building_kw", "site_kw", "price"))
 
 
 class PowerChart:
@@ -25,7 +28,7 @@ class PowerChart:
         drawn_kw = [
             power_kw
             for load in self._all + self._baseline
-            for power_kw in (load.site_kw, load.building_kw, _planned_site_kw(load))
+            for power_kw in (load.site_kw, load.building_kw, load.planned_site_kw)
         ]
         self.power = ValueScale.around([self.limit_kw, self.month_peak_kw or 0.0, *drawn_kw])
         self._prices = ValueScale.around((load.price for load in self._all), headroom=0.7)
@@ -47,7 +50,7 @@ class PowerChart:
         planned = self._loads if compared else []
         paths = {
             "baseline": self._line(self._baseline, _site_kw, self.power),
-            "planned": self._line(planned, _planned_site_kw, self.power),
+            "planned": self._line(planned, attrgetter("planned_site_kw"), self.power),
             "peak": f"M0 {self.power.y(self.month_peak_kw)}H100" if self.month_peak_kw else "",
             "limit": self._limit_line(),
         }
@@ -73,7 +76,7 @@ class PowerChart:
         steps = [step for run in self._runs(self._all, _price) for step in run]
         chosen = [step for step in steps if step[1] - step[0] >= 7]
         if steps and not chosen:
-            cheapest, dearest = min(steps[::-1], key=_value), max(steps, key=_value)
+            cheapest, dearest = min(steps[::-1], key=itemgetter(2)), max(steps, key=itemgetter(2))
             chosen = [dearest, cheapest] if abs(dearest[0] - cheapest[0]) > 15 else [dearest]
         labels = []
         for start, end, price in chosen:
@@ -143,23 +146,3 @@ def _unbroken(loads: Sequence[Load]) -> list[list[Load]]:
 
 def _trace(steps: Sequence[Step], values: ValueScale) -> str:
     return "".join(f"V{values.y(value)}H{end}" for _, end, value in steps)
-
-
-def _value(step: Step) -> float:
-    return step[2]
-
-
-def _building_kw(load: Load) -> float:
-    return load.building_kw
-
-
-def _site_kw(load: Load) -> float:
-    return load.site_kw
-
-
-def _planned_site_kw(load: Load) -> float:
-    return load.building_kw + (load.planned_kw or 0.0)
-
-
-def _price(load: Load) -> float:
-    return load.price

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from markupsafe import Markup
 
+from adapters.outcome import Outcome
 from adapters.web.templating import render, static_text
 from adapters.wording import Words, cost_terms, kw, kwh, number
 from planner.plan import Cost
@@ -16,7 +17,7 @@ from planner.site import Site
 
 @dataclass(frozen=True)
 class Result:
-    """The figures by which a plan or a replay is compared."""
+    """The figures by which a plan is compared. A replay's `Outcome` has the same."""
 
     ready: int
     missing_kwh: float
@@ -35,7 +36,11 @@ class Row(NamedTuple):
 
 
 def document(
-    template: str, site: Site, ours: Result, baseline: Result | None, **values: Any
+    template: str,
+    site: Site,
+    ours: Result | Outcome,
+    baseline: Result | Outcome | None,
+    **values: Any,
 ) -> str:
     style = static_text("base.css", "charts.css", "report.css")
     other = baseline or ours
@@ -52,7 +57,7 @@ def document(
     )
 
 
-def _service_rows(ours: Result, baseline: Result) -> list[Row]:
+def _service_rows(ours: Result | Outcome, baseline: Result | Outcome) -> list[Row]:
     return [
         _row("Ready", ours.ready, baseline.ready, number, better=1, decisive=True),
         _row("Energy missing", ours.missing_kwh, baseline.missing_kwh, kwh),

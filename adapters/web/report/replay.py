@@ -18,9 +18,9 @@ from adapters.web.charts.night import (
     whole_hours,
 )
 from adapters.web.readiness import Verdict
-from adapters.web.report.document import Result, document
+from adapters.web.report.document import document
 from adapters.wording import counted
-from planner.calendar import DAY, HOUR, hours, next_clock_time, slot_starts
+from planner.calendar import DAY, HOUR, next_clock_time, slot_starts
 from planner.problem import Span
 from planner.site import Site
 
@@ -47,15 +47,15 @@ class Day:
 
     @property
     def energy_kwh(self) -> float:
-        return sum(map(_energy_kwh, self.loads))
+        return sum(load.energy_kwh for load in self.loads)
 
     @property
     def energy_cost(self) -> float:
-        return sum(_energy_kwh(load) * load.price for load in self.loads)
+        return sum(load.energy_kwh * load.price for load in self.loads)
 
     @property
     def baseline_energy_cost(self) -> float:
-        return sum(_energy_kwh(load) * load.price for load in self.baseline)
+        return sum(load.energy_kwh * load.price for load in self.baseline)
 
 
 def replay_report(
@@ -66,10 +66,9 @@ def replay_report(
     return document(
         "replay.html",
         site,
-        _result(outcome),
-        _result(baseline),
+        outcome,
+        baseline,
         outcome=outcome,
-        baseline_breaches=baseline.limit_breaches,
         span=whole.span if whole else None,
         verdict=_verdict(outcome),
         short=sorted(outcome.misses, key=lambda stay: (not stay.stranded, -stay.missing_kwh)),
@@ -78,17 +77,6 @@ def replay_report(
         days=days,
         drawn=[(day, night_figure(_zoomed(whole, day))) for day in _worth_drawing(days) if whole],
         notes=list(dict.fromkeys([*notes, *outcome.notes])),
-    )
-
-
-def _result(outcome: Outcome) -> Result:
-    return Result(
-        ready=sum(stay.ready for stay in outcome.stays),
-        missing_kwh=outcome.missing_kwh,
-        energy_kwh=outcome.energy_kwh,
-        peak_kw=outcome.peak_kw,
-        crew_tasks=outcome.crew_tasks,
-        cost=outcome.cost,
     )
 
 
@@ -177,7 +165,3 @@ def _zoomed(whole: Night, day: Day) -> Night:
     spans = clipped((presence.span for presence in whole.presences), day.span) or [day.span]
     busy = whole_hours(min(span.start for span in spans), max(span.until for span in spans))
     return replace(whole, span=clipped([busy], day.span)[0])
-
-
-def _energy_kwh(load: Load) -> float:
-    return load.charging_kw * hours(load.span.until - load.span.start)
