@@ -19,9 +19,9 @@ def plan_document(site: Site, plan: Plan) -> dict[str, Any]:
         "slot_minutes": site.slot_minutes,
         "currency": site.tariff.currency,
         "cost": cost_document(plan.cost),
-        "lower_bound": _rounded(plan.lower_bound),
-        "gap": _rounded(plan.gap),
-        "peaks_kw": {period: _rounded(kw) for period, kw in plan.peaks_kw.items()},
+        "lower_bound": rounded(plan.lower_bound),
+        "gap": rounded(plan.gap),
+        "peaks_kw": {period: rounded(kw) for period, kw in plan.peaks_kw.items()},
         "vehicles": [_outlook_document(site, outlook) for outlook in plan.outlooks],
         "moves": [move_document(site, move) for move in plan.moves],
         "sessions": [_session_document(site, session) for session in plan.sessions],
@@ -31,10 +31,10 @@ def plan_document(site: Site, plan: Plan) -> dict[str, Any]:
 
 def cost_document(cost: Cost) -> dict[str, float]:
     terms = {**asdict(cost), "total": cost.total}
-    return {name: _rounded(amount) for name, amount in terms.items()}
+    return {name: rounded(amount) for name, amount in terms.items()}
 
 
-def _rounded(value: float, places: int = 4) -> float:
+def rounded(value: float, places: int = 4) -> float:
     # Adding zero turns -0.0 into 0.0.
     return round(value, places) + 0.0
 
@@ -48,7 +48,7 @@ def _session_document(site: Site, session: Session) -> dict[str, Any]:
         "unplug": iso_text(session.unplug, site.zone),
         "ongoing": session.ongoing,
         # Hundreds of these are added up and held against the grid limit, so they keep more places.
-        "kw": [_rounded(kw, 6) for kw in session.kw],
+        "kw": [rounded(kw, 6) for kw in session.kw],
     }
 
 
@@ -67,10 +67,10 @@ def _outlook_document(site: Site, outlook: Outlook) -> dict[str, Any]:
     return {
         "vehicle": outlook.vehicle,
         "departure": iso_text(outlook.departure, site.zone),
-        "required_kwh": _rounded(outlook.required_kwh),
-        "minimum_kwh": _rounded(outlook.minimum_kwh),
-        "departure_kwh": _rounded(outlook.departure_kwh),
-        "missing_kwh": _rounded(outlook.missing_kwh),
+        "required_kwh": rounded(outlook.required_kwh),
+        "minimum_kwh": rounded(outlook.minimum_kwh),
+        "departure_kwh": rounded(outlook.departure_kwh),
+        "missing_kwh": rounded(outlook.missing_kwh),
         "excluded": outlook.excluded,
         "expected": outlook.expected,
         "sentence": outlook.sentence,
@@ -82,8 +82,8 @@ def _outlook_document(site: Site, outlook: Outlook) -> dict[str, Any]:
 def _slot_document(site: Site, slot: PlannedSlot) -> dict[str, Any]:
     return {
         "start": iso_text(slot.start, site.zone),
-        "price": _rounded(slot.price, 6),
-        "building_kw": _rounded(slot.building_kw),
-        "charging_kw": _rounded(slot.charging_kw),
-        "limit_kw": _rounded(slot.limit_kw),
+        "price": rounded(slot.price, 6),
+        "building_kw": rounded(slot.building_kw),
+        "charging_kw": rounded(slot.charging_kw),
+        "limit_kw": rounded(slot.limit_kw),
     }

@@ -1,11 +1,11 @@
 """Routes for other programs: JSON, GeoJSON and a spreadsheet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 from adapters.files.orders.document import place_document
-from adapters.files.plan_json import cost_document, plan_document
+from adapters.files.plan_json import cost_document, plan_document, rounded
 from adapters.files.spreadsheet import csv_text
 from planner.calendar import iso_text
 from planner.routing.orders import DeliveryOrders, Place
@@ -47,7 +47,7 @@ def routes_csv(site: Site, orders: DeliveryOrders, plan: DayPlan) -> str:
     place_keys = ("latitude", "longitude") if orders.geographic else ("x", "y")
     times = ("arrival", "start", "departure")
     header = ("vehicle", "stop", "id", "kind", *place_keys, *times, *_CSV_FIGURES, "reason")
-    rows = [*_stop_properties(site, orders, plan.routes), *_unserved_properties(orders, plan)]
+    rows = list(_places(site, orders, plan))
     for row in rows:
         # A spreadsheet reads a time only without its offset.
         row |= {key: row[key][:19].replace("T", " ") for key in times if key in row}
@@ -59,14 +59,13 @@ def routes_geojson(site: Site, orders: DeliveryOrders, plan: DayPlan) -> Documen
 
     The orders must be `geographic`.
     """
-    points = [*_stop_properties(site, orders, plan.routes), *_unserved_properties(orders, plan)]
-    features = [_line(site, route) for route in plan.routes] + list(map(_point, points))
+    features = [_line(site, route) for route in plan.routes]
+    features += map(_point, _places(site, orders, plan))
     return {"type": "FeatureCollection", "features": features}
 
 
 def _rounded(**figures: float) -> dict[str, float]:
-    # Adding zero turns -0.0 into 0.0.
-    return {name: round(value, 4) + 0.0 for name, value in figures.items()}
+    return {name: rounded(value) for name, value in figures.items()}
 
 
 def _summary(site: Site, route: Route) -> Document:
@@ -100,15 +99,10 @@ def _stop_document(site: Site, orders: DeliveryOrders, stop: Stop) -> Document:
     }
 
 
-def _stop_properties(
-    site: Site, orders: DeliveryOrders, routes: Sequence[Route]
-) -> Iterator[Document]:
-    for route in routes:
+def _places(site: Site, orders: DeliveryOrders, plan: DayPlan) -> Iterator[Document]:
+    for route in plan.routes:
         for number, stop in enumerate(route.stops):
             yield {"vehicle": route.vehicle, "stop": number, **_stop_document(site, orders, stop)}
-
-
-def _unserved_properties(orders: DeliveryOrders, plan: DayPlan) -> Iterator[Document]:
     places = {customer.id: customer.place for customer in orders.customers}
     for unserved in plan.unserved:
         place = place_document(orders, places[unserved.customer])
