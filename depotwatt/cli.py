@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from adapters.errors import BadInput
+from depotwatt.terminal.output import say
 from depotwatt.version import __version__
 
 COMMANDS = {
@@ -57,8 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(args.main(args))
     except BadInput as error:
-        for problem in error.problems:
-            print(f"depotwatt: {problem}", file=sys.stderr)
+        say(*error.problems)
         return 2
     except KeyboardInterrupt:
         return 130

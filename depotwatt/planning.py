@@ -14,9 +14,10 @@ from adapters.files.plan_json import cost_document, plan_document
 from adapters.files.route_export import day_plan_document, routes_csv, routes_geojson
 from adapters.files.site import load_settings
 from adapters.files.table.options import TableOptions
-from depotwatt.searching import day_work, search_budget, under_way, warm_up_routing
+from depotwatt.searching import day_work, search_budget, warm_up_routing
 from depotwatt.terminal.output import check_folders, say, write_file
 from depotwatt.terminal.plan import print_plan
+from depotwatt.terminal.progress import under_way
 from depotwatt.terminal.routes import print_day_plan
 from planner.depot.first_come import first_come_plan
 from planner.depot.solve import plan_depot, warm_up

@@ -2,7 +2,6 @@
 
 import time
 from argparse import ArgumentParser
-from contextlib import AbstractContextManager
 
 from depotwatt.commands.arguments import add_number
 from depotwatt.terminal.output import say
@@ -50,10 +49,3 @@ def warm_up_routing() -> None:
         compiled.append(function)
 
     warm_up(report)
-
-
-def under_way(title: str) -> AbstractContextManager[object]:
-    """A spinner on standard error, if that is a terminal."""
-    from rich.console import Console
-
-    return Console(stderr=True).status(title)

@@ -4,7 +4,7 @@ import json
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from depotwatt.searching import add_search_arguments, search_budget, under_way, warm_up_routing
+from depotwatt.searching import add_search_arguments, search_budget, warm_up_routing
 from depotwatt.terminal.output import say
 from planner.routing.effort import routing_work
 
@@ -19,6 +19,7 @@ def main(args: Namespace) -> int:
     from rich.console import Console
 
     from adapters.files.schneider import answer_document, load_instance
+    from depotwatt.terminal.progress import under_way
     from depotwatt.terminal.routes import print_answer
     from planner.routing.evrptw import solve_instance
 

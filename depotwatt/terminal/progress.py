@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.status import Status
 from rich.text import Text
 
 _SECONDS_BETWEEN_LINES = 15
@@ -42,3 +43,8 @@ def waiting(console: Console, what: str) -> Iterator[None]:
     with Progress(*columns, console=console, transient=True) as progress:
         progress.add_task(what)
         yield
+
+
+def under_way(title: str) -> Status:
+    """A spinner on standard error, if that is a terminal."""
+    return Console(stderr=True).status(title)
