@@ -60,6 +60,23 @@ class Replan:
     problem: Problem
     warm_start: Plan | None
 
+    @property
+    def work(self) -> float:
+        return search_work(self.problem)
+
+
+def search_work(problem: Problem) -> float:
+    """The `Budget.work` of a night's search, live and in a replay alike.
+
+    A search decides who is where and when, so it has the more to find, the more vehicles queue.
+    It starts from the last plan and a night has dozens, so a small budget goes far.
+    """
+    site, stays = problem.site, len(problem.stays)
+    queuing_share = 1 - (len(site.connectors) - len(problem.closed)) / max(1, stays)
+    kinds = {(charger.max_kw, charger.phases) for charger in site.chargers}
+    places_differ = len(kinds) > 1 or site.feeders or problem.uncontrolled_kw or problem.hands_off
+    return max(0.005 if places_differ else 0.0, max(0.1, stays / 80) * queuing_share)
+
 
 @dataclass(frozen=True)
 class Reroute:
@@ -73,7 +90,7 @@ class Reroute:
     locked: frozenset[str]
 
     @property
-    def usual_work(self) -> float:
+    def work(self) -> float:
         """A `Budget.work` that suits it."""
         work = routing_work(len(self.orders.customers))
         return work if self.warm_start is None else work / 3

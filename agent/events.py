@@ -222,7 +222,12 @@ class Started(Event):
 
 @dataclass(frozen=True)
 class Tick(Event):
-    pass
+    """Time has passed, and the core is to decide."""
+
+
+@dataclass(frozen=True)
+class Ping(Event):
+    """It changes nothing, and its acknowledgement shows that the agent is not stuck."""
 
 
 @dataclass(frozen=True)
@@ -260,3 +265,19 @@ class RoutesReady(Event):
 class RoutesFailed(Event):
     ticket: int
     reason: str
+
+
+# Only in the journal, which can then be fed to the core again
+
+
+@dataclass(frozen=True)
+class Decided(Event):
+    """The core decided here, on all the events since the last of these."""
+
+
+@dataclass(frozen=True)
+class SearchEnded(Event):
+    """In place of `PlanReady` or `RoutesReady`, whose answer can be worked out again."""
+
+    of: Literal["night", "routes"]
+    ticket: int

@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
-from typing import Protocol
+from typing import Literal, Protocol
 
-from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady, Tick
+from agent.events import Event, Ping, PlanReady, RoutesReady, SearchEnded
 from agent.records import ChargingRecord
 from agent.state import Depot
 
@@ -14,7 +14,7 @@ from agent.state import Depot
 CHECKPOINT_EVENTS = 2000
 CHECKPOINT_AGE = timedelta(minutes=5)
 
-NOT_JOURNALLED = (Tick, PlanReady, PlanFailed, RoutesReady, RoutesFailed)
+NOT_JOURNALLED = (Ping, PlanReady, RoutesReady)
 
 
 class Store(Protocol):
@@ -48,7 +48,7 @@ class Recorder:
         self, depot: Depot, events: Sequence[Event], records: Sequence[ChargingRecord]
     ) -> asyncio.Future[None]:
         """`depot` is the state after the events. The future is done once they are safe."""
-        facts = [event for event in events if not isinstance(event, NOT_JOURNALLED)]
+        facts = [_as_journalled(event) for event in events if not isinstance(event, Ping)]
         self._events += facts
         self._records += records
         self._events_since_checkpoint += len(facts)
@@ -97,8 +97,15 @@ class Recorder:
         )
 
 
+def _as_journalled(event: Event) -> Event:
+    if isinstance(event, PlanReady | RoutesReady):
+        of: Literal["night", "routes"] = "night" if isinstance(event, PlanReady) else "routes"
+        return SearchEnded(event.at, of, event.ticket)
+    return event
+
+
 def _not_in_events(depot: Depot) -> object:
-    """What ticks and plans bring about, and a restart must not lose."""
+    """What decisions and plans bring about, and a restart must not lose."""
     tasks = [(t.id, t.move.connector, t.move.unplug, t.move.plug_in) for t in depot.tasks]
     routes = depot.deliveries.routes if depot.deliveries else ()
     return depot.ledger.peaks_kw, tasks, [(route.vehicle, route.customers) for route in routes]

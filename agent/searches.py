@@ -1,7 +1,6 @@
 """The two worker processes: the core's questions go to them, and their answers become events."""
 
 import asyncio
-import math
 from datetime import datetime
 from typing import Protocol
 
@@ -9,9 +8,6 @@ from agent.commands import Command, Replan, Reroute
 from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady
 from agent.worker.supervisor import Worker
 from agent.worker.wire import Answer, Job
-
-# A fixed budget under this cuts the route search down in proportion.
-FULL_ROUTES_FROM = 0.25
 
 
 class Listener(Protocol):
@@ -25,15 +21,14 @@ class Listener(Protocol):
 
 
 class Searches:
-    """`fixed_work` is the budget of a night's search in place of one by the fleet's size."""
+    """`unhurried` ones do all their work however long it takes, and so repeat on any machine."""
 
-    def __init__(self, agent: Listener, fixed_work: float | None, module: str | None) -> None:
-        # Whoever fixes the work wants the same plans on a first start too.
-        usual = "agent.worker.eager_planning" if fixed_work is None else "agent.worker.planning"
+    def __init__(self, agent: Listener, module: str | None, *, unhurried: bool) -> None:
+        usual = "agent.worker.planning" if unhurried else "agent.worker.eager_planning"
         self.planner = Worker(module or usual, self._hear_planner, self._hear_planner_health)
         self.router = Worker("agent.worker.routing", self._hear_router, self._hear_router_health)
         self._agent = agent
-        self._fixed_work = fixed_work
+        self._unhurried = unhurried
         self._routes_wanted = asyncio.Event()
         # While this is a list, answers wait in it.
         self.held: list[Event] | None = None
@@ -52,19 +47,15 @@ class Searches:
 
     def ask(self, command: Command) -> None:
         if isinstance(command, Replan):
-            # About half a second for 8 vehicles, and two and a half for 200.
-            work = max(0.5, math.sqrt(len(command.problem.stays) / 32))
-            self.planner.ask(self._job(command, self._fixed_work or work))
+            self.planner.ask(self._job(command))
         elif isinstance(command, Reroute):
             self.start_router()
-            share = 1 if self._fixed_work is None else min(1, self._fixed_work / FULL_ROUTES_FROM)
-            self.router.ask(self._job(command, share * command.usual_work))
+            self.router.ask(self._job(command))
 
-    def _job(self, command: Replan | Reroute, work: float) -> Job:
-        # Whoever fixes the work wants the same plan on a slow machine too.
-        if self._fixed_work is not None:
-            return Job(command.ticket, command, work, 60 + 10 * work, hurries=False)
-        return Job(command.ticket, command, work, 3 * work)
+    def _job(self, command: Replan | Reroute) -> Job:
+        work = command.work
+        seconds = 60 + 10 * work if self._unhurried else max(1.5, 3 * work)
+        return Job(command.ticket, command, work, seconds, hurries=not self._unhurried)
 
     def release_one(self) -> bool:
         """Pass on an answer that was held, the night's before the routes'."""

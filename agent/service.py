@@ -13,7 +13,16 @@ from agent.background import in_background
 from agent.clock import Clock, WallClock
 from agent.commands import Command, KeepRecord, Reject
 from agent.core.step import absorb, step
-from agent.events import ClockStepped, Event, HealthChanged, PlanFailed, PlanReady, Started, Tick
+from agent.events import (
+    ClockStepped,
+    Decided,
+    Event,
+    HealthChanged,
+    PlanFailed,
+    PlanReady,
+    Started,
+    Tick,
+)
 from agent.recorder import Recorder, Store
 from agent.records import ChargingRecord
 from agent.searches import Searches
@@ -41,18 +50,19 @@ class _Queued:
 
 
 class Service:
-    """The `Agent` that adapters see. `search_work` overrides the budget of every search."""
+    """The `Agent` that adapters see. With `unhurried`, no deadline cuts a search short."""
 
     def __init__(
         self,
         depot: Depot,
         store: Store,
         clock: Clock,
-        search_work: float | None = None,
+        *,
+        unhurried: bool = False,
         jobs_module: str | None = None,
     ) -> None:
         self.depot = depot
-        self.searches = Searches(self, search_work, jobs_module)
+        self.searches = Searches(self, jobs_module, unhurried=unhurried)
         self.planner = self.searches.planner
         self._clock = clock
         self._recorder = Recorder(store, lambda fault: self.report("store", fault))
@@ -175,6 +185,7 @@ class Service:
     def _apply(self, batch: Sequence[_Queued], decide: bool) -> None:
         if not batch:
             return
+        before = self.depot
         try:
             self.depot, commands = step(self.depot, [item.event for item in batch], decide=decide)
         except Exception:
@@ -186,7 +197,7 @@ class Service:
         else:
             if decide:
                 self.report("core", None)
-        self._record(batch, commands)
+        self._record(batch, commands, decided=self.depot.decisions != before.decisions)
         for command in commands:
             self._carry_out(command)
 
@@ -206,11 +217,14 @@ class Service:
             self.post(PlanFailed(self.now(), event.ticket, "its plan could not be applied"))
         return [Reject(0, "the agent failed on this message; its log has the details")]
 
-    def _record(self, batch: Sequence[_Queued], commands: Sequence[Command]) -> None:
+    def _record(
+        self, batch: Sequence[_Queued], commands: Sequence[Command], *, decided: bool
+    ) -> None:
         for command in commands:
             if isinstance(command, Reject):
                 batch[command.index].rejection = command.reason
         events = [item.event for item in batch if item.rejection is None]
+        events += [Decided(self.depot.now)] * decided
         records = [command.record for command in commands if isinstance(command, KeepRecord)]
         written = self._recorder.add(self.depot, events, records)
         for item in batch:

@@ -103,13 +103,6 @@ class Orders:
             return 0
         return max(default.failures if default else 0, lease.failures if lease else 0)
 
-    @property
-    def retry_at(self) -> datetime | None:
-        if self.default_setback and self.lease_setback:
-            return min(self.default_setback.retry_at, self.lease_setback.retry_at)
-        setback = self.default_setback or self.lease_setback
-        return setback.retry_at if setback else None
-
 
 @dataclass(frozen=True)
 class ConnectorState:
@@ -204,6 +197,19 @@ class Ledger:
 
 
 @dataclass(frozen=True)
+class Premises:
+    """The yard as a plan takes it to be."""
+
+    # Usable connectors, limits, prices and the like. They are only ever compared.
+    conditions: object
+    # By vehicle: its stay and its yard work.
+    home: Mapping[str, tuple[Stay, tuple[Span, ...]]]
+    announced: Mapping[str, tuple[Stay | None, tuple[Span, ...]]]
+    plugged: Mapping[str, Connector]
+    building_error_kw: float
+
+
+@dataclass(frozen=True)
 class Planning:
     """The conversation with the planner. It is void after a restart."""
 
@@ -211,14 +217,12 @@ class Planning:
     running: Literal["repair", "search"] | None = None
     asked_at: datetime | None = None
     problem: Problem | None = None
-    building_error_kw: float = 0.0
-    # What has changed since: a small thing needs only a repair.
-    wanted: Literal["repair", "search"] | None = None
+    # What it was asked under. None where a plan is due whatever the yard is like.
+    premises: Premises | None = None
+    holds_until: datetime | None = None
     search_next: bool = False
     # When to try again after a search that failed.
     search_again_at: datetime | None = None
-    # Something has gone as planned, so the plan's words are out of date but its powers are not.
-    dated: bool = False
     # The crew has not heard of the current plan yet.
     unannounced: bool = False
     fault: str | None = None
@@ -284,12 +288,12 @@ class Depot:
     slipped_at: datetime | None = None
     # When more vehicles were last home than there are connectors, or else when the first came.
     queued_at: datetime | None = None
-    # People read the plan's sentences. In a replay nobody does, so they need not be kept fresh.
-    watched: bool = True
     # The guard has more to send once the orders on their way are answered.
     orders_waiting: bool = False
     # None while something has happened that must be acted on at once.
     decided_at: datetime | None = None
+    # How many there have been in this run.
+    decisions: int = 0
 
     def connector(self, connector: Connector) -> ConnectorState:
         return self.chargers[connector.charger].connectors[connector.number - 1]

@@ -1,34 +1,31 @@
-"""Ticks by the wall clock."""
+"""Ticks by the wall clock, whenever the core wants one."""
 
 import asyncio
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
+from agent.core.deadlines import next_tick
 from agent.events import Tick
 from agent.ports import Agent
-from planner.calendar import floor_to
 
-# Reminders and timeouts are noticed within this time.
-PULSE_SECONDS = 3.0
+# A new deadline, or a step of the wall clock, is noticed within this time.
+LOOK_EVERY_SECONDS = 1.0
 
 
 async def keep_ticking(agent: Agent) -> None:
-    """Tick on the edge of every slot, and every few seconds in between."""
-
     async def tick() -> None:
-        agent.post(Tick(agent.now()))
+        if next_tick(agent.depot) <= (now := agent.now()):
+            agent.post(Tick(now))
 
-    slot = agent.depot.site.slot
-    defaults = {"misfire_grace_time": None}
-    scheduler = AsyncIOScheduler(timezone="UTC", job_defaults=defaults)
+    scheduler = AsyncIOScheduler(timezone="UTC", job_defaults={"misfire_grace_time": None})
     scheduler.start()
     try:
         while True:
-            # A repeating job would sleep through a step of the wall clock, so the next edge is
-            # set afresh by a timer that such a step does not move.
-            edge = floor_to(agent.now(), slot) + slot
-            scheduler.add_job(tick, "date", run_date=edge, id="edge", replace_existing=True)
-            await asyncio.sleep(PULSE_SECONDS)
-            await tick()
+            # A job would sleep through a step of the wall clock, so it is set only at the last
+            # moment, by a timer that such a step does not move.
+            due = next_tick(agent.depot)
+            if (due - agent.now()).total_seconds() < LOOK_EVERY_SECONDS:
+                scheduler.add_job(tick, "date", run_date=due, id="next", replace_existing=True)
+            await asyncio.sleep(LOOK_EVERY_SECONDS)
     finally:
         scheduler.shutdown(wait=False)

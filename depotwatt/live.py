@@ -35,16 +35,17 @@ async def running_agent(
     settings: Settings,
     state_dir: Path,
     clock: Clock | None = None,
-    search_work: float | None = None,
+    *,
+    unhurried: bool = False,
 ) -> AsyncIterator[Live]:
-    """`search_work` gives every search that `Budget.work`, in place of one by the fleet's size."""
+    """With `unhurried` no deadline cuts a search short, so a night repeats on any machine."""
     clock = clock or WallClock()
     async with AsyncExitStack() as stack:
         journal = stack.enter_context(
             open_journal(state_dir, settings.site, settings.retention_days)
         )
         depot = restored(settings.site, *journal.read_back(), now=clock.read()[0])
-        agent = Service(depot, journal, clock, search_work)
+        agent = Service(depot, journal, clock, unhurried=unhurried)
         log_commands(agent)
         enter = stack.enter_async_context
         await enter(agent.running())

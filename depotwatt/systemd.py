@@ -5,7 +5,7 @@ import os
 import socket
 from contextlib import suppress
 
-from agent.events import Tick
+from agent.events import Ping
 from agent.ports import Agent
 
 
@@ -21,10 +21,10 @@ def notify(state: str) -> None:
 
 
 async def feed_watchdog(agent: Agent) -> None:
-    """Each sign of life follows a tick through the core and the journal."""
+    """Each sign of life follows a ping through the core and the journal."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
     while ours and microseconds.isdecimal() and int(microseconds):
-        await agent.submit(Tick(agent.now()))
+        await agent.submit(Ping(agent.now()))
         notify("WATCHDOG=1")
         await asyncio.sleep(int(microseconds) / 1e6 / 3)

@@ -21,7 +21,7 @@ from agent.state import Depot, empty_depot
 from planner.site import Connector, Site
 
 # The site comes from its file, and a restart voids the conversations with the searches.
-_NOT_STORED = {"site", "planning", "routing", "decided_at", "watched"}
+_NOT_STORED = {"site", "planning", "routing", "decided_at", "decisions"}
 
 
 class EventRow(NamedTuple):

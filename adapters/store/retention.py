@@ -3,13 +3,15 @@
 import sqlite3
 from datetime import timedelta
 
-from agent.events import Metered, MeterRead, OrderAnswered, SocReported
 from agent.state import Depot
 from planner.calendar import DAY
 
 # Readings further back than this many events go early, so a chatty site cannot fill the disk.
 MOST_EVENTS_WITH_READINGS = 3_000_000
-_READINGS = tuple(kind.__name__ for kind in (Metered, MeterRead, OrderAnswered, SocReported))
+_READINGS = (
+    *("Metered", "MeterRead", "SocReported", "OrderAnswered"),
+    *("Tick", "Decided", "SearchEnded", "PlanFailed", "RoutesFailed"),
+)
 # More than come in between two checkpoints, and few enough that nobody waits.
 _ROWS_AT_ONCE = 5000
 

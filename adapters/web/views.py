@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
@@ -32,7 +33,9 @@ class Views:
         self.whole_night = Fresh(self._prepare_whole_night)
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self._agent.depot, self._agent.now())
+        # The core's clock stands still between two events, and estimates should not.
+        depot, now = self._agent.depot, self._agent.now()
+        return Snapshot(replace(depot, now=max(now, depot.now)), now)
 
     async def _prepare_saving(self) -> Callable[[], Saving]:
         depot = self._agent.depot

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from agent.core import readings
-from agent.core.edits import Ignored, changed, stirred, wanting
+from agent.core.edits import Ignored, changed, stirred
 from agent.events import LimitSet, MeterRead, PricesReceived
 from agent.state import Depot, Meter
 from planner.calendar import DAY
@@ -149,14 +149,14 @@ def limit_set(depot: Depot, event: LimitSet) -> Depot:
     ends_standing = depot.limit is not None and limit.start >= depot.limit.start
     if limit.until <= depot.now and not ends_standing:
         raise Ignored("out of order: that limit is already over")
-    return wanting(changed(depot, limit=limit), "search")
+    return changed(depot, limit=limit)
 
 
 def prices_received(depot: Depot, event: PricesReceived) -> Depot:
     prices = _merged(depot, event.prices)
     if prices == depot.prices:
         raise Ignored("duplicate: those prices are already known")
-    return wanting(changed(depot, prices=prices), "search")
+    return changed(depot, prices=prices)
 
 
 def _merged(depot: Depot, new: TimedSeries) -> TimedSeries:

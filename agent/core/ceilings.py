@@ -114,7 +114,7 @@ def listens(depot: Depot, connector: Connector) -> bool:
     """It takes a lower limit at once, at least while its link holds."""
     state = depot.connector(connector)
     sent_at = state.orders.sent_at
-    slow = sent_at is not None and depot.now - sent_at > ANSWER_WITHIN
+    slow = sent_at is not None and depot.now - sent_at >= ANSWER_WITHIN
     failing = state.orders.failures > 0 or state.overdraw_kw > 0
     return depot.chargers[connector.charger].online and not slow and not failing
 

@@ -6,7 +6,6 @@ from agent.core.edits import (
     require_charger,
     require_connector,
     stirred,
-    wanting,
     with_charger,
     with_connector,
     with_orders,
@@ -41,7 +40,7 @@ def service_changed(depot: Depot, event: ServiceChanged) -> Depot:
     if depot.chargers[event.charger].in_service == event.in_service:
         where = "in" if event.in_service else "out of"
         raise Ignored(f"duplicate: {event.charger} is already {where} service")
-    return wanting(with_charger(depot, event.charger, in_service=event.in_service), "search")
+    return with_charger(depot, event.charger, in_service=event.in_service)
 
 
 def status_changed(depot: Depot, event: StatusChanged) -> Depot:

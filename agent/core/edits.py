@@ -1,6 +1,6 @@
 """Copies of the depot with one thing changed."""
 
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from agent.state import Depot
 from planner.site import Connector
@@ -48,18 +48,6 @@ def with_orders(depot: Depot, connector: Connector, /, **changes: Any) -> Depot:
 
 def with_planning(depot: Depot, /, **changes: Any) -> Depot:
     return changed(depot, planning=changed(depot.planning, **changes))
-
-
-def wanting(depot: Depot, speed: Literal["repair", "search"]) -> Depot:
-    """Note that the problem has changed: a little (`repair`) or enough to search again."""
-    if depot.planning.wanted in (speed, "search"):
-        return depot
-    return stirred(with_planning(depot, wanted=speed))
-
-
-def dated(depot: Depot) -> Depot:
-    """Note that something has gone as planned. The next slot is soon enough for a repair."""
-    return with_planning(depot, dated=True)
 
 
 def stirred(depot: Depot) -> Depot:

@@ -7,14 +7,13 @@ readings our reckoning from the limit in force. Each kWh is counted once.
 from datetime import datetime
 
 from agent.core import readings
-from agent.core.edits import changed, wanting, with_connector, with_vehicle
+from agent.core.edits import changed, stirred, with_connector, with_vehicle
 from agent.state import Depot, Transaction
 from planner.calendar import hours
 from planner.site import Connector
 
-# A report this far from our estimate is worth a repair, and this far a new search.
-SMALL_SURPRISE_KWH = 0.5
-LARGE_SURPRISE_KWH = 4.0
+# A report this far from our estimate cannot wait for the next tick.
+SURPRISE_KWH = 0.5
 # A stop's register is in whole Wh, and so can lie under the last sample.
 ROUNDING_KWH = 0.01
 # Of what we reckon has flowed: a register that rises by less is not counting.
@@ -48,9 +47,7 @@ def with_soc(depot: Depot, vehicle_id: str, percent: float, at: datetime) -> Dep
         # Many vehicles report whole percents. An estimate that rounds to it is the finer figure.
         stored_kwh, surprise_kwh = state.stored_kwh, 0.0
     depot = with_vehicle(depot, vehicle_id, stored_kwh=stored_kwh, soc_percent=percent, soc_at=at)
-    if state.stay is None or surprise_kwh < SMALL_SURPRISE_KWH:
-        return depot
-    return wanting(depot, "search" if surprise_kwh > LARGE_SURPRISE_KWH else "repair")
+    return depot if state.stay is None or surprise_kwh < SURPRISE_KWH else stirred(depot)
 
 
 def with_register(

@@ -9,7 +9,6 @@ from agent.core.edits import (
     Ignored,
     changed,
     require_connector,
-    wanting,
     with_connector,
     with_vehicle,
 )
@@ -78,7 +77,7 @@ def task_done(depot: Depot, event: TaskDone) -> Depot:
         depot = let_go(depot, move.connector)
     if move.plug_in is not None and depot.vehicles[move.plug_in].stay is not None:
         depot = attach(depot, move.connector, move.plug_in, "told")
-    return wanting(depot, "repair")
+    return depot
 
 
 def identify(depot: Depot, connector: Connector, id_tag: str) -> Depot:
@@ -92,7 +91,7 @@ def identify(depot: Depot, connector: Connector, id_tag: str) -> Depot:
     due = tasks.due_at(depot, connector)
     if due is not None and readings.connector_of(depot, due) is None:
         return attach(depot, connector, due, "task")
-    return wanting(depot, "search")
+    return depot
 
 
 def arrived(depot: Depot, event: Arrived) -> Depot:
@@ -138,7 +137,7 @@ def attach(
         depot = reckoned(depot, connector)
         # What flowed before we knew the vehicle is in its own last report.
         depot = credited(depot, vehicle_id, -readings.unmetered_kwh(depot, connector))
-        depot = tasks.plugged_in(depot, connector, vehicle_id)
+        depot = tasks.plugged_in(depot, vehicle_id)
     transaction = depot.connector(connector).transaction
     if transaction is not None:
         transaction = changed(transaction, vehicle=transaction.vehicle or vehicle_id, left_at=None)
@@ -155,7 +154,7 @@ def attach(
 def _back_from_yard_work(depot: Depot, vehicle_id: str) -> Depot:
     away = depot.vehicles[vehicle_id].away
     cut = tuple(Span(s.start, depot.now) if s.start < depot.now < s.until else s for s in away)
-    return depot if cut == away else wanting(with_vehicle(depot, vehicle_id, away=cut), "search")
+    return depot if cut == away else with_vehicle(depot, vehicle_id, away=cut)
 
 
 def detach(depot: Depot, connector: Connector) -> Depot:
@@ -199,7 +198,7 @@ def forget_unconfirmed(depot: Depot) -> Depot:
             continue
         online = depot.chargers[connector.charger].online
         empty = online and state.status in ("Available", "Finishing")
-        if empty and depot.now - state.known_at > tasks.LATE_AFTER + depot.site.yard.swap:
+        if empty and depot.now - state.known_at > tasks.patience(depot):
             depot = detach(depot, connector)
     return depot
 

@@ -61,7 +61,7 @@ def started(depot: Depot, event: Started) -> Depot:
         in_flight = () if state.orders.in_flight is None else (state.orders.in_flight,)
         doubtful = (*state.orders.doubtful, *in_flight)
         depot = with_orders(depot, connector, in_flight=None, sent_at=None, doubtful=doubtful)
-    planning = Planning(ticket=depot.planning.ticket, wanted="search")
+    planning = Planning(ticket=depot.planning.ticket)
     routing = Routing(ticket=depot.routing.ticket)
     return _afresh(changed(depot, now=event.at, faults={}, planning=planning, routing=routing))
 
@@ -75,7 +75,7 @@ def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
         depot = with_orders(depot, connector, sent_at=state.orders.sent_at and event.at)
         if depot.chargers[connector.charger].online:
             depot = answers.to_be_told_again(depot, connector)
-    return _afresh(with_planning(depot, wanted="search", asked_at=event.at))
+    return _afresh(with_planning(depot, premises=None, asked_at=event.at))
 
 
 def _afresh(depot: Depot) -> Depot:

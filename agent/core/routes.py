@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from agent.commands import Reroute
 from agent.core import needs, problem
-from agent.core.edits import Ignored, changed, wanting, with_planning
+from agent.core.edits import Ignored, changed, with_planning
 from agent.events import OrdersReceived, RoutesFailed, RoutesReady
 from agent.state import Deliveries, Depot, Routing
 from planner.calendar import MINUTE
@@ -37,8 +37,7 @@ def orders_received(depot: Depot, event: OrdersReceived) -> Depot:
         raise Ignored("duplicate: those orders are already known")
     else:
         new = replace(old, orders=event.orders)
-    depot = changed(depot, deliveries=new, routing=Routing(ticket=depot.routing.ticket))
-    return wanting(depot, "repair")
+    return changed(depot, deliveries=new, routing=Routing(ticket=depot.routing.ticket))
 
 
 def routes_ready(depot: Depot, event: RoutesReady) -> Depot:
@@ -56,8 +55,7 @@ def routes_ready(depot: Depot, event: RoutesReady) -> Depot:
         old, routes=routes, unserved=day_plan.unserved, offered=offered, aims_kwh=aims_kwh
     )
     routing = replace(routing, running=False, fault=None, strain=_strain(routes))
-    depot = with_planning(changed(depot, deliveries=new, routing=routing), hint=day_plan.depot)
-    return wanting(depot, "search")
+    return with_planning(changed(depot, deliveries=new, routing=routing), hint=day_plan.depot)
 
 
 def routes_failed(depot: Depot, event: RoutesFailed) -> Depot:
@@ -126,7 +124,7 @@ def asked(depot: Depot) -> tuple[Depot, list[Reroute]]:
     if depot.now.astimezone(depot.site.zone).date() > deliveries.day:
         return changed(depot, deliveries=None, routing=Routing(ticket=routing.ticket)), []
     solved, waited = depot.planning.solved, depot.now - (routing.asked_at or depot.now)
-    settled = depot.planning.running is None and not depot.planning.wanted
+    settled = depot.planning.running is None and depot.planning.premises is not None
     if plan is None or solved is None or not settled:
         return depot, []
     if routing.running and waited < LOST_AFTER:

@@ -7,7 +7,6 @@ from agent.core.edits import (
     changed,
     require_connector,
     stirred,
-    wanting,
     with_connector,
 )
 from agent.events import Metered
@@ -117,8 +116,6 @@ def _judged(depot: Depot, connector: Connector, kw: float, offered_kw: float) ->
         if not state.overdraw_kw:
             depot = answers.to_be_told_again(depot, connector)
         reserve_kw = _reserve_kw(depot, connector, kw)
-        if reserve_kw != state.overdraw_kw:
-            depot = wanting(depot, "repair")
         ignored_kw = offered_kw if kw > IGNORING_FROM * offered_kw + slack_kw else None
         return stirred(
             with_connector(depot, connector, overdraw_kw=reserve_kw, ignored_kw=ignored_kw)
@@ -148,4 +145,4 @@ def _may_be_finished(depot: Depot, connector: Connector) -> bool:
 
 def trusted_again(depot: Depot, connector: Connector) -> Depot:
     depot = with_connector(depot, connector, overdraw_kw=0.0, ignored_kw=None)
-    return stirred(wanting(depot, "repair"))
+    return stirred(depot)

@@ -1,7 +1,7 @@
 """Vehicles that fall asleep in a pause and do not take power when it returns."""
 
 from agent.core import readings
-from agent.core.edits import changed, wanting, with_connector, with_vehicle
+from agent.core.edits import changed, with_connector, with_vehicle
 from agent.state import ConnectorState, Depot
 from planner.calendar import MINUTE
 from planner.problem import Move
@@ -21,7 +21,6 @@ def watched(depot: Depot) -> Depot:
         if not _declines(depot, connector, state, state.vehicle):
             if state.idle_since is not None:
                 depot = with_connector(depot, connector, idle_since=None, asleep=False)
-                depot = wanting(depot, "repair") if state.asleep else depot
         elif state.idle_since is None:
             depot = with_connector(depot, connector, idle_since=depot.now)
         elif not state.asleep and depot.now - state.idle_since >= ASLEEP_AFTER:
@@ -46,7 +45,7 @@ def _found_asleep(depot: Depot, vehicle_id: str) -> Depot:
     """Another pause would send it back to sleep, so the rest of its charge comes in one go."""
     state = depot.vehicles[vehicle_id]
     stay = state.stay and changed(state.stay, urgent=True)
-    return wanting(with_vehicle(depot, vehicle_id, stay=stay, wakes=state.wakes + 1), "search")
+    return with_vehicle(depot, vehicle_id, stay=stay, wakes=state.wakes + 1)
 
 
 def wake_moves(depot: Depot) -> list[Move]:

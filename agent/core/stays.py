@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from agent.core import habits, needs, readings, routes, tasks
-from agent.core.edits import Ignored, changed, wanting, with_connector, with_vehicle
+from agent.core.edits import Ignored, changed, with_connector, with_vehicle
 from agent.core.energy import reckoned, with_soc
 from agent.events import (
     Arrived,
@@ -65,7 +65,7 @@ def without_stay_inferred_just_now(depot: Depot, ended: ConnectorState) -> Depot
         return depot
     left_at = state.past[-1].stay.departure if state.past else None
     depot = with_vehicle(depot, ended.vehicle, stay=None, inferred=False, moved_at=left_at)
-    return wanting(tasks.without_vehicle(depot, ended.vehicle), "repair")
+    return tasks.without_vehicle(depot, ended.vehicle)
 
 
 def _assumed(depot: Depot, vehicle_id: str, arrival: datetime) -> Stay:
@@ -130,7 +130,7 @@ def _opened(depot: Depot, stay: Stay, *, inferred: bool) -> Depot:
     home = sum(other.stay is not None for other in depot.vehicles.values())
     if depot.queued_at is None or home > len(depot.site.connectors):
         depot = changed(depot, queued_at=depot.now)
-    return wanting(depot, "search")
+    return depot
 
 
 def expected(depot: Depot, event: Expected) -> Depot:
@@ -139,9 +139,7 @@ def expected(depot: Depot, event: Expected) -> Depot:
         raise Ignored("out of order: that stay is already over")
     if stay == depot.vehicles[event.vehicle].announced:
         raise Ignored(f"duplicate: {event.vehicle} is already expected so")
-    return wanting(
-        with_vehicle(_noting_need(depot, event), event.vehicle, announced=stay), "search"
-    )
+    return with_vehicle(_noting_need(depot, event), event.vehicle, announced=stay)
 
 
 def need_changed(depot: Depot, event: NeedChanged) -> Depot:
@@ -157,8 +155,8 @@ def need_changed(depot: Depot, event: NeedChanged) -> Depot:
         stay = changed(stay, urgent=event.charge_now)
     depot = _noting_need(depot, event)
     if state.stay is None:
-        return wanting(with_vehicle(depot, event.vehicle, announced=stay), "search")
-    return wanting(with_vehicle(depot, event.vehicle, stay=stay), "search")
+        return with_vehicle(depot, event.vehicle, announced=stay)
+    return with_vehicle(depot, event.vehicle, stay=stay)
 
 
 def soc_reported(depot: Depot, event: SocReported) -> Depot:
@@ -184,7 +182,7 @@ def yard_work(depot: Depot, event: YardWork) -> Depot:
     if work.until < depot.now - 5 * MINUTE and len(apart) == len(known):
         raise Ignored("out of order: that yard work is already over")
     away = tuple(sorted([*apart, work], key=lambda span: span.start))
-    return wanting(with_vehicle(depot, event.vehicle, away=away), "search")
+    return with_vehicle(depot, event.vehicle, away=away)
 
 
 def yard_work_cancelled(depot: Depot, event: YardWorkCancelled) -> Depot:
@@ -192,7 +190,7 @@ def yard_work_cancelled(depot: Depot, event: YardWorkCancelled) -> Depot:
     done = tuple(Span(span.start, min(span.until, now)) for span in known if span.start < now)
     if done == known:
         raise Ignored(f"{event.vehicle} has no yard work to cancel")
-    return wanting(with_vehicle(depot, event.vehicle, away=done), "search")
+    return with_vehicle(depot, event.vehicle, away=done)
 
 
 def departed(depot: Depot, event: Departed) -> Depot:
@@ -245,10 +243,7 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
     early = state.stay.departure - departure > EARLY_FROM
     if early and departure_kwh < planned.required_kwh - 0.5:
         depot = changed(depot, slipped_at=depot.now)
-        if any(alert.kind == "short" and alert.subject != vehicle_id for alert in depot.alerts):
-            # Its charger and its power may be what another lacks.
-            depot = wanting(depot, "search")
-    return tasks.gone(tasks.without_vehicle(depot, vehicle_id), vehicle_id)
+    return tasks.without_vehicle(depot, vehicle_id)
 
 
 def close_forgotten_stays(depot: Depot) -> Depot:

@@ -1,7 +1,6 @@
 """The core's one entry: events in, commands out."""
 
 from collections.abc import Callable, Sequence
-from datetime import timedelta
 from typing import Any
 
 from agent import events
@@ -59,6 +58,8 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
     events.Started: restore.started,
     events.ClockStepped: restore.clock_stepped,
     events.Tick: lambda depot, _: depot,
+    events.Decided: lambda depot, _: depot,
+    events.SearchEnded: lambda depot, _: depot,
     events.HealthChanged: _health_changed,
     events.PlanReady: planning.plan_ready,
     events.PlanFailed: planning.plan_failed,
@@ -74,15 +75,6 @@ _ROUTINE = (
     events.OrderAnswered,
     events.StatusChanged,
 )
-_CALM = (
-    events.Arrived,
-    events.Expected,
-    events.SocReported,
-    events.Departed,
-    events.TransactionStopped,
-    events.StatusChanged,
-)
-_DECIDE_EVERY = timedelta(minutes=15)
 
 
 def step(
@@ -94,9 +86,8 @@ def step(
     """
     before = depot
     depot, commands = _absorbed(depot, batch)
-    if decide and (depot.decided_at is None or depot.now - depot.decided_at >= _DECIDE_EVERY):
-        calm = before.decided_at is not None and all(isinstance(e, _CALM) for e in batch)
-        depot, more = _decided(depot, calm)
+    if decide and depot.decided_at is None:
+        depot, more = _decided(depot)
         commands += more
     if depot.plan is not before.plan and depot.plan is not None:
         commands.append(PublishPlan(depot.plan))
@@ -107,21 +98,19 @@ def step(
     return depot, commands
 
 
-def _decided(depot: Depot, calm: bool) -> tuple[Depot, list[Command]]:
+def _decided(depot: Depot) -> tuple[Depot, list[Command]]:
     depot = stays.close_forgotten_stays(depot)
     depot = plugs.forget_unconfirmed(depot)
     depot = sleep.watched(depot)
     depot = stalls.watched(depot)
     depot = tasks.chased(depot)
     depot, replans = planning.asked(depot)
-    if calm and replans:
-        # No limit is at stake, and the planner's answer brings the next decision at once.
-        return changed(depot, decided_at=depot.now), [*replans]
     depot, reroutes = routes.asked(depot)
     depot, orders = guard.guarded(depot)
     depot, starts = plugs.start_waiting_chargers(depot)
     depot, news = alerts.raised_and_cleared(depot)
-    return changed(depot, decided_at=depot.now), [*replans, *reroutes, *orders, *starts, *news]
+    depot = changed(depot, decided_at=depot.now, decisions=depot.decisions + 1)
+    return depot, [*replans, *reroutes, *orders, *starts, *news]
 
 
 def absorb(depot: Depot, batch: Sequence[events.Event]) -> Depot:
@@ -132,8 +121,8 @@ def absorb(depot: Depot, batch: Sequence[events.Event]) -> Depot:
 def _absorbed(depot: Depot, batch: Sequence[events.Event]) -> tuple[Depot, list[Command]]:
     commands: list[Command] = []
     for index, event in enumerate(batch):
-        if event.at > depot.now and not isinstance(event, events.Started | events.ClockStepped):
-            depot = changed(ledger.made_up_to(depot, event.at), now=event.at)
+        if isinstance(event, events.Ping):
+            continue
         try:
             after = _handled(depot, event)
         except Ignored as ignored:
@@ -147,6 +136,8 @@ def _absorbed(depot: Depot, batch: Sequence[events.Event]) -> tuple[Depot, list[
 def _handled(depot: Depot, event: events.Event) -> Depot:
     if isinstance(event, events.VehicleEvent) and event.vehicle not in depot.vehicles:
         raise Ignored(f"there is no vehicle {event.vehicle!r} in the site file")
+    if event.at > depot.now and not isinstance(event, events.Started | events.ClockStepped):
+        depot = changed(ledger.made_up_to(depot, event.at), now=event.at)
     return _HANDLERS[type(event)](depot, event)
 
 

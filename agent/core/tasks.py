@@ -1,7 +1,9 @@
 """The crew's list: made from a plan's moves, and ticked off by what the chargers report."""
 
+from datetime import datetime, timedelta
+
 from agent.core import sleep, usable
-from agent.core.edits import Ignored, changed, dated, wanting, with_connector
+from agent.core.edits import Ignored, changed, with_connector
 from agent.events import TaskRefused
 from agent.records import Task
 from agent.state import Depot
@@ -70,14 +72,13 @@ def without(depot: Depot, task: Task) -> Depot:
 def without_vehicle(depot: Depot, vehicle_id: str) -> Depot:
     """Nobody is sent to plug in a vehicle that has left."""
     tasks = tuple(task for task in depot.tasks if task.move.plug_in != vehicle_id)
-    return depot if tasks == depot.tasks else wanting(changed(depot, tasks=tasks), "search")
+    return depot if tasks == depot.tasks else changed(depot, tasks=tasks)
 
 
 def refused(depot: Depot, event: TaskRefused) -> Depot:
     task = find(depot, event.task)
     until = max(depot.now, task.move.at) + HANDS_OFF_FOR
-    depot = with_connector(without(depot, task), task.move.connector, hands_off_until=until)
-    return wanting(depot, "search")
+    return with_connector(without(depot, task), task.move.connector, hands_off_until=until)
 
 
 def _near(depot: Depot) -> list[Task]:
@@ -90,47 +91,37 @@ def due_at(depot: Depot, connector: Connector) -> str | None:
     return next((move.plug_in for move in moves if move.plug_in is not None), None)
 
 
-def plugged_in(depot: Depot, connector: Connector, vehicle_id: str) -> Depot:
+def plugged_in(depot: Depot, vehicle_id: str) -> Depot:
     task = next((task for task in _near(depot) if task.move.plug_in == vehicle_id), None)
-    if task is None:
-        return wanting(depot, "search")
-    depot, move = without(depot, task), task.move
-    if move.connector != connector or move.unplug == vehicle_id:
-        return wanting(depot, "search")
-    due = move.at + depot.site.yard.swap if move.unplug else move.at
-    return dated(depot) if abs(depot.now - due) <= ON_TIME else wanting(depot, "repair")
+    return depot if task is None else without(depot, task)
 
 
 def unplugged(depot: Depot, connector: Connector, vehicle_id: str) -> Depot:
     for task in _near(depot):
         if (task.move.connector, task.move.unplug) == (connector, vehicle_id):
-            return dated(depot if task.move.plug_in else without(depot, task))
-    return gone(depot, vehicle_id)
+            return depot if task.move.plug_in else without(depot, task)
+    return depot
 
 
-def gone(depot: Depot, vehicle_id: str) -> Depot:
-    """It is off to its route or to yard work. That is news if it is not done or anyone waits."""
-    sessions = depot.plan.sessions if depot.plan else ()
-    ends = [session.unplug for session in sessions if session.vehicle == vehicle_id]
-    if any(abs(end - depot.now) <= ON_TIME for end in ends):
-        return dated(depot)
-    crew_waits = any(not task.move.by_driver for task in depot.tasks)
-    stay = depot.vehicles[vehicle_id].stay
-    done = stay is None or (depot.vehicles[vehicle_id].stored_kwh or 0) >= stay.required_kwh - 0.1
-    return dated(depot) if done and not crew_waits else wanting(depot, "repair")
+def patience(depot: Depot) -> timedelta:
+    return LATE_AFTER + depot.site.yard.swap
+
+
+def overdue_at(depot: Depot, planned_at: datetime) -> list[datetime]:
+    """From when a plan made then can no longer count on each task that is still undone."""
+    return [max(task.move.at, planned_at) + patience(depot) for task in depot.tasks]
 
 
 def chased(depot: Depot) -> Depot:
-    """Mark what has fallen due. What stays undone gets a reminder and, now and then, a new plan."""
+    """Mark what has fallen due, and what is late."""
     if not depot.tasks or depot.tasks[0].move.at > depot.now:
         return depot
-    patience, tasks = LATE_AFTER + depot.site.yard.swap, []
+    tasks = []
     for task in depot.tasks:
         if task.move.at <= depot.now:
             due_since = task.due_since or task.move.at
-            task = changed(task, due_since=due_since, late=depot.now - due_since > patience)
-            if depot.now - max(task.move.at, depot.planning.asked_at or due_since) > patience:
-                depot = wanting(depot, "search")
+            late = depot.now - due_since >= patience(depot)
+            task = changed(task, due_since=due_since, late=late)
         tasks.append(task)
     slipped_at = depot.now if any(task.late for task in tasks) else depot.slipped_at
     return changed(depot, tasks=tuple(tasks), slipped_at=slipped_at)

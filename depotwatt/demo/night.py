@@ -31,7 +31,6 @@ from simulators.scenario import Scenario
 from simulators.telemetry import Telemetry
 
 FOLDER = Path(__file__).parent
-SEARCH_WORK = 0.05
 _ANY_PORT = Address("127.0.0.1", 0)
 _JOIN_SECONDS = 60
 
@@ -126,7 +125,7 @@ async def _agent(settings: Settings, clock: ManualClock) -> AsyncIterator[Live]:
     """On free ports and with a state of its own, so that it clashes with nothing."""
     anywhere = _listening(settings, _ANY_PORT, _ANY_PORT, _ANY_PORT)
     with TemporaryDirectory(prefix="depotwatt-demo-") as state:
-        async with running_agent(anywhere, Path(state), clock, SEARCH_WORK) as served:
+        async with running_agent(anywhere, Path(state), clock, unhurried=True) as served:
             yield served
 
 

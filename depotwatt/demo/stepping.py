@@ -11,6 +11,7 @@ from typing import Any
 from adapters.mqtt.outbound import task_document
 from agent.clock import ManualClock
 from agent.commands import Command, PublishRoutes, PublishTasks
+from agent.core.deadlines import next_tick
 from agent.events import Tick
 from agent.service import Service
 from planner.calendar import MINUTE, floor_to
@@ -46,12 +47,15 @@ class Stepper:
         await self._settle()
         yield
         while yard.now < until:
-            await self._step_to(min(until, yard.next_change(), floor_to(yard.now, MINUTE) + MINUTE))
+            # Every minute, so that those who watch see the clock run.
+            changes = yard.next_change(), floor_to(yard.now, MINUTE) + MINUTE
+            await self._step_to(min(until, next_tick(self._agent.depot), *changes))
             yield
 
     async def _step_to(self, at: datetime) -> None:
         self._clock.set(at)
-        self._agent.post(Tick(at))
+        if next_tick(self._agent.depot) <= at:
+            self._agent.post(Tick(at))
         await self._settle()
 
     async def _settle(self) -> None:

@@ -2,33 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from adapters.outcome import Outcome, StayOutcome
 from agent.commands import Command, KeepRecord, PublishAlert, Replan, Reroute
 from agent.core.step import step
-from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady, Tick
+from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady
 from agent.records import Alert, ChargingRecord
 from agent.replanning import carry_out, search_routes
 from agent.state import empty_depot
 from planner.budget import Budget
-from planner.calendar import MINUTE, clock_text, floor_to
-from planner.problem import Problem
+from planner.calendar import clock_text
 from planner.routing.route import Unserved
 from planner.site import Site
 from simulators.yard.dispatch import NOT_GIVEN
 
-# Each search starts from the last plan and a night has dozens, so a small budget goes far.
-MOST_WORK, LEAST_WORK = 0.1, 0.005
-# The core gives a charger this long to start by itself.
-_SOON = timedelta(seconds=5)
 _STOPPED = "the scenario has stopped it"
 
 
 class Central:
-    def __init__(self, site: Site, start: datetime, *, orders_take_no_time: bool) -> None:
-        self._orders_take_no_time = orders_take_no_time
-        self.depot = replace(empty_depot(site, start), watched=False)
+    def __init__(self, site: Site, start: datetime) -> None:
+        self.depot = empty_depot(site, start)
         self.planner_is_up = True
         self.records: dict[int, ChargingRecord] = {}
         self._alerts: dict[tuple[str, str, datetime], Alert] = {}
@@ -37,10 +31,6 @@ class Central:
 
     def decide(self, events: Sequence[Event]) -> tuple[list[Command], list[Event]]:
         """The core's commands, and what it has yet to hear: mostly the planner's answers."""
-        if self._orders_take_no_time and [type(event) for event in events] == [PlanReady]:
-            # Drivers act on the plan in this same instant, so one decision serves for both.
-            self.depot, commands = step(self.depot, events, decide=False)
-            return commands, [Tick(self.depot.now)]
         self.depot, commands = step(self.depot, events)
         answers = []
         for command in commands:
@@ -62,34 +52,15 @@ class Central:
     def _plan(self, replan: Replan) -> Event:
         if not self.planner_is_up:
             return PlanFailed(self.depot.now, replan.ticket, _STOPPED)
-        plan = carry_out(replan, _budget(replan.problem), bare=True)
+        plan = carry_out(replan, Budget(replan.work), bare=True)
         return PlanReady(self.depot.now, replan.ticket, plan)
 
     def _route(self, job: Reroute) -> Event:
         if not self.planner_is_up:
             return RoutesFailed(self.depot.now, job.ticket, _STOPPED)
-        day_plan = search_routes(job, Budget(job.usual_work))
+        day_plan = search_routes(job, Budget(job.work))
         self._unserved_reasons |= {each.customer: each.reason for each in day_plan.unserved}
         return RoutesReady(self.depot.now, job.ticket, day_plan)
-
-    def next_tick(self) -> datetime:
-        """The live agent ticks every few seconds. These are the ticks that can matter."""
-        depot, now = self.depot, self.depot.now
-        ticks = [floor_to(now, depot.site.slot) + depot.site.slot]
-        pending = depot.planning.fault is not None or depot.routing.fault is not None
-        if depot.tasks:
-            ticks.append(depot.tasks[0].move.at)
-            pending |= depot.tasks[0].move.at <= now
-        for charger in depot.chargers.values():
-            for state in charger.connectors:
-                if state.orders.retry_at is not None:
-                    ticks.append(state.orders.retry_at)
-                if state.status == "Preparing" and state.status_at and charger.online:
-                    ticks.append(state.status_at + _SOON)
-                    pending = True
-        if pending:
-            ticks.append(floor_to(now, MINUTE) + MINUTE)
-        return min(at for at in ticks if at > now)
 
     def annotate(self, outcome: Outcome) -> Outcome:
         """Add what the agent planned and said to what the yard's meters found."""
@@ -113,13 +84,3 @@ class Central:
                 warning = f"An alert warned of it at {clock_text(since, self.depot.site.zone)}."
                 return replace(stay, reason=f"{stay.reason} {warning}")
         return stay
-
-
-def _budget(problem: Problem) -> Budget:
-    """There is the more to find, the more of the vehicles have to queue."""
-    queuing_share = 1 - _open_connectors(problem) / max(1, len(problem.stays))
-    return Budget(max(LEAST_WORK, MOST_WORK * queuing_share))
-
-
-def _open_connectors(problem: Problem) -> int:
-    return len(problem.site.connectors) - len(problem.closed)

@@ -13,7 +13,8 @@ from adapters.ocpp.v16.link import links_for
 from adapters.outcome import Outcome
 from adapters.settings import Settings
 from agent.commands import Command, PublishRoutes, PublishTasks, SetDefault, SetLease, StartRemotely
-from agent.events import Event, HealthChanged, Metered, MeterRead, SocReported, Started, Tick
+from agent.core.deadlines import next_tick
+from agent.events import Event, HealthChanged, MeterRead, SocReported, Started, Tick
 from simulators.charger.quirks import Quirk
 from simulators.replay.central import Central
 from simulators.replay.wire import Wire
@@ -72,8 +73,7 @@ class Replay:
         watched = scenario.chargers_for(site, start, METER_SECONDS_IF_DISOBEDIENT)
         self.chargers |= {name: watched[name] for name in self.disobedient}
         self.yard = SimulatedYard(site, messages, self.chargers, scenario.habits, start)
-        lags = scenario.habits.charger_lag_seconds > 0
-        self.central = Central(site, start, orders_take_no_time=not lags)
+        self.central = Central(site, start)
         self.agent_is_up, self.broker_is_up = False, True
         # The trace has been through the site's mappings already.
         self._reader = Reader(Settings(site))
@@ -119,17 +119,13 @@ class Replay:
             self._events += [event for event in heard if not isinstance(event, MeterRead)]
             self._events += self._exchange(now)
             self._events += [event for event in heard if isinstance(event, MeterRead)]
-            if all(map(self._can_wait, self._events)):
-                self._tick_at = self.central.next_tick() if decided else self._tick_at
+            if not self._events:
+                self._tick_at = next_tick(self.central.depot) if decided else self._tick_at
                 return
             commands, self._events = self.central.decide(self._events)
             self._carry_out(commands, now)
             published, decided = self.yard.advance(now), True
         raise RuntimeError(f"the agent and the yard do not come to rest at {now}")
-
-    def _can_wait(self, event: Event) -> bool:
-        """A sample from a charger that follows its limits joins the next batch."""
-        return isinstance(event, Metered) and event.connector.charger not in self.disobedient
 
     def _read(self, published: list[Message], now: datetime) -> list[Event]:
         self._queued += published

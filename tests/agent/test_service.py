@@ -12,6 +12,7 @@ from agent import events, service, ticks
 from agent.background import in_background
 from agent.clock import ManualClock, WallClock
 from agent.commands import PublishPlan
+from agent.state import empty_depot
 from planner.calendar import DAY, HOUR, floor_to
 from planner.site import Connector
 from tests.support.service import SlowStore, running_service
@@ -27,8 +28,10 @@ def arrival(vehicle):
 
 
 def journalled(folder):
+    """Without the agent's notes of its own work."""
+    notes = (events.Tick, events.Decided, events.SearchEnded)
     with read_history(folder) as history:
-        return list(history.events())
+        return [event for event in history.events() if not isinstance(event, notes)]
 
 
 def as_after_a_crash(folder):
@@ -200,15 +203,23 @@ class TickCounter:
         self.now = lambda: WallClock().read()[0]
 
 
-async def test_a_tick_comes_on_the_edge_of_a_slot(tmp_path, monkeypatch):
-    monkeypatch.setattr(ticks, "PULSE_SECONDS", 600)
-    async with running_service(tmp_path) as agent:
-        counter = TickCounter(replace(agent.depot, site=small_site(slot_minutes=1 / 60)))
-    began = counter.now()
+async def test_a_tick_comes_on_the_edge_of_a_slot():
+    began = WallClock().read()[0]
+    depot = empty_depot(small_site(slot_minutes=1 / 60), began)
+    counter = TickCounter(replace(depot, decided_at=began))
     async with in_background(ticks.keep_ticking(counter)):
         [tick, *_] = await until(lambda: counter.ticks)
     second = timedelta(seconds=1)
     assert tick.at >= floor_to(began, second) + second
+
+
+async def test_a_ping_is_acknowledged_and_leaves_no_trace(tmp_path):
+    async with running_service(tmp_path) as agent:
+        await agent.settled()
+        before = agent.depot
+        assert await agent.submit(events.Ping(NOW + HOUR)) == [None]
+        assert agent.depot is before
+    assert journalled(tmp_path) == [events.Started(NOW)]
 
 
 async def test_in_turns_a_plan_waits_until_somebody_asks_for_quiet(tmp_path):

@@ -5,11 +5,11 @@ from datetime import date
 
 from agent import commands, events
 from agent.core import readings
+from agent.core.deadlines import next_tick
 from agent.core.step import step
 from agent.replanning import carry_out, search_routes
 from agent.state import empty_depot
 from planner.budget import Budget
-from planner.calendar import MINUTE
 from planner.routing.orders import Customer, DeliveryOrders, Place, Station
 from planner.site import Connector
 from tests.support.sites import at, small_site
@@ -80,9 +80,9 @@ class Desk:
                 return events.OrderAnswered(self.now, command, "refused" if refused else "accepted")
         return None
 
-    def wait_until(self, clock, every=5 * MINUTE):
+    def wait_until(self, clock):
         while self.now < at(clock):
-            self.send(events.Tick(min(at(clock), self.now + every)))
+            self.send(events.Tick(min(at(clock), next_tick(self.depot))))
 
     def arrive(self, vehicle, soc=20, needs=80, leaves="07:00", **more):
         return self.tell(events.Arrived, vehicle, soc, at(leaves), needs, **more)

@@ -128,10 +128,10 @@ class StagedNight:
 
 
 @asynccontextmanager
-async def staged_night(folder, settings, messages, scenario=None, search_work=0.02):
+async def staged_night(folder, settings, messages, scenario=None):
     clock = ManualClock(messages[0].at - 15 * MINUTE)
     anywhere = _listening(settings, ANY_PORT, ANY_PORT, ANY_PORT)
-    async with running_agent(anywhere, folder, clock, search_work) as live:
+    async with running_agent(anywhere, folder, clock, unhurried=True) as live:
         await live.agent.planner.ready.wait()
         found = _listening(settings, live.mqtt, live.ocpp, live.web)
         async with Telemetry(found).connected() as telemetry:

@@ -5,7 +5,6 @@ import pytest
 from agent import events
 from agent.commands import PublishAlert, SetDefault, SetLease
 from agent.core.problem import current_problem
-from planner.calendar import MINUTE
 from planner.series import DailySeries
 from planner.site import Charger, Circuit, Connector
 from tests.support.core import S1, S2, S3, Desk, with_yard
@@ -212,7 +211,7 @@ def test_a_charger_that_goes_dark_is_not_taken_for_a_quiet_building():
 def test_a_silent_meter_keeps_back_what_it_last_showed():
     desk = flat_out(small_site(grid_limit_kw=34), (S1, "07:00"))
     desk.tell(events.MeterRead, 28 + 19.2)
-    desk.wait_until("01:00", every=30 * MINUTE)
+    desk.wait_until("01:00")
     assert desk.ordered_kw(S1) == pytest.approx(6)
 
 

@@ -8,6 +8,7 @@ from agent.core.problem import current_problem
 from agent.replanning import carry_out
 from planner.budget import Budget
 from planner.calendar import MINUTE
+from planner.series import TimedSeries
 from planner.site import Connector
 from tests.support.core import S1, S2, Desk
 from tests.support.sites import at, small_site
@@ -70,7 +71,7 @@ def test_a_late_planner_is_stood_in_for_until_it_answers():
     desk.planner = "hangs"
     desk.arrive("van-1")
     desk.wait_until("18:01")
-    assert [task.text for task in desk.depot.tasks] == ["18:01 plug in van-1 at s1"]
+    assert [task.text for task in desk.depot.tasks] == ["18:00 plug in van-1 at s1"]
     desk.plug("van-1", S1)
     assert desk.ordered_kw(S1) == pytest.approx(19.2)
     assert desk.alert("no_planner")
@@ -178,7 +179,7 @@ def test_the_crew_is_sent_to_unplug_what_no_order_can_turn_down():
         desk.arrive(vehicle)
         desk.plug(vehicle, connector)
     desk.wait_until("21:01")
-    assert desk.depot.tasks[0].text == "21:01 unplug van-2 from s2"
+    assert desk.depot.tasks[0].text == "21:00 unplug van-2 from s2"
 
 
 def test_a_search_that_failed_is_tried_again():
@@ -231,13 +232,50 @@ def test_while_a_connector_is_free_nobody_makes_room_for_a_vehicle_to_come(charg
     assert any(task.move.unplug == "van-1" for task in desk.depot.tasks) == sent
 
 
-@pytest.mark.parametrize(("needs", "replans"), [(21, False), (100, True)])
-def test_in_a_replay_only_an_overstay_that_matters_runs_the_planner(needs, replans):
+def test_a_vehicle_that_overstays_is_planned_for_again():
     desk = Desk(small_site(vehicles=1))
-    desk.depot = replace(desk.depot, watched=False)
-    desk.arrive("van-1", needs=needs, leaves="22:00")
+    desk.arrive("van-1", needs=100, leaves="22:00")
     desk.plug("van-1", S1)
-    desk.wait_until("22:00")
-    desk.commands.clear()
     desk.wait_until("22:15")
-    assert bool(desk.sent(Replan)) == replans
+    assert desk.depot.plan.outlooks[0].departure > at("22:15")
+    assert desk.ordered_kw(S1) > 0
+
+
+def test_what_goes_as_planned_runs_no_planner_until_the_next_slot():
+    desk = Desk(small_site(vehicles=1), start="21:02")
+    desk.arrive("van-1", needs=30)
+    desk.commands.clear()
+    desk.plug("van-1", desk.depot.tasks[0].move.connector)
+    desk.wait_until("21:14")
+    assert desk.sent(Replan) == []
+    desk.wait_until("21:15")
+    assert [replan.speed for replan in desk.sent(Replan)] == ["repair"]
+
+
+@pytest.mark.parametrize(
+    "news",
+    [
+        (events.NeedChanged, "van-2", None, 90),
+        (events.YardWork, "van-2", at("02:00"), at("02:30")),
+        (events.Expected, "van-3", at("23:00"), 20, at("07:00"), 40),
+        (events.LimitSet, at("23:00"), at("23:30"), 20),
+        (events.PricesReceived, TimedSeries((at("22:00"), at("23:00")), (0.01, 0.5))),
+        (events.ServiceChanged, "s1", False),
+        (events.SocReported, "van-2", 30),
+        (events.MeterRead, 70),
+    ],
+)
+def test_what_no_plan_could_foresee_gets_a_search(news):
+    desk = Desk(small_site(chargers=1))
+    desk.arrive("van-1")
+    desk.plug("van-1", S1)
+    desk.arrive("van-2")
+    desk.commands.clear()
+    assert desk.tell(*news) is None
+    assert [replan.speed for replan in desk.sent(Replan)] == ["repair", "search"]
+
+
+def test_where_equal_chargers_are_free_for_all_a_search_has_no_budget():
+    desk = Desk(small_site(chargers=3))
+    desk.arrive("van-1")
+    assert {replan.speed for replan in desk.sent(Replan)} == {"repair"}

@@ -56,7 +56,7 @@ def test_a_vehicle_that_leaves_low_gets_stops_for_what_it_really_holds(desk):
 def test_after_the_loading_cut_off_a_vehicle_keeps_its_customers(desk):
     vehicle = driver_of(desk, "east")
     desk.plug(vehicle, S1)
-    desk.wait_until("06:10", every=DAY / 24)
+    desk.wait_until("06:10")
     before = {route.vehicle: route.customers for route in desk.depot.deliveries.routes}
     more = (*two_rounds().customers, Customer("next door", Place(1, 0)))
     desk.tell(events.OrdersReceived, TOMORROW, two_rounds(customers=more))

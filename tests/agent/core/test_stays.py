@@ -5,7 +5,7 @@ import pytest
 
 from agent import events
 from agent.core.problem import current_problem
-from planner.calendar import DAY, MINUTE
+from planner.calendar import DAY
 from planner.problem import Span
 from planner.site import RosterEntry
 from tests.support.core import S1, Desk
@@ -141,7 +141,7 @@ def test_a_vehicle_that_overstays_goes_on_charging():
     desk = Desk(small_site(vehicles=1))
     desk.arrive("van-1", soc=10, needs=100, leaves="21:30")
     desk.plug("van-1", S1)
-    desk.wait_until("22:20", every=MINUTE)
+    desk.wait_until("22:20")
     assert desk.ordered_kw(S1) == pytest.approx(19.2)
 
 
@@ -168,7 +168,7 @@ def test_a_late_arrival_does_not_undo_a_later_state_of_charge():
 def test_an_arrival_ends_a_stay_that_was_only_inferred_and_is_over():
     desk = Desk(planner="fails")
     desk.plug("van-1", S1)
-    desk.wait_until("10:00", every=120 * MINUTE)
+    desk.wait_until("10:00")
     desk.tell(events.Arrived, "van-1", 50)
     assert desk.depot.vehicles["van-1"].stay.departure > desk.now
 
@@ -200,9 +200,9 @@ def test_a_vehicle_that_leaves_early_and_short_earns_the_fleet_a_margin_for_two_
 def test_so_does_a_task_that_is_late():
     desk = Desk(planner="fails")
     desk.arrive("van-1")
-    desk.wait_until("21:10")
+    desk.wait_until("21:09")
     assert ready_by_minutes(desk) == 0
-    desk.wait_until("21:15")
+    desk.wait_until("21:10")
     assert ready_by_minutes(desk) == 60
 
 
