@@ -1,12 +1,15 @@
-"""A site file once read: the depot itself, and how each edge is set up."""
+"""A site file once read: the depot itself, and how each edge is set up.
+
+The fields of an edge's settings are also the keys of its table, checked by their annotations.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import SecretStr
+from pydantic import Field, SecretStr
 
 from adapters.files.table.options import TableOptions
 from adapters.mqtt.rules import Source
@@ -44,7 +47,7 @@ class ChargerSettings:
     profile_purpose: Literal["TxProfile", "TxDefaultProfile"] | None = None
     profile_kind: Literal["Absolute", "Relative"] | None = None
     profile_unit: Literal["A", "W"] | None = None
-    stack_level: int = 0
+    stack_level: Annotated[int, Field(ge=0, le=1000)] = 0
     # Let it in with no subprotocol header, or at a path without its id.
     lenient: bool = False
     # False for firmware that reboots when its meter is configured.
@@ -56,8 +59,8 @@ class OcppSettings:
     listen: Address = Address("127.0.0.1", 9000)  # noqa: RUF009
     tls: Tls | None = None
     allow_without_password: bool = False
-    heartbeat_seconds: int = 60
-    meter_seconds: int = 30
+    heartbeat_seconds: Annotated[int, Field(ge=1, le=3600)] = 60
+    meter_seconds: Annotated[int, Field(ge=1, le=3600)] = 30
     chargers: Mapping[str, ChargerSettings] = field(default_factory=dict)
 
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
@@ -16,7 +16,7 @@ from planner.series import Series
 from planner.tariff import ALL_HOURS, DemandCharge, EnergyBlocks, Tariff, Tier, Tiers
 
 MOST_BYTES = 5 * MEGABYTE
-DEMAND_WINDOW_MINUTES = (5, 10, 15, 20, 30, 60)
+DemandMinutes = Literal[5, 10, 15, 20, 30, 60]
 
 # The database's bulk download names these otherwise than its API does.
 _OTHER_NAMES = {
@@ -217,8 +217,8 @@ def _time_of_use_demand(rate: Rate, zone: ZoneInfo) -> Iterator[DemandCharge]:
 
 def _demand_window(rate: Rate) -> timedelta:
     minutes = _number(rate.get("demandwindow") or 15, "demandwindow")
-    if minutes not in DEMAND_WINDOW_MINUTES:
-        raise ValueError(f"demandwindow is {minutes:g}. Make it one of {DEMAND_WINDOW_MINUTES}.")
+    if minutes not in get_args(DemandMinutes):
+        raise ValueError(f"demandwindow is {minutes:g}. Make it one of {get_args(DemandMinutes)}.")
     return timedelta(minutes=minutes)
 
 

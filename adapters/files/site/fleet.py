@@ -1,23 +1,20 @@
 """Vehicles and their roster."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import time
-from typing import Any
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
-from adapters.files.bands import WEEKDAYS, parse_weekdays
+from pydantic import Field, PlainValidator
+
+from adapters.files.bands import WEEKDAYS
 from adapters.files.quoting import quoted
 from adapters.files.site import values
-from adapters.files.site.entries import (
-    Entry,
-    entries,
-    ids_of,
-    listed_or_tabled,
-    report_duplicates,
-    resolved,
-)
-from adapters.files.site.section import Keys, Section
+from adapters.files.site.place import Place
+from adapters.files.site.schedule import Weekdays
+from adapters.files.site.section import Section, distinct
+from adapters.files.site.sources import entries_or_rows
 from adapters.files.table import Column, Kind, optional
 from adapters.files.table.names import ARRIVAL, BATTERY, DEPARTURE, VEHICLE
 from planner.site import RosterEntry, Vehicle
@@ -36,30 +33,35 @@ def _clock_spans(value: Any) -> tuple[tuple[time, time], ...]:
     return tuple((values.as_clock(a), values.as_clock(b)) for a, b in values.spans(value))
 
 
-MODEL_KEYS: Keys = {
-    "battery_kwh": values.positive(5000),
-    "max_kw": values.positive(5000),
-    "phases": values.whole(1, 3),
-    "kwh_per_km": values.positive(20),
-    "capacity_kg": values.positive(),
-    "efficiency": values.number(0.5, 1),
-    "taper_from_percent": values.number(1, 100),
-    "taper_end_share": values.positive(1),
-    "priority": values.whole(-100, 100),
-}
-VEHICLE_KEYS: Keys = {"id": values.identifier, "id_tag": _tag, **MODEL_KEYS}
-ROSTER_KEYS: Keys = {
-    "vehicle": values.text,
-    "arrival": values.clock,
-    "departure": values.clock,
-    "weekdays": parse_weekdays,
-    "arrival_kwh": values.number(),
-    "required_kwh": values.number(),
-    "minimum_kwh": values.number(),
-    "away": _clock_spans,
-}
+class VehicleSection(Section):
+    id: values.Id
+    id_tag: Annotated[str, PlainValidator(_tag)]
+    battery_kwh: Annotated[float, Field(gt=0, le=5000)]
+    max_kw: Annotated[float, Field(gt=0, le=5000)]
+    phases: Annotated[int, Field(ge=1, le=3)]
+    kwh_per_km: Annotated[float, Field(gt=0, le=20)]
+    capacity_kg: values.Positive
+    efficiency: Annotated[float, Field(ge=0.5, le=1)]
+    taper_from_percent: Annotated[float, Field(ge=1, le=100)]
+    taper_end_share: Annotated[float, Field(gt=0, le=1)]
+    priority: Annotated[int, Field(ge=-100, le=100)]
 
 
+class VehicleDefaults(VehicleSection):
+    not_keys = ("id", "id_tag")
+    required = ()
+
+
+class RosterSection(Section, RosterEntry):
+    vehicle: str
+    weekdays: Weekdays
+    arrival_kwh: values.Amount | None
+    required_kwh: values.Amount | None
+    minimum_kwh: values.Amount | None
+    away: Annotated[tuple[tuple[time, time], ...], PlainValidator(_clock_spans)]
+
+
+VEHICLE_KEYS, ROSTER_KEYS = VehicleSection.keys(), RosterSection.keys()
 _POWER_NAMES = (
     *("max power", "max charge", "max charge power", "max charging power", "max charge rate"),
     *("charging power", "charge power", "charge rate", "onboard charger", "max ac", "power", "kw"),
@@ -89,80 +91,62 @@ _ROSTER_COLUMNS = (
 )
 
 
-@dataclass(frozen=True)
-class Fleet:
-    vehicles: tuple[Vehicle, ...]
-    roster: tuple[RosterEntry, ...]
-    defaults: Mapping[str, Any]
-    # By folded id, faulty entries included. None if the list itself could not be read.
-    ids: Mapping[str, str] | None
-
-
-def read_fleet(root: Section, zone: ZoneInfo) -> Fleet:
-    shared = root.section("vehicle_defaults")
-    defaults = shared.take(MODEL_KEYS)
-    needed = ["id", *(key for key in ("battery_kwh", "max_kw") if key not in shared.raw)]
+def read_vehicles(
+    root: Place, shared: VehicleDefaults, zone: ZoneInfo
+) -> tuple[tuple[Vehicle, ...], Mapping[str, str] | None]:
+    """With the ids of faulty entries too, or None if the list itself could not be read."""
+    needed = ["id", *(key for key in ("battery_kwh", "max_kw") if key not in shared.at.raw)]
     columns = [replace(column, required=column.name in needed) for column in _VEHICLE_COLUMNS]
-    sections = listed_or_tabled(root, "vehicles", columns, zone)
-    listing = [Entry(s, defaults | s.take(VEHICLE_KEYS, needed)) for s in sections or ()]
-    report_duplicates(listing, "id")
-    report_duplicates(listing, "id_tag")
-    vehicles = tuple(e.build(Vehicle) for e in listing if e.has("id", "battery_kwh", "max_kw"))
-    ids = None if sections is None else ids_of(listing)
-    return Fleet(vehicles, tuple(_roster(root, zone, vehicles, ids)), defaults, ids)
+    if (places := entries_or_rows(root, "vehicles", columns, zone)) is None:
+        return (), None
+    listing = [VehicleSection.read(place, needed) for place in places]
+    ids = distinct(listing)
+    distinct(listing, "id_tag")
+    filled = (shared.given | entry.given for entry in listing)
+    return tuple(Vehicle(**v) for v in filled if {"id", "battery_kwh", "max_kw"} <= v.keys()), ids
 
 
-def _roster(
-    root: Section, zone: ZoneInfo, vehicles: tuple[Vehicle, ...], ids: Mapping[str, str] | None
+def read_roster(
+    root: Place, zone: ZoneInfo, vehicles: tuple[Vehicle, ...], ids: Mapping[str, str] | None
 ) -> Iterator[RosterEntry]:
-    needed = ("vehicle", "arrival", "departure")
-    sections = listed_or_tabled(root, "roster", _ROSTER_COLUMNS, zone)
     batteries = {vehicle.id: vehicle.battery_kwh for vehicle in vehicles}
-    earlier: dict[str, list[tuple[RosterEntry, Section]]] = {}
-    for entry in entries(sections or (), ROSTER_KEYS, needed):
-        section, given = entry.section, entry.given
-        if entry.has("vehicle") and ids is not None:
-            given["vehicle"] = resolved(section, "vehicle", given["vehicle"], ids, "vehicles")
-        _check_energies(entry, batteries.get(given.get("vehicle", "")))
-        if entry.has(*needed):
-            stay = entry.build(RosterEntry)
-            _check_times(stay, section, earlier.setdefault(stay.vehicle, []))
-            earlier[stay.vehicle].append((stay, section))
-            yield stay
+    earlier: dict[str, list[RosterSection]] = {}
+    for place in entries_or_rows(root, "roster", _ROSTER_COLUMNS, zone) or ():
+        stay = RosterSection.read(place)
+        if stay.has("vehicle"):
+            stay.vehicle = place.resolved("vehicle", stay.vehicle, ids, "vehicles")
+        _check_energies(stay, batteries.get(stay.given.get("vehicle", "")))
+        if stay.has("vehicle", "arrival", "departure"):
+            _check_times(stay, earlier.setdefault(stay.vehicle, []))
+            earlier[stay.vehicle].append(stay)
+            yield stay.build(RosterEntry)
 
 
-def _check_energies(entry: Entry, battery_kwh: float | None) -> None:
+def _check_energies(stay: RosterSection, battery_kwh: float | None) -> None:
     for key in ("arrival_kwh", "required_kwh", "minimum_kwh"):
-        if battery_kwh is not None and entry.given.get(key, 0) > battery_kwh:
-            entry.section.error(
+        if battery_kwh is not None and (kwh := getattr(stay, key) or 0) > battery_kwh:
+            stay.at.error(
                 key,
-                f"{key} is {entry.given[key]:g}, more than the {battery_kwh:g} kWh battery of "
-                f"{quoted(entry.given['vehicle'])} holds. Lower it.",
+                f"{key} is {kwh:g}, more than the {battery_kwh:g} kWh battery of "
+                f"{quoted(stay.vehicle)} holds. Lower it.",
             )
-    if (
-        entry.has("required_kwh")
-        and entry.given.get("minimum_kwh", 0) > entry.given["required_kwh"]
-    ):
-        entry.section.error("minimum_kwh", "minimum_kwh is above required_kwh. Swap or lower it.")
+    if stay.required_kwh is not None and (stay.minimum_kwh or 0) > stay.required_kwh:
+        stay.at.error("minimum_kwh", "minimum_kwh is above required_kwh. Swap or lower it.")
 
 
-def _check_times(
-    stay: RosterEntry, section: Section, others: list[tuple[RosterEntry, Section]]
-) -> None:
-    length = _minutes(stay.arrival, stay.departure)
+def _check_times(stay: RosterSection, others: list[RosterSection]) -> None:
+    at, length = stay.at, _minutes(stay.arrival, stay.departure)
     if length == 0:
-        section.error("departure", "the departure is at the time of arrival. Change one of them.")
+        at.error("departure", "the departure is at the time of arrival. Change one of them.")
     for start, end in stay.away:
         if _minutes(stay.arrival, start) + _minutes(start, end) > length > 0:
-            section.error(
-                "away", f"the yard work from {start:%H:%M} is not within the stay. Move it."
-            )
-    for other, place in others:
+            at.error("away", f"the yard work from {start:%H:%M} is not within the stay. Move it.")
+    for other in others:
         if shared := _week_minutes(stay) & _week_minutes(other):
-            section.error(
+            at.error(
                 "arrival",
                 f"on {WEEKDAYS[min(shared) // 1440].title()}s this stay overlaps the one on line "
-                f"{place.line()}. Change its times or its weekdays.",
+                f"{other.at.line()}. Change its times or its weekdays.",
             )
 
 

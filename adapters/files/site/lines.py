@@ -1,91 +1,46 @@
-"""The line of every key in a valid TOML document, which `tomllib` does not tell."""
+"""The line of every key in a valid TOML document, which `tomllib` does not tell.
+
+So the document is parsed once more, with each line's number written into it as a key.
+"""
 
 import re
-from collections import Counter
+import tomllib
+from collections.abc import Iterator
+from typing import Any
 
 KeyPath = tuple[str | int, ...]
 
+# A text in any of its four kinds of quotes, a comment, a word, an empty table, or one character.
 _TOKEN = re.compile(
-    r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'|#[^\n]*'''
-    r"""|[\[\]{}=,.\n]|[^\s\[\]{}=,.#"']+""",
+    r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'|#[^\n]*|\w+|\{\s*}|.''',
     re.DOTALL,
 )
+_MARK = re.compile("\0line ([0-9]+)")
 
 
 def key_lines(text: str) -> dict[KeyPath, int]:
-    return _Walk(text).document()
+    lines: dict[KeyPath, int] = {}
+    # Not by recursion, as a dotted key may be of any depth.
+    left: list[tuple[KeyPath, Any]] = [((), tomllib.loads("".join(_numbered(text))))]
+    for path, node in left:
+        for key, inner in node.items() if isinstance(node, dict) else enumerate(node):
+            if mark := _MARK.fullmatch(str(key)):
+                lines[path] = int(mark[1])
+            if isinstance(inner, dict | list):
+                left.append((path if mark else (*path, key), inner))
+    # A table with no header of its own begins where it is first named.
+    last_first = sorted(lines, key=lines.__getitem__, reverse=True)
+    return {path[:n]: lines[path] for path in last_first for n in range(1, len(path))} | lines
 
 
-class _Walk:
-    def __init__(self, text: str) -> None:
-        self.tokens = (t[0] for t in _TOKEN.finditer(f"{text}\n") if not t[0].startswith("#"))
-        self.token, self.line = "\n", 0
-        self.lines: dict[KeyPath, int] = {}
-        self.array_lengths: Counter[KeyPath] = Counter()
-
-    def advance(self) -> None:
-        self.line += self.token.count("\n")
-        self.token = next(self.tokens, "")
-
-    def skip(self, *tokens: str) -> int:
-        skipped = 0
-        while self.token in tokens:
-            self.advance()
-            skipped += 1
-        return skipped
-
-    def document(self) -> dict[KeyPath, int]:
-        table: KeyPath = ()
-        while self.skip("\n") or self.token:
-            if self.token == "[":
-                table = self.header()
-            elif self.token:
-                self.pair(table)
-        return self.lines
-
-    def header(self) -> KeyPath:
-        is_array = self.skip("[") == 2
-        path: KeyPath = ()
-        for name in self.key():
-            if path in self.array_lengths:
-                path += (self.array_lengths[path] - 1,)
-            path += (name,)
-            self.lines.setdefault(path, self.line)
-        if is_array:
-            self.array_lengths[path] += 1
-            path += (self.array_lengths[path] - 1,)
-        self.lines[path] = self.line
-        self.skip("]")
-        return path
-
-    def key(self) -> list[str]:
-        names = []
-        while self.token not in ("=", "]", ""):
-            if self.token != ".":
-                names.append(self.token.strip("\"'"))
-            self.advance()
-        return names
-
-    def pair(self, path: KeyPath) -> None:
-        for name in self.key():
-            path += (name,)
-            self.lines.setdefault(path, self.line)
-        self.advance()
-        self.value(path)
-
-    def value(self, path: KeyPath) -> None:
-        self.lines.setdefault(path, self.line)
-        closing = {"[": "]", "{": "}"}.get(self.token)
-        if closing is None:
-            while self.token not in (",", "]", "}", "\n", ""):
-                self.advance()
-            return
-        self.advance()
-        index = 0
-        while self.skip(",", "\n") >= 0 and self.token not in (closing, ""):
-            if closing == "]":
-                self.value((*path, index))
-            else:
-                self.pair(path)
-            index += 1
-        self.advance()
+def _numbered(text: str) -> Iterator[str]:
+    """`key = 1` becomes `key.MARK = 1`. A header and an empty table gain `MARK = 0`."""
+    line, depth, first = 1, 0, ""
+    for token in _TOKEN.findall(f"{text}\n"):
+        mark, first = f'"\\u0000line {line}"', first or token.strip()
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        yield {"=": f".{mark} =", "{}": f"{{{mark} = 0}}"}.get("".join(token.split()), token)
+        if token == "\n" and not depth:
+            yield f"{mark} = 0\n" * (first == "[")
+            first = ""
+        line += token.count("\n")

@@ -1,82 +1,115 @@
 """Keys that name a table: `"load.csv"`, or `{ file = "load.csv", unit = "Wh" }`."""
 
-from collections.abc import Callable, Mapping
+import datetime
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
+from zoneinfo import ZoneInfo
+
+from pydantic import Field
 
 from adapters.errors import BadInput
+from adapters.files.quoting import quoted
 from adapters.files.site import values
-from adapters.files.site.section import Findings, Keys, Section
+from adapters.files.site.place import Findings, Place
+from adapters.files.site.section import Section, only
+from adapters.files.table import Column, Table, read_table
 from adapters.files.table.options import MAIN_COLUMN, TableOptions
+from adapters.files.table.units import split_unit
 
 T = TypeVar("T")
 
-_OPTION_KEYS: Keys = {
-    "date_order": values.choice("dmy", "mdy", "ymd"),
-    "decimal": values.choice("point", "comma"),
-    "encoding": values.text,
-    "sheet": values.text,
-    "timezone": values.zone,
-    "year": values.whole(1971, 2200),
-    "unit": values.text,
-    "column": values.text,
-    "units": values.names,
-    "columns": values.names,
-    "where": values.names,
-}
-SOURCE_KEYS: Keys = {
-    "file": values.file_name,
-    **_OPTION_KEYS,
-    "timestamps": values.choice("start", "end"),
-    "annual_kwh": values.positive(1e10),
-    "cumulative": values.flag,
-}
-_ARGUMENT_KEYS: Keys = {
-    **_OPTION_KEYS,
-    "rows": values.choice("stays", "shifts"),
-    "date": values.day,
-}
+
+class _Options(Section):
+    file: Path
+    date_order: Literal["dmy", "mdy", "ymd"]
+    decimal: Literal["point", "comma"]
+    encoding: str
+    sheet: str
+    timezone: ZoneInfo
+    year: Annotated[int, Field(ge=1971, le=2200)]
+    unit: str
+    column: str
+    units: values.Names
+    columns: values.Names
+    where: values.Names
+
+    def options(self, **more: Any) -> TableOptions:
+        for setting in filter(self.has, ("unit", "column")):
+            by_column = self.given.get(f"{setting}s", {})
+            more[f"{setting}s"] = by_column | {MAIN_COLUMN: self.given[setting]}
+        return self.build(TableOptions, **more)
 
 
-def table_source(parent: Section, key: str) -> tuple[Path, TableOptions] | None:
-    """None once a problem has been reported."""
-    reported = len(parent.findings.errors)
-    if isinstance(parent.raw[key], dict):
-        given = parent.section(key).take(SOURCE_KEYS, required=["file"])
-    else:
-        given = {"file": parent.only(key, values.file_name)}
-    path = parent.existing_file(key, given.pop("file", None))
-    if path is None or len(parent.findings.errors) > reported:
-        return None
-    return path, _options(given, site_key=key)
+class SourceSection(_Options):
+    timestamps: Literal["start", "end"]
+    annual_kwh: Annotated[float, Field(gt=0, le=1e10)]
+    cumulative: bool
+
+
+class _Argument(_Options):
+    not_keys = ("file",)
+    rows: Literal["stays", "shifts"]
+    date: datetime.date
+
+
+SOURCE_KEYS = SourceSection.keys()
 
 
 def options_from_python(table: Mapping[str, Any]) -> TableOptions:
     """The same keys, as an argument of the Python API."""
-    section = Section(table, ("table",), {}, Path("depotwatt"), Findings())
-    given = section.take(_ARGUMENT_KEYS)
-    if section.findings.errors:
-        raise BadInput(*section.findings.errors)
-    return _options(given, from_python=True)
+    at = Place(table, ("table",), {}, Path("depotwatt"), Findings())
+    argument = _Argument.read(at, ())
+    if at.findings.errors:
+        raise BadInput(*at.findings.errors)
+    return argument.options(from_python=True)
 
 
-def _options(given: dict[str, Any], **origin: Any) -> TableOptions:
-    for setting in ("unit", "column"):
-        if setting in given:
-            given.setdefault(f"{setting}s", {})[MAIN_COLUMN] = given.pop(setting)
-    return TableOptions(**given, **origin)
+def table_source(at: Place, key: str) -> tuple[Path, TableOptions] | None:
+    """None once a problem has been reported."""
+    reported = len(at.findings.errors)
+    if isinstance(at.raw[key], dict):
+        source = SourceSection.read(at.table(key), ["file"])
+        name, options = source.given.get("file"), source.options(site_key=key)
+    else:
+        name, options = only(at, key, Path), TableOptions(site_key=key)
+    path = at.existing_file(key, name)
+    return (path, options) if path and len(at.findings.errors) == reported else None
 
 
 def read_source(
-    parent: Section, key: str, read: Callable[[Path, TableOptions], tuple[T, list[str]]]
+    at: Place, key: str, read: Callable[[Path, TableOptions], tuple[T, list[str]]]
 ) -> T | None:
-    source = table_source(parent, key)
-    if source is None:
-        return None
-    try:
-        result, notes = read(*source)
-    except BadInput as error:
-        parent.findings.errors += error.problems
-        return None
-    parent.findings.warnings += notes
-    return result
+    if source := table_source(at, key):
+        with at.findings.of_other_file():
+            result, notes = read(*source)
+            at.findings.warnings += notes
+            return result
+    return None
+
+
+def entries_or_rows(
+    root: Place, key: str, columns: Sequence[Column], zone: ZoneInfo
+) -> list[Place] | None:
+    """Of a list that is written in the site file or kept in a table. None if it cannot be read."""
+
+    def rows(path: Path, options: TableOptions) -> tuple[list[Place], list[str]]:
+        table = read_table(path, columns, zone, options, strict=True)
+        places = [Place(row.values, (), {(): row.line}, path, root.findings) for row in table.rows]
+        return places, [*table.notes, *_unread_notes(table, columns, options)]
+
+    raw = root.raw.get(key, [])
+    if isinstance(raw, str) or (isinstance(raw, dict) and "file" in raw):
+        return read_source(root, key, rows)
+    return root.tables(key) if raw == [] or only(root, key, values.Tables) else None
+
+
+def _unread_notes(table: Table, columns: Sequence[Column], options: TableOptions) -> Iterator[str]:
+    """A default stands in for a column that is absent, perhaps only for want of its name."""
+    absent = [column for column in columns if not table.has(column.name)]
+    for header in table.unread_headers:
+        if alike := [column.name for column in absent if split_unit(header, column.kind)[1]]:
+            yield (
+                f"{table.place}: {quoted(header)} was not read. If it is {' or '.join(alike)}, "
+                f"rename it or name it, as in {options.cure('column', header, alike[0])}."
+            )

@@ -8,11 +8,10 @@ import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from adapters.errors import BadInput
 from adapters.files.site.lines import key_lines
-from adapters.files.site.section import UNREADABLE, Findings, Section
+from adapters.files.site.place import UNREADABLE, Findings, Place
 from adapters.files.text import MEGABYTE, read_text
 
 MOST_BYTES = 2 * MEGABYTE
@@ -42,17 +41,13 @@ _CURES = (
 )
 
 
-def parse(path: Path, findings: Findings) -> Section:
+def parse(path: Path, findings: Findings) -> Place:
     """A line that cannot be parsed is reported and passed over, so that the rest is checked."""
     lines = read_text(path, MOST_BYTES, findings.warnings).split("\n")
-    document = _document(lines, path, findings)
-    return Section(document, (), key_lines("\n".join(lines)), path, findings)
-
-
-def _document(lines: list[str], path: Path, findings: Findings) -> dict[str, Any]:
     while len(findings.errors) < _MOST_FAULTS:
         try:
-            return tomllib.loads("\n".join(lines))
+            text = "\n".join(lines)
+            return Place(tomllib.loads(text), (), key_lines(text), path, findings)
         except (RecursionError, ValueError) as error:
             if not isinstance(error, tomllib.TOMLDecodeError):
                 raise BadInput(f"{path}: has nesting or a number too large for a site.") from None

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, get_args
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator
 
 from adapters.files.quoting import folded
 from adapters.files.site import values
-from adapters.files.site.entries import Entry, resolved
-from adapters.files.site.section import Keys, Section
+from adapters.files.site.place import Place
+from adapters.files.site.section import Section
 from adapters.mqtt.presets import PRESETS, under
-from adapters.mqtt.rules import VEHICLE, Fence, Meaning, Rule, Source, as_text
+from adapters.mqtt.rules import VEHICLE, Fence, Rule, Source, as_text
 
 
 def _topic(value: Any) -> str:
@@ -46,101 +48,82 @@ def _conditions(value: Any) -> dict[str, str]:
     return flat
 
 
-_SOURCE_KEYS: Keys = {
-    "aliases": values.names,
-    "vehicle": values.text,
-    "place": values.text,
-    "latitude": values.number(-90, 90),
-    "longitude": values.number(-180, 180),
-    "radius_m": values.number(10, 10_000),
-    "max_age_minutes": values.positive(1440),
-}
-PRESET_KEYS: Keys = {"preset": values.choice(*PRESETS), "prefix": _prefix, **_SOURCE_KEYS}
-RULE_KEYS: Keys = {
-    "topic": _topic,
-    "means": values.choice(*get_args(Meaning)),
-    "path": values.text,
-    "scale": values.number(-1e9, 1e9),
-    "values": _value_map,
-    "where": _conditions,
-    "time_path": values.text,
-    "vehicle_path": values.text,
-    **_SOURCE_KEYS,
-}
+class _Publisher(Section):
+    aliases: values.Names = Field({})
+    vehicle: str | None = None
+    place: str | None = None
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    radius_m: Annotated[float, Field(ge=10, le=10_000)] | None = None
+    max_age_minutes: Annotated[float, Field(gt=0, le=1440)] = 15
+
+    def source(self, rules: tuple[Rule, ...], ids: Mapping[str, str] | None) -> Source:
+        at = self.at
+        if ("latitude" in at.raw) != ("longitude" in at.raw):
+            at.error(None, "latitude and longitude go together. Add the other one.")
+        aliases = {
+            folded(theirs): at.resolved("aliases", ours, ids, "vehicles")
+            for theirs, ours in self.aliases.items()
+        }
+        vehicle = self.vehicle and at.resolved("vehicle", self.vehicle, ids, "vehicles")
+        about_vehicles = [rule for rule in rules if not rule.means.startswith("meter")]
+        is_named = all(VEHICLE in rule.topic or rule.vehicle_path for rule in about_vehicles)
+        if not is_named and "vehicle" not in at.raw:
+            cure = f"Put {VEHICLE} in the topic or prefix, or add vehicle or vehicle_path."
+            at.error(None, f"nothing says which vehicle these messages are about. {cure}")
+        fence = self.build(Fence) if self.has("latitude", "longitude") else None
+        max_age = timedelta(minutes=self.max_age_minutes)
+        return Source(rules, aliases, vehicle, self.place, fence, max_age)
+
+    def lacks(self, rule: Rule) -> str | None:
+        """The key that tells this rule where the depot is, if that is not set."""
+        key = {"place": "place", "position": "latitude"}.get(rule.means)
+        key = "place" if "{place}" in rule.where.values() else key
+        return None if key in self.at.raw else key
 
 
-def read_telemetry(root: Section, ids: Mapping[str, str] | None) -> tuple[Source, ...]:
-    return tuple(_source(section, ids) for section in root.sections("telemetry"))
+class RuleSection(_Publisher, Rule):
+    topic: Annotated[str, PlainValidator(_topic)]
+    scale: Annotated[float, Field(ge=-1e9, le=1e9)]
+    values: Annotated[Mapping[str, object], PlainValidator(_value_map)] = {}
+    where: Annotated[Mapping[str, str], PlainValidator(_conditions)] = {}
+
+    def rules(self) -> tuple[Rule, ...]:
+        if not self.has("topic", "means"):
+            return ()
+        if key := self.lacks(self):
+            self.at.error("means", f"this rule needs to know where the depot is. Add {key}.")
+        if self.topic.startswith("depot/"):
+            self.at.warn("topic", "topics under depot/<site id>/ are read as they are, not mapped.")
+        return (self.build(Rule),)
 
 
-def _source(section: Section, ids: Mapping[str, str] | None) -> Source:
-    is_preset = "preset" in section.raw or "prefix" in section.raw
-    keys, needed = (PRESET_KEYS, ["preset"]) if is_preset else (RULE_KEYS, ["topic", "means"])
-    entry = Entry(section, section.take(keys, needed))
-    given = entry.given
-    rules = () if not entry.has(*needed) else _preset(entry) if is_preset else _rule(entry)
-    if ("latitude" in section.raw) != ("longitude" in section.raw):
-        section.error(None, "latitude and longitude go together. Add the other one.")
-    if ids is not None:
-        _resolve_vehicles(entry, ids)
-    _check_names_vehicle(entry, rules)
-    return Source(
-        rules,
-        given.get("aliases", {}),
-        given.get("vehicle"),
-        given.get("place"),
-        entry.build(Fence) if entry.has("latitude", "longitude") else None,
-        timedelta(minutes=given.get("max_age_minutes", 15)),
-    )
+class _Preset(Section):
+    preset: Literal[tuple(PRESETS)]  # type: ignore[valid-type]
+    prefix: Annotated[str, PlainValidator(_prefix)] | None = None
 
 
-def _resolve_vehicles(entry: Entry, ids: Mapping[str, str]) -> None:
-    section, given = entry.section, entry.given
-    given["aliases"] = {
-        folded(theirs): resolved(section, "aliases", ours, ids, "vehicles")
-        for theirs, ours in given.get("aliases", {}).items()
-    }
-    if entry.has("vehicle"):
-        given["vehicle"] = resolved(section, "vehicle", given["vehicle"], ids, "vehicles")
+class PresetSection(_Publisher, _Preset):
+    def rules(self) -> tuple[Rule, ...]:
+        """Rules about arrivals are left out unless the depot's place or position is given."""
+        if not self.has("preset"):
+            return ()
+        at, preset = self.at, PRESETS[self.preset]
+        at.one_of("place", "latitude")
+        if not (usable := [rule for rule in preset.rules if not self.lacks(rule)]):
+            at.error("preset", "this preset needs the depot's name in that system. Add place.")
+        for key, means in (("place", ("place", "presence")), ("latitude", ("position",))):
+            if key in at.raw and not any(rule.means in means for rule in preset.rules):
+                at.error(key, f"this preset has no use for {key}. Remove it.")
+        if preset.prefix is None and "prefix" not in at.raw:
+            at.error("preset", "this preset needs the start of the device's topics. Add prefix.")
+        prefix = (preset.prefix or VEHICLE) if self.prefix is None else self.prefix
+        return tuple(under(prefix, rule, self.place or "") for rule in usable)
 
 
-def _check_names_vehicle(entry: Entry, rules: tuple[Rule, ...]) -> None:
-    about_vehicles = [rule for rule in rules if not rule.means.startswith("meter")]
-    is_named = all(VEHICLE in rule.topic or rule.vehicle_path for rule in about_vehicles)
-    if not is_named and "vehicle" not in entry.section.raw:
-        cure = f"Put {VEHICLE} in the topic or prefix, or add vehicle or vehicle_path."
-        entry.section.error(None, f"nothing says which vehicle these messages are about. {cure}")
+PRESET_KEYS, RULE_KEYS = PresetSection.keys(), RuleSection.keys()
 
 
-def _lacks(rule: Rule, section: Section) -> str | None:
-    """The key that tells this rule where the depot is, if that is not set."""
-    key = {"place": "place", "position": "latitude"}.get(rule.means)
-    key = "place" if "{place}" in rule.where.values() else key
-    return None if key in section.raw else key
-
-
-def _rule(entry: Entry) -> tuple[Rule, ...]:
-    rule = entry.build(Rule)
-    if key := _lacks(rule, entry.section):
-        entry.section.error("means", f"this rule needs to know where the depot is. Add {key}.")
-    if rule.topic.startswith("depot/"):
-        entry.section.warn(
-            "topic", "topics under depot/<site id>/ are read as they are, not mapped."
-        )
-    return (rule,)
-
-
-def _preset(entry: Entry) -> tuple[Rule, ...]:
-    """Rules about arrivals are left out unless the depot's place or position is given."""
-    section, preset = entry.section, PRESETS[entry.given["preset"]]
-    section.one_of("place", "latitude")
-    usable = [rule for rule in preset.rules if not _lacks(rule, section)]
-    if not usable:
-        section.error("preset", "this preset needs the depot's name in that system. Add place.")
-    for key, means in (("place", ("place", "presence")), ("latitude", ("position",))):
-        if key in section.raw and not any(rule.means in means for rule in preset.rules):
-            section.error(key, f"this preset has no use for {key}. Remove it.")
-    if preset.prefix is None and "prefix" not in section.raw:
-        section.error("preset", "this preset needs the start of the device's topics. Add prefix.")
-    prefix = entry.given.get("prefix", preset.prefix or VEHICLE)
-    return tuple(under(prefix, rule, entry.given.get("place", "")) for rule in usable)
+def read_telemetry(at: Place, ids: Mapping[str, str] | None) -> Source:
+    section = (PresetSection if {"preset", "prefix"} & at.raw.keys() else RuleSection).read(at)
+    return section.source(section.rules(), ids)
