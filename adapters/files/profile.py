@@ -14,7 +14,8 @@ from adapters.errors import BadInput
 from adapters.files.quoting import quoted
 from adapters.files.table import Column, Kind, Row, TableOptions
 from adapters.files.table.columns import Layout
-from adapters.files.table.grid import cell_at, read_grids
+from adapters.files.table.formats import read_grids
+from adapters.files.table.grid import cell_at
 from adapters.files.table.reader import Remarks, read_rows
 from adapters.files.table.series import series_layout
 from adapters.files.table.units import words

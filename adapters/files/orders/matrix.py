@@ -6,9 +6,9 @@ from typing import Any
 from adapters.errors import BadInput
 from adapters.files.fields import LARGEST_NUMBER, Fields
 from adapters.files.quoting import folded, listed, quoted
-from adapters.files.table import read_grid
 from adapters.files.table.cells import decimal_shown, parse_number
 from adapters.files.table.dates import NeedsSetting
+from adapters.files.table.formats import read_grids
 from planner.routing.orders import Matrix
 
 Rows = tuple[tuple[float, ...], ...]
@@ -68,7 +68,7 @@ def _from_table(matrix: Fields, key: str) -> Legs | None:
     if not (path := matrix.file(key)):
         return None
     options = matrix.reading.options
-    grid = read_grid(path, options)
+    grid = read_grids(path, options)[0]
     matrix.reading.notes += grid.notes
     header, *body = [cells for _, cells in grid.rows if any(cells[1:])] or [[]]
     ends, origins = list(map(folded, header[1:])), [folded(cells[0]) for cells in body]

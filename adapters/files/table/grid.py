@@ -1,20 +1,10 @@
 """A file as rows of text, before any of it has a meaning."""
 
-import csv
-import io
 import re
 import unicodedata
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import groupby, islice
-from pathlib import Path
+from dataclasses import dataclass
 
 from adapters.errors import BadInput
-from adapters.files.quoting import folded, listed, quoted
-from adapters.files.table.options import TableOptions
-from adapters.files.table.records import records_in
-from adapters.files.table.units import is_unit_row
-from adapters.files.text import MOST_TEXT_BYTES, decode, read_bytes, too_large
 
 MOST_ROWS = 600_000
 MOST_CELLS = 6_000_000
@@ -22,8 +12,6 @@ MOST_TITLE_ROWS = 50
 # What a column holds is judged from this many.
 ROWS_SAMPLED = 200
 
-# In order of preference: a comma is the likeliest to be part of a value.
-_SEPARATORS = ("\t", ";", "|", ",")
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\u2060\u00ad")
 
 Line = tuple[int, list[str]]
@@ -39,52 +27,8 @@ class Grid:
     notes: tuple[str, ...] = ()
 
 
-def read_grid(path: Path, options: TableOptions | None = None) -> Grid:
-    """A text file, or the first sheet of a workbook that holds anything."""
-    return read_grids(path, options or TableOptions())[0]
-
-
-def read_grids(path: Path, options: TableOptions) -> list[Grid]:
-    return grids_in(read_bytes(path, MOST_TEXT_BYTES), path, options)
-
-
-def grids_in(data: bytes, path: Path, options: TableOptions) -> list[Grid]:
-    if len(data) > MOST_TEXT_BYTES:
-        raise too_large(path, MOST_TEXT_BYTES)
-    if data.startswith(b"PK\x03\x04"):
-        # openpyxl takes a third of a second to load, and most tables are text.
-        from adapters.files.table.workbook import read_sheets
-
-        grids = read_sheets(data, path, options)
-    else:
-        grids = [_text_grid(data, path, options)]
-    if not any(grid.rows for grid in grids):
-        raise BadInput(f"{path}: is empty. It needs a header and at least one row.")
-    for header, wanted in options.where.items():
-        grids = _selected(grids, header, wanted)
-    return [grid for grid in grids if grid.rows]
-
-
 def cell_at(cells: list[str], index: int) -> str:
     return cells[index] if index < len(cells) else ""
-
-
-def _selected(grids: list[Grid], header: str, wanted: str) -> list[Grid]:
-    """Of the first sheet with this column, the rows that hold this in it."""
-    for grid in grids:
-        for top, (line, headers) in enumerate(grid.rows[:MOST_TITLE_ROWS]):
-            if folded(header) not in (names := list(map(folded, headers))):
-                continue
-            index, below = names.index(folded(header)), grid.rows[top + 1 :]
-            units = [row for row in below[:1] if is_unit_row(row[1])]
-            if rows := [row for row in below if folded(cell_at(row[1], index)) == folded(wanted)]:
-                return [replace(grid, rows=[*grid.rows[: top + 1], *units, *rows])]
-            held = listed(dict.fromkeys(cell_at(cells, index) for _, cells in below))
-            raise BadInput(
-                f"{grid.place}, line {line}: no row has {quoted(wanted)} under {quoted(header)}. "
-                f"Choose one of {held}."
-            )
-    raise BadInput(f"{grids[0].place}: has no column {quoted(header)} to choose rows by. Check it.")
 
 
 def trimmed(cell: str) -> str:
@@ -103,87 +47,3 @@ def check_size(place: object, rows: int, cells: int) -> None:
             f"{place}: is larger than the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells. "
             "Split it, or leave out what is not needed."
         )
-
-
-def _text_grid(data: bytes, path: Path, options: TableOptions) -> Grid:
-    notes: list[str] = []
-    cure = f"save it as UTF-8 or set {options.cure('encoding', 'cp1250')}"
-    text = decode(data, path, options.encoding, notes, cure)
-    if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
-        raise BadInput(f"{path}: is a web page or XML, not a table. Save it as CSV or xlsx.")
-    if re.match(r'\s*(\[\s*)?\{\s*"', text):
-        return _json_grid(text, path, notes)
-    text = _without_line_quotes(text)
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
-        separator, text = declared[1], text[declared.end() :]
-    else:
-        separator = _likeliest_separator(text[:200_000])
-    check_size(path, text.count("\n"), text.count(separator))
-    return Grid(str(path), list(_rows(text, separator, path)), separator, tuple(notes))
-
-
-def _json_grid(text: str, path: Path, notes: list[str]) -> Grid:
-    records = records_in(text, path)
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    check_size(path, len(records), len(records) * len(keys))
-    cells = ([record.get(key, "") for key in keys] for record in records)
-    rows = [(line, row) for line, row in enumerate([keys, *cells]) if any(row)]
-    return Grid(f"{path} (with each object as a line)", rows, notes=tuple(notes))
-
-
-def _without_line_quotes(text: str) -> str:
-    """A spreadsheet that expected another separator keeps each line in one cell, and quotes it."""
-    if not re.fullmatch(r'(?:"(?:[^"\n]|"")*+"(?:\n+|$))++', text) or not re.match(
-        r'"[^\n]*[,;][^\W\d]', text[:1000]
-    ):
-        return text
-    return re.sub(r'(?m)^"|"$', "", text).replace('""', '"')
-
-
-def _likeliest_separator(sample: str) -> str:
-    lines = [line[:20_000] for line in sample.split("\n") if line.strip()][:80]
-    if _is_one_column_with_decimal_commas(lines):
-        return ";"
-
-    def longest_even_run(separator: str) -> int:
-        widths = (len(next(csv.reader([line], delimiter=separator))) for line in lines)
-        return max((len(list(run)) for width, run in groupby(widths) if width > 1), default=0)
-
-    # Rows may be ragged, so a header that only one mark splits speaks louder than the run.
-    def splits_every_line(separator: str) -> bool:
-        return all(separator in line for line in lines)
-
-    return max(_SEPARATORS, key=lambda mark: (splits_every_line(mark), longest_even_run(mark)))
-
-
-def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
-    numbers = (re.fullmatch(r"\s*-?\d+(,\d+)?([eE][+-]?\d+)?\s*", line) for line in lines[1:-1])
-    return len(lines) > 20 and all(numbers) and not re.search(r"[^\d\s],|,[^\d\s]", lines[0])
-
-
-def _rows(text: str, separator: str, path: Path) -> Iterator[Line]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t")
-    line, width = 1, 2
-    try:
-        for cells in reader:
-            if reader.line_num > line and _swallows_rows(cells, separator, width):
-                raise csv.Error
-            row = [trimmed(cell) for cell in cells]
-            if any(row) and not (row[0].startswith("# ") or row == ["#"]):
-                width = max(width, len(row))
-                yield line, row
-            elif line == 1 and len(row) > 1 and row[0].startswith("# "):
-                # NumPy writes the header as a comment.
-                yield line, [row[0][2:], *row[1:]]
-            line = reader.line_num + 1
-    except csv.Error:
-        raise BadInput(
-            f'{path}, line {line}: a quote (") is opened and not closed, or a cell is too long. '
-            "Close the quote or remove it."
-        ) from None
-
-
-def _swallows_rows(cells: list[str], separator: str, width: int) -> bool:
-    """Whether a cell of several lines is really the rows that follow a stray quote."""
-    later_lines = (line for cell in cells for line in islice(cell.split("\n"), 1, None))
-    return any(line.count(separator) >= width - 1 for line in later_lines)

@@ -20,7 +20,8 @@ from adapters.files.table.converters import (
     needs_setting,
 )
 from adapters.files.table.dates import NeedsSetting
-from adapters.files.table.grid import Line, cell_at, read_grids
+from adapters.files.table.formats import read_grids
+from adapters.files.table.grid import Line, cell_at
 from adapters.files.table.options import TableOptions
 from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_unit_row, our_unit
 from adapters.files.table.zones import zone_of

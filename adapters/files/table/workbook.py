@@ -33,9 +33,8 @@ def read_sheets(data: bytes, path: Path, options: TableOptions) -> list[Grid]:
             ]
     except BadInput:
         raise
-    except (
-        Exception
-    ):  # A damaged workbook can fail anywhere in zipfile, the XML parser or openpyxl.
+    except Exception:
+        # A damaged workbook can fail anywhere in zipfile, the XML parser or openpyxl.
         raise BadInput(
             f"{path}: is not a readable xlsx workbook. Open it and save it again as xlsx or CSV."
         ) from None

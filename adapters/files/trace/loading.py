@@ -7,7 +7,7 @@ from pathlib import Path
 from adapters.errors import BadInput
 from adapters.files.profile import outside_note
 from adapters.files.table import TableOptions
-from adapters.files.table.grid import grids_in
+from adapters.files.table.formats import grids_in
 from adapters.files.text import MEGABYTE, decode, read_bytes
 from adapters.files.trace.lines import read_lines
 from adapters.files.trace.stays import read_stays

@@ -162,5 +162,5 @@ def test_one_day_in_stretches_on_and_off_shift(load):
 
 
 def test_a_table_of_stays_has_a_tables_limit(load, monkeypatch):
-    monkeypatch.setattr("adapters.files.table.grid.MOST_TEXT_BYTES", 50)
+    monkeypatch.setattr("adapters.files.table.formats.MOST_TEXT_BYTES", 50)
     assert "larger than the limit" in refusal(load, STAY)
