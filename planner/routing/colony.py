@@ -33,7 +33,7 @@ OPENING_SHARE, FLEET_SHARE = 0.02, 0.4
 WARM = 0.4
 
 # From tours and the colony's estimate of their cost to their whole cost.
-Judge = Callable[[Tours, float], float]
+Ranking = Callable[[Tours, float], float]
 
 
 def trust_estimate(tours: Tours, estimate: float) -> float:
@@ -49,7 +49,7 @@ class Colony:
         vans: Sequence[Van],
         unserved_cost: float,
         seed: int = 0,
-        judge: Judge = trust_estimate,
+        judge: Ranking = trust_estimate,
     ) -> None:
         self._network, self._judge = network, judge
         self._model = build_model(network, vans, unserved_cost, seed)

@@ -80,7 +80,7 @@ class Network:
     # One for each station.
     prices: tuple[Prices, ...]
     per_km: float = 1.0
-    # The paper's baseline knows only the station of least detour on each leg.
+    # The paper's first-come day knows only the station of least detour on each leg.
     one_station_a_leg: bool = False
     # Try more stations on every leg, and two in a row even on a short one.
     thorough: bool = False

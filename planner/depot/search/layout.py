@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from planner.compiling import Records
 from planner.depot.model.night import Night, Visit
 from planner.depot.model.penalties import Penalties
 from planner.depot.model.time_grid import HOUR, MINUTE, Floats, Ints
 from planner.depot.search.kernels.fitness import STEP, UNDO, Supply
-from planner.depot.search.kernels.queues import NONE, SEAT, STATE, VEHICLE, WISH, Queues, Records
+from planner.depot.search.kernels.queues import NONE, SEAT, STATE, VEHICLE, WISH, Queues
 from planner.site import Vehicle
 
 SEATS_PER_PARKING = 2

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from planner.compiling import inlined, kernel
 from planner.routing.kernels.arrays import FORWARD, UNSERVED, Model, Scratch, Solution
 from planner.routing.kernels.chance import below, uniform
-from planner.routing.kernels.compiler import inlined, kernel
 from planner.routing.kernels.labels import extend, place
 from planner.routing.kernels.recreate import km_with
 from planner.routing.kernels.routes import clear, put, relabel, total_cost, unserved_count

@@ -4,11 +4,12 @@ The network is held twice, forwards and mirrored, so that one rule labels a rout
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from planner.compiling import Records, record
 from planner.routing.detours import NO_STATION, detours
 from planner.routing.label import Label, mirrored
 from planner.routing.network import FEW_CUSTOMERS, Network, Node, Tours, Van
@@ -18,30 +19,18 @@ UNSERVED = -1
 # No customer has this number, so its slot can hold labels that are only being tried.
 SPARE_SLOT = 0
 
-Records = NDArray[Any]
 Numbers = NDArray[np.int64]
 
-
-def _floats(*names: str) -> list[tuple[str, type]]:
-    return [(name, np.float64) for name in names]
-
-
-def _integers(*names: str) -> list[tuple[str, type]]:
-    return [(name, np.int64) for name in names]
-
-
-ARC = np.dtype(_floats("km", "minutes"))
-NODE = np.dtype(_floats(*Node._fields))
+ARC = record("", "km minutes")
+NODE = record("", " ".join(Node._fields))
 # Vans of one kind are alike in everything.
-VAN = np.dtype(_floats(*Van._fields, "per_km") + _integers("kind"))
-LABEL = np.dtype(_floats(*Label._fields))
-FRONT = np.dtype(_integers("size") + _floats("km", "time"))
-ROUTE = np.dtype(_integers("size", "changed") + _floats("load_kg", "km", "cost"))
-GAP = np.dtype(_integers("van", "position") + _floats("least_km", "least_cost"))
+VAN = record("kind", " ".join([*Van._fields, "per_km"]))
+LABEL = record("", " ".join(Label._fields))
+FRONT = record("size", "km time")
+ROUTE = record("size changed", "load_kg km cost")
+GAP = record("van position", "least_km least_cost")
 # `powers` is the number of different ones among the stations.
-TALLY = np.dtype(
-    [("random", np.uint64), *_integers("steps", "most_vans", "powers"), *_floats("unserved_cost")]
-)
+TALLY = record("random steps most_vans powers", "unserved_cost")
 
 
 class Model(NamedTuple):
@@ -85,7 +74,7 @@ def build_model(network: Network, vans: Sequence[Van], unserved_cost: float, see
     places = network.stations.start
     there_and_back = (network.km + network.km.T)[:places, 1:places]
     neighbours = np.argsort(there_and_back, axis=1, kind="stable").astype(np.int64) + 1
-    state = np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)[0]
+    state = np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64).view(np.int64)[0]
     powers = len({network.nodes[station].minutes_per_kwh for station in network.stations})
     tally = np.array([(state, 0, len(vans), powers, unserved_cost)], dtype=TALLY)
     ways = _detours_both_ways(network, max(van.range_km for van in vans))
@@ -95,7 +84,7 @@ def build_model(network: Network, vans: Sequence[Van], unserved_cost: float, see
 def van_records(network: Network, vans: Sequence[Van]) -> Records:
     # Even where distance is free, the shorter route is the better one.
     per_km = max(network.per_km, 1e-3)
-    return np.array([(*van, per_km, vans.index(van)) for van in vans], dtype=VAN)
+    return np.array([(vans.index(van), *van, per_km) for van in vans], dtype=VAN)
 
 
 def _detours_both_ways(network: Network, range_km: float) -> NDArray[np.int32]:

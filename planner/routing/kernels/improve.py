@@ -5,9 +5,9 @@ Each search walks on from `current`, with `trial` as its equal working copy, for
 
 from math import log
 
+from planner.compiling import inlined, kernel
 from planner.routing.kernels.arrays import UNSERVED, Model, Scratch, Solution
 from planner.routing.kernels.chance import below, uniform
-from planner.routing.kernels.compiler import inlined, kernel
 from planner.routing.kernels.recreate import insert, line_up
 from planner.routing.kernels.routes import (
     IMPOSSIBLE,

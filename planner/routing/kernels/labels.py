@@ -7,9 +7,9 @@ of a route join, and at what length.
 
 from typing import Any
 
+from planner.compiling import Records, inlined, inner
 from planner.routing.detours import NO_STATION
-from planner.routing.kernels.arrays import BACKWARD, FORWARD, Model, Records, Solution
-from planner.routing.kernels.compiler import inlined, inner
+from planner.routing.kernels.arrays import BACKWARD, FORWARD, Model, Solution
 from planner.routing.label import Label, beats, drive, plug_in, serve, top_up
 from planner.routing.network import TOLERANCE, UNLIMITED
 

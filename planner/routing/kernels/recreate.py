@@ -1,5 +1,6 @@
 """Putting unserved customers where they add the least cost."""
 
+from planner.compiling import inlined, inner, kernel
 from planner.routing.kernels.arrays import (
     BACKWARD,
     FORWARD,
@@ -10,7 +11,6 @@ from planner.routing.kernels.arrays import (
     Solution,
 )
 from planner.routing.kernels.chance import below, uniform
-from planner.routing.kernels.compiler import inlined, inner, kernel
 from planner.routing.kernels.labels import extend, join, place
 from planner.routing.kernels.routes import (
     IMPOSSIBLE,

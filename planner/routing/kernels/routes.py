@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from planner.compiling import inlined, inner, kernel
 from planner.routing.kernels.arrays import BACKWARD, FORWARD, UNSERVED, Model, Solution
-from planner.routing.kernels.compiler import inlined, inner, kernel
 from planner.routing.kernels.labels import extend, join, place, read, write
 from planner.routing.label import Label
 from planner.routing.network import UNLIMITED

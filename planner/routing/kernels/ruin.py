@@ -2,9 +2,9 @@
 Berghe's slack induction by string removals.
 """
 
+from planner.compiling import inner
 from planner.routing.kernels.arrays import FORWARD, UNSERVED, Model, Scratch, Solution
 from planner.routing.kernels.chance import below, uniform
-from planner.routing.kernels.compiler import inner
 from planner.routing.kernels.routes import (
     position_of,
     relabel,

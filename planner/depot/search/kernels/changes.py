@@ -4,9 +4,9 @@ Each is a rough cut that leaves some vehicles with too little time and others wi
 It only says which handovers it wishes for: `settle` times them and evens out the rest.
 """
 
+from planner.compiling import inner
 from planner.depot.model.penalties import NEGLIGIBLE_KWH
 from planner.depot.model.time_grid import HOUR, MINUTE
-from planner.depot.search.kernels.compiled import inner
 from planner.depot.search.kernels.queues import (
     NONE,
     Queues,

@@ -4,11 +4,12 @@ from math import log
 
 import numpy as np
 
+from planner.compiling import Records, kernel, record
 from planner.depot.model.time_grid import Floats, Ints
 from planner.depot.search.kernels.changes import change, squeeze_in, take_seat, unseat
-from planner.depot.search.kernels.compiled import by_reference, kernel
 from planner.depot.search.kernels.fitness import Supply, conclude, price_change
-from planner.depot.search.kernels.queues import Queues, Records, chance, record, touch, wish
+from planner.depot.search.kernels.queues import Queues, chance, touch, wish
+from planner.depot.search.kernels.reference import by_reference
 from planner.depot.search.kernels.settling import LONGEST_CHAIN, settle
 
 # What an edit does with its seat. SEAT adds it after `before` at the given times. SQUEEZE adds it

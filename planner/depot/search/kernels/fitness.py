@@ -8,18 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.compiling import Records, inner, record
 from planner.depot.model.penalties import FULL_EXCLUSION_KWH
 from planner.depot.model.time_grid import HOUR, MINUTE, Floats, Ints
-from planner.depot.search.kernels.compiled import inner
-from planner.depot.search.kernels.queues import (
-    NONE,
-    Queues,
-    Records,
-    book,
-    chance,
-    record,
-    seated_kwh,
-)
+from planner.depot.search.kernels.queues import NONE, Queues, book, chance, seated_kwh
 from planner.depot.search.kernels.rules import breaks_rules
 
 TRACE = 1e-6

@@ -5,21 +5,12 @@ through its post, a seat with no vehicle. A change is tried in place: the first 
 saves its seats, so that the change can be taken back.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
+from planner.compiling import Records, inner, random_share, record
 from planner.depot.model.time_grid import HOUR, MINUTE, Floats, Ints
-from planner.depot.search.kernels.compiled import inner
 
-Records = Any
 NONE = -1
-
-
-def record(ints: str, floats: str = "") -> np.dtype[np.void]:
-    fields = [(name, "i8") for name in ints.split()] + [(name, "f8") for name in floats.split()]
-    return np.dtype(fields, align=True)
-
 
 SEAT = record(
     # What never changes. A post is `parked` from when the crew may touch it, and `leaves` a swap
@@ -63,10 +54,7 @@ class Queues(NamedTuple):
 
 @inner
 def chance(q: Queues) -> float:
-    """Uniform in [0, 1), from Knuth's 64-bit linear congruential generator."""
-    state = q.state[0]
-    state.random = state.random * 6364136223846793005 + 1442695040888963407
-    return float(((state.random >> 24) & 0xFF_FFFF_FFFF) / 0x100_0000_0000)
+    return random_share(q.state, 40)
 
 
 @inner

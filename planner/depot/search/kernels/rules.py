@@ -1,7 +1,7 @@
 """The yard's rules: when a connector can change hands, and whether a visit is possible."""
 
+from planner.compiling import inner
 from planner.depot.model.time_grid import MINUTE
-from planner.depot.search.kernels.compiled import inner
 from planner.depot.search.kernels.queues import NONE, Queues, book, touch
 
 FOREVER = 1 << 60

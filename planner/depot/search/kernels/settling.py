@@ -4,8 +4,8 @@ A vehicle with too little time pushes its neighbour, who pushes the next, until 
 spare takes up the difference. Time that is left over travels the same way.
 """
 
+from planner.compiling import inner
 from planner.depot.model.time_grid import HOUR, MINUTE
-from planner.depot.search.kernels.compiled import inner
 from planner.depot.search.kernels.queues import NONE, Queues, chance, seated_kwh, wish
 from planner.depot.search.kernels.rules import hand_over
 

@@ -1,10 +1,7 @@
-"""The depot search's kinds of compiled function, and a way to pass them large tuples."""
+"""A way to pass compiled functions large tuples."""
 
-import inspect
-import sys
 from collections.abc import Callable
-from typing import Any, cast
-from zlib import crc32
+from typing import Any
 
 from numba import types
 from numba.core import cgutils
@@ -14,33 +11,8 @@ from numba.extending import (
     intrinsic,
     lower_getattr_generic,
     models,
-    register_jitable,
     register_model,
 )
-
-from planner.compiling import OPTIONS, Function, cached
-
-_checksums: dict[str, int] = {}
-
-
-def inner(function: Function) -> Function:
-    """For a function that compiled code calls."""
-    _note_source(function)
-    return cast(Function, register_jitable(**OPTIONS)(function))
-
-
-def kernel(function: Function) -> Function:
-    """For a function that Python calls. It is cached, with all that it calls."""
-    _note_source(function)
-    return cached(function, sum(_checksums.values()))
-
-
-def _note_source(function: Callable[..., Any]) -> None:
-    """Note the function's module, and the constants from other modules that it has compiled in."""
-    if function.__module__ not in _checksums:
-        source = inspect.getsource(sys.modules[function.__module__])
-        numbers = [value for value in function.__globals__.values() if type(value) in (int, float)]
-        _checksums[function.__module__] = crc32(f"{source}{numbers}".encode())
 
 
 class _Reference(types.Type):  # type: ignore[misc]
