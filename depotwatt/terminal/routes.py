@@ -8,7 +8,7 @@ from rich.text import Text
 
 from adapters.wording import Words, counted, duration, kwh, number
 from depotwatt.terminal.plan import figure_table, print_cost, print_peak, print_section, print_yard
-from planner.routing.evrptw import Answer, Visit
+from planner.routing.evrptw import Answer, Call
 from planner.routing.route import Route, Stop
 from planner.site import Site
 from planner.strategy.day_plan import DayPlan
@@ -29,13 +29,13 @@ def print_day_plan(console: Console, site: Site, plan: DayPlan, baseline: DayPla
 
 
 def print_answer(console: Console, answer: Answer) -> None:
-    rows = ((str(n), " ".join(map(_visit, route))) for n, route in enumerate(answer.routes, 1))
+    rows = ((str(n), " ".join(map(_call, route))) for n, route in enumerate(answer.routes, 1))
     title = f"{counted(len(answer.routes), 'vehicle')}, distance {answer.distance:.2f}"
     print_section(console, title, rows)
 
 
-def _visit(visit: Visit) -> str:
-    return visit.id if visit.charge is None else f"{visit.id}(+{visit.charge:.1f})"
+def _call(call: Call) -> str:
+    return call.id if call.charge is None else f"{call.id}(+{call.charge:.1f})"
 
 
 def _verdict(plan: DayPlan) -> Text:

@@ -19,7 +19,7 @@ class Instance:
 
 
 @dataclass(frozen=True)
-class Visit:
+class Call:
     id: str
     # None at a customer.
     charge: float | None = None
@@ -27,7 +27,7 @@ class Visit:
 
 @dataclass(frozen=True)
 class Answer:
-    routes: tuple[tuple[Visit, ...], ...]
+    routes: tuple[tuple[Call, ...], ...]
     distance: float
     unserved: tuple[Unserved, ...]
 
@@ -55,7 +55,7 @@ def solve_instance(
     }
     unserved = set(network.customers).difference(*trips)
     return Answer(
-        routes=tuple(_visits(instance, tour, trip) for tour, trip in trips.items()),
+        routes=tuple(_calls(instance, tour, trip) for tour, trip in trips.items()),
         distance=sum(trip.km for trip in trips.values()),
         unserved=tuple(Unserved(instance.ids[n], _reason(instance, n)) for n in sorted(unserved)),
     )
@@ -75,8 +75,8 @@ def _reason(instance: Instance, customer: int) -> str:
     return "the search found no route for it"
 
 
-def _visits(instance: Instance, tour: Tour, trip: Trip) -> tuple[Visit, ...]:
+def _calls(instance: Instance, tour: Tour, trip: Trip) -> tuple[Call, ...]:
     return tuple(
-        Visit(instance.ids[node], charge.kwh if charge else None)
+        Call(instance.ids[node], charge.kwh if charge else None)
         for node, charge in trip.calls(tour)
     )
