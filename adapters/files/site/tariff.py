@@ -11,24 +11,22 @@ from pydantic import Field, PlainValidator
 from adapters.files.bands import seasonal
 from adapters.files.prices import DOUBTFUL_PRICE, read_price_table
 from adapters.files.site import values
-from adapters.files.site.schedule import EVERY_DAY, Months, Weekdays, read_schedule
+from adapters.files.site.schedule import When, read_schedule
 from adapters.files.site.section import Section
 from adapters.files.site.sources import read_source
 from adapters.files.urdb import DemandMinutes, read_urdb
 from planner.series import DailySeries, plus
-from planner.tariff import ALL_HOURS, ALL_MONTHS, DemandCharge, Tariff, Tier
+from planner.tariff import ALL_HOURS, DemandCharge, Tariff, Tier
 
 _Price = Annotated[float, Field(ge=-1e5, le=1e5)]
 _CENT_CURRENCIES = ("USD", "EUR", "GBP")
 
 
-class DemandSection(Section):
+class DemandSection(When):
+    first_keys = ("name", "price_per_kw")
     required = ("price_per_kw",)
     name: values.Id = ""
     price_per_kw: values.Amount = 0.0
-    start: values.Minute = Field(0, alias="from")
-    weekdays: Weekdays = EVERY_DAY
-    months: Months = ALL_MONTHS
     until: values.Minute = 1440
 
     def charge(self, name: str, zone: ZoneInfo) -> DemandCharge:

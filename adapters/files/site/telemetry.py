@@ -98,12 +98,11 @@ class RuleSection(_Publisher, Rule):
         return (self.build(Rule),)
 
 
-class _Preset(Section):
+class PresetSection(_Publisher):
+    first_keys = ("preset", "prefix")
     preset: Literal[tuple(PRESETS)]  # type: ignore[valid-type]
     prefix: Annotated[str, PlainValidator(_prefix)] | None = None
 
-
-class PresetSection(_Publisher, _Preset):
     def rules(self) -> tuple[Rule, ...]:
         """Rules about arrivals are left out unless the depot's place or position is given."""
         if not self.has("preset"):
