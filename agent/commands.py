@@ -8,7 +8,7 @@ from agent.records import Alert, ChargingRecord, Task
 from planner.plan import Plan
 from planner.problem import Problem
 from planner.routing.effort import routing_work
-from planner.routing.orders import Orders
+from planner.routing.orders import DeliveryOrders
 from planner.routing.route import Route
 from planner.site import Connector
 from planner.strategy.day_plan import DayPlan
@@ -39,7 +39,7 @@ class SetLease:
     phases: int
 
 
-Order = SetDefault | SetLease
+ProfileCommand = SetDefault | SetLease
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Reroute:
 
     ticket: int
     problem: Problem
-    orders: Orders
+    orders: DeliveryOrders
     warm_start: DayPlan | None
     # Vehicles past their loading cut-off.
     locked: frozenset[str]
@@ -135,7 +135,7 @@ class Reject:
 
 
 Command = (
-    Order
+    ProfileCommand
     | StartRemotely
     | Replan
     | Reroute

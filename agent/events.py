@@ -2,16 +2,16 @@
 
 `at` is when the agent heard of it, by the agent's clock. `observed_at` is when the sender says
 that it happened, and is None where the sender did not say or cannot be believed.
-The journal stores these by class and field name, so both are frozen; new fields need defaults.
+The journal stores these by class and field name: see `adapters/store/upgrades.py` to change one.
 """
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Literal
+from typing import Literal, Protocol
 
-from agent.commands import Order
+from agent.commands import ProfileCommand
 from planner.plan import Plan
-from planner.routing.orders import Orders
+from planner.routing.orders import DeliveryOrders
 from planner.series import TimedSeries
 from planner.site import Connector
 from planner.strategy.day_plan import DayPlan
@@ -20,6 +20,19 @@ from planner.strategy.day_plan import DayPlan
 @dataclass(frozen=True)
 class Event:
     at: datetime
+
+
+class _Report(Protocol):
+    @property
+    def at(self) -> datetime: ...
+
+    @property
+    def observed_at(self) -> datetime | None: ...
+
+
+def happened_at(event: _Report) -> datetime:
+    """A sender's clock may run ahead, but nothing happens after we have heard of it."""
+    return min(event.observed_at or event.at, event.at)
 
 
 # Vehicles
@@ -116,7 +129,7 @@ class OrdersReceived(Event):
     """The customers of `day`, by the site's calendar."""
 
     day: date
-    orders: Orders
+    orders: DeliveryOrders
 
 
 # The crew
@@ -196,18 +209,18 @@ class Metered(Event):
 
 
 @dataclass(frozen=True)
-class OrderAnswered(Event):
-    """Every order gets exactly one answer.
+class ProfileAnswered(Event):
+    """Every profile gets exactly one answer.
 
     `refused`: no shape of it was taken, and what was in force still is.
     `unknown`: no reply, or the link broke, so it may or may not be in force.
-    `in_force` is set where the charger took less than the whole order: a lease cut short to
+    `in_force` is set where the charger took less than all of it: a lease cut short to
     the periods that it can hold, or a default without its hold.
     """
 
-    order: Order
+    profile: ProfileCommand
     outcome: Literal["accepted", "refused", "unknown"]
-    in_force: Order | None = None
+    in_force: ProfileCommand | None = None
     # The lease went out as a default profile, so it also binds the connector's next vehicle.
     outlives_transaction: bool = False
 

@@ -107,14 +107,14 @@ class Service:
             self.post(HealthChanged(self.now(), part, fault))
 
     async def settled(self) -> None:
-        """Wait until no event is queued, no plan is being made and no order awaits its answer."""
+        """Wait until no event is queued, no plan is being made and every profile is answered."""
         while self._is_busy() or self.searches.release_one():
             self._stepped.clear()
             await self._stepped.wait()
 
     def _is_busy(self) -> bool:
-        waits = not self.searches.idle or _awaits_a_charger(self.depot)
-        return bool(self._queue) or self._resting or waits
+        awaited = any(profiles.in_flight for profiles in self.depot.sent.profiles.values())
+        return bool(self._queue) or self._resting or awaited or not self.searches.idle
 
     def look_again(self) -> None:
         """What `settled` waits for may have changed."""
@@ -237,11 +237,6 @@ class Service:
                 listener(command)
             except Exception:
                 log.exception("could not carry out %.500r", command)
-
-
-def _awaits_a_charger(depot: Depot) -> bool:
-    connectors = (c for charger in depot.chargers.values() for c in charger.connectors)
-    return any(connector.orders.in_flight for connector in connectors)
 
 
 def _decides(depot: Depot) -> bool:

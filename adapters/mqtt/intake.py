@@ -63,7 +63,7 @@ class Intake:
         """A retained charge of unknown age serves only where we have no other."""
         if not isinstance(event, SocReported) or event.observed_at is not None:
             return False
-        return self._agent.depot.vehicles[event.vehicle].soc_at is not None
+        return self._agent.depot.estimates.charges[event.vehicle].soc_at is not None
 
     def _count(self, topic: str) -> None:
         if time.monotonic() >= self._window_ends:

@@ -6,8 +6,9 @@ that we do not know is refused, since reading on would lose that key's value.
 
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -17,11 +18,13 @@ from adapters.store import upgrades
 from adapters.store.upgrades import Json
 from agent import events
 from agent.records import ChargingRecord
-from agent.state import Depot, empty_depot
+from agent.state import Depot, Estimates, Plans, Sent, empty_depot
 from planner.site import Connector, Site
 
 # The site comes from its file, and a restart voids the conversations with the searches.
 _NOT_STORED = {"site", "planning", "routing", "decided_at", "decisions"}
+# Their fields are stored beside the depot's own, so that one can change rooms without an upgrade.
+_ROOMS: dict[str, type] = {"estimates": Estimates, "plans": Plans, "sent": Sent}
 
 
 class EventRow(NamedTuple):
@@ -41,8 +44,8 @@ class RecordRow(NamedTuple):
 @cache
 def stored_parts() -> dict[str, Any]:
     """The type of each part of a checkpoint."""
-    kinds = get_type_hints(Depot)
-    return {part.name: kinds[part.name] for part in fields(Depot) if part.name not in _NOT_STORED}
+    hints = (get_type_hints(whole).items() for whole in (Depot, *_ROOMS.values()))
+    return {name: kind for name, kind in chain(*hints) if name not in {*_NOT_STORED, *_ROOMS}}
 
 
 def _is_by_connector(kind: Any) -> bool:
@@ -125,8 +128,9 @@ def record_from(row: RecordRow) -> ChargingRecord:
 
 
 def pack_depot(depot: Depot) -> bytes:
+    values = vars(depot) | vars(depot.estimates) | vars(depot.plans) | vars(depot.sent)
     parts = (
-        b'"%s":%s' % (name.encode(), _dumped(kind, getattr(depot, name)))
+        b'"%s":%s' % (name.encode(), _dumped(kind, values[name]))
         for name, kind in stored_parts().items()
     )
     return zlib.compress(_with_version(b"{%s}" % b",".join(parts)), level=1)
@@ -141,7 +145,13 @@ def unpack_depot(packed: bytes, site: Site) -> Depot:
         if unknown := document.keys() - kinds.keys():
             raise ValueError(f"{what} has the unknown key {min(unknown)}")
         parts = {name: _loaded(kinds[name], part, what, name) for name, part in document.items()}
-        depot = replace(empty_depot(site, parts["now"]), **parts)
+        depot = empty_depot(site, parts["now"])
+        for name in _ROOMS:
+            room = getattr(depot, name)
+            parts[name] = replace(
+                room, **{key: parts.pop(key) for key in vars(room) if key in parts}
+            )
+        depot = replace(depot, **parts)
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"{what} is not laid out as its version says: {error!r}") from None
     if not due:

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from adapters.store.reading import Battery, History
-from agent.core.readings import happened_at
-from agent.events import Arrived, Departed, Event, NeedChanged, SocReported
+from agent.events import Arrived, Departed, Event, NeedChanged, SocReported, happened_at
 from agent.records import ChargingRecord
 from planner.calendar import HOUR
 

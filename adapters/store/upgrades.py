@@ -38,9 +38,54 @@ _TABLES = """
     );
 """
 
+
+def _taken(source: Json, keys: str) -> Json:
+    return {key: source.pop(key) for key in keys.split() if key in source}
+
+
+def _renamed(source: Json, **names: str) -> Json:
+    return {names.get(key, key): value for key, value in source.items()}
+
+
+def _by_owner(depot: Json) -> Json:
+    """Version 1 kept all that is known of a vehicle or a connector with it."""
+    depot = _renamed(depot, orders_waiting="profiles_waiting")
+    depot |= {"charges": {}, "habits": {}, "draws": [], "profiles": [], "hands_off_until": []}
+    for name, vehicle in depot["vehicles"].items():
+        depot["charges"][name] = _taken(vehicle, "stored_kwh soc_percent soc_at wakes")
+        if habit := vehicle.pop("habit", None):
+            depot["habits"][name] = habit
+    for name, charger in depot["chargers"].items():
+        for number, state in enumerate(charger["connectors"], 1):
+            draw = _taken(state, "power_kw power_at offered_kw overdraw_kw ignored_kw idle_since")
+            draw |= _taken(state, "asleep withheld_since stalled_until")
+            if tally := state.get("transaction"):
+                state["transaction"] = _taken(tally, "id id_tag started vehicle left_at")
+                draw["tally"] = _renamed(
+                    tally, reckoned_at="estimated_at", reckoned_kwh="estimated_kwh"
+                )
+            profiles = _renamed(
+                state.pop("orders", {}) | _taken(state, "start_asked_at"),
+                doubtful="unconfirmed",
+                default_setback="default_backoff",
+                lease_setback="lease_backoff",
+            )
+            depot["draws"].append([[name, number], draw])
+            depot["profiles"].append([[name, number], profiles])
+            if until := state.pop("hands_off_until", None):
+                depot["hands_off_until"].append([[name, number], until])
+    return depot
+
+
+def _orders_as_profiles(kind: str, body: Json) -> tuple[str, Json]:
+    if kind == "OrderAnswered":
+        return "ProfileAnswered", _renamed(body, order="profile")
+    return kind, body
+
+
 UPGRADES = [
     Upgrade(_TABLES),
-    Upgrade(),
+    Upgrade(checkpoint=_by_owner, row=_orders_as_profiles),
 ]
 
 

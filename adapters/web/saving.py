@@ -12,10 +12,11 @@ from statistics import median
 from typing import NamedTuple
 
 from adapters.web.charts.night import clipped
-from agent.core import readings
-from agent.core.stays import STAYS_REMEMBERED
+from agent.core.estimated import readings
+from agent.core.estimated.bays import all_bays
+from agent.core.heard.stays import STAYS_REMEMBERED
 from agent.records import ChargingRecord, PastWindow
-from agent.state import Depot, Transaction
+from agent.state import Depot
 from planner.calendar import MINUTE, floor_to, hours
 from planner.depot.first_come import first_come_plan
 from planner.plan import Cost
@@ -99,16 +100,16 @@ def _stays_seen(depot: Depot) -> list[Stay]:
 def _purchases(
     depot: Depot, records: Iterable[ChargingRecord]
 ) -> dict[str | None, list[_Purchase]]:
-    running = {
-        s.transaction.id: s.transaction for _, s in readings.connectors(depot) if s.transaction
-    }
+    by_vehicle, running = defaultdict(list), set()
+    for bay in all_bays(depot):
+        if (transaction := bay.state.transaction) is not None:
+            running.add(transaction.id)
+            bought = bay.draw.tally.energy_kwh, bay.draw.tally.energy_cost
+            by_vehicle[transaction.vehicle].append(_Purchase(transaction.started, *bought))
     # A session may have ended between our look at the depot and our look at the records.
-    sessions: list[ChargingRecord | Transaction] = [*running.values()]
-    sessions += [record for record in records if record.transaction_id not in running]
-    by_vehicle = defaultdict(list)
-    for session in sessions:
-        purchase = _Purchase(session.started, session.energy_kwh, session.energy_cost)
-        by_vehicle[session.vehicle].append(purchase)
+    for record in (record for record in records if record.transaction_id not in running):
+        bought = record.energy_kwh, record.energy_cost
+        by_vehicle[record.vehicle].append(_Purchase(record.started, *bought))
     return by_vehicle
 
 

@@ -5,8 +5,10 @@ from datetime import datetime
 from functools import cached_property
 
 from adapters.web.readiness import Prospect, prospects
-from agent.core import needs, readings
-from agent.core.ledger import paid_peaks_kw
+from agent.core.estimated import readings
+from agent.core.estimated.bays import all_bays
+from agent.core.estimated.ledger import paid_peaks_kw
+from agent.core.planned import needs
 from agent.records import PastStay
 from agent.state import Depot
 from planner.calendar import MINUTE
@@ -81,7 +83,7 @@ class Snapshot:
 
     @cached_property
     def charging_kw(self) -> float:
-        return sum(readings.power_kw(self.depot, c) for c in self.depot.site.connectors)
+        return sum(bay.power_kw for bay in all_bays(self.depot))
 
     @property
     def metered_kw(self) -> float | None:

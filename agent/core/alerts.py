@@ -1,18 +1,20 @@
 """What people should know. Alerts are read off the state, so each clears itself."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from agent.commands import PublishAlert
-from agent.core import needs, readings
-from agent.core.ceilings import lasting_ceiling_kw
-from agent.core.edits import changed
+from agent.core.estimated import readings
+from agent.core.estimated.bays import FAULTED, Bay, all_bays
+from agent.core.limited.ceilings import lasting_ceiling_kw
+from agent.core.planned import needs
 from agent.records import Alert
-from agent.state import ConnectorState, Depot
+from agent.state import Depot
 from planner.calendar import HOUR, MINUTE, clock_text
 from planner.plan import Outlook
 from planner.problem import Stay
-from planner.site import Connector
+from planner.site import Site
 from planner.supply import lowest_limit_kw
 
 # Meters and limits are hardly finer than this.
@@ -23,7 +25,7 @@ CLOCK_ALERT_FOR = 10 * MINUTE
 Cause = tuple[str, str, str]
 
 
-def raised_and_cleared(depot: Depot) -> tuple[Depot, list[PublishAlert]]:
+def raised_and_cleared(depot: Depot) -> tuple[tuple[Alert, ...], list[PublishAlert]]:
     old = {(alert.kind, alert.subject): alert for alert in depot.alerts}
     alerts, commands = [], []
     for kind, subject, text in (
@@ -39,7 +41,7 @@ def raised_and_cleared(depot: Depot) -> tuple[Depot, list[PublishAlert]]:
             alerts.append(Alert(kind, subject, text, before.since if before else depot.now))
             commands.append(PublishAlert(alerts[-1]))
     commands += [PublishAlert(alert, cleared=True) for alert in old.values()]
-    return (changed(depot, alerts=tuple(alerts)) if commands else depot), commands
+    return (tuple(alerts) if commands else depot.alerts), commands
 
 
 def _site(depot: Depot) -> Iterator[Cause]:
@@ -50,7 +52,7 @@ def _site(depot: Depot) -> Iterator[Cause]:
         text = f"The site meter has been silent since {since}, so the building's forecast is used."
         yield "meter_stale", "meter", text
     elif meter is not None and meter.kw > limit_kw + 0.05:
-        if meter.kw - sum(readings.power_kw(depot, c) for c in depot.site.connectors) > limit_kw:
+        if meter.kw - sum(bay.power_kw for bay in all_bays(depot)) > limit_kw:
             cure = "The building alone is over it."
         else:
             cure = "Charging is being cut."
@@ -76,8 +78,9 @@ def _vehicles(depot: Depot) -> Iterator[Cause]:
             stay = None if outlook.expected else depot.vehicles[outlook.vehicle].stay
             if stay and outlook.missing_kwh >= SHORT_FROM_KWH and not _is_routed(depot, stay):
                 yield "short", outlook.vehicle, _short_text(outlook, zone)
-    for vehicle_id, state in depot.vehicles.items():
-        if state.stay and state.soc_at and state.stay.arrival < state.soc_at < depot.now - HOUR:
+    for vehicle_id, state in depot.estimates.charges.items():
+        stay = depot.vehicles[vehicle_id].stay
+        if stay and state.soc_at and stay.arrival < state.soc_at < depot.now - HOUR:
             battery_kwh = depot.site.vehicle_by_id[vehicle_id].battery_kwh
             # Parked vehicles sleep; only one that is charging has something to report.
             if 100 * (state.stored_kwh or 0.0) / battery_kwh > (state.soc_percent or 0.0) + 5:
@@ -130,41 +133,41 @@ def _standing(depot: Depot, *kinds: str) -> Iterator[Cause]:
 
 
 def _chargers(depot: Depot) -> Iterator[Cause]:
-    for charger_id, charger in depot.chargers.items():
+    for charger_id, group in groupby(all_bays(depot), lambda bay: bay.connector.charger):
+        charger, bays = depot.chargers[charger_id], list(group)
         if not charger.in_service:
             continue
         if charger.fault:
             yield "charger_fault", charger_id, f"{charger_id} is faulted ({charger.fault})."
-        if charger.lost or readings.is_absent(depot, charger_id):
-            numbers = range(1, len(charger.connectors) + 1)
-            kept_kw = sum(lasting_ceiling_kw(depot, Connector(charger_id, n)) for n in numbers)
+        if charger.lost or bays[0].is_absent:
+            kept_kw = sum(map(lasting_ceiling_kw, bays))
             text = f"{charger_id} is offline, and {kept_kw:.1f} kW stay reserved for it. "
             yield "offline", charger_id, text + "If it is switched off, take it out of service."
-        for number, state in enumerate(charger.connectors, start=1):
-            yield from _connector(depot, Connector(charger_id, number), state)
+        for bay in bays:
+            yield from _connector(depot.site, bay)
 
 
-def _connector(depot: Depot, connector: Connector, state: ConnectorState) -> Iterator[Cause]:
-    label = depot.site.label(connector)
-    if state.status in readings.FAULTED:
+def _connector(site: Site, bay: Bay) -> Iterator[Cause]:
+    label, state, draw = site.label(bay.connector), bay.state, bay.draw
+    if state.status in FAULTED:
         detail = f" ({state.error})" if state.error else ""
         yield "connector_fault", label, f"{label} is {state.status.lower()}{detail}."
     # One lost reply is nothing, but a charger that holds no default is news at once.
-    refuses = state.orders.failures > (0 if state.orders.default is None else 1)
-    if refuses and depot.chargers[connector.charger].online:
+    refuses = bay.profiles.failures > (0 if bay.profiles.default is None else 1)
+    if refuses and bay.link.online:
         text = f"{label} does not take our limits, so all that it may draw is reserved for it. "
         yield "uncontrollable", label, text + "Is smart charging switched on in the charger?"
-    if state.overdraw_kw:
-        text = f"{label} accepted a lower limit but draws {state.overdraw_kw:.0f} kW. "
+    if draw.overdraw_kw:
+        text = f"{label} accepted a lower limit but draws {draw.overdraw_kw:.0f} kW. "
         yield "overdraw", label, text + "That much is reserved for it."
-    if state.stalled_until is not None:
+    if draw.stalled_until is not None:
         text = f"{label} gives no power although it may, so it is avoided until "
-        text += f"{clock_text(state.stalled_until, depot.site.zone)}. "
+        text += f"{clock_text(draw.stalled_until, site.zone)}. "
         yield "no_power", label, text + "Does a timer, a lock or an old profile hold it back?"
-    if readings.holds_stranger(depot, state):
-        gets = "only spare power" if depot.site.yard.unknown_vehicle == "spare" else "no power"
+    if bay.holds_stranger:
+        gets = "only spare power" if site.yard.unknown_vehicle == "spare" else "no power"
         text = f"An unknown vehicle is on {label}. It gets {gets} until someone says which it is."
         yield "unknown_vehicle", label, text
-    if state.vehicle and state.asleep:
+    if state.vehicle and draw.asleep:
         text = f"{state.vehicle} is offered power on {label} and takes none. "
         yield "asleep", state.vehicle, text + "It may be asleep: wake it, or plug it in again."

@@ -3,7 +3,12 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from agent.core import alerts, ceilings, planning, plugs, readings, routes, sleep, stalls, tasks
+from agent.core import alerts
+from agent.core.estimated import readings, sleep, stalls
+from agent.core.estimated.bays import RECONNECT_GRACE, all_bays
+from agent.core.limited import ceilings
+from agent.core.planned import requests, routes, tasks
+from agent.core.sent import starts
 from agent.state import Depot
 from planner.calendar import MINUTE, floor_to
 
@@ -22,9 +27,11 @@ def next_tick(depot: Depot) -> datetime:
 
 
 def _deadlines(depot: Depot) -> Iterator[datetime | None]:
-    yield from planning.deadlines(depot)
+    yield from requests.deadlines(depot)
     yield from (task.move.at for task in depot.tasks)
-    yield from (task.due_since + tasks.patience(depot) for task in depot.tasks if task.due_since)
+    yield from (
+        task.due_since + tasks.patience(depot.site) for task in depot.tasks if task.due_since
+    )
     if depot.routing.fault is not None and depot.routing.asked_at is not None:
         yield depot.routing.asked_at + routes.RETRY_AFTER
     if depot.limit is not None:
@@ -32,15 +39,15 @@ def _deadlines(depot: Depot) -> Iterator[datetime | None]:
     if depot.meter is not None:
         yield depot.meter.at + readings.METER_STALE
     yield depot.clock_stepped_at and depot.clock_stepped_at + alerts.CLOCK_ALERT_FOR
-    for charger in depot.chargers.values():
-        if not charger.online:
-            yield charger.changed_at and charger.changed_at + readings.RECONNECT_GRACE
-        for state in charger.connectors if charger.online else ():
-            orders = state.orders
-            yield orders.sent_at and orders.sent_at + ceilings.ANSWER_WITHIN
-            yield from (s.retry_at for s in (orders.default_setback, orders.lease_setback) if s)
-            yield state.idle_since and state.idle_since + sleep.ASLEEP_AFTER
-            yield state.withheld_since and state.withheld_since + stalls.STALLED_AFTER
-            if state.status == "Preparing":
-                yield state.status_at and state.status_at + plugs.WAITS_FOR_US_AFTER
-                yield state.start_asked_at and state.start_asked_at + plugs.START_AGAIN_AFTER
+    for bay in all_bays(depot):
+        state, draw, profiles = bay.state, bay.draw, bay.profiles
+        if not bay.link.online:
+            yield bay.link.changed_at and bay.link.changed_at + RECONNECT_GRACE
+            continue
+        yield profiles.sent_at and profiles.sent_at + ceilings.ANSWER_WITHIN
+        yield from (b.retry_at for b in (profiles.default_backoff, profiles.lease_backoff) if b)
+        yield draw.idle_since and draw.idle_since + sleep.ASLEEP_AFTER
+        yield draw.withheld_since and draw.withheld_since + stalls.STALLED_AFTER
+        if state.status == "Preparing":
+            yield state.status_at and state.status_at + starts.WAITS_FOR_US_AFTER
+            yield profiles.start_asked_at and profiles.start_asked_at + starts.START_AGAIN_AFTER

@@ -1,25 +1,24 @@
 """Picking up after a restart or a jump of the clock, when much of what we knew may be stale."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import fields
 from datetime import datetime
+from typing import Any, TypeVar, cast
 
-from agent.core import answers, ledger, readings
-from agent.core.edits import (
-    Frozen,
-    changed,
-    with_charger,
-    with_connector,
-    with_orders,
-    with_planning,
-)
-from agent.core.timeline import LONGEST_LEASE
+from agent.core.estimated import ledger
+from agent.core.limited.horizon import LONGEST_LEASE
+from agent.core.sent import replies
 from agent.events import ClockStepped, Started
-from agent.state import ConnectorState, Depot, Planning, Routing, empty_depot
+from agent.state import ConnectorState, Depot, Planning, ProfileState, Routing, changed, empty_depot
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 
 def fit_to_site(depot: Depot) -> Depot:
     """Drop what an edited site file no longer has, and add what it has gained."""
     fresh = empty_depot(depot.site, depot.now)
-    vehicles = {name: depot.vehicles.get(name, new) for name, new in fresh.vehicles.items()}
+    vehicles = _like(fresh.vehicles, depot.vehicles)
 
     def kept(state: ConnectorState) -> ConnectorState:
         return state if state.vehicle in vehicles else changed(state, vehicle=None, known_by=None)
@@ -41,8 +40,25 @@ def fit_to_site(depot: Depot) -> Depot:
     if deliveries is not None:
         routes = tuple(route for route in deliveries.routes if route.vehicle in vehicles)
         deliveries = changed(deliveries, routes=routes)
-    depot = changed(depot, vehicles=vehicles, chargers=chargers, tasks=tasks, deliveries=deliveries)
-    return depot if _plan_fits(depot) else changed(depot, plan=None)
+    estimates = changed(
+        depot.estimates,
+        charges=_like(fresh.estimates.charges, depot.estimates.charges),
+        draws=_like(fresh.estimates.draws, depot.estimates.draws),
+        habits={name: habit for name, habit in depot.estimates.habits.items() if name in vehicles},
+    )
+    sent = changed(depot.sent, profiles=_like(fresh.sent.profiles, depot.sent.profiles))
+    depot = changed(depot, vehicles=vehicles, chargers=chargers, estimates=estimates, sent=sent)
+    hands_off = {c: at for c, at in depot.plans.hands_off_until.items() if c in sent.profiles}
+    plans = changed(depot.plans, tasks=tasks, deliveries=deliveries, hands_off_until=hands_off)
+    return depot.put(plans if _plan_fits(depot) else changed(plans, plan=None))
+
+
+def _like(fresh: Mapping[Key, Value], old: Mapping[Key, Value]) -> dict[Key, Value]:
+    return {key: old.get(key, new) for key, new in fresh.items()}
+
+
+def _each(values: Mapping[Key, Value], change: Callable[[Value], Value]) -> dict[Key, Value]:
+    return {key: change(value) for key, value in values.items()}
 
 
 def _plan_fits(depot: Depot) -> bool:
@@ -55,63 +71,84 @@ def _plan_fits(depot: Depot) -> bool:
 
 
 def started(depot: Depot, event: Started) -> Depot:
-    for charger_id in depot.chargers:
-        depot = with_charger(depot, charger_id, online=False, lost=False, changed_at=event.at)
-    for connector, state in readings.connectors(depot):
-        in_flight = () if state.orders.in_flight is None else (state.orders.in_flight,)
-        doubtful = (*state.orders.doubtful, *in_flight)
-        depot = with_orders(depot, connector, in_flight=None, sent_at=None, doubtful=doubtful)
-    planning = Planning(ticket=depot.planning.ticket)
-    routing = Routing(ticket=depot.routing.ticket)
-    return _afresh(changed(depot, now=event.at, faults={}, planning=planning, routing=routing))
+    def unanswered(profiles: ProfileState) -> ProfileState:
+        unconfirmed = (*profiles.unconfirmed, *filter(None, [profiles.in_flight]))
+        return changed(profiles, in_flight=None, sent_at=None, unconfirmed=unconfirmed)
+
+    chargers = _each(
+        depot.chargers, lambda c: changed(c, online=False, lost=False, changed_at=event.at)
+    )
+    sent = changed(depot.sent, profiles=_each(depot.sent.profiles, unanswered))
+    plans = changed(
+        depot.plans, planning=Planning(depot.planning.ticket), routing=Routing(depot.routing.ticket)
+    )
+    return _afresh(
+        changed(depot, now=event.at, faults={}, chargers=chargers, sent=sent, plans=plans)
+    )
 
 
 def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
-    depot = changed(depot, now=event.at, clock_stepped_at=event.at)
-    for connector, state in readings.connectors(depot):
+    now, estimates, sent = event.at, depot.estimates, depot.sent
+    for connector, profiles in sent.profiles.items():
         # No energy flowed in the time that the clock skipped.
-        transaction = state.transaction and changed(state.transaction, reckoned_at=event.at)
-        depot = with_connector(depot, connector, transaction=transaction)
-        depot = with_orders(depot, connector, sent_at=state.orders.sent_at and event.at)
+        tally = changed(estimates.draws[connector].tally, estimated_at=now)
+        estimates = estimates.with_tally(connector, tally)
         if depot.chargers[connector.charger].online:
-            depot = answers.to_be_told_again(depot, connector)
-    return _afresh(with_planning(depot, premises=None, asked_at=event.at))
+            profiles = replies.to_be_told_again(profiles)
+        sent = sent.with_profiles(connector, changed(profiles, sent_at=profiles.sent_at and now))
+    plans = changed(depot.plans, planning=changed(depot.planning, premises=None, asked_at=now))
+    depot = changed(depot, now=now, clock_stepped_at=now)
+    return _afresh(changed(depot, estimates=estimates, sent=sent, plans=plans))
 
 
 def _afresh(depot: Depot) -> Depot:
-    now = depot.now
-    chargers = {
-        name: changed(
-            _by(now, charger, "changed_at"),
-            connectors=tuple(_connector_afresh(state, now) for state in charger.connectors),
-        )
-        for name, charger in depot.chargers.items()
-    }
-    vehicles = {
-        name: changed(_by(now, state, "soc_at", "moved_at"), stay=_by(now, state.stay, "arrival"))
-        for name, state in depot.vehicles.items()
-    }
+    now, estimates = depot.now, depot.estimates
+    estimates = changed(
+        estimates,
+        charges=_by(now, estimates.charges),
+        draws=_each(_by(now, estimates.draws), lambda draw: changed(draw, withheld_since=None)),
+        meter=_by(now, estimates.meter),
+    )
+    profiles = _each(
+        depot.sent.profiles,
+        lambda old: changed(
+            old,
+            changed_at=old.changed_at and min(now, old.changed_at),
+            blind_until=now + LONGEST_LEASE,
+            start_asked_at=None,
+        ),
+    )
+    vehicles = _each(
+        depot.vehicles,
+        lambda old: changed(
+            old,
+            moved_at=old.moved_at and min(now, old.moved_at),
+            stay=old.stay and changed(old.stay, arrival=min(now, old.stay.arrival)),
+        ),
+    )
+    routing = changed(depot.routing, asked_at=_by(now, depot.routing.asked_at))
     depot = changed(
-        depot,
-        chargers=chargers,
-        vehicles=vehicles,
-        meter=_by(now, depot.meter, "at"),
-        routing=_by(now, depot.routing, "asked_at"),
+        depot, chargers=_by(now, depot.chargers), vehicles=vehicles, estimates=estimates
     )
-    return ledger.restarted(depot, now)
-
-
-def _connector_afresh(state: ConnectorState, now: datetime) -> ConnectorState:
-    return changed(
-        _by(now, state, "status_at", "known_at", "freed_at", "power_at", "idle_since"),
-        withheld_since=None,
-        transaction=_by(now, state.transaction, "started", "register_at", "reckoned_at", "left_at"),
-        start_asked_at=None,
-        orders=changed(_by(now, state.orders, "changed_at"), blind_until=now + LONGEST_LEASE),
+    depot = depot.put(changed(depot.sent, profiles=profiles)).put(
+        changed(depot.plans, routing=routing)
     )
+    return depot.put(ledger.restarted(depot, now))
 
 
-def _by(now: datetime, state: Frozen, *fields: str) -> Frozen:
-    """After a step back, times that lie ahead would make all fresh news look out of order."""
-    ahead = [name for name in fields if (getattr(state, name, None) or now) > now]
-    return changed(state, **dict.fromkeys(ahead, now)) if ahead else state
+def _by(now: datetime, part: Value) -> Value:
+    """With no time in it later than now, but for deadlines and for what has been billed.
+
+    After a step back, such times would make all fresh news look out of order.
+    """
+    value: Any = part
+    if isinstance(value, datetime):
+        value = min(now, value)
+    elif isinstance(value, Mapping):
+        value = {key: _by(now, each) for key, each in value.items()}
+    elif type(value) is tuple:
+        value = tuple(_by(now, each) for each in value)
+    elif hasattr(value, "__dataclass_fields__"):
+        past = (f.name for f in fields(value) if not f.name.endswith(("until", "records")))
+        value = changed(value, **{name: _by(now, getattr(value, name)) for name in past})
+    return cast(Value, value)

@@ -1,30 +1,22 @@
 """The core's one entry: events in, commands out."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from agent import events
 from agent.commands import Command, KeepRecord, PublishPlan, PublishRoutes, PublishTasks, Reject
-from agent.core import (
-    alerts,
-    answers,
-    building,
-    chargers,
-    guard,
-    ledger,
-    planning,
-    plugs,
-    restore,
-    routes,
-    samples,
-    sleep,
-    stalls,
-    stays,
-    tasks,
-    transactions,
-)
-from agent.core.edits import Ignored, changed, stirred
-from agent.state import Depot
+from agent.core import alerts, restore
+from agent.core.estimated import habits, ledger, sleep, stalls
+from agent.core.heard import chargers, grid, plugs, samples, stays, transactions
+from agent.core.heard.edits import decision_due
+from agent.core.ignored import Ignored
+from agent.core.limited.horizon import horizon_of
+from agent.core.limited.sharing import shared_out
+from agent.core.planned import requests, routes, tasks
+from agent.core.planned.targets import targets_of
+from agent.core.sent import guard, starts
+from agent.state import Depot, Plans, changed
 
 
 def _health_changed(depot: Depot, event: events.HealthChanged) -> Depot:
@@ -32,7 +24,8 @@ def _health_changed(depot: Depot, event: events.HealthChanged) -> Depot:
     return changed(depot, faults=faults | ({event.part: event.fault} if event.fault else {}))
 
 
-_HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
+# An event that concerns only the plans goes straight to their room.
+_HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot | Plans]] = {
     events.Arrived: plugs.arrived,
     events.Expected: stays.expected,
     events.SocReported: stays.soc_reported,
@@ -41,17 +34,17 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
     events.NeedChanged: stays.need_changed,
     events.Departed: stays.departed,
     events.Plugged: plugs.plugged,
-    events.MeterRead: building.meter_read,
-    events.LimitSet: building.limit_set,
-    events.PricesReceived: building.prices_received,
+    events.MeterRead: grid.meter_read,
+    events.LimitSet: grid.limit_set,
+    events.PricesReceived: grid.prices_received,
     events.OrdersReceived: routes.orders_received,
     events.TaskDone: plugs.task_done,
-    events.TaskRefused: tasks.refused,
+    events.TaskRefused: lambda depot, event: tasks.refused(depot.plans, depot.now, event.task),
     events.ServiceChanged: chargers.service_changed,
     events.ChargerConnected: chargers.connected,
     events.ChargerLost: chargers.lost,
     events.StatusChanged: chargers.status_changed,
-    events.OrderAnswered: answers.order_answered,
+    events.ProfileAnswered: chargers.profile_answered,
     events.TransactionStarted: transactions.started,
     events.TransactionStopped: transactions.stopped,
     events.Metered: samples.metered,
@@ -61,8 +54,8 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot]] = {
     events.Decided: lambda depot, _: depot,
     events.SearchEnded: lambda depot, _: depot,
     events.HealthChanged: _health_changed,
-    events.PlanReady: planning.plan_ready,
-    events.PlanFailed: planning.plan_failed,
+    events.PlanReady: requests.plan_ready,
+    events.PlanFailed: requests.plan_failed,
     events.RoutesReady: routes.routes_ready,
     events.RoutesFailed: routes.routes_failed,
 }
@@ -72,7 +65,7 @@ _ROUTINE = (
     events.SocReported,
     events.Metered,
     events.MeterRead,
-    events.OrderAnswered,
+    events.ProfileAnswered,
     events.StatusChanged,
 )
 
@@ -99,18 +92,29 @@ def step(
 
 
 def _decided(depot: Depot) -> tuple[Depot, list[Command]]:
-    depot = stays.close_forgotten_stays(depot)
-    depot = plugs.forget_unconfirmed(depot)
-    depot = sleep.watched(depot)
-    depot = stalls.watched(depot)
-    depot = tasks.chased(depot)
-    depot, replans = planning.asked(depot)
-    depot, reroutes = routes.asked(depot)
-    depot, orders = guard.guarded(depot)
-    depot, starts = plugs.start_waiting_chargers(depot)
-    depot, news = alerts.raised_and_cleared(depot)
-    depot = changed(depot, decided_at=depot.now, decisions=depot.decisions + 1)
-    return depot, [*replans, *reroutes, *orders, *starts, *news]
+    # Heard: what silence says.
+    depot = plugs.forget_unconfirmed(stays.close_forgotten_stays(depot))
+    # Estimated
+    depot = depot.put(sleep.detect(depot))
+    depot = depot.put(stalls.detect(depot))
+    # Planned
+    depot = depot.put(tasks.chased(depot.site, depot.plans, depot.now))
+    if any(task.late for task in depot.tasks) and depot.tasks[0].move.at <= depot.now:
+        depot = depot.put(habits.slipped(depot))
+    plans, replans = requests.asked(depot)
+    plans, reroutes = routes.asked(depot.put(plans))
+    depot = depot.put(plans)
+    # Limited
+    horizon = horizon_of(depot)
+    shares = shared_out(depot, horizon, targets_of(depot, horizon))
+    # Sent
+    sent, profiles = guard.guarded(depot, horizon, shares)
+    due_at = partial(tasks.due_at, depot.tasks, depot.now)
+    sent, remote_starts = starts.started_remotely(depot.put(sent), due_at)
+    standing, news = alerts.raised_and_cleared(depot.put(sent))
+    count = depot.decisions + 1
+    depot = changed(depot, sent=sent, alerts=standing, decided_at=depot.now, decisions=count)
+    return depot, [*replans, *reroutes, *profiles, *remote_starts, *news]
 
 
 def absorb(depot: Depot, batch: Sequence[events.Event]) -> Depot:
@@ -129,7 +133,7 @@ def _absorbed(depot: Depot, batch: Sequence[events.Event]) -> tuple[Depot, list[
             commands.append(Reject(index, str(ignored)))
             continue
         commands += _new_records(depot, after, event)
-        depot = after if isinstance(event, _ROUTINE) else stirred(after)
+        depot = decision_due(after, not isinstance(event, _ROUTINE))
     return depot, commands
 
 
@@ -137,8 +141,11 @@ def _handled(depot: Depot, event: events.Event) -> Depot:
     if isinstance(event, events.VehicleEvent) and event.vehicle not in depot.vehicles:
         raise Ignored(f"there is no vehicle {event.vehicle!r} in the site file")
     if event.at > depot.now and not isinstance(event, events.Started | events.ClockStepped):
-        depot = changed(ledger.made_up_to(depot, event.at), now=event.at)
-    return _HANDLERS[type(event)](depot, event)
+        depot = changed(
+            depot, estimates=ledger.made_up_to(depot, event.at, depot.plan), now=event.at
+        )
+    after = _HANDLERS[type(event)](depot, event)
+    return depot.put(after) if isinstance(after, Plans) else after
 
 
 def _new_records(before: Depot, after: Depot, event: events.Event) -> list[KeepRecord]:

@@ -11,9 +11,8 @@ from ocpp.v16.enums import Action, ChargePointStatus, MessageTrigger
 from adapters.ocpp.lenient import fields, number, objects, status_of, word
 from adapters.ocpp.transport.calls import Call
 from adapters.ocpp.v16.link import Link
-from agent.commands import Order, SetDefault, SetLease, Setpoint
-from agent.core.readings import tolerance_kw
-from agent.state import ConnectorState
+from agent.commands import ProfileCommand, SetDefault, SetLease, Setpoint
+from agent.core.estimated.bays import Bay, bay_at, tolerance_kw
 from depotwatt.commissioning.stand_in import StandIn, wait_for
 from planner.site import Charger, Connector
 
@@ -99,9 +98,9 @@ class Examination:
     async def _install_defaults(self) -> None:
         for connector in self._connectors:
             answer = await self._stand_in.command(self._stand_in.defaults[connector])
-            self._note_default(answer.in_force or answer.order, answer.outcome)
+            self._note_default(answer.in_force or answer.profile, answer.outcome)
 
-    def _note_default(self, command: Order, outcome: str) -> None:
+    def _note_default(self, command: ProfileCommand, outcome: str) -> None:
         if isinstance(command, SetDefault) and outcome == "accepted":
             self.finding.left_amps[command.connector.number] = command.amps
 
@@ -121,9 +120,9 @@ class Examination:
             verdict, text = await self._ask_for_schedule(command, amps)
         return LimitTest(connector.number, verdict, text)
 
-    def _test_command(self, connector: Connector, drawn_kw: float) -> tuple[Order, float]:
+    def _test_command(self, connector: Connector, drawn_kw: float) -> tuple[ProfileCommand, float]:
         """The test only ever lowers the limit."""
-        least_kw, transaction = self._charger.least_kw(), self._state(connector).transaction
+        least_kw, transaction = self._charger.least_kw(), self._bay(connector).state.transaction
         amps = min(self._charger.min_amps, self._stand_in.defaults[connector].amps)
         if transaction is None or not drawn_kw:
             return SetDefault(connector, amps), amps
@@ -142,37 +141,37 @@ class Examination:
 
     async def _draw_kw(self, connector: Connector) -> float:
         """What a vehicle is drawing there, if that is enough for a test to show."""
-        await wait_for(lambda: self._state(connector).status != "Unknown", _STATUS_SECONDS)
+        await wait_for(lambda: self._bay(connector).state.status != "Unknown", _STATUS_SECONDS)
         if (
-            self._state(connector).status != ChargePointStatus.charging
-            and not self._state(connector).power_kw
+            self._bay(connector).state.status != ChargePointStatus.charging
+            and not self._bay(connector).draw.power_kw
         ):
             return 0.0
-        await self._meter_until(connector, lambda state: state.power_kw > 0)
-        state = self._state(connector)
-        floor_kw = 0.0 if state.transaction else self._charger.least_kw()
-        return state.power_kw if state.power_kw > floor_kw + 2 * tolerance_kw(floor_kw) else 0.0
+        await self._meter_until(connector, lambda bay: bay.draw.power_kw > 0)
+        bay = self._bay(connector)
+        floor_kw = 0.0 if bay.state.transaction else self._charger.least_kw()
+        return (
+            bay.draw.power_kw if bay.draw.power_kw > floor_kw + 2 * tolerance_kw(floor_kw) else 0.0
+        )
 
     async def _watch_meter(
         self, connector: Connector, amps: float, drawn_kw: float
     ) -> tuple[Verdict, str]:
         since, limit_kw = self._stand_in.now(), amps * self._charger.kw_per_amp()
 
-        def has_fallen(state: ConnectorState) -> bool:
-            return state.power_kw <= limit_kw + tolerance_kw(limit_kw)
+        def has_fallen(bay: Bay) -> bool:
+            return bay.draw.power_kw <= limit_kw + tolerance_kw(limit_kw)
 
         fell = await self._meter_until(connector, has_fallen)
-        state = self._state(connector)
+        bay = self._bay(connector)
         if fell:
-            change = f"the draw fell from {drawn_kw:.1f} to {state.power_kw:.1f} kW"
+            change = f"the draw fell from {drawn_kw:.1f} to {bay.draw.power_kw:.1f} kW"
             return "metered", f"{amps:g} A took effect: {change}"
-        if state.power_at is None or state.power_at < since:
+        if bay.draw.power_at is None or bay.draw.power_at < since:
             return "accepted", f"accepted {amps:g} A, but sent no meter value to show it"
-        return "ignored", f"accepted {amps:g} A, but still draws {state.power_kw:.1f} kW"
+        return "ignored", f"accepted {amps:g} A, but still draws {bay.draw.power_kw:.1f} kW"
 
-    async def _meter_until(
-        self, connector: Connector, condition: Callable[[ConnectorState], bool]
-    ) -> bool:
+    async def _meter_until(self, connector: Connector, condition: Callable[[Bay], bool]) -> bool:
         trigger = {"requestedMessage": MessageTrigger.meter_values, "connectorId": connector.number}
         deadline = time.monotonic() + self._watch_seconds
         while self._link.online and (left := deadline - time.monotonic()) > 0:
@@ -180,11 +179,11 @@ class Examination:
                 self._charger.id, Call(Action.trigger_message, trigger)
             )
             seconds = min(left, _TRIGGER_EVERY_SECONDS)
-            if await wait_for(lambda: condition(self._state(connector)), seconds):
+            if await wait_for(lambda: condition(self._bay(connector)), seconds):
                 return True
         return False
 
-    async def _ask_for_schedule(self, command: Order, amps: float) -> tuple[Verdict, str]:
+    async def _ask_for_schedule(self, command: ProfileCommand, amps: float) -> tuple[Verdict, str]:
         reported = await self._reported_amps(command.connector)
         if reported is not None and abs(reported - amps) >= 1:
             # Something lies over our profile that the set-up's careful clearing did not reach.
@@ -211,5 +210,5 @@ class Examination:
         in_watts = word(schedule.get("chargingrateunit")) == "w"
         return limit / 1000 / self._charger.kw_per_amp() if in_watts else limit
 
-    def _state(self, connector: Connector) -> ConnectorState:
-        return self._stand_in.depot.connector(connector)
+    def _bay(self, connector: Connector) -> Bay:
+        return bay_at(self._stand_in.depot, connector)

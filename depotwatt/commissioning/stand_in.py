@@ -10,11 +10,11 @@ from datetime import UTC, datetime
 from adapters.ocpp.transport.central import CentralSystem
 from adapters.ocpp.v16.link import links_for
 from adapters.settings import Settings
-from agent.commands import Command, Order
-from agent.core.defaults import safe_defaults
+from agent.commands import Command, ProfileCommand
+from agent.core.heard.transactions import OWN_IDS_BELOW
+from agent.core.limited.defaults import safe_defaults
 from agent.core.step import absorb
-from agent.core.transactions import OWN_IDS_BELOW
-from agent.events import ChargerConnected, ChargerLost, Event, OrderAnswered
+from agent.events import ChargerConnected, ChargerLost, Event, ProfileAnswered
 from agent.records import ChargingRecord
 from agent.state import empty_depot
 from planner.site import Connector
@@ -34,7 +34,7 @@ class StandIn:
         self.central = CentralSystem(settings.ocpp, self, self.links)
         # By charger: how often it may have lost its profiles.
         self.interruptions: Counter[str] = Counter()
-        self._answers: dict[Connector, asyncio.Future[OrderAnswered]] = {}
+        self._answers: dict[Connector, asyncio.Future[ProfileAnswered]] = {}
 
     def now(self) -> datetime:
         return datetime.now(UTC)
@@ -43,8 +43,8 @@ class StandIn:
         self.depot = absorb(self.depot, [event])
         if isinstance(event, ChargerConnected | ChargerLost):
             self.interruptions[event.charger] += 1
-        elif isinstance(event, OrderAnswered):
-            self._answers[event.order.connector].set_result(event)
+        elif isinstance(event, ProfileAnswered):
+            self._answers[event.profile.connector].set_result(event)
 
     async def submit(self, *events: Event) -> list[str | None]:
         for event in events:
@@ -57,7 +57,7 @@ class StandIn:
     async def records(self, start: datetime, end: datetime) -> list[ChargingRecord]:
         return []
 
-    async def command(self, command: Order) -> OrderAnswered:
+    async def command(self, command: ProfileCommand) -> ProfileAnswered:
         if earlier := self._answers.get(command.connector):
             await asyncio.shield(earlier)
         self._answers[command.connector] = asyncio.get_running_loop().create_future()

@@ -95,7 +95,3 @@ class DeliveryOrders:
 
     def cut_off(self, departure: datetime) -> datetime:
         return departure - timedelta(minutes=self.loading_minutes)
-
-
-# The name that the agent imports.
-Orders = DeliveryOrders

@@ -6,7 +6,7 @@ import pytest
 
 from agent import events
 from agent.commands import Replan
-from agent.core.problem import current_problem
+from agent.core.planned.problem import current_problem
 from agent.worker import eager_planning
 from agent.worker.wire import NotYet
 from planner.budget import Budget

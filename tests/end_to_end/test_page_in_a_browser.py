@@ -9,7 +9,7 @@ from pydantic import SecretStr
 from adapters.settings import Address, Settings
 from adapters.web.report import plan_report
 from agent import events
-from agent.core import readings
+from agent.core.estimated import readings
 from planner.calendar import MINUTE
 from planner.problem import Span
 from planner.site import Connector
@@ -99,7 +99,7 @@ async def test_a_night_with_the_real_agent_and_simulated_chargers(browser, tmp_p
         await expect(card(page, "van-1")).to_contain_text("by 21:30")
         await advance_to(at("20:31"))
         assert charger.offered_amps(agent.now(), 1) == pytest.approx(80, abs=1)
-        await expect(page.locator("#chargers")).to_contain_text("19.2 kW ordered")
+        await expect(page.locator("#chargers")).to_contain_text("19.2 kW allowed")
 
         await card(page, "van-1").get_by_role("button", name="Change").click()
         await save(page, Leaves="2026-02-03T01:30")
@@ -133,7 +133,7 @@ async def test_names_stay_text_and_every_action_works_on_a_phone(browser):
 
         await page.locator(".next").get_by_role("button", name="Can\u2019t do it").click()
         await expect(page.locator("#toast")).to_contain_text("Noted")
-        assert desk.depot.connector(Connector(charger)).hands_off_until is not None
+        assert Connector(charger) in desk.depot.plans.hands_off_until
 
         await card(page, "..").get_by_role("button", name="Charge now").click()
         await expect(card(page, "..").get_by_role("button", pressed=True)).to_be_visible()

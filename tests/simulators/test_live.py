@@ -86,7 +86,7 @@ async def yard_for(settings, clock, *quirks):
 async def plug_in(live, agent):
     await until(lambda: live.yard.vehicles["van-1"].home)
     live.yard.bays.plug(live.now(), S1, live.yard.vehicles["van-1"])
-    await until(lambda: agent.depot.connector(S1).orders.lease)
+    await until(lambda: agent.depot.sent.profiles[S1].lease)
 
 
 async def test_it_logs_in_over_tls_and_leaves_nothing_behind(tmp_path, clock):

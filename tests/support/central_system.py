@@ -8,7 +8,7 @@ from adapters.ocpp.transport.central import CentralSystem
 from adapters.ocpp.transport.connection import Patience
 from adapters.ocpp.v16.link import links_for
 from adapters.settings import Address, OcppSettings
-from agent.events import OrderAnswered
+from agent.events import ProfileAnswered
 from agent.state import empty_depot
 from planner.site import Charger
 from tests.support.sites import at, small_site
@@ -42,9 +42,9 @@ class Recorder:
         return [event for event in self.events if isinstance(event, kind)]
 
     async def command(self, command):
-        before = len(self.heard(OrderAnswered))
+        before = len(self.heard(ProfileAnswered))
         self.send(command)
-        return (await until(lambda: self.heard(OrderAnswered)[before:]))[0].outcome
+        return (await until(lambda: self.heard(ProfileAnswered)[before:]))[0].outcome
 
 
 @asynccontextmanager

@@ -4,8 +4,9 @@ from dataclasses import replace
 from datetime import date
 
 from agent import commands, events
-from agent.core import readings
 from agent.core.deadlines import next_tick
+from agent.core.estimated import readings
+from agent.core.estimated.bays import bay_at
 from agent.core.step import step
 from agent.replanning import carry_out, search_routes
 from agent.state import empty_depot
@@ -75,9 +76,11 @@ class Desk:
                     return self.unanswered.append(command)
                 if command.connector.charger in self.holdless and hasattr(command, "held_until"):
                     taken = replace(command, held_until=None)
-                    return events.OrderAnswered(self.now, command, "accepted", taken)
+                    return events.ProfileAnswered(self.now, command, "accepted", taken)
                 refused = command.connector.charger in self.refusing
-                return events.OrderAnswered(self.now, command, "refused" if refused else "accepted")
+                return events.ProfileAnswered(
+                    self.now, command, "refused" if refused else "accepted"
+                )
         return None
 
     def wait_until(self, clock):
@@ -99,8 +102,11 @@ class Desk:
         self.tell(events.TransactionStopped, connector.charger, number, register_kwh)
         self.tell(events.StatusChanged, connector, "Available")
 
+    def bay(self, connector):
+        return bay_at(self.depot, connector)
+
     def ordered_kw(self, connector, clock=None):
-        return readings.ordered_kw(self.depot, connector, clock and at(clock))
+        return self.bay(connector).limit_kw(clock and at(clock))
 
     def stored_kwh(self, vehicle):
         return readings.stored_kwh(self.depot, vehicle, readings.connector_of(self.depot, vehicle))

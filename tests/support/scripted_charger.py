@@ -20,7 +20,7 @@ from adapters.ocpp.v16.link import links_for
 from adapters.settings import ChargerSettings, OcppSettings
 from agent.background import in_background
 from agent.commands import SetDefault, SetLease, Setpoint
-from agent.events import OrderAnswered
+from agent.events import ProfileAnswered
 from agent.state import empty_depot
 from planner.site import Charger, Connector
 from tests.support.sites import at, small_site
@@ -132,8 +132,8 @@ class Wired(Script):
         before = len(self.events)
         self.send(command)
         self.talk()
-        (answer,) = [event for event in self.events[before:] if isinstance(event, OrderAnswered)]
-        assert answer.order == command
+        (answer,) = [event for event in self.events[before:] if isinstance(event, ProfileAnswered)]
+        assert answer.profile == command
         return answer
 
     def ready(self):

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import NamedTuple, Protocol
 
 from adapters.ocpp.transport.calls import Call, Payload
-from agent.commands import Order, StartRemotely
+from agent.commands import ProfileCommand, StartRemotely
 from agent.events import Event
 from planner.site import Charger
 
@@ -55,7 +55,7 @@ class Link(Protocol):
     def receive(self, action: str, payload: object, now: datetime) -> tuple[Payload, list[Event]]:
         """The reply to a call, to be sent once its events are stored. Raises `Unsupported`."""
 
-    def command(self, command: Order | StartRemotely, now: datetime) -> list[Event]: ...
+    def command(self, command: ProfileCommand | StartRemotely, now: datetime) -> list[Event]: ...
 
     def ask(self, call: Call, hear: Callable[[object], None] | None = None) -> None:
         """Queue a call whose answer changes nothing here. `hear` gets its result, or None."""

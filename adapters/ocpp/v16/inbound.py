@@ -20,6 +20,7 @@ from adapters.ocpp.v16.intervals import Intervals
 from adapters.ocpp.v16.metering import Reading, read_samples, samples_by_stamp
 from adapters.ocpp.v16.nameless_stops import NamelessStops
 from adapters.ocpp.v16.transactions import LARGEST_ID, Transactions
+from agent.core.estimated.bays import Bay
 from agent.events import (
     ChargerConnected,
     Event,
@@ -28,7 +29,6 @@ from agent.events import (
     TransactionStarted,
     TransactionStopped,
 )
-from agent.state import ChargerState
 from planner.site import Charger, Connector
 
 Handled = tuple[Payload, list[Event]]
@@ -66,7 +66,7 @@ class Inbound:
     def __init__(
         self,
         charger: Charger,
-        state: ChargerState,
+        bays: list[Bay],
         heartbeat_seconds: int,
         clock: ChargerClock,
         transactions: Transactions,
@@ -75,7 +75,7 @@ class Inbound:
         self._heartbeat_seconds = heartbeat_seconds
         self._clock = clock
         self._transactions = transactions
-        self._nameless_stops = NamelessStops(state)
+        self._nameless_stops = NamelessStops(bays)
         self._intervals = Intervals()
         self._meters_its_connector = False
         # Vendor, model and firmware, once it has booted.

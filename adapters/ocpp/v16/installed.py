@@ -10,8 +10,8 @@ from adapters.ocpp.transport.calls import Call
 from adapters.ocpp.v16.profiles import Profile, ProfileWriter, Shape, is_held
 from adapters.ocpp.v16.shapes import Shapes
 from adapters.ocpp.v16.transactions import Transactions
-from agent.commands import Order, SetDefault, SetLease
-from agent.state import ChargerState
+from agent.commands import ProfileCommand, SetDefault, SetLease
+from agent.core.estimated.bays import Bay
 
 
 @dataclass
@@ -28,19 +28,19 @@ class _Stack:
 
 
 class InstalledProfiles:
-    def __init__(self, state: ChargerState, shapes: Shapes, transactions: Transactions) -> None:
+    def __init__(self, bays: list[Bay], shapes: Shapes, transactions: Transactions) -> None:
         self._shapes = shapes
         self._transactions = transactions
         self._stacks: dict[int, _Stack] = {}
-        for number, connector in enumerate(state.connectors, 1):
-            known = connector.orders
+        for number, bay in enumerate(bays, 1):
+            known = bay.profiles
             self._stacks[number] = (
                 _Stack(known.default, None, known.lease)
                 if known.lease_outlives_transaction
                 else _Stack(known.default, known.lease, None)
             )
 
-    def profiles(self, command: Order, writer: ProfileWriter) -> Iterator[Profile]:
+    def profiles(self, command: ProfileCommand, writer: ProfileWriter) -> Iterator[Profile]:
         """Every way to say the command, the best first."""
         if isinstance(command, SetDefault):
             found = (self._default(command, shape, writer) for shape in self._shapes.for_default())

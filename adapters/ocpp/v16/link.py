@@ -19,17 +19,18 @@ from adapters.ocpp.v16.shapes import Shapes
 from adapters.ocpp.v16.steering import Steering
 from adapters.ocpp.v16.transactions import TransactionIds, Transactions
 from adapters.settings import ChargerSettings, OcppSettings
-from agent.commands import Order, SetLease, StartRemotely
+from agent.commands import ProfileCommand, SetLease, StartRemotely
+from agent.core.estimated.bays import Bay, bays_of
 from agent.events import (
     ChargerConnected,
     ChargerLost,
     Event,
     Metered,
-    OrderAnswered,
+    ProfileAnswered,
     StatusChanged,
     TransactionStarted,
 )
-from agent.state import ChargerState, Depot
+from agent.state import Depot
 from planner.site import Charger
 
 log = logging.getLogger(__name__)
@@ -58,18 +59,18 @@ class Link:
         self,
         charger: Charger,
         settings: OcppSettings,
-        state: ChargerState,
+        bays: list[Bay],
         clock: ChargerClock,
         ids: TransactionIds,
     ) -> None:
         self.charger = charger
         self.clock = clock
         self.online = False
-        transactions = Transactions(ids, state)
+        transactions = Transactions(ids, bays[0].link)
         own_settings = settings.chargers.get(charger.id, ChargerSettings())
-        self._inbound = Inbound(charger, state, settings.heartbeat_seconds, clock, transactions)
+        self._inbound = Inbound(charger, bays, settings.heartbeat_seconds, clock, transactions)
         self.shapes = Shapes(own_settings, charger.connectors)
-        self._steering = Steering(charger, self.shapes, state, clock, transactions)
+        self._steering = Steering(charger, self.shapes, bays, clock, transactions)
         self._setup = Setup(charger.connectors, own_settings, settings.meter_seconds, self.shapes)
         self._asked: deque[_Asked] = deque()
         self._outstanding: Literal["profile", "setup"] | _Asked | None = None
@@ -127,7 +128,7 @@ class Link:
             events += self._with_own_status([ChargerConnected(now, self.charger.id)])
         return reply, events
 
-    def command(self, command: Order | StartRemotely, now: datetime) -> list[Event]:
+    def command(self, command: ProfileCommand | StartRemotely, now: datetime) -> list[Event]:
         connector = command.connector.number
         if isinstance(command, StartRemotely):
             tag = self._inbound.tags_sent[connector] = command.id_tag[:LONGEST_TAG]
@@ -136,7 +137,7 @@ class Link:
             )
             return []
         if not self.online:
-            return [OrderAnswered(now, command, "refused")]
+            return [ProfileAnswered(now, command, "refused")]
         if isinstance(command, SetLease):
             self._inbound.phases_in_use[connector] = command.phases
         self._steering.take(command)
@@ -215,7 +216,7 @@ def links_for(depot: Depot, settings: OcppSettings) -> dict[str, Link]:
     ids = TransactionIds(depot.last_transaction_id)
     return {
         charger.id: Link(
-            charger, settings, depot.chargers[charger.id], ChargerClock(depot.site.zone), ids
+            charger, settings, bays_of(depot, charger.id), ChargerClock(depot.site.zone), ids
         )
         for charger in depot.site.chargers
     }

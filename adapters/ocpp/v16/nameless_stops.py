@@ -10,8 +10,8 @@ from datetime import datetime, timedelta
 
 from ocpp.v16.enums import ChargePointStatus
 
+from agent.core.estimated.bays import Bay
 from agent.events import Event, Metered, StatusChanged, TransactionStarted, TransactionStopped
-from agent.state import ChargerState
 
 # The status that shows the connector empty follows its stop closely, or is not about that stop.
 _WAITS_FOR_STATUS = timedelta(minutes=2)
@@ -37,12 +37,12 @@ class _Unstopped:
 
 
 class NamelessStops:
-    def __init__(self, state: ChargerState) -> None:
-        self._connectors = len(state.connectors)
+    def __init__(self, bays: list[Bay]) -> None:
+        self._connectors = len(bays)
         self._unstopped = {
-            number: _Unstopped(found.id, found.id_tag, found.started, found.register_kwh)
-            for number, connector in enumerate(state.connectors, 1)
-            if (found := connector.transaction) is not None
+            number: _Unstopped(found.id, found.id_tag, found.started, bay.draw.tally.register_kwh)
+            for number, bay in enumerate(bays, 1)
+            if (found := bay.state.transaction) is not None
         }
         self._waiting: deque[tuple[TransactionStopped, str]] = deque(maxlen=2 * self._connectors)
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from adapters.ocpp.clock import wire_time
 from adapters.ocpp.transport.calls import Payload
 from adapters.ocpp.v16.capabilities import Unit
-from agent.commands import Order, SetDefault, SetLease, Setpoint
+from agent.commands import ProfileCommand, SetDefault, SetLease, Setpoint
 from planner.site import Charger, Connector
 
 Purpose = Literal["TxProfile", "TxDefaultProfile", "ChargePointMaxProfile"]
@@ -42,7 +42,7 @@ class Profile(NamedTuple):
     shape: Shape
     payload: Payload
     # What the charger is bound by if it accepts.
-    in_force: Order
+    in_force: ProfileCommand
     # A lease that lives in this default's schedule.
     kept: SetLease | None = None
 

@@ -17,9 +17,9 @@ from adapters.ocpp.v16.installed import InstalledProfiles
 from adapters.ocpp.v16.profiles import Profile, ProfileWriter, Shape
 from adapters.ocpp.v16.shapes import Shapes
 from adapters.ocpp.v16.transactions import Transactions
-from agent.commands import Order, SetLease
-from agent.events import ChargerConnected, Event, Metered, OrderAnswered
-from agent.state import ChargerState
+from agent.commands import ProfileCommand, SetLease
+from agent.core.estimated.bays import Bay
+from agent.events import ChargerConnected, Event, Metered, ProfileAnswered
 from planner.site import Charger
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ Outcome = Literal["accepted", "refused", "unknown"]
 
 @dataclass
 class _Offer:
-    command: Order
+    command: ProfileCommand
     writer: ProfileWriter
     profile: Profile | None = None
     clearance: Call | None = None
@@ -45,7 +45,7 @@ class Steering:
         self,
         charger: Charger,
         shapes: Shapes,
-        state: ChargerState,
+        bays: list[Bay],
         clock: ChargerClock,
         transactions: Transactions,
     ) -> None:
@@ -53,14 +53,14 @@ class Steering:
         self._clock = clock
         self._transactions = transactions
         self._shapes = shapes
-        self._installed = InstalledProfiles(state, self._shapes, transactions)
+        self._installed = InstalledProfiles(bays, self._shapes, transactions)
         self._obedience = Obedience(charger.voltage)
         self._capabilities = Capabilities()
-        self._waiting: deque[Order] = deque()
+        self._waiting: deque[ProfileCommand] = deque()
         self._offer: _Offer | None = None
         self._resting_until: dict[type, datetime] = {}
 
-    def take(self, command: Order) -> None:
+    def take(self, command: ProfileCommand) -> None:
         if isinstance(command, SetLease):
             self._transactions.adopt(command.connector.number, command.transaction_id)
         self._waiting.append(command)
@@ -111,9 +111,9 @@ class Steering:
         self._offer = None
         self._waiting.clear()
         self._obedience.look_away()
-        return [OrderAnswered(now, command, "refused") for command in commands]
+        return [ProfileAnswered(now, command, "refused") for command in commands]
 
-    def _begin(self, command: Order, now: datetime) -> list[Event]:
+    def _begin(self, command: ProfileCommand, now: datetime) -> list[Event]:
         self._shapes.refresh(self._capabilities, self._clock.error is not None, now)
         started = self._transactions.started(command.connector.number)
         self._offer = _Offer(command, ProfileWriter(self._charger, now, self._clock.error, started))
@@ -143,7 +143,7 @@ class Steering:
         """It may have been busy, or not yet have stored the id of its new transaction."""
         return shape.purpose == "TxProfile" or shape in self._shapes.in_use
 
-    def _accepted(self, command: Order, profile: Profile, now: datetime) -> list[Event]:
+    def _accepted(self, command: ProfileCommand, profile: Profile, now: datetime) -> list[Event]:
         self._resting_until.pop(type(command), None)
         if profile.shape not in self._shapes.in_use:
             log.debug("%s takes %s as %s", self._charger.id, _name(command), profile.shape)
@@ -157,14 +157,14 @@ class Steering:
         return [*events, ChargerConnected(now, self._charger.id)] if default_is_stale else events
 
     def _finish(
-        self, command: Order, outcome: Outcome, now: datetime, sent: Profile | None = None
+        self, command: ProfileCommand, outcome: Outcome, now: datetime, sent: Profile | None = None
     ) -> list[Event]:
         self._offer = None
         if sent is None:
-            return [OrderAnswered(now, command, outcome)]
+            return [ProfileAnswered(now, command, outcome)]
         in_force = None if sent.in_force == command else sent.in_force
-        return [OrderAnswered(now, command, outcome, in_force, sent.outlives_transaction)]
+        return [ProfileAnswered(now, command, outcome, in_force, sent.outlives_transaction)]
 
 
-def _name(command: Order) -> str:
+def _name(command: ProfileCommand) -> str:
     return "a lease" if isinstance(command, SetLease) else "a default"

@@ -5,7 +5,7 @@ from datetime import datetime
 from hashlib import blake2b
 from typing import NamedTuple
 
-from agent.core.transactions import OWN_IDS_BELOW
+from agent.core.heard.transactions import OWN_IDS_BELOW
 from agent.state import ChargerState
 
 # Chargers keep an id in a signed 32-bit integer.

@@ -11,7 +11,8 @@ from pydantic import Field
 
 from adapters.web.api.state import Open
 from adapters.web.snapshot import Snapshot
-from agent.core import readings
+from agent.core.estimated import readings
+from agent.core.estimated.bays import all_bays
 from agent.state import Depot
 
 PARTS = ("broker", "store", "planner")
@@ -101,12 +102,18 @@ def _chargers(yard: Snapshot) -> Iterator[GaugeMetricFamily]:
     depot = yard.depot
     online = (([name], charger.online) for name, charger in depot.chargers.items())
     yield _gauge("charger_online", "1 while it is connected.", ["charger"], online)
-    for name, meaning, read in [
-        ("connector_power_kw", "Measured power.", readings.power_kw),
-        ("connector_ordered_kw", "The limit in force.", readings.ordered_kw),
-        ("connector_session_kwh", "Energy of the running session.", readings.session_kwh),
+    bays = all_bays(depot)
+    labels = [[bay.connector.charger, str(bay.connector.number)] for bay in bays]
+    for name, meaning, values in [
+        ("connector_power_kw", "Measured power.", [bay.power_kw for bay in bays]),
+        ("connector_ordered_kw", "The limit in force.", [bay.limit_kw() for bay in bays]),
+        (
+            "connector_session_kwh",
+            "Energy of the running session.",
+            [bay.session_kwh for bay in bays],
+        ),
     ]:
-        samples = (([c.charger, str(c.number)], read(depot, c)) for c in depot.site.connectors)
+        samples = zip(labels, values, strict=True)
         yield _gauge(name, meaning, ["charger", "connector"], samples)
 
 

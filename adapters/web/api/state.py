@@ -7,8 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from adapters.mqtt.outbound import alert_document, live_plan_document, task_document
 from adapters.web.snapshot import Snapshot
-from agent.core import readings
-from planner.site import Connector, Vehicle
+from agent.core.estimated import readings
+from agent.core.estimated.bays import Bay, bays_of
+from planner.site import Vehicle
 
 
 class Open(BaseModel):
@@ -113,25 +114,24 @@ def state_document(yard: Snapshot) -> StateDocument:
 
 def _charger(yard: Snapshot, charger_id: str) -> ChargerDocument:
     state = yard.depot.chargers[charger_id]
-    numbers = range(1, len(state.connectors) + 1)
     return ChargerDocument(
         id=charger_id,
         online=state.online,
-        connectors=[_connector(yard, Connector(charger_id, number)) for number in numbers],
+        connectors=[_connector(bay) for bay in bays_of(yard.depot, charger_id)],
         in_service=state.in_service,
         fault=state.fault,
     )
 
 
-def _connector(yard: Snapshot, connector: Connector) -> ConnectorDocument:
-    depot, state = yard.depot, yard.depot.connector(connector)
+def _connector(bay: Bay) -> ConnectorDocument:
+    connector, state = bay.connector, bay.state
     return ConnectorDocument(
         connector=connector.number,
         status=state.status,
         vehicle=state.vehicle,
-        power_kw=round(readings.power_kw(depot, connector), 3),
-        session_kwh=round(readings.session_kwh(depot, connector), 3),
-        ordered_kw=round(readings.ordered_kw(depot, connector, yard.now), 3),
+        power_kw=round(bay.power_kw, 3),
+        session_kwh=round(bay.session_kwh, 3),
+        ordered_kw=round(bay.limit_kw(), 3),
         error=state.error,
     )
 

@@ -6,10 +6,9 @@ from typing import NamedTuple
 from adapters.web.readiness import READY_WITHIN_KWH, Prospect
 from adapters.web.snapshot import Snapshot
 from adapters.wording import Words, kw, kwh
-from agent.core import readings
-from agent.state import ChargerState, ConnectorState
+from agent.core.estimated.bays import Bay, all_bays, bay_at
 from planner.problem import Stay
-from planner.site import Connector, Vehicle
+from planner.site import Vehicle
 
 # Less than this is the charger's own electronics.
 FLOWING_KW = 0.1
@@ -70,18 +69,11 @@ class VehicleCard:
 
 @dataclass(frozen=True)
 class ConnectorRow:
-    connector: Connector
-    charger: ChargerState
-    state: ConnectorState
+    bay: Bay
     pill: Pill
-    holds_stranger: bool
-    max_kw: float
-    ordered_kw: float
-    measured_kw: float | None
-    session_kwh: float
 
     def percent(self, power_kw: float | None) -> float:
-        return round(min(100.0, max(0.0, 100 * (power_kw or 0.0) / self.max_kw)), 1)
+        return round(min(100.0, max(0.0, 100 * (power_kw or 0.0) / self.bay.charger.max_kw)), 1)
 
 
 def vehicle_cards(yard: Snapshot) -> list[VehicleCard]:
@@ -93,7 +85,7 @@ def vehicle_cards(yard: Snapshot) -> list[VehicleCard]:
 def _card(yard: Snapshot, vehicle: Vehicle) -> VehicleCard:
     state, connector = yard.depot.vehicles[vehicle.id], yard.plugged.get(vehicle.id)
     prospect, stored_kwh = yard.prospects.get(vehicle.id), yard.stored_kwh(vehicle.id)
-    power_kw = readings.power_kw(yard.depot, connector) if connector else 0.0
+    power_kw = bay_at(yard.depot, connector).power_kw if connector else 0.0
     return VehicleCard(
         vehicle,
         _home_pill(prospect, stored_kwh) if state.stay else _away_pill(yard, vehicle.id),
@@ -146,34 +138,20 @@ def _whereabouts(yard: Snapshot, vehicle_id: str) -> str:
 
 def connector_rows(yard: Snapshot) -> list[ConnectorRow]:
     """Those in trouble come first."""
-    depot, rows = yard.depot, []
-    for connector, state in readings.connectors(depot):
-        charger = depot.chargers[connector.charger]
-        rows.append(
-            ConnectorRow(
-                connector,
-                charger,
-                state,
-                _connector_pill(charger, state),
-                holds_stranger=readings.holds_stranger(depot, state),
-                max_kw=depot.site.charger_by_id[connector.charger].max_kw,
-                ordered_kw=readings.ordered_kw(depot, connector, yard.now),
-                measured_kw=state.power_kw if readings.has_fresh_power(depot, state) else None,
-                session_kwh=readings.session_kwh(depot, connector),
-            )
-        )
-    return sorted(rows, key=lambda row: row.pill.tone != "bad" and not row.holds_stranger)
+    rows = [ConnectorRow(bay, _connector_pill(bay)) for bay in all_bays(yard.depot)]
+    return sorted(rows, key=lambda row: row.pill.tone != "bad" and not row.bay.holds_stranger)
 
 
-def _connector_pill(charger: ChargerState, state: ConnectorState) -> Pill:
+def _connector_pill(bay: Bay) -> Pill:
+    charger, state = bay.link, bay.state
     if not charger.in_service:
         return Pill("warn", "Out of service")
     if not charger.online:
         return Pill("bad", "Offline") if charger.lost else Pill("warn", "Not connected")
     if charger.fault:
         return STATUS_PILLS["Faulted"]
-    if state.overdraw_kw:
+    if bay.draw.overdraw_kw:
         return Pill("bad", "Over its limit")
-    if state.stalled_until is not None:
+    if bay.draw.stalled_until is not None:
         return Pill("bad", "Gives no power")
     return STATUS_PILLS.get(state.status, Pill("calm", state.status))

@@ -6,7 +6,7 @@ from datetime import datetime
 from adapters.web.readiness import Prospect, Verdict, verdict, worst_first
 from adapters.web.snapshot import Snapshot
 from adapters.wording import Words, counted, joined, kwh
-from agent.core.tasks import PROMISED_FOR
+from agent.core.planned.tasks import PROMISED_FOR
 from agent.records import Task
 from planner.calendar import HOUR
 

@@ -17,7 +17,8 @@ from adapters.web.charts.night import (
     whole_hours,
 )
 from adapters.web.snapshot import Snapshot
-from agent.core import readings
+from agent.core.estimated import readings
+from agent.core.estimated.bays import all_bays
 from agent.records import ChargingRecord, PastStay
 from planner.calendar import HOUR, floor_to, hours
 from planner.problem import Span
@@ -93,10 +94,11 @@ def _visits(yard: Snapshot) -> list[Visit]:
     """A session that is under way is one bar, from its real start to its planned end."""
     depot, now = yard.depot, yard.now
     running = {}
-    for connector, state in readings.connectors(depot):
+    for bay in all_bays(depot):
+        connector, state = bay.connector, bay.state
         if (transaction := state.transaction) and transaction.left_at is None:
             span = Span(transaction.started, now)
-            energy_kwh = transaction.energy_kwh + readings.unmetered_kwh(depot, connector)
+            energy_kwh = bay.draw.tally.energy_kwh + bay.unmetered_kwh
             running[connector] = Visit(state.vehicle, connector, span, spread(energy_kwh, [span]))
     planned = []
     for session in depot.plan.sessions if depot.plan else ():

@@ -63,7 +63,9 @@ async def behind_a_relay(folder, agent):
 async def test_the_newest_of_all_that_is_retained_comes_last(tmp_path, monkeypatch):
     monkeypatch.setattr(outbox, "MOST_UNSENT", 30)
     agent, (orders, routes, _) = Speaker(), one_route()
-    agent.depot = replace(agent.depot, deliveries=Deliveries(at("07:00").date(), orders, routes))
+    agent.depot = agent.depot.put(
+        replace(agent.depot.plans, deliveries=Deliveries(at("07:00").date(), orders, routes))
+    )
     async with behind_a_relay(tmp_path, agent) as (relay, watcher):
         await until(lambda: watcher.heard(ROUTE))
         relay.lost = b""
@@ -73,7 +75,7 @@ async def test_the_newest_of_all_that_is_retained_comes_last(tmp_path, monkeypat
         await until(lambda: agent.health[-1] and watcher.heard("status")[-1]["status"] == "offline")
 
         agent.plan_at("18:30")
-        agent.depot = replace(agent.depot, deliveries=None)
+        agent.depot = agent.depot.put(replace(agent.depot.plans, deliveries=None))
         agent.say(PublishRoutes(()))
         for number in range(40):
             agent.alert(str(number))

@@ -59,8 +59,8 @@ EVERY_KIND = [
     events.StatusChanged(NOW, S1, "Charging", "Überhitzt"),
     events.Plugged(NOW, "van-1", S1, NOW),
     events.TransactionStarted(NOW, S1, 1, "VAN1", 10.0, NOW, "a1"),
-    events.OrderAnswered(NOW, SetDefault(S1, 6.0, NOW + HOUR), "accepted", SetDefault(S1, 6.0)),
-    events.OrderAnswered(NOW, LEASE, "unknown", None, outlives_transaction=True),
+    events.ProfileAnswered(NOW, SetDefault(S1, 6.0, NOW + HOUR), "accepted", SetDefault(S1, 6.0)),
+    events.ProfileAnswered(NOW, LEASE, "unknown", None, outlives_transaction=True),
     events.MeterRead(NOW, 31.5, NOW),
     events.SocReported(NOW + HOUR, "van-1", 49, NOW + HOUR),
     events.Metered(NOW + HOUR, S1, 1, 17.5, 7.5, 49, NOW + HOUR),
@@ -98,7 +98,10 @@ def test_the_checkpoint_and_the_events_since_come_back_as_they_were(tmp_path, cu
         journal.write(EVERY_KIND[:cut], [], depot)
         journal.write(EVERY_KIND[cut:], [], None)
     with opened(tmp_path) as journal:
-        assert journal.read_back() == (replace(depot, planning=Planning()), EVERY_KIND[cut:])
+        assert journal.read_back() == (
+            depot.put(replace(depot.plans, planning=Planning())),
+            EVERY_KIND[cut:],
+        )
     assert stored(tmp_path) == EVERY_KIND
 
 

@@ -37,7 +37,13 @@ from tests.support.stored_fields import stored_fields
 HERE = Path(__file__).parent
 NOW = datetime.fromisoformat("2026-03-05T00:35Z")
 # By their name in version 1.
-RENAMED = {}
+RENAMED = {
+    "orders_waiting": "profiles_waiting",
+    "default_setback": "default_backoff",
+    "lease_setback": "lease_backoff",
+    "reckoned_at": "estimated_at",
+    "reckoned_kwh": "estimated_kwh",
+}
 
 
 @pytest.fixture
@@ -106,6 +112,8 @@ def test_no_value_of_a_checkpoint_is_lost_or_put_under_another_name(released, si
     renamed = Counter(
         {(RENAMED.get(key, key), value): n for (key, value), n in values(old).items()}
     )
+    # A connector that has none is simply not listed.
+    del renamed["hands_off_until", None]
     assert renamed - values(new) == Counter()
 
 
@@ -150,7 +158,7 @@ def test_with_no_room_for_the_copy_nothing_is_upgraded(released, site, monkeypat
 
 
 def rename_the_peaks(document):
-    ledger = document.get("estimates", document)["ledger"]
+    ledger = document["ledger"]
     ledger["maxima_kw"] = ledger.pop("peaks_kw")
 
 

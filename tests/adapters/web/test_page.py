@@ -88,7 +88,7 @@ def test_chargers_show_ordered_beside_measured_power_and_trouble_first():
     desk.tell(events.StatusChanged, S2, "Faulted", "GroundFailure")
     chargers = shown(desk, "chargers")
     assert chargers.startswith("s2 Faulted")
-    assert "17 kW measured 19.2 kW ordered" in chargers
+    assert "17 kW measured 19.2 kW allowed" in chargers
     assert "GroundFailure" in shown(desk, "alerts")
 
 
@@ -111,7 +111,7 @@ def test_a_public_stop_makes_a_short_vehicle_ready():
     desk.arrive("van-1", soc=61, needs=100, leaves="22:00")
     assert "short" in shown(desk, "summary")
     day = Deliveries(date(2026, 2, 2), *one_route(), offered=frozenset({"van-1"}))
-    desk.depot = replace(desk.depot, deliveries=day)
+    desk.depot = desk.depot.put(replace(desk.depot.plans, deliveries=day))
     assert shown(desk, "summary").startswith("van-1 will be ready")
     assert "08:15 Charge 31 kWh at hub: 31 min, $12.40" in shown(desk, "routes")
     assert state_document(Snapshot(desk.depot, desk.now)).plan["routes"][0]["vehicle"] == "van-1"

@@ -24,7 +24,11 @@ def after_nights(days, site=None, leaves="07:00", **ledger):
     depot = empty_depot(site or small_site(), stays[-1].departure + HOUR)
     state = VehicleState(past=tuple(PastStay(stay, 58.4) for stay in stays))
     ledger = Ledger(month=MonthSoFar("2026-02"), **ledger)
-    return replace(depot, vehicles={**depot.vehicles, "van-1": state}, ledger=ledger), records
+    return replace(
+        depot,
+        vehicles={**depot.vehicles, "van-1": state},
+        estimates=replace(depot.estimates, ledger=ledger),
+    ), records
 
 
 def test_the_baseline_buys_the_energy_that_was_really_given_on_arrival():

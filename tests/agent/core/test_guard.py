@@ -4,7 +4,7 @@ import pytest
 
 from agent import events
 from agent.commands import PublishAlert, SetDefault, SetLease
-from agent.core.problem import current_problem
+from agent.core.planned.problem import current_problem
 from planner.series import DailySeries
 from planner.site import Charger, Circuit, Connector
 from tests.support.core import S1, S2, S3, Desk, with_yard
@@ -57,7 +57,7 @@ def test_an_increase_waits_for_the_reduction_that_makes_room():
     desk.plug("van-2", S2)
     assert desk.ordered_kw(S2) == 0
     desk.mute.clear()
-    desk.tell(events.OrderAnswered, desk.unanswered.pop(), "accepted")
+    desk.tell(events.ProfileAnswered, desk.unanswered.pop(), "accepted")
     assert (desk.ordered_kw(S1), desk.ordered_kw(S2)) == pytest.approx((0, 19.2))
 
 
@@ -113,7 +113,7 @@ def test_a_sample_taken_as_the_limit_steps_down_is_no_overdraw():
     desk.tell(events.LimitSet, at("21:30"), at("23:00"), 16.0)
     desk.wait_until("21:30")
     desk.tell(events.Metered, S1, power_kw=19.2)
-    assert desk.depot.connector(S1).overdraw_kw == 0
+    assert desk.bay(S1).draw.overdraw_kw == 0
 
 
 def test_a_lease_refused_as_its_vehicle_leaves_is_no_fault_of_the_charger():
@@ -121,7 +121,7 @@ def test_a_lease_refused_as_its_vehicle_leaves_is_no_fault_of_the_charger():
     desk.refusing.add("s1")
     desk.tell(events.Departed, "van-1")
     desk.unplug(S1)
-    assert desk.depot.connector(S1).orders.failures == 0
+    assert desk.bay(S1).profiles.failures == 0
     assert not any(c.alert.kind == "uncontrollable" for c in desk.sent(PublishAlert))
 
 

@@ -57,7 +57,7 @@ class Guard(RuleBasedStateMachine):
         order = self.on_the_way.pop(which % len(self.on_the_way))
         if fate in ("accepted", "mute"):
             self.take(order)
-        self.tell(events.OrderAnswered, order, "unknown" if fate in ("lost", "mute") else fate)
+        self.tell(events.ProfileAnswered, order, "unknown" if fate in ("lost", "mute") else fate)
 
     def take(self, order):
         if isinstance(order, SetDefault):

@@ -4,7 +4,7 @@ import pytest
 
 from agent import events
 from agent.commands import SetDefault, SetLease
-from agent.core.ledger import paid_peaks_kw
+from agent.core.estimated.ledger import paid_peaks_kw
 from agent.core.restore import fit_to_site
 from planner.calendar import DAY, HOUR
 from planner.series import DailySeries, TimedSeries

@@ -4,7 +4,6 @@ import pytest
 
 from agent import events
 from agent.commands import KeepRecord
-from agent.core import readings
 from planner.site import Connector, Vehicle
 from tests.support.core import S1, Desk
 from tests.support.sites import at, small_site
@@ -20,7 +19,7 @@ def desk():
 
 
 def shown(desk):
-    return readings.power_kw(desk.depot, S1), readings.session_kwh(desk.depot, S1)
+    return desk.bay(S1).power_kw, desk.bay(S1).session_kwh
 
 
 @pytest.mark.parametrize(
@@ -92,7 +91,7 @@ def test_only_a_later_start_disproves_a_fault(connector, started, is_faulted):
     desk.tell(events.StatusChanged, connector, "Faulted")
     desk.wait_until("21:05")
     desk.tell(events.TransactionStarted, S1, 1, "VAN1", 0.0, at(started))
-    assert readings.is_out_of_order(desk.depot, S1) == is_faulted
+    assert desk.bay(S1).is_out_of_order == is_faulted
 
 
 def test_a_charger_that_sends_no_status_keeps_no_vehicle_after_a_stop():

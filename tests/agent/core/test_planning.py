@@ -4,7 +4,7 @@ import pytest
 
 from agent import events
 from agent.commands import Replan
-from agent.core.problem import current_problem
+from agent.core.planned.problem import current_problem
 from agent.replanning import carry_out
 from planner.budget import Budget
 from planner.calendar import MINUTE

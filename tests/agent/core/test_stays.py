@@ -4,7 +4,7 @@ from datetime import time
 import pytest
 
 from agent import events
-from agent.core.problem import current_problem
+from agent.core.planned.problem import current_problem
 from planner.calendar import DAY
 from planner.problem import Span
 from planner.site import RosterEntry
@@ -97,7 +97,7 @@ def test_with_no_roster_the_usual_stay_is_learned():
     assert (coming.arrival, coming.departure) == (at("00:10") + 3 * DAY, at("07:00") + 3 * DAY)
     # The median, and a margin for needs of 40, 50 and 70 kWh, up to the battery's 100.
     assert coming.required_kwh == 100
-    assert desk.depot.vehicles["van-1"].habit.required_kwh == 70
+    assert desk.depot.estimates.habits["van-1"].required_kwh == 70
 
 
 def test_on_the_first_evening_the_rest_of_the_fleet_is_taken_to_be_alike():

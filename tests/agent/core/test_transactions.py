@@ -30,7 +30,7 @@ def after_van_1_has_left():
 def read(desk, clock, kwh):
     desk.wait_until(clock)
     desk.tell(events.Metered, S1, 1, kwh)
-    return desk.depot.connector(S1).transaction.energy_kwh
+    return desk.bay(S1).draw.tally.energy_kwh
 
 
 def test_with_no_meter_values_the_charge_is_reckoned_from_the_limit(desk):
@@ -88,7 +88,7 @@ def test_a_transaction_whose_start_we_never_heard_is_taken_over():
     desk = Desk(planner="fails")
     desk.tell(events.Metered, S1, 77, 5.0, 7.0)
     desk.tell(events.Plugged, "van-2", S1)
-    assert desk.depot.connector(S1).orders.lease.transaction_id == 77
+    assert desk.bay(S1).profiles.lease.transaction_id == 77
 
 
 def test_a_vehicle_is_known_by_its_task_until_someone_says_otherwise():
@@ -189,7 +189,7 @@ def test_a_transaction_that_goes_on_after_a_false_available_is_steered_again(des
     desk.wait_until("21:31")
     desk.tell(events.StatusChanged, S1, "Charging")
     assert read(desk, "21:45", 1014.4) == pytest.approx(14.4)
-    assert desk.depot.connector(S1).orders.lease.transaction_id == 1
+    assert desk.bay(S1).profiles.lease.transaction_id == 1
     assert desk.stored_kwh("van-1") == pytest.approx(34.4)
     desk.unplug(S1, 1015.0)
     record = desk.sent(KeepRecord)[-1].record

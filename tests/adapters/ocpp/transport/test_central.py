@@ -15,7 +15,7 @@ from adapters.ocpp.transport.connection import Patience
 from adapters.ocpp.transport.frames import LARGEST_BYTES
 from adapters.settings import Address, ChargerSettings, Tls
 from agent.commands import SetDefault
-from agent.events import ChargerConnected, ChargerLost, Metered, OrderAnswered, TransactionStarted
+from agent.events import ChargerConnected, ChargerLost, Metered, ProfileAnswered, TransactionStarted
 from tests.support.central_system import ODD_ID, serving
 from tests.support.scripted_charger import S1, SILENCE, dialled, lease
 from tests.support.waiting import until
@@ -113,7 +113,7 @@ async def test_a_slow_charger_is_given_longer_after_an_answer_came_late():
         await asyncio.sleep(0.25)
         await accept_the_last_profile()
         assert await second == "accepted"
-        assert len(agent.heard(OrderAnswered)) == 2
+        assert len(agent.heard(ProfileAnswered)) == 2
         assert "startSchedule" in str(charger.asked("SetChargingProfile")[-1])
 
 

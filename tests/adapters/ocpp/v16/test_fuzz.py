@@ -14,7 +14,7 @@ from adapters.ocpp.transport.frames import Request, read_frame, write_call, writ
 from adapters.ocpp.v16.link import V16
 from agent.commands import SetDefault, SetLease, Setpoint
 from agent.core.step import absorb
-from agent.events import OrderAnswered
+from agent.events import ProfileAnswered
 from agent.state import empty_depot
 from planner.site import Connector
 from tests.support.scripted_charger import ACCEPTED, ERROR, REJECTED, S1, SILENCE, USUAL_KEYS, Wired
@@ -97,7 +97,7 @@ def random_command(charger, connector, transaction, random):
 
 def assert_within(answer):
     """What was taken never allows more than what was commanded."""
-    command, taken = answer.order, answer.in_force or answer.order
+    command, taken = answer.profile, answer.in_force or answer.profile
     if isinstance(command, SetDefault):
         assert taken.amps <= command.amps
         return
@@ -131,8 +131,8 @@ def test_every_command_gets_exactly_one_answer_whatever_happens(seed):
             call = None
         if call is None and (call := link.next_call(charger.now)):
             assert write_call("id", call, V16).count("startPeriod") <= periods
-        for answer in (event for event in charger.events if isinstance(event, OrderAnswered)):
-            assert in_flight.pop(answer.order.connector) == answer.order
+        for answer in (event for event in charger.events if isinstance(event, ProfileAnswered)):
+            assert in_flight.pop(answer.profile.connector) == answer.profile
             assert_within(answer)
             answered += 1
         charger.events.clear()

@@ -5,7 +5,7 @@ import pytest
 from adapters.settings import ChargerSettings
 from agent.commands import SetDefault, StartRemotely
 from agent.core.step import absorb
-from agent.events import ChargerConnected, ChargerLost, OrderAnswered
+from agent.events import ChargerConnected, ChargerLost, ProfileAnswered
 from agent.state import empty_depot
 from planner.site import Charger, Connector
 from tests.support.scripted_charger import (
@@ -75,7 +75,7 @@ def test_limits_are_rounded_down_and_never_under_the_least_current(amps, sent):
     charger = Wired()
     answer = charger.command(SetDefault(S1, amps))
     assert charger.taken[-1]["limits"] == [(0, sent)]
-    assert (answer.in_force or answer.order).amps == sent
+    assert (answer.in_force or answer.profile).amps == sent
 
 
 @pytest.mark.parametrize("units", ["Power", "W", " power ", ["Power"]])
@@ -244,7 +244,7 @@ def test_a_default_that_crosses_the_stop_is_sent_again_without_the_lease():
     call = charger.link.next_call(charger.now)
     charger.say("StopTransaction", transactionId=transaction)
     charger.end_call(charger.answer(*call))
-    assert not isinstance(charger.events[-1], OrderAnswered)
+    assert not isinstance(charger.events[-1], ProfileAnswered)
     assert charger.talk().events[-1].outcome == "accepted"
     assert charger.taken[-1]["limits"] == [(0, 8)]
 
@@ -369,8 +369,8 @@ def test_commands_are_answered_when_the_socket_goes(ending):
     assert charger.link.next_call(charger.now)
     assert getattr(charger.link, ending)(charger.now)[:3] == [
         ChargerLost(charger.now, "s1"),
-        OrderAnswered(charger.now, commands[0], "unknown"),
-        OrderAnswered(charger.now, commands[1], "refused"),
+        ProfileAnswered(charger.now, commands[0], "unknown"),
+        ProfileAnswered(charger.now, commands[1], "refused"),
     ]
     assert charger.link.result(ACCEPTED, charger.now) == []
 

@@ -1,0 +1,1 @@
+"""What is probably so: charges, powers, the building and habits. It owns `Estimates`."""

@@ -1,0 +1,112 @@
+"""The building's load, read off the site meter."""
+
+from datetime import datetime
+
+from agent.core.estimated import readings
+from agent.core.estimated.bays import POWER_STALE, RAMP, Bay, all_bays, bay_at
+from agent.state import Estimates, Known, Meter, changed
+from planner.site import Connector
+from planner.supply import lowest_limit_kw
+
+# No supply carries this many times its limit: such a reading is a glitch, or in watts.
+IMPOSSIBLE_LOAD = 3.0
+# Samples are in whole watts, or worked out from whole Wh.
+ROUNDING_KW = 0.02
+
+
+def with_reading(known: Known, kw: float, at: datetime) -> Estimates:
+    site, before, forecast_kw = known.site, known.meter, known.site.base_load.at(at)
+    busy = [bay for bay in all_bays(known) if bay.state.transaction]
+    draws = [_draw_kw(bay) for bay in busy]
+    least_kw, likely_kw, most_kw = (sum(draw[i] for draw in draws) for i in range(3))
+    if kw > lowest_limit_kw(site, known.limit, at, at + RAMP):
+        # Over the limit, nothing is put down to a vehicle that may still be ramping.
+        most_kw = likely_kw
+    # Chargers and meter are not read at the same moment, so the building lies in a range.
+    # Moving only as far as the range demands keeps our own limits from echoing back as load.
+    lowest_kw, highest_kw = kw - most_kw - forecast_kw, kw - least_kw - forecast_kw
+    # Chargers that send no meter values are believed, as far as the forecast and no lower.
+    unmetered_kw = sum(b.likely_kw() for b in busy if b.draw.power_at is None and b.link.online)
+    highest_kw = min(highest_kw, max(0.0, highest_kw - unmetered_kw))
+    error_kw, dead_band_kw = readings.building_error_kw(known), max(0.3, 0.004 * site.grid_limit_kw)
+    if lowest_kw > error_kw + 0.0005:
+        error_kw = lowest_kw
+    elif highest_kw < error_kw - dead_band_kw:
+        error_kw = highest_kw
+    likely_error_kw = kw - likely_kw - forecast_kw
+    if abs(kw) > IMPOSSIBLE_LOAD * site.grid_limit_kw:
+        # It stops the charging until the next, but it must not be booked as the month's peak.
+        likely_error_kw = before.likely_error_kw if before else 0.0
+    elif before and abs(likely_error_kw - before.likely_error_kw) <= _changing_kw(known):
+        # It may have been read on either side of the change, and would book a false peak.
+        likely_error_kw = before.likely_error_kw
+    unheard_kw = tuple((bay.connector, bay.likely_kw()) for bay in busy if not bay.link.online)
+    return changed(known.estimates, meter=Meter(kw, at, likely_error_kw, error_kw, unheard_kw))
+
+
+def tapered(known: Known, before: Bay) -> Estimates:
+    """A new sample shows less than we assumed, so more of the meter's reading was the building's.
+
+    A draw that has more than halved has ended rather than tapered, most likely since the reading.
+    """
+    meter, after, assumed_kw = known.meter, bay_at(known, before.connector), before.likely_kw()
+    start, end, drop_kw = before.draw.power_at, after.draw.power_at, assumed_kw - after.likely_kw()
+    if not (meter and start and end and start < meter.at <= end and 0 < drop_kw < assumed_kw / 2):
+        return known.estimates
+    share_by_then = (meter.at - start) / (end - start)
+    return changed(known.estimates, meter=_with_more(meter, share_by_then * drop_kw, drop_kw))
+
+
+def heard_late(estimates: Estimates, connector: Connector, kw: float, at: datetime) -> Estimates:
+    """The same for a sample out of an offline queue, from about when the meter was read."""
+    meter = estimates.meter
+    if meter is None or abs(meter.at - at) > POWER_STALE:
+        return estimates
+    unheard_kw = dict(meter.unheard_kw)
+    drop_kw = unheard_kw.get(connector, kw) - kw
+    # Until the reading, each sample is nearer the truth than the last, even if it is higher.
+    if abs(drop_kw) <= ROUNDING_KW or (drop_kw < 0 and at > meter.at):
+        return estimates
+    meter = changed(meter, unheard_kw=tuple((unheard_kw | {connector: kw}).items()))
+    return changed(estimates, meter=_with_more(meter, drop_kw, drop_kw))
+
+
+def _with_more(meter: Meter, likely_kw: float, most_kw: float) -> Meter:
+    return changed(
+        meter,
+        likely_error_kw=meter.likely_error_kw + likely_kw,
+        building_error_kw=max(meter.building_error_kw, meter.likely_error_kw + most_kw),
+    )
+
+
+def _changing_kw(known: Known) -> float:
+    """The rating of the connectors whose draw is changing at this moment."""
+    changing_kw = 0.0
+    for bay in all_bays(known):
+        state = bay.state
+        changes = (
+            state.freed_at,
+            state.status_at,
+            bay.limit_changed_at if state.transaction else None,
+        )
+        if any(at is not None and known.now - at < RAMP for at in changes):
+            changing_kw += bay.charger.max_kw
+    return changing_kw
+
+
+def _draw_kw(bay: Bay) -> tuple[float, float, float]:
+    """The least, the likely and the most that a connector draws at this moment."""
+    draw, likely_kw = bay.draw, bay.likely_kw()
+    # Since its link broke it may have stopped, and its power would be taken for room.
+    connected_at = bay.link.changed_at or bay.now
+    sampled_since = (draw.power_at or connected_at) >= connected_at
+    if not (bay.link.online and bay.has_fresh_power and sampled_since):
+        return 0.0, likely_kw, likely_kw
+    least_kw = min(likely_kw, draw.power_kw)
+    if bay.now - bay.limit_changed_at >= RAMP:
+        # A vehicle that stays a little under its limit must not hide that much of the building.
+        is_under = draw.offered_kw == bay.limit_kw() and least_kw < likely_kw - ROUNDING_KW
+        return (least_kw,) * 3 if is_under else (least_kw, likely_kw, likely_kw)
+    # Its last sample may be from several limits ago.
+    recent_kw = bay.highest_limit_kw(bay.now - RAMP)
+    return least_kw, likely_kw, max(likely_kw, min(draw.power_kw, recent_kw))

@@ -1,0 +1,138 @@
+"""How much each vehicle holds and each transaction has drawn.
+
+Three sources meet here: the vehicle's own reports, the charger's register, and between two
+readings our estimate from the limit in force. Each kWh is counted once.
+"""
+
+from datetime import datetime
+
+from agent.core.estimated import readings, register
+from agent.core.estimated.bays import bay_at
+from agent.state import Estimates, Known, Tally, changed
+from planner.calendar import hours
+from planner.site import Connector
+
+
+def booked(known: Known, connector: Connector) -> Estimates:
+    """Book what has probably flowed until now. Call it before changing what decides the flow."""
+    tally = known.estimates.draws[connector].tally
+    if tally.estimated_at == known.now or known.connector(connector).transaction is None:
+        return known.estimates
+    kwh = bay_at(known, connector).unmetered_kwh
+    tally = changed(tally, estimated_kwh=kwh, estimated_at=known.now)
+    return known.estimates.with_tally(connector, tally)
+
+
+def holding(estimates: Estimates, vehicle_id: str, kwh: float | None) -> Estimates:
+    charge = changed(estimates.charges[vehicle_id], stored_kwh=kwh)
+    return estimates.with_charge(vehicle_id, charge)
+
+
+def credited(known: Known, vehicle_id: str | None, metered_kwh: float) -> Estimates:
+    if vehicle_id is None or not metered_kwh:
+        return known.estimates
+    vehicle = known.site.vehicle_by_id[vehicle_id]
+    kwh = (known.estimates.charges[vehicle_id].stored_kwh or 0.0) + vehicle.efficiency * metered_kwh
+    return holding(known.estimates, vehicle_id, min(vehicle.battery_kwh, kwh))
+
+
+def with_soc(known: Known, vehicle_id: str, percent: float, at: datetime) -> Estimates:
+    vehicle, charge = known.site.vehicle_by_id[vehicle_id], known.estimates.charges[vehicle_id]
+    unmetered_kwh = 0.0
+    if (connector := readings.connector_of(known, vehicle_id)) is not None:
+        # What flowed before the report is in it, and the register will bring it again.
+        bay = bay_at(known, connector)
+        unmetered_kwh = max(0.0, bay.unmetered_kwh - bay.likely_kw() * hours(known.now - at))
+    stored_kwh = vehicle.battery_kwh * percent / 100 - vehicle.efficiency * unmetered_kwh
+    # Many vehicles report whole percents. An estimate that rounds to it is the finer figure.
+    rounds = abs(stored_kwh - (charge.stored_kwh or 0.0)) < vehicle.battery_kwh / 200
+    if charge.stored_kwh is not None and percent == int(percent) and rounds:
+        stored_kwh = charge.stored_kwh
+    charge = changed(charge, stored_kwh=stored_kwh, soc_percent=percent, soc_at=at)
+    return known.estimates.with_charge(vehicle_id, charge)
+
+
+def moved(known: Known, connector: Connector, giver: str, taker: str) -> Estimates:
+    """The transaction was another vehicle's all along, and so is its energy."""
+    known = known.put(credited(known, giver, -_unreported_kwh(known, connector, giver)))
+    return credited(known, taker, _unreported_kwh(known, connector, taker))
+
+
+def _unreported_kwh(known: Known, connector: Connector, vehicle_id: str) -> float:
+    """The part of the transaction's energy since the vehicle's own last report."""
+    bay, now = bay_at(known, connector), known.now
+    if bay.state.transaction is None or (started := bay.state.transaction.started) >= now:
+        return 0.0
+    since = max(started, known.estimates.charges[vehicle_id].soc_at or started)
+    return (bay.draw.tally.energy_kwh + bay.unmetered_kwh) * ((now - since) / (now - started))
+
+
+def with_register(
+    known: Known, connector: Connector, kwh: float, at: datetime, power_kw: float | None = None
+) -> Estimates:
+    known = known.put(booked(known, connector))
+    bay = bay_at(known, connector)
+    tally, vehicle_id = bay.draw.tally, bay.state.vehicle
+    if (rise_kwh := register.rise_kwh(bay, kwh, at, power_kw)) is None:
+        return known.estimates.with_tally(connector, changed(tally, odd_register_kwh=kwh))
+    queued = known.now - at > readings.QUEUED_AFTER
+    most_kwh = bay.charger.max_kw * hours(known.now - at)
+    left_kwh = min(most_kwh, max(0.0, tally.estimated_kwh - rise_kwh)) if queued else 0.0
+    settled = changed(
+        tally,
+        register_kwh=kwh,
+        register_at=max(at, tally.register_at),
+        estimated_kwh=left_kwh,
+        odd_register_kwh=None,
+    )
+    soc_at = None if vehicle_id is None else known.estimates.charges[vehicle_id].soc_at
+    reported_since = queued and soc_at is not None and soc_at >= at
+    known = known.put(_billed(known, connector, settled, rise_kwh, at))
+    gain_kwh = tally.estimated_kwh - left_kwh if reported_since else rise_kwh
+    return credited(known, vehicle_id, gain_kwh)
+
+
+def ended(known: Known, connector: Connector, kwh: float | None, at: datetime) -> Estimates:
+    """Settle a transaction by its last reading. Where that is of no use, our estimate has to do."""
+    if kwh is not None:
+        known = known.put(with_register(known, connector, kwh, at))
+    bay = bay_at(known, connector)
+    tally = bay.draw.tally
+    if kwh is not None and tally.odd_register_kwh is None:
+        return known.estimates
+    more_kwh = min(bay.unmetered_kwh, bay.charger.max_kw * max(0.0, hours(at - tally.register_at)))
+    kwh = None if tally.register_kwh is None else tally.register_kwh + more_kwh
+    settled = changed(tally, register_kwh=kwh, estimated_kwh=0.0, estimated_at=known.now)
+    known = known.put(_billed(known, connector, settled, more_kwh, at))
+    return credited(known, bay.state.vehicle, more_kwh)
+
+
+def _billed(
+    known: Known, connector: Connector, tally: Tally, kwh: float, until: datetime
+) -> Estimates:
+    estimates = known.estimates
+    if kwh:
+        cost = kwh * energy_price(known, estimates.draws[connector].tally.register_at, until)
+        tally = changed(
+            tally, energy_kwh=tally.energy_kwh + kwh, energy_cost=tally.energy_cost + cost
+        )
+        estimates = with_month_charged(estimates, kwh, cost)
+    return estimates.with_tally(connector, tally)
+
+
+def energy_price(known: Known, start: datetime, end: datetime) -> float:
+    month = known.ledger.month
+    return readings.tariff(known).energy_price(start, end, month.site_kwh, month.peak_kw)
+
+
+def with_month_charged(
+    estimates: Estimates, kwh: float = 0.0, cost: float = 0.0, plug_ins: int = 0
+) -> Estimates:
+    month = estimates.ledger.month
+    month = changed(
+        month,
+        charging_kwh=month.charging_kwh + kwh,
+        energy_cost=month.energy_cost + cost,
+        plug_ins=month.plug_ins + plug_ins,
+    )
+    return changed(estimates, ledger=changed(estimates.ledger, month=month))

@@ -1,0 +1,52 @@
+"""The site meter, and the limits and prices that the grid sets."""
+
+from agent.core.estimated import building, readings
+from agent.core.heard.edits import decision_due
+from agent.core.ignored import Ignored
+from agent.events import LimitSet, MeterRead, PricesReceived, happened_at
+from agent.state import Depot, changed
+from planner.calendar import DAY
+from planner.problem import Limit
+from planner.series import TimedSeries
+
+
+def meter_read(depot: Depot, event: MeterRead) -> Depot:
+    if depot.meter is not None and happened_at(event) < depot.meter.at:
+        raise Ignored("out of order: a later reading is known")
+    after = depot.put(building.with_reading(depot, event.kw, happened_at(event)))
+    moved = after.meter and after.meter.building_error_kw != readings.building_error_kw(depot)
+    return decision_due(after, moved or not readings.has_fresh_meter(depot))
+
+
+def limit_set(depot: Depot, event: LimitSet) -> Depot:
+    limit = Limit(event.start, event.until, event.kw)
+    if limit.until <= limit.start:
+        raise Ignored("the limit does not end after it begins")
+    if limit == depot.limit:
+        raise Ignored("duplicate: that limit is already known")
+    # One that is over may still be the newest, sent to end the standing one early.
+    ends_standing = depot.limit is not None and limit.start >= depot.limit.start
+    if limit.until <= depot.now and not ends_standing:
+        raise Ignored("out of order: that limit is already over")
+    return changed(depot, limit=limit)
+
+
+def prices_received(depot: Depot, event: PricesReceived) -> Depot:
+    prices = _merged(depot, event.prices)
+    if prices == depot.prices:
+        raise Ignored("duplicate: those prices are already known")
+    return changed(depot, prices=prices)
+
+
+def _merged(depot: Depot, new: TimedSeries) -> TimedSeries:
+    """Tomorrow's prices arrive while today's still run."""
+    old = depot.prices
+    if old is None or old.end < new.starts[0] or new.end < old.starts[0]:
+        return new
+    kept = [
+        (start, price)
+        for start, price in zip(old.starts, old.values, strict=True)
+        if depot.now - 2 * DAY <= start < new.starts[0] or start >= new.end
+    ]
+    starts, values = zip(*sorted([*kept, *zip(new.starts, new.values, strict=True)]), strict=True)
+    return TimedSeries(starts, values)

@@ -1,0 +1,1 @@
+"""What may be drawn: headroom, ceilings and their sharing. It keeps no state."""

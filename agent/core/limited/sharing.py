@@ -1,0 +1,155 @@
+"""Where the guard wants to get to: a default and a lease for each connector that fit together."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil, floor
+
+from agent.commands import SetDefault
+from agent.core.estimated.bays import Bay, all_bays
+from agent.core.limited.ceilings import ceiling_row, higher, listens, obeys, profile_row
+from agent.core.limited.defaults import safe_defaults
+from agent.core.limited.headroom import EPSILON_KW, Headroom, is_within, total
+from agent.core.limited.horizon import Horizon, Row
+from agent.state import Known
+from planner.site import Connector
+
+
+@dataclass(frozen=True)
+class Targets:
+    """All that the guard hears of the plan. It may give less, and never gives more."""
+
+    powers_kw: dict[Connector, Row]
+    # For all of them together, so as not to raise the month's peak.
+    most_kw: Row
+    # Who is served first. It is asked only when they do not all fit.
+    by_urgency: Callable[[], list[Connector]]
+
+
+@dataclass(frozen=True)
+class Shares:
+    defaults: dict[Connector, SetDefault]
+    leases_kw: dict[Connector, Row]
+
+
+def shared_out(known: Known, horizon: Horizon, targets: Targets) -> Shares:
+    bays = {bay.connector: bay for bay in all_bays(known)}
+    unsteered = {c: ceiling_row(bay, horizon) for c, bay in bays.items() if not obeys(bay)}
+    is_busy = any(bay.state.transaction for bay in bays.values())
+    defaults = {
+        connector: _with_standing_hold(bays[connector], horizon, default, is_busy)
+        for connector, default in safe_defaults(known).items()
+    }
+    # What no profile of ours brings a connector under.
+    floors = {
+        connector: profile_row(bay.charger, _held(bay, horizon, defaults[connector]), horizon)
+        for connector, bay in bays.items()
+        if not bay.profiles.can_hold
+    } | unsteered
+    leases_kw = _fitted(known, bays, horizon, floors, targets)
+    shares = Shares(defaults, leases_kw)
+    return Shares(_held_back(known, bays, horizon, unsteered, shares), leases_kw)
+
+
+def _with_standing_hold(
+    bay: Bay, horizon: Horizon, default: SetDefault, is_busy: bool
+) -> SetDefault:
+    if not bay.profiles.can_hold:
+        return default if default.held_until is None else SetDefault(bay.connector, 0)
+    held_until = bay.profiles.default.held_until if bay.profiles.default else None
+    if held_until is None or not bay.now < held_until <= horizon.leases_end or not is_busy:
+        return default
+    # While vehicles charge it may be needed again, and it runs out by itself.
+    until = max(held_until, default.held_until or held_until)
+    return SetDefault(bay.connector, default.amps, until)
+
+
+def _held(bay: Bay, horizon: Horizon, default: SetDefault) -> SetDefault:
+    """A charger that cannot suspend its default keeps the least current, for want of better."""
+    if not bay.profiles.can_hold:
+        return SetDefault(bay.connector, min(default.amps, ceil(bay.charger.min_amps)))
+    until = max(horizon.leases_end, default.held_until or horizon.leases_end)
+    return SetDefault(bay.connector, default.amps, until)
+
+
+def _fitted(
+    known: Known,
+    bays: dict[Connector, Bay],
+    horizon: Horizon,
+    floors: dict[Connector, Row],
+    targets: Targets,
+) -> dict[Connector, Row]:
+    """The targets, cut to what is left once all that we cannot lower has been set aside."""
+    wanted, spare_kw, nothing = targets.powers_kw, targets.most_kw, [0.0] * len(horizon.starts)
+    if not any(map(any, wanted.values())):
+        return wanted
+    both = {c: higher(floors[c], row) if c in floors else row for c, row in wanted.items()}
+    fits = Headroom(known.site, horizon.headroom_kw, floors | both).holds(horizon.leased)
+    if fits and is_within(total(wanted.values()), spare_kw):
+        return wanted
+    headroom, rows = Headroom(known.site, horizon.headroom_kw, floors), {}
+    for connector in targets.by_urgency():
+        own = floors.get(connector, nothing)
+        headroom.give_back(connector, own)
+        # One that draws a little over its limit can still be turned down.
+        keeps = nothing if bays[connector].draw.overdraw_kw else own
+        left_kw = higher(keeps, headroom.left_kw(connector))
+        row = list(map(min, wanted[connector], left_kw, spare_kw))
+        rows[connector] = row = settable(bays[connector], horizon, row)
+        headroom.take(connector, higher(own, row))
+        spare_kw = [kw - taken for kw, taken in zip(spare_kw, row, strict=True)]
+    # One with `full_power_offline` has its rating reserved, whether that fits or not. While it
+    # listens, its lease has to fit all the same.
+    reserved = {c for c in floors if listens(bays[c]) and not obeys(bays[c])}
+    taken = {c: higher(row, rows.get(c, row)) for c, row in (rows | floors).items()}
+    for connector in reserved:
+        del taken[connector]
+    headroom = Headroom(known.site, horizon.headroom_kw, taken)
+    for connector in (c for c in rows if c in reserved):
+        row = list(map(min, rows[connector], headroom.left_kw(connector)))
+        rows[connector] = settable(bays[connector], horizon, row)
+        headroom.take(connector, rows[connector])
+    return rows
+
+
+def settable(bay: Bay, horizon: Horizon, row_kw: Row) -> Row:
+    """Rounded down to tenths of an amp, and to nothing under the least current."""
+    if not any(row_kw):
+        return row_kw
+    charger, leased_kw = bay.charger, row_kw[: horizon.leased]
+    kw_per_amp, most_kw = charger.kw_per_amp(bay.vehicle), charger.most_kw(bay.vehicle)
+    amps = (floor(10 * min(kw, most_kw) / kw_per_amp + 1e-6) / 10 for kw in leased_kw)
+    leased_kw = [each * kw_per_amp if each >= charger.min_amps else 0.0 for each in amps]
+    return leased_kw + [0.0] * (len(horizon.starts) - horizon.leased)
+
+
+def _held_back(
+    known: Known,
+    bays: dict[Connector, Bay],
+    horizon: Horizon,
+    unsteered: dict[Connector, Row],
+    shares: Shares,
+) -> dict[Connector, SetDefault]:
+    """Suspend as few defaults as it takes, until the leases end, to give the leases their room."""
+    defaults, leases_kw = dict(shares.defaults), shares.leases_kw
+    nothing = [0.0] * len(horizon.starts)
+
+    def row_of(connector: Connector) -> Row:
+        row = profile_row(bays[connector].charger, defaults[connector], horizon)
+        return higher(row, leases_kw[connector]) if connector in leases_kw else row
+
+    def turn(connector: Connector) -> tuple[bool, bool, float]:
+        can_hold, held_until = bays[connector].profiles.can_hold, defaults[connector].held_until
+        return not can_hold, held_until is None, sum(leases_kw.get(connector, nothing))
+
+    rows = {connector: row_of(connector) for connector in defaults if connector not in unsteered}
+    headroom = Headroom(known.site, horizon.headroom_kw, rows | unsteered)
+    if headroom.holds(horizon.leased):
+        return defaults
+    for connector in sorted(rows, key=turn):
+        left_kw, lease_kw = headroom.left_kw(connector), leases_kw.get(connector, nothing)
+        short = (place for place in range(horizon.leased) if left_kw[place] < -EPSILON_KW)
+        if any(rows[connector][place] > lease_kw[place] for place in short):
+            defaults[connector] = _held(bays[connector], horizon, defaults[connector])
+            headroom.give_back(connector, rows[connector])
+            headroom.take(connector, row_of(connector))
+    return defaults

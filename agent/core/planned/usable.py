@@ -1,0 +1,104 @@
+"""Which connectors the planner can use, and on what terms."""
+
+from datetime import datetime
+
+from agent.core.estimated import readings
+from agent.core.estimated.bays import Bay, all_bays
+from agent.core.limited.ceilings import lasting_ceiling_kw
+from agent.core.limited.horizon import limited_headroom_kw
+from agent.state import Depot, Known
+from planner.calendar import HOUR, hours
+from planner.problem import Move
+from planner.site import Connector
+from planner.supply import headroom_kw
+
+
+def uncontrolled(known: Known) -> list[Bay]:
+    """Those that draw what they like, or whose whole rating has to be kept free."""
+    in_the_way = _is_full_power_in_the_way(known)
+    return [
+        bay
+        for bay in all_bays(known)
+        if (in_the_way and bay.charger.full_power_offline)
+        or bay.is_absent
+        or bay.draw.ignored_kw is not None
+        or bay.profiles.failures > 1
+    ]
+
+
+def _is_full_power_in_the_way(known: Known) -> bool:
+    """`full_power_offline` does no harm where the supply has room for every charger's rating."""
+    chargers = known.site.chargers
+    if not any(charger.full_power_offline for charger in chargers):
+        return False
+    ratings_kw = sum(charger.max_kw for charger in chargers)
+    return bool(known.site.circuits) or ratings_kw > limited_headroom_kw(known)
+
+
+def closed(known: Known) -> frozenset[Connector]:
+    # Until any charger has dialled in, there is nothing to choose between them.
+    any_online = any(charger.online for charger in known.chargers.values())
+    shut = {
+        bay.connector
+        for bay in all_bays(known)
+        if bay.is_out_of_order
+        or bay.draw.stalled_until is not None
+        or bay.holds_stranger
+        or (any_online and _awaits_first_default(bay))
+        or (bay.is_absent and not _will_do(known, bay))
+    }
+    return frozenset(shut | _too_many(known, shut))
+
+
+def _awaits_first_default(bay: Bay) -> bool:
+    """A vehicle plugged in before that is confirmed would draw what it likes."""
+    return bay.profiles.default is None and not bay.profiles.failures and bay.vehicle is None
+
+
+def _will_do(known: Known, bay: Bay) -> bool:
+    """Its default alone gets its vehicle ready, so nobody need move that."""
+    vehicle, default, now = bay.vehicle, bay.profiles.default, known.now
+    stay = known.vehicles[vehicle.id].stay if vehicle else None
+    if vehicle is None or stay is None or default is None or bay.state.transaction is None:
+        return False
+    kw = min(default.amps * bay.charger.kw_per_amp(vehicle), vehicle.max_kw) * vehicle.efficiency
+    lease, away = bay.profiles.lease, known.vehicles[vehicle.id].away
+    start = max(now, default.held_until or now, lease.until if lease else now)
+    end = min([stay.departure, *(span.start for span in away if span.until > now)])
+    stored_kwh = readings.stored_kwh(known, vehicle.id, bay.connector) or 0.0
+    return stored_kwh + kw * max(0.0, hours(end - start)) >= stay.required_kwh
+
+
+def _too_many(known: Known, shut: set[Connector]) -> set[Connector]:
+    """Of the uncontrolled, only as many are used as the grid carries at full power."""
+    bays = [bay for bay in uncontrolled(known) if bay.connector not in shut]
+    if not bays:
+        return set()
+    error_kw, surplus = max(0.0, readings.building_error_kw(known)), set()
+    left_kw = headroom_kw(known.site, known.limit, known.now, known.now + 8 * HOUR, error_kw)
+    for bay in sorted(bays, key=lambda bay: -bay.likely_kw()):
+        left_kw -= lasting_ceiling_kw(bay)
+        if left_kw < 0 and not bay.is_absent:
+            surplus.add(bay.connector)
+    return surplus
+
+
+def unplug_moves(known: Known) -> list[Move]:
+    """Where uncontrolled chargers pass the limit by themselves, only a person can help."""
+    if not (bays := uncontrolled(known)):
+        return []
+    error_kw, moves = readings.building_error_kw(known), []
+    left_kw = headroom_kw(known.site, known.limit, known.now, known.now + HOUR / 4, error_kw)
+    for bay in sorted(bays, key=lambda bay: -bay.likely_kw()):
+        if 0 < bay.likely_kw() > left_kw and bay.vehicle is not None:
+            moves.append(Move(known.now, bay.connector, unplug=bay.vehicle.id))
+        else:
+            left_kw -= bay.likely_kw()
+    return moves
+
+
+def hands_off(depot: Depot, shut: frozenset[Connector]) -> dict[Connector, datetime]:
+    """Where the crew has said no, and where an offline charger could not start the next vehicle."""
+    until = {c: at for c, at in depot.plans.hands_off_until.items() if at > depot.now}
+    absent = (b.connector for b in all_bays(depot) if b.is_absent and b.connector not in shut)
+    return until | dict.fromkeys(absent, depot.now + 24 * HOUR)

@@ -1,0 +1,1 @@
+"""What chargers are told, and what they have taken. It owns `Sent`."""

@@ -1,0 +1,116 @@
+"""The guard alone decides what chargers are told, and it trusts no plan.
+
+It keeps one promise: at every instant from now on, the ceilings of all connectors fit under the
+grid limit and each feeder's, with the building's load. So a profile that raises a ceiling waits
+until those that make room for it have been confirmed.
+"""
+
+from agent.commands import ProfileCommand, SetDefault, SetLease, Setpoint
+from agent.core.estimated.bays import Bay, all_bays
+from agent.core.limited.ceilings import ceiling_row, granted_row, higher, profile_row
+from agent.core.limited.headroom import Headroom, is_within
+from agent.core.limited.horizon import Horizon, Row
+from agent.core.limited.sharing import Shares, settable
+from agent.state import Backoff, Known, Sent, changed
+
+
+def guarded(known: Known, horizon: Horizon, shares: Shares) -> tuple[Sent, list[ProfileCommand]]:
+    bays, sent = all_bays(known), known.sent
+    waiting = awaits_answer = any(bay.profiles.in_flight for bay in bays)
+    due = [
+        bay
+        for bay in bays
+        if bay.link.online and bay.profiles.in_flight is None
+        if _is_default_due(bay, shares.defaults[bay.connector])
+        or _is_lease_due(bay, horizon, shares.leases_kw.get(bay.connector))
+    ]
+    if not due:
+        return changed(sent, profiles_waiting=waiting), []
+
+    ceilings = {bay.connector: ceiling_row(bay, horizon) for bay in bays}
+    headroom, commands = Headroom(known.site, horizon.headroom_kw, ceilings), []
+    for bay in due:
+        connector = bay.connector
+        default, lease_kw = shares.defaults[connector], shares.leases_kw.get(connector)
+        headroom.give_back(connector, ceilings[connector])
+        allowed_kw = higher(granted_row(bay, horizon), headroom.left_kw(connector))
+        lacks_room = lease_kw is not None and not is_within(lease_kw, allowed_kw)
+        command: ProfileCommand | None = _default_within(bay, horizon, default, allowed_kw)
+        is_all = command == default and not _is_lease_due(bay, horizon, lease_kw)
+        waiting |= lacks_room or (_is_default_due(bay, default) and not is_all)
+        command = command or _lease_within(bay, horizon, lease_kw, allowed_kw, awaits_answer)
+        if command is not None:
+            commands.append(command)
+            profiles = changed(bay.profiles, in_flight=command, sent_at=known.now)
+            sent, awaits_answer = sent.with_profiles(connector, profiles), True
+            row = profile_row(bay.charger, command, horizon)
+            ceilings[connector] = higher(ceilings[connector], row)
+        headroom.take(connector, ceilings[connector])
+    return changed(sent, profiles_waiting=waiting), commands
+
+
+def _is_resting(bay: Bay, backoff: Backoff | None) -> bool:
+    return backoff is not None and bay.now < backoff.retry_at
+
+
+def _is_default_due(bay: Bay, default: SetDefault) -> bool:
+    profiles, now = bay.profiles, bay.now
+    if _is_resting(bay, profiles.default_backoff):
+        return False
+    old = profiles.default
+    if old is None or profiles.resend_default or SetDefault in map(type, profiles.unconfirmed):
+        return True
+    same_hold = max(old.held_until or now, now) == max(default.held_until or now, now)
+    return old.amps != default.amps or not same_hold
+
+
+def _default_within(
+    bay: Bay, horizon: Horizon, default: SetDefault, allowed_kw: Row
+) -> SetDefault | None:
+    connector, old = bay.connector, bay.profiles.default
+    # Until it has been seen to take a hold, it may take the default without.
+    as_taken = default if old is None or old.held_until else SetDefault(connector, default.amps)
+    if old is not None and not is_within(profile_row(bay.charger, as_taken, horizon), allowed_kw):
+        # Wait for room, but meanwhile give up what is no longer ours.
+        holds = [at for at in (old.held_until, default.held_until) if at is not None]
+        default = SetDefault(connector, min(default.amps, old.amps), max(holds, default=None))
+    return default if _is_default_due(bay, default) else None
+
+
+def _is_lease_due(bay: Bay, horizon: Horizon, row_kw: Row | None) -> bool:
+    profiles = bay.profiles
+    if row_kw is None or _is_resting(bay, profiles.lease_backoff):
+        return False
+    lease, sent = profiles.lease, profiles.lease_sent
+    if lease is None or sent is None or profiles.resend_lease or sent.until != horizon.leases_end:
+        return True
+    if SetLease in map(type, profiles.unconfirmed):
+        return True
+    if lease.until < sent.until:
+        # The charger held only the start of it. Top that up as it is used.
+        first_step_ends = sent.setpoints[1].start if len(sent.setpoints) > 1 else lease.until
+        if min(first_step_ends, lease.until) <= bay.now:
+            return True
+    return profile_row(bay.charger, sent, horizon) != row_kw
+
+
+def _lease_within(
+    bay: Bay, horizon: Horizon, row_kw: Row | None, allowed_kw: Row, awaits_answer: bool
+) -> SetLease | None:
+    charger, transaction, sent = bay.charger, bay.state.transaction, bay.profiles.lease_sent
+    if row_kw is None or transaction is None:
+        return None
+    if not is_within(row_kw, allowed_kw):
+        # Two connectors that trade places would wait for each other, so each gives up its part.
+        row_kw = settable(bay, horizon, list(map(min, row_kw, allowed_kw)))
+        if awaits_answer and sent and is_within(profile_row(charger, sent, horizon), row_kw):
+            return None
+    if not _is_lease_due(bay, horizon, row_kw):
+        return None
+    setpoints: list[Setpoint] = []
+    for start, kw in zip(horizon.starts[: horizon.leased], row_kw, strict=False):
+        amps = round(kw / charger.kw_per_amp(bay.vehicle), 1)
+        if not setpoints or setpoints[-1].amps != amps:
+            setpoints.append(Setpoint(start, amps))
+    phases = charger.phases_for(bay.vehicle)
+    return SetLease(bay.connector, transaction.id, tuple(setpoints), horizon.leases_end, phases)

@@ -1,0 +1,38 @@
+"""What the agent knows. It is never changed in place, so any reader may keep a `Depot`.
+
+Each module is the part that one room of `agent.core` owns. All of it but the site and the talks
+with the searches is stored: see `adapters/store/upgrades.py` before changing a field.
+"""
+
+from agent.state.changing import changed
+from agent.state.depot import Depot, Known, empty_depot
+from agent.state.estimated import Charge, Draw, Estimates, Ledger, Meter, MonthSoFar, Tally
+from agent.state.heard import ChargerState, ConnectorState, Transaction, VehicleState
+from agent.state.planned import Deliveries, Planning, Plans, Premises, Routing
+from agent.state.sent import Backoff, ProfileState, Sent
+
+__all__ = [
+    "Backoff",
+    "Charge",
+    "ChargerState",
+    "ConnectorState",
+    "Deliveries",
+    "Depot",
+    "Draw",
+    "Estimates",
+    "Known",
+    "Ledger",
+    "Meter",
+    "MonthSoFar",
+    "Planning",
+    "Plans",
+    "Premises",
+    "ProfileState",
+    "Routing",
+    "Sent",
+    "Tally",
+    "Transaction",
+    "VehicleState",
+    "changed",
+    "empty_depot",
+]

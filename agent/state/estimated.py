@@ -1,0 +1,128 @@
+"""What is probably so, worked out from what was heard."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from agent.records import PastWindow
+from agent.state.changing import changed
+from planner.calendar import EPOCH
+from planner.site import Connector, RosterEntry
+
+
+@dataclass(frozen=True)
+class Charge:
+    """What a vehicle holds."""
+
+    # The last report, moved on by the charger's meter. `readings.stored_kwh` is up to date.
+    stored_kwh: float | None = None
+    soc_percent: float | None = None
+    soc_at: datetime | None = None
+    # How often it has had to be woken in this stay.
+    wakes: int = 0
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The energy of a connector's latest transaction."""
+
+    register_kwh: float | None = None
+    register_at: datetime = EPOCH
+    # What it has probably drawn between `register_at` and `estimated_at`.
+    estimated_at: datetime = EPOCH
+    estimated_kwh: float = 0.0
+    energy_kwh: float = 0.0
+    energy_cost: float = 0.0
+    # A reading that does not follow from the last, until the next shows whether it was real.
+    odd_register_kwh: float | None = None
+    first_register_kwh: float | None = None
+
+
+@dataclass(frozen=True)
+class Draw:
+    """What a connector gives, as against what it may."""
+
+    tally: Tally = Tally()
+    power_kw: float = 0.0
+    power_at: datetime | None = None
+    # The limit in force when `power_kw` was measured.
+    offered_kw: float = 0.0
+    # It was seen to draw this much against a lower limit.
+    overdraw_kw: float = 0.0
+    # That limit, if it was so much lower that the charger cannot be following it at all.
+    ignored_kw: float | None = None
+    # Power has been offered and not taken since then.
+    idle_since: datetime | None = None
+    asleep: bool = False
+    # The charger has been allowed power and given none since then, and is avoided until then.
+    withheld_since: datetime | None = None
+    stalled_until: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Meter:
+    kw: float
+    at: datetime
+    # How far the building runs above its forecast: our best guess, for the accounts.
+    likely_error_kw: float = 0.0
+    # The same for control: quick to rise and slow to fall.
+    building_error_kw: float = 0.0
+    # How much of the reading was put down to each connector that was offline.
+    unheard_kw: tuple[tuple[Connector, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class MonthSoFar:
+    name: str = ""
+    site_kwh: float = 0.0
+    peak_kw: float = 0.0
+    charging_kwh: float = 0.0
+    energy_cost: float = 0.0
+    plug_ins: int = 0
+
+
+@dataclass(frozen=True)
+class Ledger:
+    # The accounts are made up to here.
+    at: datetime | None = None
+    month: MonthSoFar = MonthSoFar()
+    # By demand period: the highest mean of a window, for the site and for the building alone.
+    peaks_kw: Mapping[str, float] = field(default_factory=dict)
+    building_peaks_kw: Mapping[str, float] = field(default_factory=dict)
+    # By demand period: what the building alone is forecast to reach.
+    forecast_peaks_kw: Mapping[str, float] = field(default_factory=dict)
+    # The building's highest window of the last week or so, and when that was.
+    building_high: tuple[float, datetime] | None = None
+    # By hour of the day: how far the building usually runs above its forecast.
+    usual_error_kw: Mapping[int, float] = field(default_factory=dict)
+    # The running demand window.
+    window_site_kwh: float = 0.0
+    window_charging_kwh: float = 0.0
+    window_planned_kwh: float = 0.0
+    # The last two days.
+    windows: tuple[PastWindow, ...] = ()
+
+
+@dataclass(frozen=True)
+class Estimates:
+    charges: Mapping[str, Charge]
+    draws: Mapping[Connector, Draw]
+    # By vehicle: its usual stay, learned from its past ones.
+    habits: Mapping[str, RosterEntry] = field(default_factory=dict)
+    meter: Meter | None = None
+    ledger: Ledger = Ledger()
+    # When a task was last late, or a vehicle left before its time and its charge.
+    slipped_at: datetime | None = None
+    # When more vehicles were last home than there are connectors, or else when the first came.
+    queued_at: datetime | None = None
+
+    def with_charge(self, vehicle_id: str, charge: Charge) -> "Estimates":
+        return changed(self, charges={**self.charges, vehicle_id: charge})
+
+    def with_draw(self, connector: Connector, draw: Draw) -> "Estimates":
+        if draw is self.draws[connector]:
+            return self
+        return changed(self, draws={**self.draws, connector: draw})
+
+    def with_tally(self, connector: Connector, tally: Tally) -> "Estimates":
+        return self.with_draw(connector, changed(self.draws[connector], tally=tally))

@@ -1,0 +1,65 @@
+"""What vehicles, chargers and people have told us."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from agent.records import ChargingRecord, PastStay
+from planner.problem import Span, Stay
+
+
+@dataclass(frozen=True)
+class VehicleState:
+    # Set while it is home, with the charge that it came in with.
+    stay: Stay | None = None
+    # Its next stay, if that was announced.
+    announced: Stay | None = None
+    away: tuple[Span, ...] = ()
+    # When its last arrival or departure happened. Older news is out of order.
+    moved_at: datetime | None = None
+    # The stay was inferred from a plug-in, and an arrival message may still fill it in.
+    inferred: bool = False
+    # Its need came in a message, and so holds whatever route it gets.
+    need_told: bool = False
+    past: tuple[PastStay, ...] = ()
+
+
+@dataclass(frozen=True)
+class Transaction:
+    id: int
+    id_tag: str
+    started: datetime
+    # Whom to bill. It outlasts `ConnectorState.vehicle` when the vehicle is said to have left.
+    vehicle: str | None = None
+    left_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class ConnectorState:
+    status: str = "Unknown"
+    status_at: datetime | None = None
+    error: str = ""
+    vehicle: str | None = None
+    # How we know the vehicle, and since when.
+    known_by: Literal["tag", "told", "task"] | None = None
+    known_at: datetime | None = None
+    transaction: Transaction | None = None
+    freed_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class ChargerState:
+    connectors: tuple[ConnectorState, ...]
+    online: bool = False
+    # It went away while we ran, as against not having connected yet.
+    lost: bool = False
+    # When it last came or went, or when we began to wait for it.
+    changed_at: datetime | None = None
+    in_service: bool = True
+    # A fault of the charger as a whole, and when it was reported.
+    fault: str = ""
+    fault_at: datetime | None = None
+    # The fingerprints and ids of its latest transactions.
+    recent_starts: tuple[tuple[str, int], ...] = ()
+    # Its latest closed transactions with their last register, for a stop that comes late.
+    recent_records: tuple[tuple[ChargingRecord, float | None], ...] = ()
