@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Literal, Protocol
 
@@ -13,6 +14,8 @@ from agent.state import Depot
 # A restart reads back at most about this many events.
 CHECKPOINT_EVENTS = 2000
 CHECKPOINT_AGE = timedelta(minutes=5)
+# A store with a fault is tried again this often, also in a yard where nothing happens.
+RETRY_SECONDS = 1.0
 
 NOT_JOURNALLED = (Ping, PlanReady, RoutesReady)
 
@@ -62,7 +65,9 @@ class Recorder:
 
     async def run(self) -> None:
         while True:
-            await self._wanted.wait()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(RETRY_SECONDS if self._fault else None):
+                    await self._wanted.wait()
             self._wanted.clear()
             # A write that has begun is finished and acknowledged, even as the agent stops.
             await asyncio.shield(self._write(with_checkpoint=self._checkpoint_is_due()))
