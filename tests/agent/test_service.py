@@ -153,7 +153,7 @@ async def test_a_crash_loses_no_stay_transaction_or_record(tmp_path):
         await agent.submit(events.SocReported(NOW + HOUR, "van-1", 33))
         crashed = as_after_a_crash(tmp_path / "state")
     async with running_service(crashed, clock=ManualClock(NOW + HOUR)) as agent:
-        assert agent.depot.vehicles["van-1"].soc_percent == 33
+        assert agent.depot.estimates.charges["van-1"].soc_percent == 33
         assert agent.depot.connector(S1).transaction.id == 2
         [record] = await agent.records(NOW, NOW + DAY)
         assert (record.vehicle, record.energy_kwh) == ("van-2", 15)

@@ -28,7 +28,7 @@ async def test_an_arrival_makes_the_right_amps_reach_the_charger(tmp_path):
         mqtt, web = MqttSettings(broker.url), WebSettings(ANY_PORT)
         settings = Settings(site, mqtt, OcppSettings(ANY_PORT), web)
         async with (
-            running_agent(settings, tmp_path / "state", ManualClock(now), 0.01) as live,
+            running_agent(settings, tmp_path / "state", ManualClock(now)) as live,
             foreign_charger(live.ocpp, "s1") as used,
             foreign_charger(live.ocpp, "s2") as empty,
         ):

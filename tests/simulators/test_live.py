@@ -98,7 +98,7 @@ async def test_it_logs_in_over_tls_and_leaves_nothing_behind(tmp_path, clock):
     async with agent_for(settings, tmp_path, clock) as agent, yard_for(settings, clock) as live:
         async with in_background(live.run(asyncio.Event())):
             await plug_in(live, agent)
-            await until(lambda: agent.depot.vehicles["van-1"].soc_percent == 20)
+            await until(lambda: agent.depot.estimates.charges["van-1"].soc_percent == 20)
         await live.leave()
         await until(lambda: agent.depot.vehicles["van-1"].stay is None)
         await until(lambda: agent.depot.connector(S1).transaction is None)

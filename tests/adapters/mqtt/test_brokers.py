@@ -149,7 +149,7 @@ async def test_another_systems_topics_are_heard_too(agent, tmp_path, outside):
             server = await stack.enter_async_context(serve_broker(settings, agent))
         client = await stack.enter_async_context(online(server.port))
         client.client.publish("cars/van-2/battery", "41")
-        await until(lambda: agent.depot.vehicles["van-2"].soc_percent == 41)
+        await until(lambda: agent.depot.estimates.charges["van-2"].soc_percent == 41)
 
 
 async def test_the_embedded_broker_acknowledges_only_what_is_on_the_disk(tmp_path):
@@ -363,9 +363,12 @@ async def test_what_mosquitto_has_retained_is_taken_only_where_it_is_news(agent,
                 await until(lambda: client.heard("status"))
                 await client.publish("meter", {"kw": soc_percent})
                 await until(lambda kw=soc_percent: agent.depot.meter and agent.depot.meter.kw == kw)
-                assert agent.depot.vehicles["van-2"].soc_percent == {50: 10, 60: 50}[soc_percent]
+                assert (
+                    agent.depot.estimates.charges["van-2"].soc_percent
+                    == {50: 10, 60: 50}[soc_percent]
+                )
                 await client.publish("vehicles/van-2/soc", {"soc_percent": 50})
-                await until(lambda: agent.depot.vehicles["van-2"].soc_percent == 50)
+                await until(lambda: agent.depot.estimates.charges["van-2"].soc_percent == 50)
     assert agent.depot.vehicles["van-1"].stay is None
 
 

@@ -18,7 +18,7 @@ from agent import events
 from agent.commands import SetDefault, SetLease, Setpoint
 from agent.core.step import absorb
 from agent.records import ChargingRecord, Task
-from agent.state import Planning, empty_depot
+from agent.state import Planning, Plans, empty_depot
 from planner.calendar import DAY, HOUR
 from planner.plan import Outlook, Plan, PlannedSlot, Session
 from planner.problem import Move
@@ -41,7 +41,7 @@ PLAN = Plan(
     lower_bound=-math.inf,
 )
 EMPTY = empty_depot(SITE, NOW)
-PLANNED = replace(EMPTY, plan=PLAN, tasks=(Task(7, MOVE, "22:45 swap"),), last_task_id=7)
+PLANNED = EMPTY.put(Plans(PLAN, tasks=(Task(7, MOVE, "22:45 swap"),), last_task_id=7))
 LEASE = SetLease(S1, 1, (Setpoint(NOW, 32.0), Setpoint(NOW + HOUR, 0.0)), NOW + 2 * HOUR, 1)
 RECORD = ChargingRecord(1, S1, "van-1", "VAN1", NOW, NOW + HOUR, 7.5, 1.8)
 EVERY_KIND = [
