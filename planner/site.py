@@ -32,16 +32,21 @@ class Vehicle:
     taper_end_share: float = 0.2
     # When energy is short, a higher priority is served first.
     priority: int = 0
+    # On a DC charger, which bypasses its own. None: as `max_kw`.
+    dc_max_kw: float | None = None
 
-    def accepts_kw(self, stored_kwh: float) -> float:
+    def rated_kw(self, dc: bool = False) -> float:
+        return self.dc_max_kw if dc and self.dc_max_kw else self.max_kw
+
+    def accepts_kw(self, stored_kwh: float, dc: bool = False) -> float:
         """The most it draws from the meter with this much on board."""
         percent = 100 * stored_kwh / self.battery_kwh
         if percent >= 100:
             return 0.0
         if percent <= self.taper_from_percent:
-            return self.max_kw
+            return self.rated_kw(dc)
         into_taper = (percent - self.taper_from_percent) / (100 - self.taper_from_percent)
-        return self.max_kw * (1 - into_taper * (1 - self.taper_end_share))
+        return self.rated_kw(dc) * (1 - into_taper * (1 - self.taper_end_share))
 
 
 @dataclass(frozen=True)
@@ -57,9 +62,11 @@ class Charger:
     circuit: str | None = None
     # Some drop their profiles when the link breaks.
     full_power_offline: bool = False
+    # It feeds the battery directly. Its voltage, phases and amps are still those of its supply.
+    dc: bool = False
 
     def phases_for(self, vehicle: Vehicle | None) -> int:
-        return self.phases if vehicle is None else min(self.phases, vehicle.phases)
+        return self.phases if vehicle is None or self.dc else min(self.phases, vehicle.phases)
 
     def kw_per_amp(self, vehicle: Vehicle | None = None) -> float:
         return self.voltage * self.phases_for(vehicle) / 1000
@@ -70,7 +77,7 @@ class Charger:
     def most_kw(self, vehicle: Vehicle | None = None) -> float:
         if vehicle is None:
             return self.max_kw
-        return min(vehicle.max_kw, self.max_kw * self.phases_for(vehicle) / self.phases)
+        return min(vehicle.rated_kw(self.dc), self.max_kw * self.phases_for(vehicle) / self.phases)
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ class VehicleSection(Section):
     id_tag: Annotated[str, PlainValidator(_tag)]
     battery_kwh: Annotated[float, Field(gt=0, le=5000)]
     max_kw: Annotated[float, Field(gt=0, le=5000)]
+    dc_max_kw: Annotated[float, Field(gt=0, le=5000)]
     phases: Annotated[int, Field(ge=1, le=3)]
     kwh_per_km: Annotated[float, Field(gt=0, le=20)]
     capacity_kg: values.Positive
@@ -71,6 +72,7 @@ _VEHICLE_COLUMNS = (
     optional("id_tag", Kind.TEXT, "tag", "rfid", "rfid tag", "card"),
     optional("battery_kwh", Kind.ENERGY, *BATTERY, "capacity", "kwh"),
     optional("max_kw", Kind.POWER, *_POWER_NAMES),
+    optional("dc_max_kw", Kind.POWER, "max dc", "dc max", "dc power", "max dc power", "dc"),
     optional("phases", Kind.NUMBER),
     optional("kwh_per_km", Kind.CONSUMPTION, "consumption", "energy use", "verbrauch"),
     optional("capacity_kg", Kind.MASS, "payload", "load capacity", "max load"),
