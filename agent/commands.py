@@ -1,7 +1,7 @@
 """Everything that the core asks of the world."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
 from agent.records import Alert, ChargingRecord, Task
@@ -49,6 +49,21 @@ class StartRemotely:
 
 
 @dataclass(frozen=True)
+class AskForSample:
+    connector: Connector
+
+
+ChargerCommand = ProfileCommand | StartRemotely | AskForSample
+
+
+@dataclass(frozen=True)
+class FollowClock:
+    """Our clock has stepped, and nobody else's with it."""
+
+    by: timedelta
+
+
+@dataclass(frozen=True)
 class Replan:
     """Answered by `PlanReady` or `PlanFailed` with the same ticket.
 
@@ -74,7 +89,8 @@ def search_work(problem: Problem) -> float:
     site, stays = problem.site, len(problem.stays)
     queuing_share = 1 - (len(site.connectors) - len(problem.closed)) / max(1, stays)
     kinds = {(charger.max_kw, charger.phases) for charger in site.chargers}
-    places_differ = len(kinds) > 1 or site.feeders or problem.uncontrolled_kw or problem.hands_off
+    uncontrolled = problem.uncontrolled_kw.keys() - problem.closed
+    places_differ = len(kinds) > 1 or site.feeders or uncontrolled or problem.hands_off
     return max(0.005 if places_differ else 0.0, max(0.1, stays / 80) * queuing_share)
 
 
@@ -135,8 +151,8 @@ class Reject:
 
 
 Command = (
-    ProfileCommand
-    | StartRemotely
+    ChargerCommand
+    | FollowClock
     | Replan
     | Reroute
     | PublishRoutes

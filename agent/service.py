@@ -7,11 +7,11 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from agent.background import in_background
 from agent.clock import Clock, WallClock
-from agent.commands import Command, KeepRecord, Reject
+from agent.commands import Command, FollowClock, KeepRecord, Reject
 from agent.core.step import absorb, step
 from agent.events import (
     ClockStepped,
@@ -76,8 +76,9 @@ class Service:
     def now(self) -> datetime:
         now, step_seconds = self._clock.read()
         if step_seconds:
-            # This way the core hears of the step before any event that bears the new time.
+            # This way everyone hears of the step before anything that bears the new time.
             self.post(ClockStepped(now, step_seconds))
+            self._carry_out(FollowClock(timedelta(seconds=step_seconds)))
         return now
 
     def post(self, event: Event) -> None:

@@ -27,5 +27,6 @@ def headroom_kw(
     site: Site, limit: Limit | None, start: datetime, end: datetime, error_kw: float = 0.0
 ) -> float:
     """The most that all chargers together may draw at every instant of the span."""
-    building_kw = site.base_load.highest(start, end) + error_kw
+    # Neither a reading nor a forecast below zero makes the connection any larger.
+    building_kw = max(0.0, site.base_load.highest(start, end) + error_kw)
     return max(0.0, lowest_limit_kw(site, limit, start, end) - site.safety_margin_kw - building_kw)

@@ -23,6 +23,13 @@ class ChargerClock:
         self._lag = timedelta(0)
         self._lag_since: datetime | None = None
         self._lag_stamps = 0
+        # Our own clock has stepped, and it may take the new time from any of our replies.
+        self.is_in_doubt = False
+
+    def ours_stepped(self, by: timedelta) -> None:
+        error = (self.error or timedelta(0)) - by
+        self.error, self._lag_since = error if abs(error) > TOLERANCE else None, None
+        self.is_in_doubt = self.error is not None
 
     def read(self, written: object, now: datetime) -> datetime | None:
         """The time that a stamp names, whether or not it can be true."""
@@ -41,7 +48,7 @@ class ChargerClock:
             return
         lag = now - stamp
         if abs(lag) <= TOLERANCE:
-            self.error = self._lag_since = None
+            self.error, self._lag_since, self.is_in_doubt = None, None, False
         elif not -TOLERANCE < lag < _OLDEST_QUEUE or self._keeps_distance(lag, now):
             self.error = -lag
 

@@ -5,7 +5,7 @@ from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from agent.commands import PublishAlert
-from agent.core.estimated import readings
+from agent.core.estimated import metering
 from agent.core.estimated.bays import FAULTED, Bay, all_bays
 from agent.core.limited.ceilings import lasting_ceiling_kw
 from agent.core.planned import needs
@@ -44,19 +44,39 @@ def raised_and_cleared(depot: Depot) -> tuple[tuple[Alert, ...], list[PublishAle
     return (tuple(alerts) if commands else depot.alerts), commands
 
 
-def _site(depot: Depot) -> Iterator[Cause]:
-    meter, now = depot.meter, depot.now
-    limit_kw = lowest_limit_kw(depot.site, depot.limit, now, now + MINUTE / 60)
-    if meter is not None and not readings.has_fresh_meter(depot):
-        since = clock_text(meter.at, depot.site.zone)
-        text = f"The site meter has been silent since {since}, so the building's forecast is used."
-        yield "meter_stale", "meter", text
-    elif meter is not None and meter.kw > limit_kw + 0.05:
+def _meter(depot: Depot) -> Iterator[Cause]:
+    meter, site, now = depot.meter, depot.site, depot.now
+    if site.base_load.at(now) < 0:
+        text = "The building's forecast is below zero. It counts as 0 kW, since power that may or "
+        yield "meter_wrong", "base_load", text + "may not be exported is no room on the connection."
+    if meter is None:
+        return
+    limit_kw = lowest_limit_kw(site, depot.limit, now, now + MINUTE / 60)
+    worst_kw, meanwhile = metering.worst_error_kw(depot), "so the building's forecast is used"
+    if worst_kw >= 0.05:
+        meanwhile += f", with the {worst_kw:.1f} kW by which it has lately passed that"
+    if now >= metering.silent_at(meter):
+        since = clock_text(meter.at, site.zone)
+        yield "meter_stale", "meter", f"The site meter has been silent since {since}, {meanwhile}."
+    elif meter.fault and metering.is_wrong(meter):
+        if meter.fault.kw < 0:
+            shows, cure = "reads below zero", "Is a clamp the wrong way round, or its sign?"
+        else:
+            shows = "has shown less than the chargers alone draw"
+            cure = "Does it measure the whole site, on every line, in kW?"
+        text = f"The site meter {shows}, {meanwhile}. It is reversed or wrong. {cure}"
+        yield "meter_wrong", "meter", text
+    elif meter.kw > limit_kw + 0.05:
         if meter.kw - sum(bay.power_kw for bay in all_bays(depot)) > limit_kw:
             cure = "The building alone is over it."
         else:
             cure = "Charging is being cut."
         yield "over_limit", "grid", f"The site is over its limit of {limit_kw:g} kW. {cure}"
+
+
+def _site(depot: Depot) -> Iterator[Cause]:
+    now = depot.now
+    yield from _meter(depot)
     for part, fault in depot.faults.items():
         yield "agent_fault", part, fault
     if depot.planning.fault is not None:
@@ -139,7 +159,7 @@ def _chargers(depot: Depot) -> Iterator[Cause]:
             continue
         if charger.fault:
             yield "charger_fault", charger_id, f"{charger_id} is faulted ({charger.fault})."
-        if charger.lost or bays[0].is_absent:
+        if charger.lost or bays[0].is_missed:
             kept_kw = sum(map(lasting_ceiling_kw, bays))
             text = f"{charger_id} is offline, and {kept_kw:.1f} kW stay reserved for it. "
             yield "offline", charger_id, text + "If it is switched off, take it out of service."
@@ -157,7 +177,7 @@ def _connector(site: Site, bay: Bay) -> Iterator[Cause]:
     if refuses and bay.link.online:
         text = f"{label} does not take our limits, so all that it may draw is reserved for it. "
         yield "uncontrollable", label, text + "Is smart charging switched on in the charger?"
-    if draw.overdraw_kw:
+    if draw.overdraw_kw and not bay.is_only_suspected:
         text = f"{label} accepted a lower limit but draws {draw.overdraw_kw:.0f} kW. "
         yield "overdraw", label, text + "That much is reserved for it."
     if draw.stalled_until is not None:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from agent.core import alerts
-from agent.core.estimated import readings, sleep, stalls
-from agent.core.estimated.bays import RECONNECT_GRACE, all_bays
+from agent.core.estimated import metering, sleep, stalls
+from agent.core.estimated.bays import MISSED_AFTER, RECONNECT_GRACE, all_bays
 from agent.core.limited import ceilings
 from agent.core.planned import requests, routes, tasks
-from agent.core.sent import starts
+from agent.core.sent import checks, starts
 from agent.state import Depot
 from planner.calendar import MINUTE, floor_to
 
@@ -37,13 +37,15 @@ def _deadlines(depot: Depot) -> Iterator[datetime | None]:
     if depot.limit is not None:
         yield from (depot.limit.start, depot.limit.until)
     if depot.meter is not None:
-        yield depot.meter.at + readings.METER_STALE
+        yield from (metering.silent_at(depot.meter), metering.lent_until(depot))
     yield depot.clock_stepped_at and depot.clock_stepped_at + alerts.CLOCK_ALERT_FOR
     for bay in all_bays(depot):
         state, draw, profiles = bay.state, bay.draw, bay.profiles
         if not bay.link.online:
             yield bay.link.changed_at and bay.link.changed_at + RECONNECT_GRACE
+            yield bay.link.changed_at and bay.link.changed_at + MISSED_AFTER
             continue
+        yield checks.due_at(bay)
         yield profiles.sent_at and profiles.sent_at + ceilings.ANSWER_WITHIN
         yield from (b.retry_at for b in (profiles.default_backoff, profiles.lease_backoff) if b)
         yield draw.idle_since and draw.idle_since + sleep.ASLEEP_AFTER

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, TypeVar, cast
 
+from agent.commands import SetDefault
 from agent.core.estimated import ledger
 from agent.core.limited.horizon import LONGEST_LEASE
 from agent.core.sent import replies
 from agent.events import ClockStepped, Started
+from agent.redating import redated
 from agent.state import ConnectorState, Depot, Planning, ProfileState, Routing, changed, empty_depot
 
 Key = TypeVar("Key")
@@ -73,7 +75,8 @@ def _plan_fits(depot: Depot) -> bool:
 def started(depot: Depot, event: Started) -> Depot:
     def unanswered(profiles: ProfileState) -> ProfileState:
         unconfirmed = (*profiles.unconfirmed, *filter(None, [profiles.in_flight]))
-        return changed(profiles, in_flight=None, sent_at=None, unconfirmed=unconfirmed)
+        profiles = changed(profiles, in_flight=None, sent_at=None, in_flight_is_misdated=False)
+        return _on_any_clock(changed(profiles, unconfirmed=unconfirmed), depot.now, event.at)
 
     chargers = _each(
         depot.chargers, lambda c: changed(c, online=False, lost=False, changed_at=event.at)
@@ -87,27 +90,49 @@ def started(depot: Depot, event: Started) -> Depot:
     )
 
 
+def _on_any_clock(profiles: ProfileState, stopped: datetime, now: datetime) -> ProfileState:
+    """The time between two runs may be the clock's doing, and then a hold is not over yet."""
+    if now < stopped:
+        # However long we were really away, the lease may have ended meanwhile.
+        profiles = redated(profiles, now - stopped)
+        defaults = tuple(old for old in profiles.unconfirmed if isinstance(old, SetDefault))
+        return changed(profiles, lease=None, lease_sent=None, unconfirmed=defaults)
+    default = profiles.default
+    if default is None or default.held_until is None or not stopped < default.held_until <= now:
+        return profiles
+    held_until = now + min(LONGEST_LEASE, default.held_until - stopped)
+    return changed(profiles, default=changed(default, held_until=held_until))
+
+
 def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
-    now, estimates, sent = event.at, depot.estimates, depot.sent
-    for connector, profiles in sent.profiles.items():
-        # No energy flowed in the time that the clock skipped.
-        tally = changed(estimates.draws[connector].tally, estimated_at=now)
-        estimates = estimates.with_tally(connector, tally)
+    """The chargers' clocks have not stepped, so each profile has as long to run as it had."""
+    now, by, sent = event.at, timedelta(seconds=event.by_seconds), depot.sent
+    estimates = changed(
+        depot.estimates, draws=redated(depot.estimates.draws, by), meter=redated(depot.meter, by)
+    )
+    for connector, profiles in redated(sent.profiles, by).items():
         if depot.chargers[connector.charger].online:
             profiles = replies.to_be_told_again(profiles)
-        sent = sent.with_profiles(connector, changed(profiles, sent_at=profiles.sent_at and now))
+        if profiles.in_flight is not None:
+            unconfirmed = (*profiles.unconfirmed, profiles.in_flight)
+            profiles = changed(profiles, unconfirmed=unconfirmed, in_flight_is_misdated=True)
+        sent = sent.with_profiles(connector, profiles)
+    chargers = _each(depot.chargers, lambda c: changed(c, changed_at=redated(c.changed_at, by)))
     plans = changed(depot.plans, planning=changed(depot.planning, premises=None, asked_at=now))
-    depot = changed(depot, now=now, clock_stepped_at=now)
+    depot = changed(depot, now=now, chargers=chargers, clock_stepped_at=now)
     return _afresh(changed(depot, estimates=estimates, sent=sent, plans=plans))
 
 
 def _afresh(depot: Depot) -> Depot:
     now, estimates = depot.now, depot.estimates
+    if (meter := estimates.meter) is not None:
+        # We cannot tell how old its last reading is, so nothing is lent on that.
+        meter = changed(meter, building_error_kw=max(0.0, meter.building_error_kw))
     estimates = changed(
         estimates,
         charges=_by(now, estimates.charges),
         draws=_each(_by(now, estimates.draws), lambda draw: changed(draw, withheld_since=None)),
-        meter=_by(now, estimates.meter),
+        meter=_by(now, meter),
     )
     profiles = _each(
         depot.sent.profiles,
@@ -116,6 +141,7 @@ def _afresh(depot: Depot) -> Depot:
             changed_at=old.changed_at and min(now, old.changed_at),
             blind_until=now + LONGEST_LEASE,
             start_asked_at=None,
+            sample_asked_at=None,
         ),
     )
     vehicles = _each(

@@ -15,7 +15,7 @@ from agent.core.limited.horizon import horizon_of
 from agent.core.limited.sharing import shared_out
 from agent.core.planned import requests, routes, tasks
 from agent.core.planned.targets import targets_of
-from agent.core.sent import guard, starts
+from agent.core.sent import checks, guard, starts
 from agent.state import Depot, Plans, changed
 
 
@@ -111,10 +111,11 @@ def _decided(depot: Depot) -> tuple[Depot, list[Command]]:
     sent, profiles = guard.guarded(depot, horizon, shares)
     due_at = partial(tasks.due_at, depot.tasks, depot.now)
     sent, remote_starts = starts.started_remotely(depot.put(sent), due_at)
+    sent, sample_requests = checks.asked(depot.put(sent))
     standing, news = alerts.raised_and_cleared(depot.put(sent))
     count = depot.decisions + 1
     depot = changed(depot, sent=sent, alerts=standing, decided_at=depot.now, decisions=count)
-    return depot, [*replans, *reroutes, *profiles, *remote_starts, *news]
+    return depot, [*replans, *reroutes, *profiles, *remote_starts, *sample_requests, *news]
 
 
 def absorb(depot: Depot, batch: Sequence[events.Event]) -> Depot:

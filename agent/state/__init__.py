@@ -6,7 +6,16 @@ with the searches is stored: see `adapters/store/upgrades.py` before changing a 
 
 from agent.state.changing import changed
 from agent.state.depot import Depot, Known, empty_depot
-from agent.state.estimated import Charge, Draw, Estimates, Ledger, Meter, MonthSoFar, Tally
+from agent.state.estimated import (
+    Charge,
+    Draw,
+    Estimates,
+    Ledger,
+    Meter,
+    MeterFault,
+    MonthSoFar,
+    Tally,
+)
 from agent.state.heard import ChargerState, ConnectorState, Transaction, VehicleState
 from agent.state.planned import Deliveries, Planning, Plans, Premises, Routing
 from agent.state.sent import Backoff, ProfileState, Sent
@@ -23,6 +32,7 @@ __all__ = [
     "Known",
     "Ledger",
     "Meter",
+    "MeterFault",
     "MonthSoFar",
     "Planning",
     "Plans",

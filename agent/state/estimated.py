@@ -51,12 +51,27 @@ class Draw:
     overdraw_kw: float = 0.0
     # That limit, if it was so much lower that the charger cannot be following it at all.
     ignored_kw: float | None = None
+    # It has been seen to keep to a limit that held its vehicle down.
+    has_followed: bool = False
+    # The most by which this transaction has passed its limit while it still counted as following.
+    excess_kw: float = 0.0
     # Power has been offered and not taken since then.
     idle_since: datetime | None = None
     asleep: bool = False
     # The charger has been allowed power and given none since then, and is avoided until then.
     withheld_since: datetime | None = None
     stalled_until: datetime | None = None
+
+
+@dataclass(frozen=True)
+class MeterFault:
+    """The latest reading that cannot be true: it is less than the chargers alone drew."""
+
+    at: datetime
+    kw: float
+    charging_kw: float
+    # The meter has since shown that much.
+    is_disproved: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,6 +84,11 @@ class Meter:
     building_error_kw: float = 0.0
     # How much of the reading was put down to each connector that was offline.
     unheard_kw: tuple[tuple[Connector, float], ...] = ()
+    # Between its latest readings.
+    gaps_seconds: tuple[float, ...] = ()
+    # The highest `building_error_kw` of recent hours.
+    highs_kw: tuple[tuple[datetime, float], ...] = ()
+    fault: MeterFault | None = None
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,9 @@ class ProfileState:
     lease_backoff: Backoff | None = None
     # When it was last asked to start a transaction for the vehicle that waits on it.
     start_asked_at: datetime | None = None
+    sample_asked_at: datetime | None = None
+    # The clock has stepped since `in_flight` was sent, so the times in its answer will be wrong.
+    in_flight_is_misdated: bool = False
 
     @property
     def failures(self) -> int:

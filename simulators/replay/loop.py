@@ -12,10 +12,9 @@ from adapters.mqtt.outbound import encode, task_document
 from adapters.ocpp.v16.link import links_for
 from adapters.outcome import Outcome
 from adapters.settings import Settings
-from agent.commands import Command, PublishRoutes, PublishTasks, SetDefault, SetLease, StartRemotely
+from agent.commands import ChargerCommand, Command, PublishRoutes, PublishTasks
 from agent.core.deadlines import next_tick
 from agent.events import Event, HealthChanged, MeterRead, SocReported, Started, Tick
-from simulators.charger.quirks import Quirk
 from simulators.replay.central import Central
 from simulators.replay.wire import Wire
 from simulators.scenario import Scenario
@@ -23,18 +22,8 @@ from simulators.yard.depot import SimulatedYard
 from simulators.yard.habits import span_at
 from simulators.yard.speech import route_payload
 
-# Chargers that follow their limits have little to tell between two slots.
+# Chargers have little to tell between two slots, and the agent asks those that it doubts.
 METER_SECONDS = 900
-METER_SECONDS_IF_DISOBEDIENT = 120
-# With these, a charger may draw more than its last limit, whatever we send.
-DISOBEDIENT = frozenset(
-    {
-        Quirk.IGNORES_LIMITS,
-        Quirk.IGNORES_ABSOLUTE_PROFILES,
-        Quirk.NO_SMART_CHARGING,
-        Quirk.REFUSES_ALL_PROFILES,
-    }
-)
 _MOST_ROUNDS_IN_AN_INSTANT = 1000
 
 
@@ -69,9 +58,6 @@ class Replay:
         self._settings, self._scenario, site = settings, scenario, settings.site
         start = messages[0].at
         self.chargers = scenario.chargers_for(site, start, METER_SECONDS)
-        self.disobedient = {name for name, c in self.chargers.items() if c.quirks & DISOBEDIENT}
-        watched = scenario.chargers_for(site, start, METER_SECONDS_IF_DISOBEDIENT)
-        self.chargers |= {name: watched[name] for name in self.disobedient}
         self.yard = SimulatedYard(site, messages, self.chargers, scenario.habits, start)
         self.central = Central(site, start)
         self.agent_is_up, self.broker_is_up = False, True
@@ -160,7 +146,7 @@ class Replay:
 
     def _carry_out(self, commands: list[Command], now: datetime) -> None:
         for command in commands:
-            if isinstance(command, SetDefault | SetLease | StartRemotely):
+            if isinstance(command, ChargerCommand):
                 link = self._wires[command.connector.charger].link
                 assert link is not None
                 self._events += link.command(command, now)

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import psutil
 import pytest
@@ -186,7 +186,7 @@ async def test_a_service_under_systemd_from_start_to_sigterm(tmp_path, tmp_path_
     assert not any(b"sesame" in path.read_bytes() for path in agent.state_dir.iterdir())
 
 
-async def test_a_step_of_the_clock_gets_the_chargers_limits_for_the_new_time(tmp_path):
+async def test_a_step_of_the_clock_gets_the_chargers_limits_that_need_no_clock(tmp_path):
     files, offset = AgentProcess(tmp_path, SITE), timedelta()
     clock = WallClock(lambda: time.time() + offset.total_seconds())
     async with (
@@ -197,9 +197,9 @@ async def test_a_step_of_the_clock_gets_the_chargers_limits_for_the_new_time(tmp
             await client.publish("vehicles/van-1/arrival", in_a_hurry())
             await charger.plug_in("VAN1")
             await until(lambda: charger.amps() == 80, FIRST_PLAN_SECONDS)
-            offset = -timedelta(hours=1)
-            half_an_hour_ago = (datetime.now(UTC) + offset / 2).isoformat()
-            await until(lambda: charger.lease["startSchedule"] < half_an_hour_ago)
+            offset = timedelta(hours=25)
+            await until(lambda: "startSchedule" not in charger.lease)
+            assert charger.lease["chargingSchedulePeriod"][0]["limit"] == 80
             await until(lambda: alerts_on("clock", client) == [False])
 
 

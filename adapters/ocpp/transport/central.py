@@ -22,7 +22,7 @@ from adapters.ocpp.transport.dialect import Link
 from adapters.ocpp.transport.frames import LARGEST_BYTES
 from adapters.ocpp.transport.handshake import ChargerSocket, tls_for_chargers
 from adapters.settings import Address, OcppSettings
-from agent.commands import Command, SetDefault, SetLease, StartRemotely
+from agent.commands import ChargerCommand, Command, FollowClock
 from agent.events import Event
 from agent.ports import Agent
 
@@ -61,10 +61,14 @@ class CentralSystem:
             yield Address(self._settings.listen.host, next(iter(server.sockets)).getsockname()[1])
 
     def carry_out(self, command: Command) -> None:
-        if isinstance(command, SetDefault | SetLease | StartRemotely):
+        if isinstance(command, ChargerCommand):
             charger_id = command.connector.charger
             self._post(self._links[charger_id].command(command, self._agent.now()))
             self._wake(charger_id)
+        elif isinstance(command, FollowClock):
+            for charger_id, link in self._links.items():
+                self._post(link.follow_clock(command.by, self._agent.now()))
+                self._wake(charger_id)
 
     async def ask(self, charger_id: str, call: Call) -> object:
         """The charger's result, or None if it gives none."""

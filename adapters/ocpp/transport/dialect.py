@@ -1,11 +1,11 @@
 """All that the transport knows of a version of OCPP, and all that it asks of one."""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple, Protocol
 
 from adapters.ocpp.transport.calls import Call, Payload
-from agent.commands import ProfileCommand, StartRemotely
+from agent.commands import ChargerCommand
 from agent.events import Event
 from planner.site import Charger
 
@@ -55,7 +55,10 @@ class Link(Protocol):
     def receive(self, action: str, payload: object, now: datetime) -> tuple[Payload, list[Event]]:
         """The reply to a call, to be sent once its events are stored. Raises `Unsupported`."""
 
-    def command(self, command: ProfileCommand | StartRemotely, now: datetime) -> list[Event]: ...
+    def command(self, command: ChargerCommand, now: datetime) -> list[Event]: ...
+
+    def follow_clock(self, by: timedelta, now: datetime) -> list[Event]:
+        """Our clock has stepped by that much, and the charger's has not."""
 
     def ask(self, call: Call, hear: Callable[[object], None] | None = None) -> None:
         """Queue a call whose answer changes nothing here. `hear` gets its result, or None."""

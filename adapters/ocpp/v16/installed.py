@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from ocpp.v16.enums import Action
 
@@ -12,6 +12,7 @@ from adapters.ocpp.v16.shapes import Shapes
 from adapters.ocpp.v16.transactions import Transactions
 from agent.commands import ProfileCommand, SetDefault, SetLease
 from agent.core.estimated.bays import Bay
+from agent.redating import redated
 
 
 @dataclass
@@ -65,6 +66,9 @@ class InstalledProfiles:
         stack.stray = profile if profile.outlives_transaction else None
         stale, stack.lease_in_default = stack.lease_in_default, None
         return self._is_live(stale, now)
+
+    def follow_clock(self, by: timedelta) -> None:
+        self._stacks = redated(self._stacks, by)
 
     def went_unanswered(self, profile: Profile) -> None:
         if isinstance(profile.in_force, SetLease) and profile.shape.ends_by != "default":

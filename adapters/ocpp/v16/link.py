@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Callable
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
 from ocpp import exceptions
@@ -19,7 +19,7 @@ from adapters.ocpp.v16.shapes import Shapes
 from adapters.ocpp.v16.steering import Steering
 from adapters.ocpp.v16.transactions import TransactionIds, Transactions
 from adapters.settings import ChargerSettings, OcppSettings
-from agent.commands import ProfileCommand, SetLease, StartRemotely
+from agent.commands import AskForSample, ChargerCommand, SetLease, StartRemotely
 from agent.core.estimated.bays import Bay, bays_of
 from agent.events import (
     ChargerConnected,
@@ -40,7 +40,7 @@ V16 = Dialect(
     subprotocols=("ocpp1.6", "ocpp1.6j", "ocpp16"),
     malformed_code=exceptions.FormationViolationError.code,
     queued=frozenset({Action.start_transaction, Action.stop_transaction, Action.meter_values}),
-    replied_first=frozenset({Action.boot_notification, Action.start_transaction}),
+    replied_first=frozenset({Action.boot_notification, Action.heartbeat, Action.start_transaction}),
     given_an_id=frozenset({Action.start_transaction}),
     sets_profile=Action.set_charging_profile,
     probe=Call(Action.trigger_message, {"requestedMessage": MessageTrigger.heartbeat}),
@@ -114,6 +114,9 @@ class Link:
             self._setup.booted(now)
             self._steering.end_rest()
             events += self._advance(now)
+        elif action == Action.heartbeat and self.clock.is_in_doubt:
+            # It may set its clock by our reply, and a sample is sure to bear its time.
+            self._ask_for_sample(1)
         elif action == Action.stop_transaction:
             self.shapes.transaction_ended(now)
         elif events and isinstance(start := events[-1], TransactionStarted):
@@ -128,8 +131,11 @@ class Link:
             events += self._with_own_status([ChargerConnected(now, self.charger.id)])
         return reply, events
 
-    def command(self, command: ProfileCommand | StartRemotely, now: datetime) -> list[Event]:
+    def command(self, command: ChargerCommand, now: datetime) -> list[Event]:
         connector = command.connector.number
+        if isinstance(command, AskForSample):
+            self._ask_for_sample(connector)
+            return []
         if isinstance(command, StartRemotely):
             tag = self._inbound.tags_sent[connector] = command.id_tag[:LONGEST_TAG]
             self.ask(
@@ -142,6 +148,16 @@ class Link:
             self._inbound.phases_in_use[connector] = command.phases
         self._steering.take(command)
         return self._advance(now)
+
+    def follow_clock(self, by: timedelta, now: datetime) -> list[Event]:
+        events = self._steering.follow_clock(by, now)
+        if self.clock.is_in_doubt:
+            self._ask_for_sample(1)
+        return events
+
+    def _ask_for_sample(self, connector: int) -> None:
+        request = {"requestedMessage": MessageTrigger.meter_values, "connectorId": connector}
+        self.ask(Call(Action.trigger_message, request))
 
     def ask(self, call: Call, hear: Callable[[object], None] | None = None) -> None:
         if not self.online and hear is not None:

@@ -9,6 +9,7 @@ from adapters.ocpp.clock import wire_time
 from adapters.ocpp.transport.calls import Payload
 from adapters.ocpp.v16.capabilities import Unit
 from agent.commands import ProfileCommand, SetDefault, SetLease, Setpoint
+from planner.calendar import EPOCH
 from planner.site import Charger, Connector
 
 Purpose = Literal["TxProfile", "TxDefaultProfile", "ChargePointMaxProfile"]
@@ -16,8 +17,6 @@ Kind = Literal["Absolute", "Relative"]
 
 # A schedule that starts now has not begun yet on a charger whose clock is a little slow.
 _BACKDATING = timedelta(minutes=2)
-# The default is the last protection, so it must also be active on a clock in the wrong zone.
-_DEFAULT_BACKDATING = timedelta(days=1)
 
 
 class Shape(NamedTuple):
@@ -114,7 +113,7 @@ class ProfileWriter:
         return changes
 
     def _expiring(self, lease: SetLease, shape: Shape) -> Payload | None:
-        origin = self._origin(shape, _BACKDATING)
+        origin = self._origin(shape)
         by_duration = shape.ends_by != "validTo" and origin is not None
         clock_free = shape.kind == "Relative" and self.clock_error is not None and by_duration
         by_valid_to = shape.ends_by != "duration" and not clock_free
@@ -144,7 +143,10 @@ class ProfileWriter:
             periods.append((Setpoint(start, 0.0), self.charger.phases))
             start = default.held_until
         periods.append((Setpoint(start, default.amps), self.charger.phases))
-        origin = self._origin(shape, _DEFAULT_BACKDATING if lease is None else _BACKDATING)
+        origin = self._origin(shape)
+        if shape.kind == "Absolute" and (lease is None or self.clock_error is not None):
+            # The default is the last protection, so it must have begun on any clock.
+            origin = EPOCH - (self.clock_error or timedelta(0))
         if origin is None and len(periods) > 1:
             return None
         payload = self._payload(default.connector, shape, origin or self.now, periods)
@@ -192,11 +194,11 @@ class ProfileWriter:
             return floor(amps * self.charger.voltage * phases + 1e-6)
         return int(amps) if amps == int(amps) else amps
 
-    def _origin(self, shape: Shape, backdating: timedelta) -> datetime | None:
+    def _origin(self, shape: Shape) -> datetime | None:
         """The moment from which the schedule's seconds count, if we know it."""
         if shape.kind == "Relative":
             return self.started
-        return self.now.replace(microsecond=0) - backdating
+        return self.now.replace(microsecond=0) - _BACKDATING
 
     def _on_its_clock(self, at: datetime) -> str:
         try:

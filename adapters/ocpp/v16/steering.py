@@ -113,6 +113,16 @@ class Steering:
         self._obedience.look_away()
         return [ProfileAnswered(now, command, "refused") for command in commands]
 
+    def follow_clock(self, by: timedelta, now: datetime) -> list[Event]:
+        """Commands that still wait bear the old time, and the core is about to send new ones."""
+        self._clock.ours_stepped(by)
+        self._transactions.follow_clock(by)
+        self._installed.follow_clock(by)
+        self._obedience.look_away()
+        self.end_rest()
+        waiting, self._waiting = self._waiting, deque()
+        return [ProfileAnswered(now, command, "refused") for command in waiting]
+
     def _begin(self, command: ProfileCommand, now: datetime) -> list[Event]:
         self._shapes.refresh(self._capabilities, self._clock.error is not None, now)
         started = self._transactions.started(command.connector.number)

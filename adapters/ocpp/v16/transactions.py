@@ -1,11 +1,12 @@
 """Transaction ids: unique across chargers and restarts, and the same for a repeated message."""
 
 from collections import deque
-from datetime import datetime
+from datetime import datetime, timedelta
 from hashlib import blake2b
 from typing import NamedTuple
 
 from agent.core.heard.transactions import OWN_IDS_BELOW
+from agent.redating import redated
 from agent.state import ChargerState
 
 # Chargers keep an id in a signed 32-bit integer.
@@ -88,6 +89,9 @@ class Transactions:
         if running := self._running.pop(connector, None):
             self._ended.append(running.id)
             self._unstopped[connector] = running
+
+    def follow_clock(self, by: timedelta) -> None:
+        self._running, self._unstopped = redated((self._running, self._unstopped), by)
 
     def has_ended(self, transaction_id: int) -> bool:
         return transaction_id in self._ended

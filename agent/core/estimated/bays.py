@@ -13,6 +13,8 @@ from planner.site import Charger, Connector, Vehicle
 POWER_STALE = 16 * MINUTE
 # Chargers redial within this time, so a plan need not give them up before.
 RECONNECT_GRACE = 5 * MINUTE
+# Nobody is sent to a charger that has been away for this long.
+MISSED_AFTER = timedelta(seconds=30)
 # A vehicle has this long to follow a new limit.
 RAMP = timedelta(seconds=15)
 # More than a charger or a parked vehicle takes for itself, and less than any charging current.
@@ -55,6 +57,25 @@ class Bay:
         """Offline for longer than a redial takes."""
         link = self.link
         return not link.online and self.now - (link.changed_at or self.now) >= RECONNECT_GRACE
+
+    @property
+    def is_missed(self) -> bool:
+        link = self.link
+        return not link.online and self.now - (link.changed_at or self.now) >= MISSED_AFTER
+
+    @property
+    def is_held_down(self) -> bool:
+        """Its limit is so far under what its vehicle can take that a sample would tell."""
+        limit_kw = self.limit_kw()
+        return limit_kw + 2 * tolerance_kw(limit_kw) < self.charger.most_kw(self.vehicle)
+
+    @property
+    def is_only_suspected(self) -> bool:
+        """Its draw is reserved until it has followed a cut, but it was never far over a limit."""
+        draw = self.draw
+        if not draw.overdraw_kw or draw.has_followed or draw.ignored_kw is not None:
+            return False
+        return draw.power_kw <= draw.offered_kw + tolerance_kw(draw.offered_kw)
 
     @property
     def is_out_of_order(self) -> bool:

@@ -2,9 +2,10 @@
 
 from datetime import datetime
 
-from agent.core.estimated import readings
-from agent.core.estimated.bays import POWER_STALE, RAMP, Bay, all_bays, bay_at
-from agent.state import Estimates, Known, Meter, changed
+from agent.core.estimated import metering, readings
+from agent.core.estimated.bays import POWER_STALE, RAMP, Bay, all_bays, bay_at, tolerance_kw
+from agent.state import Estimates, Known, Meter, MeterFault, changed
+from planner.calendar import EPOCH, MINUTE
 from planner.site import Connector
 from planner.supply import lowest_limit_kw
 
@@ -12,12 +13,21 @@ from planner.supply import lowest_limit_kw
 IMPOSSIBLE_LOAD = 3.0
 # Samples are in whole watts, or worked out from whole Wh.
 ROUNDING_KW = 0.02
+# After this a vehicle may have tapered by more than a small building draws.
+SAMPLE_VOUCHES_FOR = 2 * MINUTE
 
 
 def with_reading(known: Known, kw: float, at: datetime) -> Estimates:
     site, before, forecast_kw = known.site, known.meter, known.site.base_load.at(at)
     busy = [bay for bay in all_bays(known) if bay.state.transaction]
+    gaps_seconds = metering.gaps_with(before, at)
+    if fault := _fault(known, busy, kw, at):
+        highs_kw = before.highs_kw if before else ()
+        meter = Meter(kw, at, gaps_seconds=gaps_seconds, highs_kw=highs_kw, fault=fault)
+        return changed(known.estimates, meter=meter)
     draws = [_draw_kw(bay) for bay in busy]
+    # The guard keeps this free already.
+    forecast_kw += sum(bay.draw.excess_kw for bay in busy if bay.likely_kw())
     least_kw, likely_kw, most_kw = (sum(draw[i] for draw in draws) for i in range(3))
     if kw > lowest_limit_kw(site, known.limit, at, at + RAMP):
         # Over the limit, nothing is put down to a vehicle that may still be ramping.
@@ -29,19 +39,49 @@ def with_reading(known: Known, kw: float, at: datetime) -> Estimates:
     unmetered_kw = sum(b.likely_kw() for b in busy if b.draw.power_at is None and b.link.online)
     highest_kw = min(highest_kw, max(0.0, highest_kw - unmetered_kw))
     error_kw, dead_band_kw = readings.building_error_kw(known), max(0.3, 0.004 * site.grid_limit_kw)
+    if before and readings.has_fresh_meter(known):
+        error_kw = before.building_error_kw
+    is_slow = not gaps_seconds or gaps_seconds[-1] > 2 * RAMP.total_seconds()
+    if is_slow and abs(lowest_kw - error_kw) > (most_kw - likely_kw) / 4:
+        # A vehicle that has not begun to ramp does not explain it, and no better reading will come
+        # soon: a meter that is polled on the quarter hour meets every step of a lease.
+        lowest_kw = kw - likely_kw - forecast_kw
     if lowest_kw > error_kw + 0.0005:
         error_kw = lowest_kw
     elif highest_kw < error_kw - dead_band_kw:
         error_kw = highest_kw
-    likely_error_kw = kw - likely_kw - forecast_kw
-    if abs(kw) > IMPOSSIBLE_LOAD * site.grid_limit_kw:
+    likely_error_kw = kw - likely_kw - site.base_load.at(at)
+    highs_kw = metering.highs_with(before, at, error_kw)
+    if _is_impossible(known, kw):
         # It stops the charging until the next, but it must not be booked as the month's peak.
-        likely_error_kw = before.likely_error_kw if before else 0.0
+        likely_error_kw, highs_kw = (before.likely_error_kw, before.highs_kw) if before else (0, ())
     elif before and abs(likely_error_kw - before.likely_error_kw) <= _changing_kw(known):
         # It may have been read on either side of the change, and would book a false peak.
         likely_error_kw = before.likely_error_kw
     unheard_kw = tuple((bay.connector, bay.likely_kw()) for bay in busy if not bay.link.online)
-    return changed(known.estimates, meter=Meter(kw, at, likely_error_kw, error_kw, unheard_kw))
+    fault = before.fault if before else None
+    if fault and kw >= fault.charging_kw:
+        fault = changed(fault, is_disproved=True)
+    meter = Meter(kw, at, likely_error_kw, error_kw, unheard_kw, gaps_seconds, highs_kw, fault)
+    return changed(known.estimates, meter=meter)
+
+
+def _is_impossible(known: Known, kw: float) -> bool:
+    return kw > IMPOSSIBLE_LOAD * known.site.grid_limit_kw
+
+
+def _fault(known: Known, busy: list[Bay], kw: float, at: datetime) -> MeterFault | None:
+    """A site that generates nothing cannot draw less than its chargers have just measured."""
+    charging_kw = sum(
+        _draw_kw(bay)[0]
+        for bay in busy
+        if at - SAMPLE_VOUCHES_FOR < (bay.draw.power_at or EPOCH) <= at
+        and bay.limit_changed_at <= at - RAMP
+    )
+    if kw >= charging_kw - 2 * tolerance_kw(charging_kw):
+        return None
+    # Any reading above zero clears a clamp that was the wrong way round.
+    return MeterFault(at, kw, charging_kw if kw >= 0 else 0.0)
 
 
 def tapered(known: Known, before: Bay) -> Estimates:
@@ -72,10 +112,14 @@ def heard_late(estimates: Estimates, connector: Connector, kw: float, at: dateti
 
 
 def _with_more(meter: Meter, likely_kw: float, most_kw: float) -> Meter:
+    if meter.fault and meter.fault.at == meter.at:
+        return meter
+    error_kw = meter.likely_error_kw + most_kw
     return changed(
         meter,
         likely_error_kw=meter.likely_error_kw + likely_kw,
-        building_error_kw=max(meter.building_error_kw, meter.likely_error_kw + most_kw),
+        building_error_kw=max(meter.building_error_kw, error_kw),
+        highs_kw=metering.highs_with(meter, meter.at, error_kw),
     )
 
 

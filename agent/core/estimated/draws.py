@@ -1,6 +1,7 @@
 """The power that a connector gives, and whether that shows it to follow its limit."""
 
 from datetime import datetime
+from math import ceil
 
 from agent.core.estimated import readings
 from agent.core.estimated.bays import RAMP, Bay, tolerance_kw
@@ -10,6 +11,10 @@ from agent.state import Draw, Known, changed
 IGNORING_FROM = 1.25
 # Whole Wh and whole seconds put a mean power out by about half of this share.
 MEASURED_WITHIN = 0.02
+# A power sample is in whole watts.
+SAMPLED_WITHIN_KW = 0.001
+# What is kept free for an excess grows in these steps, so that noise does not move limits.
+EXCESS_STEP_KW = 0.1
 
 
 def _is_limit_known(bay: Bay, since: datetime) -> bool:
@@ -46,8 +51,24 @@ def judged(known: Known, bay: Bay, kw: float, offered_kw: float) -> Draw:
     if kw > offered_kw + slack_kw:
         ignored_kw = offered_kw if kw > IGNORING_FROM * offered_kw + slack_kw else None
         return changed(bay.draw, overdraw_kw=_reserve_kw(bay, kw), ignored_kw=ignored_kw)
-    follows = offered_kw - slack_kw <= kw and offered_kw + slack_kw < bay.draw.overdraw_kw
-    return trusted(bay.draw) if follows and not _may_be_finished(known, bay) else bay.draw
+    draw = bay.draw
+    if _may_be_finished(known, bay):
+        return draw
+    if offered_kw - slack_kw <= kw and offered_kw + slack_kw < draw.overdraw_kw:
+        return changed(trusted(draw), has_followed=True)
+    if not (draw.has_followed or draw.overdraw_kw) and bay.is_held_down:
+        return changed(draw, has_followed=True)
+    return draw
+
+
+def with_excess(draw: Draw, excess_kw: float) -> Draw:
+    """A sample is over its limit, but by so little that the charger may well be following it."""
+    if draw.overdraw_kw or excess_kw <= draw.excess_kw + SAMPLED_WITHIN_KW:
+        return draw
+    if not draw.has_followed:
+        # Or it is at full power, and follows nothing. A lower limit will tell.
+        return changed(draw, overdraw_kw=draw.power_kw)
+    return changed(draw, excess_kw=ceil(excess_kw / EXCESS_STEP_KW) * EXCESS_STEP_KW)
 
 
 def _reserve_kw(bay: Bay, kw: float) -> float:
@@ -78,4 +99,4 @@ def after_status(draw: Draw, status: str) -> Draw:
 def after_transaction(draw: Draw) -> Draw:
     # If it was only a little over, it does follow limits and needs no room while empty.
     overdraw_kw = 0.0 if draw.ignored_kw is None else draw.overdraw_kw
-    return changed(draw, power_kw=0.0, power_at=None, overdraw_kw=overdraw_kw)
+    return changed(draw, power_kw=0.0, power_at=None, overdraw_kw=overdraw_kw, excess_kw=0.0)

@@ -40,6 +40,9 @@ def corrected(known: Known) -> tuple[Series, float]:
     error_kw = readings.building_error_kw(known)
     unseen_kw = min([error_kw, *usual_kw.values()]) if usual_kw else 0.0
     more_kw = tuple(max(0.0, usual_kw.get(hour, unseen_kw)) for hour in range(24))
+    if not readings.has_fresh_meter(known):
+        # The guard keeps this back until the meter returns, so the plan must not see it fade.
+        more_kw = tuple(max(kw, error_kw) for kw in more_kw)
     if max(more_kw) < 0.01 * site.grid_limit_kw:
         return site.base_load, error_kw
     correction = DailySeries(site.zone, tuple(range(0, 1440, 60)), more_kw)

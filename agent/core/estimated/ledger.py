@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
-from agent.core.estimated import forecast, readings
+from agent.core.estimated import forecast, metering, readings
 from agent.core.estimated.bays import all_bays
 from agent.records import PastWindow
 from agent.state import Estimates, Known, Ledger, MonthSoFar, changed
@@ -59,7 +59,7 @@ def _with_span(
     charging_kwh = sum(b.likely_kwh(start, end) for b in all_bays(known) if b.state.transaction)
     planned_kwh = _planned_kwh(plan, known.site.slot, start, end)
     building_kw = known.site.base_load.mean(start, end)
-    if known.meter is not None and start - known.meter.at < readings.METER_STALE:
+    if known.meter is not None and metering.is_believed(known, start):
         building_kw += known.meter.likely_error_kw
     return changed(
         ledger,
@@ -92,7 +92,7 @@ def _with_window_closed(known: Known, ledger: Ledger, start: datetime, end: date
         price=readings.tariff(known).energy_price(start, end, month.site_kwh, month.peak_kw),
     )
     building_kw, periods = past.site_kw - past.charging_kw, site.tariff.demand_periods(start)
-    if known.meter is not None and end - known.meter.at < readings.METER_STALE:
+    if metering.is_believed(known, end):
         hour = start.astimezone(site.zone).hour
         error_kw = building_kw - site.base_load.mean(start, end)
         ledger = changed(ledger, usual_error_kw=forecast.learned(ledger, hour, error_kw))

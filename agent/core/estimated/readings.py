@@ -4,15 +4,13 @@ from collections.abc import Iterator
 from itertools import chain
 from operator import attrgetter
 
+from agent.core.estimated import metering
 from agent.core.estimated.bays import bay_at
 from agent.state import ConnectorState, Known
-from planner.calendar import DAY, MINUTE
+from planner.calendar import MINUTE
 from planner.site import Connector
 from planner.tariff import Tariff
 
-# Some meters report only every five minutes; two missed reports make one stale.
-METER_STALE = 11 * MINUTE
-METER_FORGOTTEN = DAY
 # A message older than this comes from an offline queue, and says nothing of the present.
 QUEUED_AFTER = 2 * MINUTE
 
@@ -52,11 +50,12 @@ def soc_percent(known: Known, vehicle_id: str, connector: Connector | None) -> f
 
 
 def has_fresh_meter(known: Known) -> bool:
-    return known.meter is not None and known.now - known.meter.at < METER_STALE
+    return metering.is_believed(known)
 
 
 def building_error_kw(known: Known) -> float:
-    """A stale meter gives no power, and what it last kept back stays so for the night."""
-    if (meter := known.meter) is None or known.now - meter.at > METER_FORGOTTEN:
-        return 0.0
-    return meter.building_error_kw if has_fresh_meter(known) else max(0.0, meter.building_error_kw)
+    """A meter that is silent or wrong gives no power, and keeps back the worst that it showed."""
+    if (meter := known.meter) is None or not has_fresh_meter(known):
+        return metering.worst_error_kw(known)
+    is_lent = meter.building_error_kw >= 0 or metering.lent_until(known)
+    return meter.building_error_kw if is_lent else 0.0

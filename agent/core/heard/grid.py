@@ -1,6 +1,6 @@
 """The site meter, and the limits and prices that the grid sets."""
 
-from agent.core.estimated import building, readings
+from agent.core.estimated import building, metering, readings
 from agent.core.heard.edits import decision_due
 from agent.core.ignored import Ignored
 from agent.events import LimitSet, MeterRead, PricesReceived, happened_at
@@ -14,8 +14,10 @@ def meter_read(depot: Depot, event: MeterRead) -> Depot:
     if depot.meter is not None and happened_at(event) < depot.meter.at:
         raise Ignored("out of order: a later reading is known")
     after = depot.put(building.with_reading(depot, event.kw, happened_at(event)))
-    moved = after.meter and after.meter.building_error_kw != readings.building_error_kw(depot)
-    return decision_due(after, moved or not readings.has_fresh_meter(depot))
+    moved = readings.building_error_kw(after) != readings.building_error_kw(depot)
+    renewed = metering.lent_until(after) != metering.lent_until(depot)
+    in_doubt = not (readings.has_fresh_meter(depot) and readings.has_fresh_meter(after))
+    return decision_due(after, moved or renewed or in_doubt)
 
 
 def limit_set(depot: Depot, event: LimitSet) -> Depot:

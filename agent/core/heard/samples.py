@@ -77,9 +77,12 @@ def _with_power(
     elif start != end or not draws.is_far_over_all_recent(before, kw, end):
         return depot
     judged = draws.judged(depot, bay_at(depot, connector), kw, before.limit_kw(end))
+    only_suspected = not judged.overdraw_kw
+    if start == end:
+        judged = draws.with_excess(judged, kw - before.limit_kw(end))
     if judged is draw:
         return depot
-    if not draw.overdraw_kw:
+    if not (draw.overdraw_kw or only_suspected):
         # It may only have lost its profiles.
         profiles = replies.to_be_told_again(before.profiles)
         depot = depot.put(depot.sent.with_profiles(connector, profiles))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
-from agent.core.estimated import readings
+from agent.core.estimated import metering, readings
 from agent.state import Known
 from planner.calendar import DAY, MINUTE, floor_to, slot_starts
 from planner.supply import headroom_kw
@@ -37,13 +37,14 @@ def horizon_of(known: Known) -> Horizon:
     edges = {at for grid in grids for at in slot_starts(now, leases_end, grid)}
     if limit is not None:
         edges |= {limit.start, limit.until}
+    if lent_until := metering.lent_until(known):
+        edges.add(lent_until)
     starts = [now, *sorted(at for at in edges if now < at < leases_end), leases_end]
-    error_kw = readings.building_error_kw(known)
-    headrooms = [headroom_kw(site, limit, now, starts[1], error_kw)]
     # A building that is quiet now is not counted on to stay so.
-    headrooms += [
-        headroom_kw(site, limit, start, end, max(0.0, error_kw))
-        for start, end in pairwise(starts[1:])
+    quiet_kw, kept_kw = min(0.0, readings.building_error_kw(known)), _kept_back_kw(known)
+    headrooms = [
+        headroom_kw(site, limit, start, end, kept_kw + quiet_kw * (end <= (lent_until or now)))
+        for start, end in pairwise(starts)
     ]
     leased = len(headrooms)
     if limit is not None and limit.until > leases_end:
@@ -53,11 +54,17 @@ def horizon_of(known: Known) -> Horizon:
     return Horizon(starts, leases_end, leased, [*headrooms, lasting_headroom_kw(known)], slots)
 
 
+def _kept_back_kw(known: Known) -> float:
+    """What the building draws above its forecast, and obedient chargers above their limits."""
+    excess_kw = sum(draw.excess_kw for draw in known.estimates.draws.values())
+    return max(0.0, readings.building_error_kw(known)) + excess_kw
+
+
 def lasting_headroom_kw(known: Known) -> float:
     """What is free even at the building's worst, forecast or seen."""
     site, high = known.site, known.ledger.building_high
-    forecast_kw = site.building_peak_kw + max(0.0, readings.building_error_kw(known))
-    building_kw = max(forecast_kw, 0.0 if high is None else high[0])
+    forecast_kw = site.building_peak_kw + _kept_back_kw(known)
+    building_kw = max(0.0, forecast_kw, 0.0 if high is None else high[0])
     return max(0.0, site.grid_limit_kw - site.safety_margin_kw - building_kw)
 
 
@@ -66,6 +73,6 @@ def limited_headroom_kw(known: Known) -> float:
     limit, lasting_kw = known.limit, lasting_headroom_kw(known)
     if limit is None or limit.until <= known.now:
         return lasting_kw
-    start, error_kw = max(limit.start, known.now), max(0.0, readings.building_error_kw(known))
+    start, error_kw = max(limit.start, known.now), _kept_back_kw(known)
     end = min(limit.until, start + 7 * DAY)
     return min(lasting_kw, headroom_kw(known.site, limit, start, end, error_kw))

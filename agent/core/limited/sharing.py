@@ -1,7 +1,7 @@
 """Where the guard wants to get to: a default and a lease for each connector that fit together."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor
 
 from agent.commands import SetDefault
@@ -45,6 +45,11 @@ def shared_out(known: Known, horizon: Horizon, targets: Targets) -> Shares:
         for connector, bay in bays.items()
         if not bay.profiles.can_hold
     } | unsteered
+    if suspects := {c for c in targets.powers_kw if bays[c].is_only_suspected}:
+        # They are cut as if they followed, or they would keep their power and never show it.
+        others = {c: row for c, row in floors.items() if c not in suspects}
+        cut_kw = _fitted(known, bays, horizon, others, targets)
+        targets = replace(targets, powers_kw=targets.powers_kw | {c: cut_kw[c] for c in suspects})
     leases_kw = _fitted(known, bays, horizon, floors, targets)
     shares = Shares(defaults, leases_kw)
     return Shares(_held_back(known, bays, horizon, unsteered, shares), leases_kw)

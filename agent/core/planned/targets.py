@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import ceil
 
 from agent.core.estimated import ledger, readings
-from agent.core.estimated.bays import Bay, all_bays
+from agent.core.estimated.bays import Bay, all_bays, bay_at
 from agent.core.limited.ceilings import higher, profile_row
 from agent.core.limited.headroom import total
 from agent.core.limited.horizon import Horizon, Row
@@ -19,6 +19,9 @@ from planner.site import Connector
 
 # Steering by less than this would only wear the chargers' memory.
 PEAK_DEAD_BAND_KW = 0.25
+# Whoever waits grows more urgent by the second, so equals would trade places at every decision.
+# A vehicle keeps its power until another has this much less slack.
+KEEPS_TURN_HOURS = 0.25
 
 
 def targets_of(depot: Depot, horizon: Horizon) -> Targets:
@@ -103,7 +106,14 @@ def _flat_out(bay: Bay, missing_kwh: float, horizon: Horizon) -> Row:
 def _by_urgency(depot: Depot, connectors: list[Connector]) -> list[Connector]:
     """Who is served first when the targets do not all fit. Strangers come last."""
     urgency = {stay.plugged: fallback.urgency(depot, stay) for stay in problem.home_stays(depot)}
-    return sorted(connectors, key=lambda c: (c not in urgency, urgency.get(c, (0, 0.0))))
+
+    def turn(connector: Connector) -> tuple[bool, int, float]:
+        bay, (priority, slack_hours) = bay_at(depot, connector), urgency.get(connector, (0, 0.0))
+        if bay.profiles.lease is not None:
+            slack_hours -= KEEPS_TURN_HOURS * bay.limit_kw() / bay.charger.most_kw(bay.vehicle)
+        return connector not in urgency, priority, slack_hours
+
+    return sorted(connectors, key=turn)
 
 
 def _steered_kw(depot: Depot, horizon: Horizon, rows: dict[Connector, Row]) -> Row:
@@ -122,7 +132,10 @@ def _steered_kw(depot: Depot, horizon: Horizon, rows: dict[Connector, Row]) -> R
             cut_kw = ceil(excess_kw / PEAK_DEAD_BAND_KW) * PEAK_DEAD_BAND_KW
             # A departure matters more than the peak.
             needed_kw = sum(fleet.get(c, [0.0])[0] for c in _without_slack(depot))
-            spare_kw[0] = max(fleet_kw[0] - cut_kw, needed_kw)
+            window = depot.site.tariff.demand_window
+            until = min(floor_to(depot.now, span) + span for span in (window, depot.site.slot))
+            for place in (n for n, start in enumerate(horizon.starts) if start < until):
+                spare_kw[place] = max(fleet_kw[place] - cut_kw, needed_kw)
     return spare_kw
 
 

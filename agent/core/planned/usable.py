@@ -1,10 +1,11 @@
 """Which connectors the planner can use, and on what terms."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from agent.core.estimated import readings
 from agent.core.estimated.bays import Bay, all_bays
 from agent.core.limited.ceilings import lasting_ceiling_kw
+from agent.core.limited.headroom import EPSILON_KW, Headroom
 from agent.core.limited.horizon import limited_headroom_kw
 from agent.state import Depot, Known
 from planner.calendar import HOUR, hours
@@ -15,15 +16,21 @@ from planner.supply import headroom_kw
 
 def uncontrolled(known: Known) -> list[Bay]:
     """Those that draw what they like, or whose whole rating has to be kept free."""
-    in_the_way = _is_full_power_in_the_way(known)
+    in_the_way, any_came = _is_full_power_in_the_way(known), _any_came(known)
     return [
         bay
         for bay in all_bays(known)
         if (in_the_way and bay.charger.full_power_offline)
         or bay.is_absent
+        or (any_came and bay.never_came)
         or bay.draw.ignored_kw is not None
         or bay.profiles.failures > 1
     ]
+
+
+def _any_came(known: Known) -> bool:
+    """Until any charger has dialled in, there is nothing to choose between them."""
+    return any(charger.online or charger.lost for charger in known.chargers.values())
 
 
 def _is_full_power_in_the_way(known: Known) -> bool:
@@ -36,15 +43,15 @@ def _is_full_power_in_the_way(known: Known) -> bool:
 
 
 def closed(known: Known) -> frozenset[Connector]:
-    # Until any charger has dialled in, there is nothing to choose between them.
-    any_online = any(charger.online for charger in known.chargers.values())
+    any_came = _any_came(known)
     shut = {
         bay.connector
         for bay in all_bays(known)
         if bay.is_out_of_order
         or bay.draw.stalled_until is not None
         or bay.holds_stranger
-        or (any_online and _awaits_first_default(bay))
+        or (any_came and _awaits_first_default(bay))
+        or (any_came and bay.is_missed and bay.vehicle is None)
         or (bay.is_absent and not _will_do(known, bay))
     }
     return frozenset(shut | _too_many(known, shut))
@@ -69,32 +76,45 @@ def _will_do(known: Known, bay: Bay) -> bool:
     return stored_kwh + kw * max(0.0, hours(end - start)) >= stay.required_kwh
 
 
+def _headroom(known: Known, span: timedelta) -> Headroom:
+    error_kw = max(0.0, readings.building_error_kw(known))
+    left_kw = headroom_kw(known.site, known.limit, known.now, known.now + span, error_kw)
+    return Headroom(known.site, [left_kw], {})
+
+
 def _too_many(known: Known, shut: set[Connector]) -> set[Connector]:
-    """Of the uncontrolled, only as many are used as the grid carries at full power."""
+    """Of the uncontrolled, only as many are used as grid and circuits carry at full power."""
     bays = [bay for bay in uncontrolled(known) if bay.connector not in shut]
     if not bays:
         return set()
-    error_kw, surplus = max(0.0, readings.building_error_kw(known)), set()
-    left_kw = headroom_kw(known.site, known.limit, known.now, known.now + 8 * HOUR, error_kw)
-    for bay in sorted(bays, key=lambda bay: -bay.likely_kw()):
-        left_kw -= lasting_ceiling_kw(bay)
-        if left_kw < 0 and not bay.is_absent:
+    headroom, surplus = _headroom(known, 8 * HOUR), set()
+    for bay in sorted(bays, key=lambda bay: (-bay.likely_kw(), bay.state.transaction is None)):
+        headroom.take(bay.connector, [lasting_ceiling_kw(bay)])
+        if headroom.left_kw(bay.connector)[0] < -EPSILON_KW and not bay.is_absent:
             surplus.add(bay.connector)
     return surplus
 
 
 def unplug_moves(known: Known) -> list[Move]:
-    """Where uncontrolled chargers pass the limit by themselves, only a person can help."""
-    if not (bays := uncontrolled(known)):
+    """Where uncontrolled chargers pass a limit by themselves, only a person can help."""
+    if not (bays := [bay for bay in uncontrolled(known) if bay.state.transaction]):
         return []
-    error_kw, moves = readings.building_error_kw(known), []
-    left_kw = headroom_kw(known.site, known.limit, known.now, known.now + HOUR / 4, error_kw)
+    headroom, moves = _headroom(known, HOUR / 4), []
     for bay in sorted(bays, key=lambda bay: -bay.likely_kw()):
-        if 0 < bay.likely_kw() > left_kw and bay.vehicle is not None:
+        kw = _unheld_kw(bay)
+        if kw and kw > headroom.left_kw(bay.connector)[0] + EPSILON_KW and bay.vehicle is not None:
             moves.append(Move(known.now, bay.connector, unplug=bay.vehicle.id))
         else:
-            left_kw -= bay.likely_kw()
+            headroom.take(bay.connector, [kw])
     return moves
+
+
+def _unheld_kw(bay: Bay) -> float:
+    """What it draws, or would the moment that its link broke."""
+    if bay.charger.full_power_offline and bay.state.status in ("Charging", "SuspendedEVSE"):
+        offline_kw = min(lasting_ceiling_kw(bay), bay.charger.most_kw(bay.vehicle))
+        return max(offline_kw, bay.likely_kw())
+    return bay.likely_kw()
 
 
 def hands_off(depot: Depot, shut: frozenset[Connector]) -> dict[Connector, datetime]:

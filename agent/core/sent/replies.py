@@ -15,6 +15,9 @@ LONGEST_RETRY = 15 * MINUTE
 
 
 def answered(bay: Bay, event: ProfileAnswered) -> ProfileState:
+    if bay.profiles.in_flight_is_misdated:
+        # It counts among the unconfirmed, and is sent again.
+        return changed(bay.profiles, in_flight=None, sent_at=None, in_flight_is_misdated=False)
     if event.outcome == "accepted":
         profiles = _accepted(bay, event)
     else:

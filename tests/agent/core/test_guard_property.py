@@ -1,6 +1,7 @@
 """Whatever happens, and in whatever order chargers answer, their worst case fits the limit.
 
-The chargers here keep their own books, and know nothing of how the guard reckons.
+The chargers here keep their own books and their own clocks, and know nothing of how the guard
+reckons. The meter may say anything.
 """
 
 from datetime import timedelta
@@ -12,22 +13,30 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 from agent import events
 from agent.commands import Replan, SetDefault, SetLease
 from agent.core.step import step
+from agent.redating import redated
 from agent.state import empty_depot
-from planner.calendar import HOUR, MINUTE, slot_starts
+from planner.calendar import DAY, HOUR, MINUTE, slot_starts
 from planner.plan import Plan, Session
 from planner.series import DailySeries
 from planner.site import Connector
 from tests.support.sites import ZONE, at, small_site
 
 BUILDING = DailySeries(ZONE, (0, 1290, 1365), (8.0, 20.0, 12.0))
+FLAT = DailySeries(ZONE, (0,), (12.0,))
 KW_PER_AMP = 0.24
+LONGEST_LOAN = 4 * MINUTE
 numbers = st.integers(1, 3)
+steps = st.sampled_from([25 * HOUR, -25 * HOUR, 400 * DAY, -400 * DAY, 3 * HOUR, -20 * MINUTE])
 
 
 class Guard(RuleBasedStateMachine):
-    @initialize(limit_kw=st.sampled_from([23, 31, 45, 60]))
-    def start(self, limit_kw):
-        site = small_site(chargers=3, grid_limit_kw=limit_kw, base_load=BUILDING)
+    @initialize(limit_kw=st.sampled_from([23, 31, 45, 60]), is_flat=st.booleans())
+    def start(self, limit_kw, is_flat):
+        # How far the agent's clock is ahead of the chargers', and when the meter last spoke.
+        self.ahead, self.read_at = timedelta(0), at("12:00")
+        site = small_site(
+            chargers=3, grid_limit_kw=limit_kw, base_load=FLAT if is_flat else BUILDING
+        )
         self.depot, self.now = empty_depot(site, at("21:00")), at("21:00")
         self.defaults, self.leases, self.running = {}, {}, {}
         self.on_the_way, self.replan, self.transactions = [], None, 0
@@ -43,8 +52,8 @@ class Guard(RuleBasedStateMachine):
         self.depot, commands = step(self.depot, [kind(self.now, *args)])
         for command in commands:
             if isinstance(command, SetDefault | SetLease):
-                assert command.connector not in [order.connector for order in self.on_the_way]
-                self.on_the_way.append(command)
+                assert command.connector not in [order.connector for order, _ in self.on_the_way]
+                self.on_the_way.append((command, redated(command, -self.ahead)))
             elif isinstance(command, Replan):
                 self.replan = command
 
@@ -54,9 +63,9 @@ class Guard(RuleBasedStateMachine):
         fate=st.sampled_from(["accepted"] * 5 + ["refused", "lost", "mute"]),
     )
     def answer(self, which, fate):
-        order = self.on_the_way.pop(which % len(self.on_the_way))
+        order, as_dated_there = self.on_the_way.pop(which % len(self.on_the_way))
         if fate in ("accepted", "mute"):
-            self.take(order)
+            self.take(as_dated_there)
         self.tell(events.ProfileAnswered, order, "unknown" if fate in ("lost", "mute") else fate)
 
     def take(self, order):
@@ -116,9 +125,26 @@ class Guard(RuleBasedStateMachine):
         self.now += timedelta(seconds=seconds)
         self.tell(events.Tick)
 
-    @rule(delivered=st.booleans())
-    def agent_restarts(self, delivered):
-        for order in self.on_the_way if delivered else ():
+    @rule(kw=st.sampled_from([-5000, -12, -0.1, 0, 3, 12, 30, 29_000]))
+    def the_meter_says(self, kw):
+        self.read_at = self.now - self.ahead
+        self.tell(events.MeterRead, kw)
+
+    def move_clock(self, by):
+        # On a clock that is hours out, no forecast by the time of day can be right.
+        by = by if self.depot.site.base_load is FLAT else max(-1, min(1, by // DAY)) * DAY
+        self.now, self.ahead = self.now + by, self.ahead + by
+        return by
+
+    @rule(by=steps)
+    def the_clock_steps(self, by):
+        seconds = self.move_clock(by).total_seconds()
+        self.tell(events.ClockStepped, seconds)
+
+    @rule(delivered=st.booleans(), by=st.just(timedelta(0)) | steps)
+    def agent_restarts(self, delivered, by):
+        self.move_clock(by)
+        for _, order in self.on_the_way if delivered else ():
             self.take(order)
         self.on_the_way, self.replan = [], None
         self.tell(events.Started)
@@ -126,7 +152,7 @@ class Guard(RuleBasedStateMachine):
     def most_amps(self, connector, when):
         """With any order on its way taken or not, and the vehicle swapped or not."""
         most = 0
-        coming = [order for order in self.on_the_way if order.connector == connector]
+        coming = [order for _, order in self.on_the_way if order.connector == connector]
         for order in (self.defaults[connector], self.leases.get(connector), *coming):
             if isinstance(order, SetDefault) and when >= (order.held_until or when):
                 most = max(most, order.amps)
@@ -136,10 +162,12 @@ class Guard(RuleBasedStateMachine):
 
     @invariant()
     def the_limit_holds_from_now_on(self):
-        site = self.depot.site
-        for when in (self.now, *slot_starts(self.now, self.now + 2 * HOUR, 15 * MINUTE)[1:]):
+        site, now = self.depot.site, self.now - self.ahead
+        later = slot_starts(now, now + 2 * HOUR, 15 * MINUTE)[1:]
+        for when in (now, max(now, self.read_at + LONGEST_LOAN), *later):
             charging_kw = KW_PER_AMP * sum(self.most_amps(c, when) for c in site.connectors)
-            assert BUILDING.at(when) + charging_kw <= site.grid_limit_kw + 1e-6
+            building_kw = 0 if when < self.read_at + LONGEST_LOAN else site.base_load.at(when)
+            assert building_kw + charging_kw <= site.grid_limit_kw + 1e-6
 
 
 TestGuard = Guard.TestCase

@@ -41,7 +41,7 @@ def test_a_default_is_endless_and_began_long_ago():
                 "chargingProfilePurpose": "TxDefaultProfile",
                 "chargingProfileKind": "Absolute",
                 "chargingSchedule": {
-                    "startSchedule": "2026-02-02T02:00:00Z",
+                    "startSchedule": "1970-01-01T00:00:00Z",
                     "chargingRateUnit": "A",
                     "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 16, "numberPhases": 1}],
                 },
@@ -53,7 +53,7 @@ def test_a_default_is_endless_and_began_long_ago():
 def test_a_held_default_is_nothing_until_its_hold_ends():
     charger = Wired()
     charger.command(SetDefault(S1, 16, at("18:30")))
-    assert charger.taken[-1]["limits"] == [(0, 0), (DAY + 1800, 16)]
+    assert charger.taken[-1]["limits"] == [(0, 0), (at("18:30").timestamp(), 16)]
 
 
 def test_a_lease_is_backdated_merged_and_ends_in_two_ways():

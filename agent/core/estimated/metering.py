@@ -1,0 +1,81 @@
+"""How far the site meter can be believed: whether it is there, and whether it makes sense."""
+
+from datetime import datetime, timedelta
+
+from agent.state import Known, Meter
+from planner.calendar import DAY, HOUR, MINUTE, floor_to
+
+# As long as evcc and the British G100 rules wait. A slower meter may be late by its own pace.
+LEAST_SILENCE = MINUTE
+MOST_LATENESS = 2 * MINUTE
+# Until a second reading shows the pace, it may be the slowest that is common.
+UNKNOWN_PACE = 15 * MINUTE
+SLOWEST_PACE = 30 * MINUTE
+GAPS_KEPT = 30
+# Room that rests on a reading ends one to two of these after it, with or without us.
+LENT_FOR = 2 * MINUTE
+# A meter that misses the chargers looks right again as soon as they are turned down. So it has
+# to show the load that it missed, or wait this long, and is lent nothing on for a day.
+WRONG_FOR = HOUR
+DISTRUSTED_FOR = DAY
+# "Recent" has every hour of the day in it, and the worst of that outlasts a week's holiday.
+WORST_OF = DAY
+WORST_KEPT = 8 * DAY
+
+
+def gaps_with(before: Meter | None, at: datetime) -> tuple[float, ...]:
+    if before is None or at == before.at:
+        return before.gaps_seconds if before else ()
+    return (*before.gaps_seconds, round((at - before.at).total_seconds(), 1))[-GAPS_KEPT:]
+
+
+def pace(meter: Meter) -> timedelta:
+    """The ninth decile of its gaps, which neither a burst of readings nor an outage moves."""
+    if not (gaps := sorted(meter.gaps_seconds)):
+        return UNKNOWN_PACE
+    return min(SLOWEST_PACE, timedelta(seconds=gaps[9 * (len(gaps) - 1) // 10]))
+
+
+def silent_at(meter: Meter) -> datetime:
+    usual = pace(meter)
+    return meter.at + max(LEAST_SILENCE, usual + min(usual + MINUTE / 6, MOST_LATENESS))
+
+
+def is_wrong(meter: Meter) -> bool:
+    fault = meter.fault
+    return fault is not None and not fault.is_disproved and meter.at < fault.at + WRONG_FOR
+
+
+def is_believed(known: Known, at: datetime | None = None) -> bool:
+    meter = known.meter
+    return meter is not None and (at or known.now) < silent_at(meter) and not is_wrong(meter)
+
+
+def lent_until(known: Known) -> datetime | None:
+    """Until when a building under its forecast leaves the difference to the chargers.
+
+    A meter too slow to renew the loan lends nothing, or limits would rise and fall with it.
+    """
+    meter = known.meter
+    if meter is None or meter.building_error_kw >= 0 or not is_believed(known):
+        return None
+    is_slow = meter.gaps_seconds and pace(meter) > 0.75 * LENT_FOR
+    if is_slow or (meter.fault and meter.at < meter.fault.at + DISTRUSTED_FOR):
+        return None
+    until = floor_to(meter.at, LENT_FOR) + 2 * LENT_FOR
+    return until if until > known.now else None
+
+
+def highs_with(meter: Meter | None, at: datetime, kw: float) -> tuple[tuple[datetime, float], ...]:
+    """Only an hour that no later one has matched can still be the worst."""
+    hour, highs = floor_to(at, HOUR), meter.highs_kw if meter else ()
+    higher = tuple(high for high in highs if high[1] > kw and high[0] >= hour - WORST_OF)
+    return higher if higher and higher[-1][0] >= hour else (*higher, (hour, kw))
+
+
+def worst_error_kw(known: Known) -> float:
+    """The most that the building ran above its forecast in the meter's last day."""
+    meter = known.meter
+    if meter is None or known.now - meter.at > WORST_KEPT:
+        return 0.0
+    return max([0.0, *(kw for _, kw in meter.highs_kw)])

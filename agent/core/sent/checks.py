@@ -1,0 +1,35 @@
+"""Asking for a sample that shows whether a charger follows its limit, ahead of its own pace."""
+
+from datetime import datetime
+
+from agent.commands import AskForSample
+from agent.core.estimated.bays import RAMP, Bay, all_bays
+from agent.state import Known, Sent, changed
+from planner.calendar import EPOCH, MINUTE
+
+ASK_AFTER = RAMP + MINUTE / 12
+ASK_AGAIN_AFTER = 2 * MINUTE
+
+
+def asked(known: Known) -> tuple[Sent, list[AskForSample]]:
+    sent, commands = known.sent, []
+    for bay in all_bays(known):
+        if (at := due_at(bay)) is not None and at <= known.now:
+            commands.append(AskForSample(bay.connector))
+            profiles = changed(bay.profiles, sample_asked_at=known.now)
+            sent = sent.with_profiles(bay.connector, profiles)
+    return sent, commands
+
+
+def due_at(bay: Bay) -> datetime | None:
+    """Once after each new limit, and again for as long as the answers leave a doubt."""
+    draw, transaction = bay.draw, bay.state.transaction
+    if transaction is None or not bay.link.online or (draw.has_followed and not draw.overdraw_kw):
+        return None
+    if not draw.overdraw_kw and (bay.state.status == "SuspendedEV" or not bay.is_held_down):
+        return None
+    settled_at = max(bay.limit_changed_at, transaction.started) + ASK_AFTER
+    asked_at, sampled_at = bay.profiles.sample_asked_at or EPOCH, draw.power_at or EPOCH
+    if max(asked_at, sampled_at) < settled_at:
+        return settled_at
+    return sampled_at + ASK_AGAIN_AFTER if sampled_at >= asked_at else None
