@@ -37,6 +37,9 @@ class MonthBill:
     energy: float
     # By the name of the demand charge.
     demand_lines: Mapping[str, DemandLine]
+    export_kwh: float = 0.0
+    # What that earned. `energy` is after it.
+    export_credit: float = 0.0
 
     @property
     def demand(self) -> float:
@@ -48,7 +51,7 @@ class MonthBill:
 
 
 def monthly_bills(tariff: Tariff, load: Iterable[Draw]) -> list[MonthBill]:
-    """`load` is in order of time and may have gaps. Power sent to the grid earns nothing."""
+    """`load` is in order of time and may have gaps. Export never offsets another step."""
 
     def month_of(draw: Draw) -> tuple[int, int]:
         local = draw.start.astimezone(tariff.zone)
@@ -62,11 +65,14 @@ def _cut_into_windows(tariff: Tariff, draw: Draw) -> Iterator[Draw]:
     start = draw.start
     while start < draw.until:
         until = min(draw.until, floor_to(start, tariff.demand_window) + tariff.demand_window)
-        yield Draw(start, until, max(0.0, draw.kw))
+        yield Draw(start, until, draw.kw)
         start = until
 
 
-def _month_bill(tariff: Tariff, draws: list[Draw]) -> MonthBill:
+def _month_bill(tariff: Tariff, load: list[Draw]) -> MonthBill:
+    draws = [draw._replace(kw=max(0.0, draw.kw)) for draw in load]
+    sent = [draw._replace(kw=-draw.kw) for draw in load if draw.kw < 0]
+    credit = sum((draw.kwh * tariff.export_price(draw.start, draw.until) for draw in sent), 0.0)
     window_kw: dict[datetime, float] = defaultdict(float)
     for draw in draws:
         window = floor_to(draw.start, tariff.demand_window)
@@ -77,8 +83,10 @@ def _month_bill(tariff: Tariff, draws: list[Draw]) -> MonthBill:
         hours=sum(hours(draw.until - draw.start) for draw in draws),
         energy_kwh=sum(draw.kwh for draw in draws),
         peak_kw=peak_kw,
-        energy=_energy_cost(tariff, draws, peak_kw),
+        energy=_energy_cost(tariff, draws, peak_kw) - credit,
         demand_lines=_demand_lines(tariff, window_kw),
+        export_kwh=sum((draw.kwh for draw in sent), 0.0),
+        export_credit=credit,
     )
 
 

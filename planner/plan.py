@@ -79,9 +79,11 @@ class PlannedSlot:
 
     start: datetime
     price: float
+    # Less the sun, so negative where the site would export.
     building_kw: float
     charging_kw: float
     limit_kw: float
+    sun_kw: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,10 @@ class Problem:
     month_peak_kw: float = 0.0
     # How far the building runs above its forecast at `start`. See `planner.supply`.
     building_error_kw: float = 0.0
+    # By line: how far the building's current is above an even share of its power at `start`.
+    skew_amps: tuple[float, ...] = ()
+    # What the roof gives now, as far as the first slots may draw it on top of the limit.
+    sun_room_kw: float = 0.0
     limit: Limit | None = None
 
     # These give no power and take no vehicle. One that is plugged in there can be moved.
@@ -90,6 +94,8 @@ class Problem:
     # These take no orders: the power is kept for them at all times, and a vehicle on one
     # that is not closed gets it.
     uncontrolled_kw: Mapping[Connector, float] = field(default_factory=dict)
+    # The vehicle at these may be another than we think, and so counts on all of their lines.
+    guessed: frozenset[Connector] = frozenset()
     # No vehicle is plugged in at these connectors before the time given: a swap is under way.
     free_at: Mapping[Connector, datetime] = field(default_factory=dict)
     # The crew will not touch these connectors before the time given. Drivers still do.

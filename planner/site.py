@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from functools import cached_property
+from math import inf
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from planner.calendar import minute_of_day
 from planner.series import Series
+from planner.solar import Solar
 from planner.tariff import Tariff
+from planner.wiring import POWER, Gauge, Supply, counts_on, possible_lines
 
 
 class Connector(NamedTuple):
@@ -64,6 +67,8 @@ class Charger:
     full_power_offline: bool = False
     # It feeds the battery directly. Its voltage, phases and amps are still those of its supply.
     dc: bool = False
+    # The supply's lines on its own conductors, in order. With one phase, its line or its two.
+    wiring: tuple[str, ...] | None = None
 
     def phases_for(self, vehicle: Vehicle | None) -> int:
         return self.phases if vehicle is None or self.dc else min(self.phases, vehicle.phases)
@@ -83,8 +88,10 @@ class Charger:
 @dataclass(frozen=True)
 class Circuit:
     id: str
-    limit_kw: float
+    limit_kw: float = inf
     parent: str | None = None
+    # On each line.
+    limit_amps: float | None = None
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,19 @@ class Feeder:
     name: str
     limit_kw: float
     connectors: tuple[Connector, ...]
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A limit on some connectors, beside the grid's. `Site.weights` says what each takes of it."""
+
+    name: str
+    limit: float
+    connectors: tuple[Connector, ...]
+    # Its place in `Site.gauges`.
+    gauge: int = 0
+    # Set for a line of the whole site, which the building loads too.
+    line: int | None = None
 
 
 @dataclass(frozen=True)
@@ -146,6 +166,14 @@ class Site:
     slot_minutes: int = 15
     # Kept free under the grid limit for what the building does between two readings.
     safety_margin_kw: float = 0.0
+    # On each line, with the building.
+    limit_amps: float | None = None
+    # Between the lines, for the chargers alone.
+    imbalance_amps: float | None = None
+    # Of the supply. None: as the chargers suggest.
+    phases: int | None = None
+    voltage: float | None = None
+    solar: Solar | None = None
 
     @cached_property
     def slot(self) -> timedelta:
@@ -184,9 +212,88 @@ class Site:
         limits = [(c.id, c.max_kw, {c.id}) for c in self.chargers if c.connectors > 1]
         limits += [(c.id, c.limit_kw, self._chargers_under(c.id)) for c in self.circuits]
         return tuple(
-            Feeder(name, limit_kw, tuple(c for c in self.connectors if c.charger in chargers))
+            Feeder(name, limit_kw, self._connectors_of(chargers))
             for name, limit_kw, chargers in limits
+            if limit_kw < inf
         )
+
+    @cached_property
+    def supply(self) -> Supply:
+        """One phase of 208 V is between two of three lines, and one of 240 V is split phase."""
+        named = {line for charger in self.chargers for line in charger.wiring or ()}
+        three = "L3" in named or self.phases == 3 or any(c.phases == 3 for c in self.chargers)
+        found = [_supply_of(charger, three) for charger in self.chargers]
+        likely = min(found, key=lambda supply: (supply.lines, supply.voltage), default=Supply())
+        if self.phases == 1:
+            likely = Supply(1, min((c.voltage for c in self.chargers), default=likely.voltage))
+        return Supply(self.phases or likely.lines, self.voltage or likely.voltage)
+
+    @cached_property
+    def gauges(self) -> tuple[Gauge, ...]:
+        """All that its limits measure. Power is the first, and the lines come next."""
+        limits = (self.limit_amps, self.imbalance_amps, *(c.limit_amps for c in self.circuits))
+        lines = self.supply.line_gauges if any(limits) else ()
+        return POWER, *lines, *(self.supply.imbalance_gauges if self.imbalance_amps else ())
+
+    @property
+    def counts_amps(self) -> bool:
+        return len(self.gauges) > 1
+
+    @cached_property
+    def constraints(self) -> tuple[Constraint, ...]:
+        rows = [Constraint(f.name, f.limit_kw, f.connectors) for f in self.feeders]
+        for place, (line, above) in enumerate(self.gauges):
+            if above is not None and self.imbalance_amps:
+                name = "the imbalance between lines"
+                rows.append(Constraint(name, self.imbalance_amps, self.connectors, place))
+            elif line is not None:
+                if self.limit_amps:
+                    amps = self.limit_amps - self.safety_margin_kw / self.supply.kw_per_amp
+                    rows.append(Constraint(f"L{line + 1}", amps, self.connectors, place, line))
+                rows += [
+                    Constraint(f"{c.id} L{line + 1}", c.limit_amps, self.connectors_on(c), place)
+                    for c in self.circuits
+                    if c.limit_amps
+                ]
+        return tuple(rows)
+
+    def weights(
+        self, charger_id: str, phases: int | None = None, sure: bool = False
+    ) -> tuple[float, ...]:
+        """By gauge: what a kW takes there, when it is drawn on that many of the charger's phases.
+
+        Unless we are `sure` of the vehicle, that current counts wherever any vehicle would put it.
+        """
+        if (key := (charger_id, phases, sure)) not in self._weights:
+            charger = self.charger_by_id[charger_id]
+            phases = phases or charger.phases
+            counts = (phases,) if sure or charger.dc else tuple(range(1, charger.phases + 1))
+            possible, amps = self.lines_of(charger, counts), 1000 / (charger.voltage * phases)
+            self._weights[key] = (1.0, *(amps * counts_on(g, possible) for g in self.gauges[1:]))
+        return self._weights[key]
+
+    @cached_property
+    def _weights(self) -> dict[tuple[str, int | None, bool], tuple[float, ...]]:
+        return {}
+
+    def lines_of(self, charger: Charger, phases: tuple[int, ...]) -> tuple[frozenset[int], ...]:
+        wiring = charger.wiring
+        across = len(wiring) == 2 if wiring else self.supply.spans_two_lines(charger.voltage)
+        return possible_lines(self.supply, wiring, across and charger.phases == 1, phases)
+
+    @property
+    def exports(self) -> bool:
+        """Power that leaves the site has a price of its own, if only 0."""
+        return self.solar is not None or self.tariff.export is not None
+
+    def sun_kw(self, start: datetime, end: datetime) -> float:
+        return 0.0 if self.solar is None else self.solar.expected.mean(start, end)
+
+    def connectors_on(self, circuit: Circuit) -> tuple[Connector, ...]:
+        return self._connectors_of(self._chargers_under(circuit.id))
+
+    def _connectors_of(self, chargers: set[str]) -> tuple[Connector, ...]:
+        return tuple(c for c in self.connectors if c.charger in chargers)
 
     def _chargers_under(self, circuit: str) -> set[str]:
         below = (self._chargers_under(c.id) for c in self.circuits if c.parent == circuit)
@@ -205,3 +312,15 @@ class Site:
         if charger is not None and charger.connectors == 1:
             return connector.charger
         return f"{connector.charger}/{connector.number}"
+
+
+def _supply_of(charger: Charger, has_three_lines: bool) -> Supply:
+    voltage, wiring = charger.voltage, charger.wiring
+    if charger.phases > 1:
+        return Supply(2 if voltage < 130 and not has_three_lines else 3, voltage)
+    if not has_three_lines and (
+        len(wiring) == 2 and 215 <= voltage <= 250 if wiring else voltage == 240
+    ):
+        return Supply(2, voltage / 2)
+    across = len(wiring) == 2 if wiring else voltage == 208 or voltage >= 380
+    return Supply(3, voltage / 3**0.5 if across else voltage)

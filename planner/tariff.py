@@ -77,6 +77,11 @@ class Tariff:
     surcharge_per_kwh: float = 0.0
     # Terms of the utility's tariff that no figure of ours includes.
     unpriced: tuple[str, ...] = ()
+    # What a kWh earns that leaves the site.
+    export: Series | None = None
+
+    def export_price(self, start: datetime, end: datetime) -> float:
+        return 0.0 if self.export is None else self.export.mean(start, end)
 
     def energy_price(
         self, start: datetime, end: datetime, month_kwh: float = 0.0, month_peak_kw: float = 0.0

@@ -37,10 +37,11 @@ class _FirstComeYard:
         # By parking and slot.
         self.kw: dict[tuple[int, int], float] = {}
         self.drawn_kwh = np.zeros(len(night.vehicles))
-        # By connector: its last visit, when that has charged, and its highest power by slot.
+        # By connector: its last visit, when that has charged, and its highest power by kind
+        # of vehicle and slot.
         self.last: dict[int, int] = {}
         self.done_at: dict[int, int] = {}
-        self.held_kw = np.zeros((len(night.free_at), len(night.time.price)))
+        self.held_kw = np.zeros((*night.feeders.weights.shape[1:], len(night.time.price)))
         self.usual_connector: dict[int, int] = {}
         self.tasks: list[int] = []
 
@@ -107,15 +108,18 @@ class _FirstComeYard:
             end = min((slot + 1) * length, visit.end)
             kw = self.kw[visit.parking, slot] = self._power(n, connector, slot, (end - at) / HOUR)
             offered_kw = max(kw, night.least_kw[n, connector]) if kw else 0.0
-            self.held_kw[connector, slot] = max(self.held_kw[connector, slot], offered_kw)
+            place = connector, night.feeders.kind[n], slot
+            self.held_kw[place] = max(self.held_kw[place], offered_kw)
             self.drawn_kwh[n] += kw * (end - at) / HOUR
             at = end
         self.done_at[connector] = at
 
     def _power(self, n: int, connector: int, slot: int, hours: float) -> float:
-        night, vehicle, held_kw = self.night, self.night.vehicles[n], self.held_kw[:, slot]
-        spare_kw = night.feeder_kw[:, slot] - night.feeds @ held_kw + held_kw[connector]
-        supply_kw = spare_kw[night.feeds[:, connector]].min(initial=np.inf)
+        night, vehicle, feeders = self.night, self.night.vehicles[n], self.night.feeders
+        held = (feeders.weights * self.held_kw[:, :, slot]).max(axis=2)
+        spare = feeders.room[:, slot] - held.sum(axis=1) + held[:, connector]
+        weights = feeders.weights[:, connector, feeders.kind[n]]
+        supply_kw = (spare[weights > 0] / weights[weights > 0]).min(initial=np.inf)
         room_kwh, most_kw = night.room_kwh[n] - self.drawn_kwh[n], night.most_kw[n, connector]
         least_kw = min(night.least_kw[n, connector], most_kw)
         if supply_kw < night.least_kw[n, connector] or room_kwh < least_kw * hours:

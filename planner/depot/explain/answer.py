@@ -43,11 +43,12 @@ def bare_plan_of(schedule: Schedule) -> Plan:
 
 def _fingerprint(schedule: Schedule) -> int:
     night, problem = schedule.night, schedule.night.problem
-    supply = (night.most_kw, night.least_kw, night.feeder_kw, night.feeds, night.uncontrolled)
+    supply = (night.most_kw, night.least_kw, night.uncontrolled, *vars(night.feeders).values())
     prices = (
         schedule.penalties.kwh_price,
         schedule.penalties.peak_price,
         night.time.demand.free_kw,
+        night.time.sun_saving * night.time.surplus_kwh,
     )
     needs = (night.parking_table, night.minimum_kwh, night.need_kwh, night.room_kwh)
     rest = (schedule.penalties.short, night.free_at, night.hands_off, table_of(night.ongoing))
@@ -78,6 +79,7 @@ def _sessions(schedule: Schedule) -> tuple[Session, ...]:
 
 def _slots(schedule: Schedule) -> tuple[PlannedSlot, ...]:
     time, slot = schedule.night.time, schedule.night.problem.site.slot
-    columns = (time.price, time.building_kw, schedule.slot_kwh / hours(slot), time.limit_kw)
+    charging_kw = schedule.slot_kwh / hours(slot)
+    columns = (time.import_price, time.building_kw, charging_kw, time.limit_kw, time.sun_kw)
     rows = np.column_stack(columns).tolist()
     return tuple(PlannedSlot(time.origin + n * slot, *row) for n, row in enumerate(rows))

@@ -109,13 +109,15 @@ class _Case:
         return percent > self.vehicle.taper_from_percent
 
     def _feeder_is_full(self) -> str | None:
-        """The name of a circuit or a charger whose limit holds it back."""
+        """The name of a line, a circuit or a charger whose limit holds it back."""
         night, cells = self.night, self.schedule.cells
-        mine = np.unique(cells.connector[cells.vehicle == self.n])
+        mine = np.unique(cells.outlet[cells.vehicle == self.n])
         held_back = np.isin(cells.slot, self.slots[self.unused_kw > NOTICEABLE_KW])
-        for feeder, feeds in zip(night.problem.site.feeders, night.feeds[1:], strict=True):
-            under = held_back & feeds[cells.connector]
-            load_kw = np.bincount(cells.slot[under], self.schedule.kw[under]).max(initial=0.0)
-            if feeds[mine].any() and load_kw > feeder.limit_kw - night.least_kw[self.n].min():
+        rows = (night.feeders.outlet_weights[1:], night.feeders.room[1:])
+        for feeder, weights, room in zip(night.problem.site.constraints, *rows, strict=True):
+            slots, taken = cells.slot[held_back], self.schedule.kw * weights[cells.outlet]
+            left = (room - np.bincount(slots, taken[held_back], len(room)))[slots]
+            least = night.least_kw[self.n].min() * weights[mine].max(initial=0.0)
+            if least and (left < least).any():
                 return feeder.name
         return None

@@ -22,6 +22,8 @@ class ShadowPrices:
     place: Floats
     # By row of the demand charge, for a kW.
     peak: Floats
+    # By step, for a kWh: how much of the sun's saving each vehicle may count on.
+    sun: Floats | float = 0.0
 
     @classmethod
     def none(cls, night: Night) -> "ShadowPrices":
@@ -31,9 +33,7 @@ class ShadowPrices:
 
 def supply_kw(night: Night) -> Floats:
     """By step: the most that all connectors together can give."""
-    rating_kw = night.most_kw.max(axis=0, initial=0.0)
-    elsewhere_kw = ~night.feeds @ rating_kw
-    through_kw = (night.feeder_kw + elsewhere_kw[:, None]).min(axis=0)
+    through_kw = night.feeders.through_kw(night.most_kw.max(axis=0, initial=0.0))
     return np.asarray(through_kw[night.time.step_slot])
 
 
@@ -97,11 +97,13 @@ class _Choices:
         demand, peak = time.demand, _affordable(night, prices.peak)
         power, place = np.maximum(prices.power, 0.0), np.maximum(prices.place, 0.0)
         per_window = totals(demand.window, peak, len(demand.window_edges)) / demand.window_hours
-        per_kwh = time.price[time.step_slot] + power + per_window[time.step_window]
+        sun = np.clip(prices.sun, 0.0, time.sun_saving)
+        per_kwh = time.price[time.step_slot] - sun + power + per_window[time.step_window]
         own_prices = per_kwh + place / np.maximum(night.best_kw, 1e-9)[self.vehicle, None]
         cheapest = np.where(self.minimum_kwh > 0, np.inf, night.shortfall_price * self.need_kwh)
         np.minimum.at(cheapest, self.vehicle, self.fixed + self._cheapest(own_prices))
         shared = (power * supply_kw(night) + place * night.places) @ time.step_hours
+        shared += (time.sun_saving - sun) @ time.surplus_kwh
         return float(cheapest.sum() - shared - peak @ demand.free_kw)
 
     def _cheapest(self, price: Floats) -> Floats:

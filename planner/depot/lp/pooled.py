@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.depot.lp.bound import ShadowPrices, supply_kw
-from planner.depot.lp.power import add_needs
+from planner.depot.lp.power import add_needs, add_sun, prices_of
 from planner.depot.lp.programme import Programme
 from planner.depot.model.night import TOLERANCE_KWH, Night
 from planner.depot.model.penalties import Penalties
@@ -40,6 +40,8 @@ def pool(night: Night, penalties: Penalties) -> Pooled | None:
     lp.put(peaks[row], energy[column], 1 / demand.window_hours)
     lp.put(peaks, rises[demand.period], -1.0)
 
+    sun = add_sun(lp, night, energy, step, np.ones(len(step)))
+
     if (best := lp.solve()) is None:
         return None
     charges = totals(vehicle, best.columns[energy], len(night.vehicles)) > TOLERANCE_KWH
@@ -49,5 +51,5 @@ def pool(night: Night, penalties: Penalties) -> Pooled | None:
     return Pooled(
         objective=float(best.value + plug_ins + penalties.exclusions(out_of_reach_kwh)),
         peaks_kw=demand.paid_kw + best.columns[rises],
-        prices=ShadowPrices(*(best.row_prices[rows] for rows in (supply, seats, peaks))),
+        prices=ShadowPrices(*(prices_of(rows, best) for rows in (supply, seats, peaks, sun))),
     )

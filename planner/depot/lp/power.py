@@ -50,6 +50,25 @@ def add_needs(
     return under
 
 
+def add_sun(lp: Programme, night: Night, column: Ints, step: Ints, kwh: Floats) -> Ints:
+    """Hand back the saving on each step's surplus, as far as those columns take it.
+
+    Returns each step's row, or -1 where it has no surplus.
+    """
+    time = night.time
+    rows, sunny = np.full(len(time.sun_saving), -1), np.flatnonzero(time.sun_saving)
+    if len(sunny):
+        rows[sunny] = lp.add_rows(np.zeros(len(sunny)))
+        lp.put(rows[sunny], lp.add_columns(-time.sun_saving[sunny], time.surplus_kwh[sunny]), 1.0)
+        kept = rows[step] >= 0
+        lp.put(rows[step[kept]], column[kept], -kwh[kept])
+    return rows
+
+
+def prices_of(rows: Ints, best: Optimum) -> Floats:
+    return np.where(rows >= 0, best.row_prices[rows], 0.0)
+
+
 class _PowerProgramme:
     """Its first columns are the cells' powers."""
 
@@ -64,6 +83,9 @@ class _PowerProgramme:
         self._add_peaks()
         # The rows so far are those that cells compete for.
         self.capacities = len(self.lp.limit)
+        self.sun_rows = add_sun(
+            self.lp, night, cells.piece_cell, cells.piece_step, cells.piece_hours
+        )
         for n, vehicle in enumerate(night.vehicles):
             if vehicle.taper_from_percent < 100:
                 self._add_taper(n)
@@ -97,14 +119,15 @@ class _PowerProgramme:
         ends = np.unique(cells.end)
         first, after = (np.searchsorted(ends, at, "right") for at in (cells.start, cells.end))
         cell, instant = spread(first, after)
-        feeder, entry = np.nonzero(night.feeds[:, cells.connector[cell]])
+        weights = night.feeders.outlet_weights[:, cells.outlet[cell]]
+        feeder, entry = np.nonzero(weights)
         cell, row = cell[entry], feeder * len(ends) + instant[entry]
         slot = np.searchsorted(night.time.slot_edges, ends) - 1
-        limit_kw = night.feeder_kw[:, slot].ravel()
+        room = night.feeders.room[:, slot].ravel()
         # A vehicle slower than the least current is offered that current, so that much is kept.
         offered_kw = np.maximum(night.least_kw[cells.vehicle, cells.connector], self.most_kw)
         kept = offered_kw / np.maximum(self.most_kw, TRACE_KW)
-        rows = self._add_binding(row, cell, kept[cell], limit_kw)[: len(ends)]
+        rows = self._add_binding(row, cell, kept[cell] * weights[feeder, entry], room)[: len(ends)]
         self.grid_rows, self.grid_slots = rows[rows >= 0], slot[rows >= 0]
 
     def _add_peaks(self) -> None:
@@ -171,8 +194,8 @@ class _PowerProgramme:
         slots = len(time.price)
         per_kw = totals(self.grid_slots, best.row_prices[self.grid_rows], slots)
         per_kwh = per_kw / totals(time.step_slot, time.step_hours, slots)
-        peak = np.where(self.peak_rows >= 0, best.row_prices[self.peak_rows], 0.0)
-        return ShadowPrices(per_kwh[time.step_slot], np.zeros(len(time.step_slot)), peak)
+        peak, sun = prices_of(self.peak_rows, best), prices_of(self.sun_rows, best)
+        return ShadowPrices(per_kwh[time.step_slot], np.zeros(len(time.step_slot)), peak, sun)
 
     def _give_up_minimums(self, best: Optimum) -> Optimum:
         """The LP counts kWh, not vehicles. Giving up the hungriest may save several others."""

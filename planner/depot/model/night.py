@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.depot.model.feeders import Feeders, feeders_of
 from planner.depot.model.time_grid import (
     HOUR,
     MINUTE,
@@ -74,9 +75,7 @@ class Night:
     uncontrolled: Flags
     free_at: Ints
     hands_off: Ints
-    # By feeder, the grid first: its connectors that take orders, and what they may draw by slot.
-    feeds: Flags
-    feeder_kw: Floats
+    feeders: Feeders
 
     @cached_property
     def parking_table(self) -> Ints:
@@ -199,7 +198,6 @@ def night_of(problem: Problem) -> Night:
     minimum_kwh, need_kwh, room_kwh = np.array(energies, dtype=float).reshape(-1, 3).T.copy()
     most_kw, least_kw = _powers_kw(problem, vehicles)
     uncontrolled = np.array([c in problem.uncontrolled_kw for c in site.connectors], dtype=bool)
-    feeds, feeder_kw = _feeders(problem, time)
     return Night(
         problem=problem,
         time=time,
@@ -215,8 +213,7 @@ def night_of(problem: Problem) -> Night:
         uncontrolled=uncontrolled,
         free_at=_not_before(problem, time, _free_at(problem, here)),
         hands_off=_not_before(problem, time, problem.hands_off),
-        feeds=feeds & ~uncontrolled,
-        feeder_kw=feeder_kw,
+        feeders=feeders_of(problem, time, vehicles),
     )
 
 
@@ -268,18 +265,6 @@ def _powers_kw(problem: Problem, vehicles: tuple[Vehicle, ...]) -> tuple[Floats,
     least_kw = phases * phase_least_kw
     # A vehicle that takes less than the least current is offered that, and draws what it can.
     return np.where(offered_kw < least_kw - 1e-9, 0.0, most_kw), least_kw
-
-
-def _feeders(problem: Problem, time: TimeGrid) -> tuple[Flags, Floats]:
-    site = problem.site
-    members = [set(feeder.connectors) for feeder in site.feeders]
-    feeds = np.ones((1 + len(members), len(site.connectors)), dtype=bool)
-    limits_kw = np.tile(time.headroom_kw, (len(feeds), 1))
-    for n, feeder in enumerate(site.feeders):
-        feeds[n + 1] = [connector in members[n] for connector in site.connectors]
-        limits_kw[n + 1] = feeder.limit_kw
-    kept_kw = feeds @ np.array([problem.uncontrolled_kw.get(c, 0.0) for c in site.connectors])
-    return feeds, np.maximum(limits_kw - kept_kw[:, None], 0.0)
 
 
 def _free_at(problem: Problem, here: set[int]) -> dict[Connector, datetime]:

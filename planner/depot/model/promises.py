@@ -77,7 +77,7 @@ def inherited_visits(night: Night, plan: Plan | None) -> list[Visit]:
     if plan is None:
         return []
     visits = list(_remains(night, plan))
-    if night.problem.site.feeders:
+    if night.problem.site.constraints:
         return visits
     at_once = {visit.parking: visit for visit in _walk_ins(night, plan, visits)}
     return [*(visit for visit in visits if visit.parking not in at_once), *at_once.values()]

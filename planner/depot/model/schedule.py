@@ -29,6 +29,7 @@ class Cells:
         )
         self.vehicle: Ints = night.parking_table[table[self.visit, 0], 0]
         self.connector: Ints = table[self.visit, 1]
+        self.outlet = night.feeders.outlet(self.vehicle, self.connector)
         self.hours: Floats = (self.end - self.start) / HOUR
         self.piece_cell, self.piece_step, starts, ends = cut(
             self.start, self.end, night.time.step_edges
@@ -93,11 +94,19 @@ class Schedule:
         return totals(self.cells.slot, self.kw * self.cells.hours, len(self.night.time.price))
 
     @cached_property
+    def sun_kwh(self) -> Floats:
+        """By step: what it takes of the surplus."""
+        surplus_kwh = self.night.time.surplus_kwh
+        return np.minimum(
+            totals(self.cells.piece_step, self.piece_kwh, len(surplus_kwh)), surplus_kwh
+        )
+
+    @cached_property
     def spare_kw(self) -> Floats:
         """By slot: what the grid could still give."""
         time = self.night.time
         hours_ahead = np.diff(np.maximum(time.slot_edges, time.now)) / HOUR
-        return np.asarray(self.night.feeder_kw[0] - self.slot_kwh / hours_ahead)
+        return np.asarray(self.night.feeders.room[0] - self.slot_kwh / hours_ahead)
 
     @cached_property
     def peaks_kw(self) -> Floats:
@@ -134,8 +143,10 @@ class Schedule:
         price = problem.site.tariff.demand_cost
         peaks = zip(demand.periods, self.peaks_kw.tolist(), demand.paid_kw.tolist(), strict=True)
         ends = zip(problem.stays, self.departure_kwh, strict=True)
+        time = self.night.time
+        saved = (time.import_price - time.export_price)[time.step_slot] @ self.sun_kwh
         return Cost(
-            depot_energy=float(self.night.time.price @ self.slot_kwh),
+            depot_energy=float(time.import_price @ self.slot_kwh - saved),
             demand=sum((price(name, kw) - price(name, paid) for name, kw, paid in peaks), 0.0),
             plug_ins=problem.site.yard.plug_in_cost * sum(not v.ongoing for v in self.visits),
             shortfall=sum(
@@ -147,6 +158,7 @@ class Schedule:
     def objective(self) -> float:
         penalties, cells = self.penalties, self.cells
         energy = penalties.kwh_price[cells.piece_vehicle, cells.piece_step] @ self.piece_kwh
+        energy -= self.night.time.sun_saving @ self.sun_kwh
         missing = penalties.short @ self.short_kwh + penalties.under @ self.under_kwh
         demand = self.night.problem.peak_weight * self.cost.demand
         tasks = penalties.crew_task * sum(not move.by_driver for move in self.moves)

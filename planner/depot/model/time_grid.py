@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.calendar import floor_to, hours, slot_starts
+from planner.depot.model.site_load import expected_kw, slot_facts
 from planner.problem import Problem
-from planner.supply import faded_error_kw, headroom_kw, lowest_limit_kw
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -66,8 +66,11 @@ class TimeGrid:
     now: int
     slot_edges: Ints
     # By slot, for the part of it that lies ahead.
-    price: Floats
+    import_price: Floats
+    export_price: Floats
+    # Less the sun.
     building_kw: Floats
+    sun_kw: Floats
     limit_kw: Floats
     headroom_kw: Floats
     demand: Demand
@@ -90,14 +93,42 @@ class TimeGrid:
     def step_hours(self) -> Floats:
         return np.diff(self.step_edges) / HOUR
 
+    @cached_property
+    def surplus_kw(self) -> Floats:
+        """By slot: what leaves the site unless a vehicle takes it."""
+        return np.maximum(-self.building_kw, 0.0)
+
+    @cached_property
+    def price(self) -> Floats:
+        """By slot: of one more kWh from the grid.
+
+        Where export pays more than import costs, the first kWh are the dear ones. An LP cannot
+        say that, so there it is the mean of a full slot.
+        """
+        share = np.minimum(self.surplus_kw / np.maximum(self.headroom_kw, 1e-9), 1.0)
+        return self.import_price + share * np.maximum(self.export_price - self.import_price, 0.0)
+
+    @cached_property
+    def sun_saving(self) -> Floats:
+        """By step: how much less than `price` a kWh of the surplus costs."""
+        saving = np.maximum(self.import_price - self.export_price, 0.0) * (self.surplus_kw > 0)
+        return np.asarray(saving[self.step_slot])
+
+    @cached_property
+    def surplus_kwh(self) -> Floats:
+        """By step."""
+        return self.surplus_kw[self.step_slot] * self.step_hours
+
 
 def time_grid_of(problem: Problem) -> TimeGrid:
     site, start = problem.site, problem.start
     last = max([start + TICK, *(stay.departure for stay in problem.stays)])
     starts = slot_starts(start, last, site.slot)
     origin, end = starts[0], starts[-1] + site.slot
-    facts = [_slot_facts(problem, *span) for span in pairwise([start, *starts[1:], end])]
-    price, building_kw, limit_kw, headroom = np.array(facts, dtype=float).T.copy()
+    facts = [slot_facts(problem, *span) for span in pairwise([start, *starts[1:], end])]
+    price, export_price, building_kw, sun_kw, limit_kw, headroom = np.array(
+        facts, dtype=float
+    ).T.copy()
     now, slot_edges = (start - origin) // TICK, np.arange(len(starts) + 1) * (site.slot // TICK)
     demand = _demand(problem, origin, end, building_kw)
     cuts = np.union1d(slot_edges, demand.window_edges)
@@ -106,8 +137,10 @@ def time_grid_of(problem: Problem) -> TimeGrid:
         origin=origin,
         now=now,
         slot_edges=slot_edges,
-        price=price,
+        import_price=price,
+        export_price=export_price,
         building_kw=building_kw,
+        sun_kw=sun_kw,
         limit_kw=limit_kw,
         headroom_kw=headroom,
         demand=demand,
@@ -117,40 +150,13 @@ def time_grid_of(problem: Problem) -> TimeGrid:
     )
 
 
-def _slot_facts(problem: Problem, start: datetime, end: datetime) -> tuple[float, ...]:
-    site, error_kw = problem.site, _error_kw(problem, start, end)
-    return (
-        site.tariff.energy_price(start, end, _month_kwh(problem, start), problem.month_peak_kw),
-        site.base_load.mean(start, end) + error_kw,
-        lowest_limit_kw(site, problem.limit, start, end),
-        headroom_kw(site, problem.limit, start, end, error_kw),
-    )
-
-
-def _month_kwh(problem: Problem, at: datetime) -> float:
-    """Energy tiers begin again with each month."""
-    tariff = problem.site.tariff
-    if not tariff.energy_blocks:
-        return 0.0
-    same_month = at.astimezone(tariff.zone).month == problem.start.astimezone(tariff.zone).month
-    return problem.month_kwh if same_month else 0.0
-
-
-def _error_kw(problem: Problem, start: datetime, end: datetime) -> float:
-    """The highest that the forecast's error is expected to be in the span."""
-    error_kw = problem.building_error_kw
-    if not error_kw:
-        return 0.0
-    return faded_error_kw(error_kw, problem.start, start if error_kw > 0 else end)
-
-
 def _demand(problem: Problem, origin: datetime, end: datetime, building_kw: Floats) -> Demand:
     tariff, length = problem.site.tariff, problem.site.tariff.demand_window
     starts = slot_starts(problem.start, end, length)
     if length == problem.site.slot:
         means = [_running_window_kw(problem), *building_kw[1:].tolist()]
     else:
-        later = (_building_kw(problem, at, at + length) for at in starts[1:])
+        later = (expected_kw(problem, at, at + length) for at in starts[1:])
         means = [_running_window_kw(problem), *later]
     rows = [(n, name) for n, at in enumerate(starts) for name in tariff.demand_periods(at)]
     paid = {name: problem.paid_peaks_kw.get(name, 0.0) for _, name in rows}
@@ -168,18 +174,14 @@ def _demand(problem: Problem, origin: datetime, end: datetime, building_kw: Floa
     )
 
 
-def _building_kw(problem: Problem, start: datetime, end: datetime) -> float:
-    return problem.site.base_load.mean(start, end) + _error_kw(problem, start, end)
-
-
 def _running_window_kw(problem: Problem) -> float:
     """The mean that the running demand window ends with if nothing more is charged."""
     length, now = problem.site.tariff.demand_window, problem.start
     start = floor_to(now, length)
     past_kwh = problem.window_kwh
     if past_kwh is None:
-        past_kwh = _building_kw(problem, start, now) * hours(now - start)
-    ahead_kwh = _building_kw(problem, now, start + length) * hours(start + length - now)
+        past_kwh = expected_kw(problem, start, now) * hours(now - start)
+    ahead_kwh = expected_kw(problem, now, start + length) * hours(start + length - now)
     return (past_kwh + ahead_kwh) / hours(length)
 
 

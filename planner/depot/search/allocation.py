@@ -55,11 +55,12 @@ def _least_busy(board: Board, n: int) -> Ints:
     night, seats = board.night, board.seats[board.seats["connector"] != NONE]
     stay = board.seats[board.vehicles["first_seat"][n] : board.vehicles["last_seat"][n]]
     meets = (seats["start"] < stay["leaves"][-1]) & (seats["end"] > stay["parked"][0])
-    booked_kwh = totals(
-        seats["connector"], meets * night.need_kwh[seats["vehicle"]], len(night.free_at)
-    )
-    # Of two empty connectors, the one whose feeder is less used comes first.
-    neighbours_kwh = (night.feeds[1:] @ booked_kwh) @ night.feeds[1:]
+    seat_kwh = meets * night.need_kwh[seats["vehicle"]]
+    booked_kwh = totals(seats["connector"], seat_kwh, len(night.free_at))
+    # Of two empty connectors, the one whose feeders are less used comes first.
+    feeders, weights = night.feeders, night.feeders.outlet_weights[1:]
+    taken = weights[:, feeders.outlet(seats["vehicle"], seats["connector"])] @ seat_kwh
+    neighbours_kwh = taken @ feeders.weights[1:, :, feeders.kind[n]]
     order: Ints = np.lexsort((neighbours_kwh, -night.most_kw[n], booked_kwh))
     return np.compress(night.most_kw[n, order] > 0, order)[:CONNECTORS_TRIED]
 

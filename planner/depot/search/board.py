@@ -138,7 +138,8 @@ class Board:
         kw[at], kwh[at] = schedule.kw[cells.piece_cell], schedule.piece_kwh
         self._set_windows(schedule.peaks_kw, kwh)
         self._set_powers(kw)
-        self.vehicles["spent"] = schedule.spent
+        spent = schedule.piece_kwh * self.supply.price[cells.piece_vehicle, cells.piece_step]
+        self.vehicles["spent"] = totals(cells.piece_vehicle, spent, len(night.vehicles))
         tapered = np.maximum(self.vehicles["need"] / np.maximum(night.need_kwh, 1e-9), 1.0)
         self.vehicles["charged"] = schedule.charged_kwh * tapered
 
@@ -152,8 +153,12 @@ class Board:
     def _set_powers(self, kw: Floats) -> None:
         night, supply, used = self.night, self.supply, self.in_use()
         supply.kw[:], supply.held_kw[:] = kw, 0.0
-        np.maximum.at(supply.held_kw, self.seats["connector"][used], kw[used])
-        supply.spare_kw[:] = night.feeder_kw[:, night.time.step_slot] - night.feeds @ supply.held_kw
+        feeders, seats = night.feeders, self.seats[used]
+        np.maximum.at(
+            supply.held_kw, feeders.outlet(seats["vehicle"], seats["connector"]), kw[used]
+        )
+        taken = feeders.outlet_weights @ supply.held_kw
+        supply.spare[:] = feeders.room[:, night.time.step_slot] - taken
         self.vehicles["charged"] = self.vehicles["spent"] = 0.0
 
 

@@ -117,17 +117,22 @@ def unused_supply(night: Night, penalties: Penalties, queues: Queues) -> Supply:
     steps["start"], steps["end"] = time.step_edges[:-1], time.step_edges[1:]
     steps["window"] = time.step_window
     minutes = np.arange(len(night.staffed)) * MINUTE
-    parked_price = np.where(night.stay_hours > 0, penalties.kwh_price, np.inf)
+    price = penalties.kwh_price - _mean_sun_saving(night)
+    parked_price = np.where(night.stay_hours > 0, price, np.inf)
+    feeders = night.feeders
     return Supply(
         steps=steps,
         step_at_minute=np.searchsorted(time.step_edges[1:-1], minutes, "right"),
-        price=np.ascontiguousarray(penalties.kwh_price),
+        price=np.ascontiguousarray(price),
         cheapest=np.argsort(parked_price, axis=1, kind="stable"),
         least_kw=np.minimum(night.least_kw, night.most_kw) - 1e-9,
         kw=np.zeros((queues.first_post, len(steps))),
-        held_kw=np.zeros((len(night.free_at), len(steps))),
-        spare_kw=np.ascontiguousarray(night.feeder_kw[:, time.step_slot]),
+        held_kw=np.zeros((feeders.outlet_weights.shape[1], len(steps))),
+        spare=np.ascontiguousarray(feeders.room[:, time.step_slot]),
         feeders=_tight_feeders(night),
+        weights=np.ascontiguousarray(feeders.outlet_weights),
+        kind=feeders.kind,
+        kinds=feeders.weights.shape[2],
         window_kwh=np.full(len(time.demand.window_edges), np.inf),
         # A change may release every seat's power in every step, and set it three times.
         log=np.empty(4 * (int(queues.vehicles["steps"].sum()) + 3 * len(queues.seats)), UNDO),
@@ -137,10 +142,19 @@ def unused_supply(night: Night, penalties: Penalties, queues: Queues) -> Supply:
     )
 
 
+def _mean_sun_saving(night: Night) -> Floats:
+    """By step. The fitness has one price for a kWh, so the surplus is spread over all who park."""
+    time = night.time
+    most_kwh = night.best_kw @ night.stay_hours
+    most_kwh = np.minimum(most_kwh, time.headroom_kw[time.step_slot] * time.step_hours)
+    return time.sun_saving * np.minimum(time.surplus_kwh / np.maximum(most_kwh, 1e-9), 1.0)
+
+
 def _tight_feeders(night: Night) -> Ints:
-    tight = night.feeds @ night.most_kw.max(axis=0, initial=0.0) > night.feeder_kw.min(axis=1)
-    connector, feeder = np.nonzero((night.feeds & tight[:, None]).T)
-    place = np.arange(len(connector)) - np.searchsorted(connector, connector)
-    feeders = np.full((len(night.free_at), place.max(initial=0) + 2), NONE)
-    feeders[connector, place] = feeder
+    weights, rating_kw = night.feeders.outlet_weights, night.most_kw.max(axis=0, initial=0.0)
+    tight = night.feeders.weights.max(axis=2) @ rating_kw > night.feeders.room.min(axis=1)
+    outlet, feeder = np.nonzero((weights * tight[:, None]).T)
+    place = np.arange(len(outlet)) - np.searchsorted(outlet, outlet)
+    feeders = np.full((weights.shape[1], place.max(initial=0) + 2), NONE)
+    feeders[outlet, place] = feeder
     return feeders

@@ -67,7 +67,7 @@ class Brief:
         best = night.most_kw[vehicle, connector] == night.best_kw[vehicle]
         repays = schedule.repays_a_plug_in[vehicle] | (ongoing == 1)
         content = vehicle[whole & best & repays & ~night.uncontrolled[connector]]
-        return not night.problem.site.feeders and not len(self.needy_but(content))
+        return not night.problem.site.constraints and not len(self.needy_but(content))
 
     def powered(self, board: Board) -> Powered:
         """Set the power. A visit that the LP finds no use for is taken off the board."""

@@ -16,7 +16,7 @@ from planner.depot.search.kernels.rules import breaks_rules
 
 TRACE = 1e-6
 STEP = record("start end window")
-UNDO = record("seat step connector", "kw held_kw window_kwh")
+UNDO = record("seat step outlet", "kw held_kw window_kwh")
 
 
 class Supply(NamedTuple):
@@ -26,12 +26,15 @@ class Supply(NamedTuple):
     price: Floats
     cheapest: Ints
     least_kw: Floats
-    # By step: each seat's power, each connector's highest, and what each feeder has left.
+    # By step: each seat's power, each outlet's highest, and what each feeder has left.
     kw: Floats
     held_kw: Floats
-    spare_kw: Floats
-    # By connector: the feeders that can run short, ended by `NONE`.
+    spare: Floats
+    # By outlet: the feeders that can run short, ended by `NONE`. See `Feeders` for the rest.
     feeders: Ints
+    weights: Floats
+    kind: Ints
+    kinds: int
     # By demand window: what it still takes before it passes the peak that we aim for.
     window_kwh: Floats
     log: Records
@@ -42,47 +45,50 @@ class Supply(NamedTuple):
 
 @inner
 def _set_kw(
-    q: Queues, p: Supply, s: int, connector: int, t: int, kw: float, held_kw: float, hours: float
+    q: Queues, p: Supply, s: int, outlet: int, t: int, kw: float, held_kw: float, hours: float
 ) -> None:
     state, window = q.state[0], p.steps[t].window
     entry = p.log[state.logged]
     state.logged += 1
-    entry.seat, entry.step, entry.connector = s, t, connector
+    entry.seat, entry.step, entry.outlet = s, t, outlet
     entry.kw, entry.held_kw, entry.window_kwh = (
         p.kw[s, t],
-        p.held_kw[connector, t],
+        p.held_kw[outlet, t],
         p.window_kwh[window],
     )
     p.window_kwh[window] -= (kw - entry.kw) * hours
     state.overflow += min(entry.window_kwh, 0.0) - min(p.window_kwh[window], 0.0)
     p.kw[s, t] = kw
-    _hold(p, connector, t, held_kw)
+    _hold(p, outlet, t, held_kw)
 
 
 @inner
-def _hold(p: Supply, connector: int, t: int, held_kw: float) -> None:
+def _hold(p: Supply, outlet: int, t: int, held_kw: float) -> None:
     n = 0
-    while p.feeders[connector, n] != NONE:
-        p.spare_kw[p.feeders[connector, n], t] -= held_kw - p.held_kw[connector, t]
+    while p.feeders[outlet, n] != NONE:
+        f = p.feeders[outlet, n]
+        p.spare[f, t] -= (held_kw - p.held_kw[outlet, t]) * p.weights[f, outlet]
         n += 1
-    p.held_kw[connector, t] = held_kw
+    p.held_kw[outlet, t] = held_kw
 
 
 @inner
 def _release(q: Queues, p: Supply, s: int) -> None:
     """Hand back the power that the seat had before the change."""
     seat = q.saved_seats[s]
+    kind = p.kind[seat.vehicle]
     first, last = p.step_at_minute[seat.start // MINUTE], p.step_at_minute[seat.end // MINUTE]
     for t in range(first, last + 1):
         if p.kw[s, t] == 0:
             continue
         held_kw, other = 0.0, q.seats[q.first_post + seat.connector].after
         while (t - first) * (last - t) == 0 and other < q.first_post:
-            if not q.vehicles[q.seats[other].vehicle].refilled:
+            v = q.seats[other].vehicle
+            if p.kind[v] == kind and not q.vehicles[v].refilled:
                 held_kw = max(held_kw, p.kw[other, t])
             other = q.seats[other].after
         hours = (min(seat.end, p.steps[t].end) - max(seat.start, p.steps[t].start)) / HOUR
-        _set_kw(q, p, s, seat.connector, t, 0.0, held_kw, hours)
+        _set_kw(q, p, s, seat.connector * p.kinds + kind, t, 0.0, held_kw, hours)
 
 
 @inner
@@ -102,16 +108,18 @@ def _fill(q: Queues, p: Supply, v: int, aim_kwh: float, over_peak: bool) -> None
             c, ticks = seat.connector, min(seat.end, step.end) - max(seat.start, step.start)
             if c == NONE or ticks <= 0:
                 continue
-            hours, had_kw, kw, f = ticks / HOUR, p.kw[s, t], q.most_kw[v, c], 0
-            while p.feeders[c, f] != NONE:
-                kw = min(kw, p.held_kw[c, t] + p.spare_kw[p.feeders[c, f], t])
-                f += 1
+            hours, had_kw, kw, k = ticks / HOUR, p.kw[s, t], q.most_kw[v, c], 0
+            outlet = c * p.kinds + p.kind[v]
+            while p.feeders[outlet, k] != NONE:
+                f = p.feeders[outlet, k]
+                kw = min(kw, p.held_kw[outlet, t] + p.spare[f, t] / p.weights[f, outlet])
+                k += 1
             if not over_peak and p.window_kwh[step.window] < (kw - had_kw) * hours:
                 kw = had_kw + p.window_kwh[step.window] / hours
             kwh = min((kw - had_kw) * hours, goal_kwh - vehicle.charged)
             if kwh > TRACE and kw >= p.least_kw[v, c]:
                 kw = had_kw + kwh / hours
-                _set_kw(q, p, s, c, t, kw, max(kw, p.held_kw[c, t]), hours)
+                _set_kw(q, p, s, outlet, t, kw, max(kw, p.held_kw[outlet, t]), hours)
                 vehicle.charged += kwh
                 vehicle.spent += kwh * price
 
@@ -211,7 +219,7 @@ def conclude(q: Queues, p: Supply, keep: bool) -> None:
         entry = p.log[state.logged - 1 - n]
         p.kw[entry.seat, entry.step] = entry.kw
         p.window_kwh[p.steps[entry.step].window] = entry.window_kwh
-        _hold(p, entry.connector, entry.step, entry.held_kw)
+        _hold(p, entry.outlet, entry.step, entry.held_kw)
     for n in range(state.touched):
         v = q.touched[n]
         if not keep:
