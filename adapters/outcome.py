@@ -59,10 +59,14 @@ class Breach:
 
     start: datetime
     until: datetime
-    # "grid", or the id of a circuit or of a charger with several connectors.
+    # "grid", or the id of a circuit or of a charger with several connectors; "chargers" for
+    # a cap on them alone; "L1", a circuit's "North L1", or "imbalance".
     name: str
     limit_kw: float
     worst_kw: float
+    # Set for a limit in amps. The powers are then those of one line.
+    limit_amps: float | None = None
+    worst_amps: float | None = None
 
     @property
     def excess_kw(self) -> float:
@@ -88,6 +92,10 @@ class Outcome:
     draws: Mapping[Connector, tuple[Span, ...]] = field(default_factory=dict)
     # Lines of the trace that were skipped, and why.
     notes: tuple[str, ...] = ()
+    # By line: the highest current at any instant, in either direction.
+    peak_amps: tuple[float, ...] = ()
+    export_kwh: float = 0.0
+    solar_kwh: float = 0.0
 
     @property
     def ready(self) -> int:

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field, SecretStr
 
 from adapters.files.table.options import TableOptions
+from adapters.modbus.layouts import Layout
 from adapters.mqtt.rules import Source
 from planner.site import Site
 
@@ -87,11 +88,25 @@ class WebSettings:
 
 
 @dataclass(frozen=True)
+class MeterSettings:
+    modbus: Address
+    # None for SunSpec.
+    layout: Layout | None
+    unit: int = 1
+    poll_seconds: float = 1.0
+    # The ratio of its current transformers, if it does not apply that itself.
+    scale: float = 1.0
+    # It counts export as positive.
+    reversed: bool = False
+
+
+@dataclass(frozen=True)
 class Settings:
     site: Site
     mqtt: MqttSettings = field(default_factory=MqttSettings)
     ocpp: OcppSettings = field(default_factory=OcppSettings)
     web: WebSettings = field(default_factory=WebSettings)
+    meter: MeterSettings | None = None
     retention_days: int = 90
     # Read again whenever it changes.
     prices_file: Path | None = None

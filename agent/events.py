@@ -11,6 +11,7 @@ from typing import Literal, Protocol
 
 from agent.commands import ProfileCommand
 from planner.plan import Plan
+from planner.problem import Limit
 from planner.routing.orders import DeliveryOrders
 from planner.series import TimedSeries
 from planner.site import Connector
@@ -110,6 +111,17 @@ class MeterRead(Event):
 
     kw: float
     observed_at: datetime | None = None
+    # By line, negative where the meter says that power flows out.
+    amps: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class SolarRead(Event):
+    """What the roof gives now, or is expected to, or both."""
+
+    kw: float | None = None
+    forecast: TimedSeries | None = None
+    observed_at: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -117,6 +129,14 @@ class LimitSet(Event):
     start: datetime
     until: datetime
     kw: float
+
+
+@dataclass(frozen=True)
+class LimitsSet(Event):
+    """They replace those on the whole site, or else those on the chargers alone."""
+
+    windows: tuple[Limit, ...]
+    chargers_only: bool = False
 
 
 @dataclass(frozen=True)

@@ -60,3 +60,5 @@ class PastWindow:
     planned_kw: float
     limit_kw: float
     price: float
+    # `site_kw` is less this.
+    sun_kw: float = 0.0

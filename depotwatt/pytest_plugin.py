@@ -52,6 +52,8 @@ def _troubles(summary: Summary) -> Iterator[str]:
             yield f"{stay['vehicle']} left at {stay['departure']} with {charge}. {stay['reason']}"
     for breach in summary["breaches"]:
         power = f"{breach['worst_kw']:.1f} kW against {breach['limit_kw']:g}"
+        if breach["limit_amps"]:
+            power = f"{breach['worst_amps']:.1f} A against {breach['limit_amps']:g}"
         yield f"{breach['of']}: {power}, from {breach['from']} until {breach['until']}."
     for alert in summary["alerts"][:_ALERTS_SHOWN]:
         yield f"Alert at {alert['since']}: {alert['text']}"

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 
 from planner.site import Connector, Site
+
+# The end of a limit that has none.
+FOREVER = datetime(3000, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class Limit:
     start: datetime
     until: datetime
     kw: float
+    # It holds for the chargers together, whatever the building does.
+    chargers_only: bool = False
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
 from pydantic_core import ErrorDetails
@@ -15,10 +15,11 @@ from adapters.files.text import read_text
 from planner.calendar import DAY, MINUTE, iso_text, next_clock_time
 from planner.problem import Span
 from planner.site import Site
+from planner.wiring import LINES
 from simulators.charger.faults import Fault, FaultKind
 from simulators.charger.quirks import Quirk, Quirks
 from simulators.scenario import Scenario
-from simulators.yard.habits import Habits, Surge
+from simulators.yard.habits import Cloud, Habits, Surge
 
 VERSION = 1
 EVERY_CHARGER = "*"
@@ -36,7 +37,8 @@ FAULT_KEYS: dict[str, tuple[set[str], set[str]]] = {
     "crew_absent": (set(), set()),
     "meter_stale": (set(), set()),
     "telemetry_stale": (set(), set()),
-    "building_surge": ({"kw"}, set()),
+    "building_surge": ({"kw"}, {"line"}),
+    "cloud": (set(), {"share"}),
     "agent_down": (set(), set()),
     "planner_down": (set(), set()),
     "broker_down": (set(), set()),
@@ -60,6 +62,7 @@ _Moment = Annotated[datetime | time, PlainValidator(_moment)]
 _Minutes = Annotated[float, Field(ge=0, le=1_000_000)]
 _Interval = Annotated[float, Field(ge=0.01, le=1440)]
 _Share = Annotated[float, Field(ge=0, le=1)]
+_Line = Literal["L1", "L2", "L3"]
 
 
 class _Table(BaseModel):
@@ -74,6 +77,8 @@ class _Yard(_Table):
     soc_error_percent: Annotated[float, Field(ge=0, le=100)] | None = None
     meter_minutes: _Interval | None = None
     meter_reports_jumps: bool | None = None
+    meter_gives_amps: bool | None = None
+    building_shares: list[_Share] | None = None
     efficiency: Annotated[float, Field(gt=0, le=1)] | None = None
     building_factor: Annotated[float, Field(ge=0, le=100)] | None = None
 
@@ -88,6 +93,8 @@ class _Fault(_Table):
     connector: int | None = None
     vehicle: str | None = None
     kw: Annotated[float, Field(ge=-1_000_000, le=1_000_000)] = 0.0
+    line: _Line | None = None
+    share: _Share = 0.2
     by_minutes: _Minutes = 0.0
 
 
@@ -95,6 +102,7 @@ class _File(_Table):
     version: int
     seed: int = 0
     quirks: dict[str, list[str]] = Field(default_factory=dict)
+    wiring: dict[str, list[_Line]] = Field(default_factory=dict)
     yard: _Yard = _Yard()
     faults: list[_Fault] = Field(default_factory=list)
 
@@ -107,7 +115,7 @@ def load_scenario(
 ) -> Scenario:
     """Times count from `start`, when the trace begins, and then move by `shift` with it."""
     file = _read(path)
-    problems = [*_quirk_problems(file, site)]
+    problems = [*_quirk_problems(file, site), *_line_problems(file, site)]
     for number, fault in enumerate(file.faults, 1):
         found = _fault_problems(fault, site, start)
         problems += (f"[[faults]] number {number}: {problem}" for problem in found)
@@ -170,6 +178,19 @@ def _quirk_problems(file: _File, site: Site) -> Iterator[str]:
                 yield f"[quirks], {charger}: {_unknown('quirk', name, known)}"
 
 
+def _line_problems(file: _File, site: Site) -> Iterator[str]:
+    lines, shares = LINES[: site.supply.lines], file.yard.building_shares
+    if shares is not None and (len(shares) != len(lines) or abs(sum(shares) - 1) > 0.011):
+        yield f"[yard], building_shares: give {len(lines)} shares that add up to 1."
+    for name, wiring in file.wiring.items():
+        if (charger := site.charger_by_id.get(name)) is None:
+            yield f"[wiring]: {_unknown('charger', name, site.charger_by_id)}"
+        elif len(set(wiring) & set(lines)) < max(len(wiring), charger.phases):
+            yield f"[wiring], {name}: name one of {', '.join(lines)} for each of its phases."
+    if any(fault.line not in (None, *lines) for fault in file.faults):
+        yield f"[[faults]]: the supply has only {', '.join(lines)}. Correct `line`."
+
+
 def _unknown(what: str, name: str, known: Iterable[str]) -> str:
     return f"there is no {what} {quoted(name)}. {_hint(name, known)}"
 
@@ -227,13 +248,20 @@ def _scenario(file: _File, site: Site, timed: list[tuple[_Fault, Span]]) -> Scen
         return tuple(span for fault, span in timed if fault.kind == kind)
 
     usual: dict[str, Any] = file.yard.model_dump(exclude_none=True)
+    usual["building_shares"] = tuple(file.yard.building_shares or ())
     habits = Habits(
         seed=file.seed,
         crew_late=tuple((span, f.by_minutes) for f, span in timed if f.kind == "crew_late"),
         crew_absent=spans("crew_absent"),
         meter_silent=spans("meter_stale"),
         telemetry_silent=spans("telemetry_stale"),
-        surges=tuple(Surge(s.start, s.until, f.kw) for f, s in timed if f.kind == "building_surge"),
+        surges=tuple(
+            Surge(s.start, s.until, f.kw, LINES.index(f.line) if f.line else None)
+            for f, s in timed
+            if f.kind == "building_surge"
+        ),
+        clouds=tuple(Cloud(s.start, s.until, f.share) for f, s in timed if f.kind == "cloud"),
+        wiring=tuple((name, tuple(lines)) for name, lines in file.wiring.items()),
         **usual,
     )
     faults = tuple(

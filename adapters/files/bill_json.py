@@ -26,6 +26,8 @@ def _sums(months: Sequence[MonthBill]) -> dict[str, float]:
         "demand": round(sum(month.demand for month in months), 6),
         "total": round(sum(month.total for month in months), 6),
         "energy_kwh": round(sum(month.energy_kwh for month in months), 6),
+        "export_kwh": round(sum(month.export_kwh for month in months), 6),
+        "export_credit": round(sum(month.export_credit for month in months), 6),
         "peak_kw": round(max(month.peak_kw for month in months), 6),
     }
 

@@ -71,6 +71,9 @@ def _figures(outcome: Outcome) -> dict[str, Any]:
         "unserved_customers": len(outcome.unserved),
         "energy_kwh": round(outcome.energy_kwh, 3),
         "peak_kw": round(outcome.peak_kw, 3),
+        "peak_amps": [round(amps, 2) for amps in outcome.peak_amps],
+        "export_kwh": round(outcome.export_kwh, 3),
+        "solar_kwh": round(outcome.solar_kwh, 3),
         "limit_breaches": outcome.limit_breaches,
         "crew_tasks": outcome.crew_tasks,
         "cost": cost_document(outcome.cost),
@@ -95,8 +98,10 @@ def _breach_document(site: Site, breach: Breach) -> dict[str, Any]:
         "of": breach.name,
         "from": iso_text(breach.start, site.zone),
         "until": iso_text(breach.until, site.zone),
-        "limit_kw": breach.limit_kw,
+        "limit_kw": round(breach.limit_kw, 6),
         "worst_kw": round(breach.worst_kw, 3),
+        "limit_amps": breach.limit_amps,
+        "worst_amps": breach.worst_amps and round(breach.worst_amps, 2),
     }
 
 

@@ -17,6 +17,7 @@ from agent.records import Alert, Task
 from agent.state import Deliveries
 from planner.calendar import iso_text
 from planner.plan import Plan
+from planner.problem import FOREVER
 from planner.site import Site
 from planner.strategy.day_plan import DayPlan, whole_cost
 
@@ -30,7 +31,9 @@ _TOPICS: dict[type[events.Event], str] = {
     events.Departed: "vehicles/{0.vehicle}/departure",
     events.NeedChanged: "vehicles/{0.vehicle}/need",
     events.MeterRead: "meter",
+    events.SolarRead: "solar",
     events.LimitSet: "limit",
+    events.LimitsSet: "limit",
     events.PricesReceived: "prices",
     events.OrdersReceived: "orders",
     events.ServiceChanged: "chargers/{0.charger}/service",
@@ -64,6 +67,15 @@ def _payload(event: events.Event, zone: ZoneInfo) -> Mapping[str, object]:
             return values | {"soc_percent": None}
         case events.Plugged(connector=(charger, number)):
             return values | {"charger": charger, "connector": number}
+        case events.SolarRead(forecast=sun) if sun is not None:
+            powers = zip(sun.starts, sun.values, strict=True)
+            return values | {"forecast": [{"from": start, "kw": kw} for start, kw in powers]}
+        case events.LimitsSet():
+            windows = [
+                {"from": w.start, "until": None if w.until == FOREVER else w.until, "kw": w.kw}
+                for w in event.windows
+            ]
+            return {"scope": "chargers" if event.chargers_only else "site", "windows": windows}
         case events.PricesReceived(prices=series):
             steps = zip(series.starts, series.values, strict=True)
             prices = [{"from": start, "price": price} for start, price in steps]

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
 
@@ -12,6 +12,7 @@ from adapters.errors import BadInput
 from adapters.files.orders import load_orders
 from adapters.mqtt.message import Unreadable
 from agent import events
+from planner import problem
 from planner.series import TimedSeries
 from planner.site import Connector, Site
 
@@ -155,9 +156,41 @@ class Departure(Payload):
 class Meter(Payload):
     # Negative while the site exports.
     kw: SignedAmount
+    amps: list[SignedAmount] | None = Field(default=None, min_length=1, max_length=3)
 
     def event(self, envelope: Envelope) -> events.Event:
-        return events.MeterRead(envelope.at, self.kw, self.observed_at(envelope))
+        lines = envelope.site.supply.lines
+        if self.amps and len(self.amps) < lines and envelope.site.counts_amps:
+            raise Unreadable(f"amps should have a current for each of the supply's {lines} lines")
+        amps = tuple(self.amps) if self.amps else None
+        return events.MeterRead(envelope.at, self.kw, self.observed_at(envelope), amps)
+
+
+class SunStep(Strict):
+    start: Instant = Field(alias="from")
+    kw: Amount
+
+
+class Solar(Payload):
+    # An inverter draws a little at night.
+    kw: SignedAmount | None = None
+    forecast: list[SunStep] | None = Field(default=None, min_length=1)
+
+    def event(self, envelope: Envelope) -> events.Event:
+        if (solar := envelope.site.solar) is None:
+            raise Unreadable("the site file has no [solar]: add it, with the roof's peak_kw")
+        if self.kw is None and self.forecast is None:
+            raise Unreadable("give kw, forecast or both")
+        steps = sorted({step.start: step.kw for step in self.forecast or ()}.items())
+        for kw in (self.kw or 0.0, *(kw for _, kw in steps)):
+            if not -0.1 <= kw / solar.peak_kw <= 1.5:
+                raise Unreadable(f"kw should be from 0 to the roof's {solar.peak_kw:g}, not {kw:g}")
+        starts, powers = tuple(start for start, _ in steps), tuple(kw for _, kw in steps)
+        forecast = TimedSeries(starts, powers) if steps else None
+        return events.SolarRead(envelope.at, self.kw, forecast, self.observed_at(envelope))
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        return self.kw is None or super().is_news_when_retained(envelope)
 
 
 class Spell(Payload):
@@ -187,11 +220,44 @@ class Back(Payload):
         return False
 
 
-class Limit(Spell):
+class Window(Strict):
+    start: Instant | None = Field(default=None, alias="from")
+    # It has to be there, or a misspelt key would make a limit endless. That is `null`.
+    until: Instant | None
     kw: Amount
 
+
+class Limit(Payload):
+    start: Instant | None = Field(default=None, alias="from")
+    until: Instant | None = None
+    kw: Amount | None = None
+    windows: list[Window] | None = Field(default=None, max_length=500)
+    scope: Literal["site", "chargers"] = "site"
+
     def event(self, envelope: Envelope) -> events.Event:
-        return events.LimitSet(envelope.at, *self.span(envelope), self.kw)
+        limits = self._limits(envelope)
+        if self.until is not None and self.scope == "site":
+            return events.LimitSet(envelope.at, limits[0].start, self.until, limits[0].kw)
+        return events.LimitsSet(envelope.at, limits, self.scope == "chargers")
+
+    def _limits(self, envelope: Envelope) -> tuple[problem.Limit, ...]:
+        own = self.model_fields_set & {"start", "until", "kw"}
+        if self.windows is not None and own:
+            raise Unreadable("give windows, or else from, until and kw")
+        if self.windows is None and "until" not in own:
+            raise Unreadable("until is missing" + "; kw is missing" * (self.kw is None))
+        limits = []
+        for window in [self] if self.windows is None else self.windows:
+            start = window.start or self.observed_at(envelope) or envelope.at
+            if window.kw is None:
+                raise Unreadable("kw is missing")
+            if (until := window.until or problem.FOREVER) <= start:
+                raise Unreadable(f"until should be later than {'from' if window.start else 'now'}")
+            limits.append(problem.Limit(start, until, window.kw, self.scope == "chargers"))
+        return tuple(limits)
+
+    def is_news_when_retained(self, envelope: Envelope) -> bool:
+        return self.until is None or self.until > envelope.at
 
 
 class Price(Strict):
@@ -269,6 +335,7 @@ BY_TOPIC: dict[str, type[Payload]] = {
     "vehicles/<id>/departure": Departure,
     "vehicles/<id>/need": Need,
     "meter": Meter,
+    "solar": Solar,
     "limit": Limit,
     "prices": Prices,
     "orders": DayOrders,

@@ -9,7 +9,7 @@ from planner.calendar import DAY
 # Readings further back than this many events go early, so a chatty site cannot fill the disk.
 MOST_EVENTS_WITH_READINGS = 3_000_000
 _READINGS = (
-    *("Metered", "MeterRead", "SocReported", "ProfileAnswered", "OrderAnswered"),
+    *("Metered", "MeterRead", "SolarRead", "SocReported", "ProfileAnswered", "OrderAnswered"),
     *("Tick", "Decided", "SearchEnded", "PlanFailed", "RoutesFailed"),
 )
 # More than come in between two checkpoints, and few enough that nobody waits.

@@ -22,6 +22,9 @@ def print_bill(tariff: Tariff, months: Sequence[MonthBill]) -> None:
     if len(months) > 1:
         table.add_row("All", *_figures(months), style="bold")
     console.print(table)
+    if export_kwh := sum(month.export_kwh for month in months):
+        credit = f"{sum(month.export_credit for month in months):,.2f} {tariff.currency}"
+        console.print(f"\nEnergy is after a credit of {credit} for {export_kwh:,.0f} kWh exported.")
     if any(map(_is_partial, months)):
         console.print("\n* The load covers only part of this month. Its peak is priced in full.")
     if tariff.unpriced:

@@ -37,6 +37,14 @@ def _depot(site: Site) -> Iterator[tuple[str, str]]:
         "Supply",
         f"{site.grid_limit_kw:g} kW; the building takes {_range(site.base_load.values)} kW",
     )
+    if site.counts_amps:
+        lines = f"{site.supply.lines} of {site.supply.voltage:.0f} V to neutral"
+        lines += f", {site.limit_amps:g} A each" if site.limit_amps else ""
+        lines += f", within {site.imbalance_amps:g} A of each other" if site.imbalance_amps else ""
+        unknown = sum(charger.wiring is None for charger in site.chargers)
+        yield "Lines", lines + f"; no wiring for {counted(unknown, 'charger')}" * bool(unknown)
+    if site.solar is not None:
+        yield "Solar", f"{site.solar.peak_kw:g} kW at its peak"
     chargers = f"{len(site.chargers)} of {_range(c.max_kw for c in site.chargers)} kW"
     yield "Chargers", f"{chargers}, with {counted(len(site.connectors), 'connector')} in all"
     if site.vehicles:
@@ -50,6 +58,8 @@ def _depot(site: Site) -> Iterator[tuple[str, str]]:
 def _tariff(tariff: Tariff) -> Iterator[tuple[str, str]]:
     tiered = ", in the first tier" * bool(tariff.energy_blocks)
     yield "Energy", f"{_range(tariff.energy.values)} {tariff.currency} per kWh{tiered}"
+    if tariff.export is not None:
+        yield "Export", f"{_range(tariff.export.values)} {tariff.currency} per kWh"
     prices = [tier.price for charge in tariff.demand_charges for tier in charge.tiers]
     if priced := [price for price in (tariff.demand_charge_per_kw, *prices) if price]:
         yield "Demand", f"{_range(priced)} {tariff.currency} per kW of the month's peak"
@@ -62,5 +72,7 @@ def _edges(settings: Settings) -> Iterator[tuple[str, str]]:
     yield "MQTT", mqtt.url or f"{url('mqtt', mqtt.tls, mqtt.listen)}, the built-in broker"
     if settings.telemetry:
         yield "Telemetry", "\n".join(r.topic for source in settings.telemetry for r in source.rules)
+    if settings.meter is not None:
+        yield "Meter", f"Modbus TCP at {settings.meter.modbus}, unit {settings.meter.unit}"
     yield "OCPP", f"{url('ws', ocpp.tls, ocpp.listen)}/ocpp/<id>"
     yield "Page", f"{url('http', web.tls, web.listen)}/"

@@ -74,6 +74,8 @@ def _verdicts(words: Words, outcome: Outcome, baseline: Outcome) -> Iterator[Tex
 def _limit_verdict(site: Site, outcome: Outcome) -> Text:
     if outcome.limit_breaches:
         return Text(f"A limit was broken {counted(outcome.limit_breaches, 'time')}.", "red")
+    if site.limit_amps:
+        return Text(f"The limit of {site.limit_amps:g} A held on every line.", "green")
     return Text(f"The grid limit of {kw(site.grid_limit_kw)} held.", "green")
 
 
@@ -111,6 +113,10 @@ def _comparison(words: Words, outcome: Outcome, baseline: Outcome) -> Table:
     row("Limit breaches", lambda each: f"{each.limit_breaches:,}")
     row("Energy charged", lambda each: kwh(each.energy_kwh))
     row("Site peak", lambda each: kw(each.peak_kw))
+    if words.site.counts_amps:
+        row("Peak on each line", lambda e: " / ".join(f"{a:.0f}" for a in e.peak_amps) + " A")
+    if words.site.exports:
+        row("Exported", lambda each: kwh(each.export_kwh))
     row("Crew tasks", lambda each: f"{each.crew_tasks:,}")
     if outcome.trips or baseline.trips:
         row("Customers served", _service)
@@ -134,7 +140,10 @@ def _misses(words: Words, outcome: Outcome) -> Iterator[tuple[str, ...]]:
 
 def _breaches(words: Words, outcome: Outcome) -> Iterator[tuple[str, ...]]:
     for breach in outcome.breaches[:_BREACHES_SHOWN]:
-        text = f"{kw(breach.worst_kw)} against {kw(breach.limit_kw)}, for {_length(breach)}."
+        text = f"{kw(breach.worst_kw)} against {kw(breach.limit_kw)}"
+        if breach.limit_amps:
+            text = f"{breach.worst_amps:.1f} A against {breach.limit_amps:g} A"
+        text += f", for {_length(breach)}."
         yield words.moment(breach.start), breach.name, text
     if (more := len(outcome.breaches) - _BREACHES_SHOWN) > 0:
         yield "", "", f"And {more:,} more, which --json lists."

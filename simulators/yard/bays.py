@@ -67,6 +67,9 @@ class Bays:
     def drawn_kw(self) -> dict[Connector, float]:
         return {connector: session.vehicle.kw for connector, session in self._sessions.items()}
 
+    def drawing(self) -> dict[Connector, YardVehicle]:
+        return {c: session.vehicle for c, session in self._sessions.items() if session.vehicle.kw}
+
     def records(self, now: datetime) -> tuple[ChargingRecord, ...]:
         records = [*self._finished, *(s.record(now) for s in self._sessions.values())]
         return tuple(sorted(records, key=lambda record: record.transaction_id))

@@ -19,8 +19,10 @@ from simulators.yard.crew import Crew
 from simulators.yard.dispatch import Dispatch
 from simulators.yard.habits import PERFECT, Habits
 from simulators.yard.judging import judged
-from simulators.yard.meters import Meters, demand_cost
+from simulators.yard.lines import Lines
+from simulators.yard.meters import Flow, Meters, demand_cost
 from simulators.yard.outlet import Outlet
+from simulators.yard.roof import Roof
 from simulators.yard.script import TrueStay, read_script
 from simulators.yard.sensors import Sensors
 from simulators.yard.speech import read_route, read_tasks, spoken
@@ -60,10 +62,12 @@ class SimulatedYard:
         # With no agent to ask, a driver who parks takes any free connector.
         self.unguided = False
         self._habits = habits
-        self._building = Building(site, habits, script.meter_readings)
-        self.building_kw, self._building_until = self._building.step_at(self.start)
+        self._roof = Roof(site, habits, script.solar_readings)
+        self._building = Building(site, habits, script.meter_readings, self._roof)
+        self._wires = Lines(site, dict(habits.wiring))
         self._surprise_kw = 0.0
-        self._meters = Meters(site, self.start, self.building_kw)
+        self._step_building()
+        self._meters = Meters(site, self.start, self._wires, self.flow)
         self._sensors = Sensors(habits, self.start)
         self._lines = deque(script.lines)
         cues = [cue for stay in script.stays for cue in self._cues_of(stay)]
@@ -74,6 +78,19 @@ class SimulatedYard:
     @property
     def charging_kw(self) -> float:
         return sum(self.bays.drawn_kw().values())
+
+    @property
+    def flow(self) -> Flow:
+        currents = {c: self._wires.of_vehicle(c, v) for c, v in self.bays.drawing().items()}
+        return Flow(
+            self.building_kw, self.sun_kw, self._building_amps, self.bays.drawn_kw(), currents
+        )
+
+    def reading(self) -> events.MeterRead:
+        """What the site meter shows now."""
+        amps = self._wires.amps(self.flow.currents.values(), self._building_amps)
+        kw = round(self.building_kw + self.charging_kw, 3)
+        return events.MeterRead(self.now, kw, amps=tuple(round(each, 3) for each in amps))
 
     @property
     def limit_kw(self) -> float:
@@ -138,12 +155,15 @@ class SimulatedYard:
             breaches=self._meters.breaches,
             draws=self.bays.draws(),
             notes=tuple(self.notes),
+            peak_amps=tuple(self._meters.peak_amps),
+            export_kwh=self._meters.export_kwh,
+            solar_kwh=self._meters.solar_kwh,
         )
         return judged(self.site, metered, self.departure_kwh, self.dispatch)
 
     def _flow_until(self, end: datetime) -> None:
         if end > self.now:
-            price = self._meters.run(end, self.building_kw, self.bays.drawn_kw())
+            price = self._meters.run(end, self.flow)
             self.bays.flow(self.now, end, price)
             self.now = end
 
@@ -155,13 +175,28 @@ class SimulatedYard:
             published.append(self._lines.popleft())
         if self._building_until <= now:
             self._step_building()
+            self._notice_surprise()
         self.bays.reread_due(now)
         news: list[events.Event] = [*self._announce(self.crew.work(now))]
-        news += self._sensors.read(now, self.building_kw + self.charging_kw, self.vehicles.values())
+        news += self._sensors.read(now, self._readings, self.vehicles.values())
         return published + [spoken(self.site, event) for event in news]
 
+    def _readings(self) -> list[events.Event]:
+        reading = self.reading()
+        if not (self.site.counts_amps and self._habits.meter_gives_amps):
+            reading = replace(reading, amps=None)
+        sun = [events.SolarRead(self.now, round(self.sun_kw, 3))] if self.site.solar else []
+        return [*sun, reading]
+
     def _step_building(self) -> None:
-        self.building_kw, self._building_until = self._building.step_at(self.now)
+        """`building_kw` and its amps are less the sun."""
+        kw, until = self._building.step_at(self.now)
+        self.sun_kw, sun_until = self._roof.step_at(self.now)
+        self.building_kw, self._building_until = kw - self.sun_kw, min(until, sun_until)
+        sun_amps = self.sun_kw / self.site.supply.kw_per_amp
+        self._building_amps = [amps - sun_amps for amps in self._building.amps(self.now, kw)]
+
+    def _notice_surprise(self) -> None:
         surprise_kw = self.building_kw - self.site.base_load.at(self.now)
         if abs(surprise_kw - self._surprise_kw) > 1e-6:
             self._surprise_kw = surprise_kw
@@ -213,7 +248,9 @@ class SimulatedYard:
     def _change_site(self, event: events.Event) -> None:
         match event:
             case events.LimitSet():
-                self._meters.limit = Limit(event.start, event.until, event.kw)
+                self._meters.set_limits((Limit(event.start, event.until, event.kw),), False)
+            case events.LimitsSet():
+                self._meters.set_limits(event.windows, event.chargers_only)
             case events.PricesReceived():
                 self._meters.tariff = self._meters.tariff.with_prices(event.prices)
             case events.ServiceChanged(in_service=True):

@@ -15,6 +15,16 @@ class Surge(NamedTuple):
     start: datetime
     until: datetime
     kw: float
+    # From 0. None: spread evenly.
+    line: int | None = None
+
+
+class Cloud(NamedTuple):
+    """The roof gives only this share."""
+
+    start: datetime
+    until: datetime
+    share: float
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,12 @@ class Habits:
     # The building's real load over its forecast.
     building_factor: float = 1.0
     surges: tuple[Surge, ...] = ()
+    # By line: its share of the building's load, surges aside. With none, they are even.
+    building_shares: tuple[float, ...] = ()
+    meter_gives_amps: bool = True
+    clouds: tuple[Cloud, ...] = ()
+    # By charger: how it is really wired, where the site file has it wrong or does not say.
+    wiring: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
     def chance(self, *occasion: object) -> float:
         """A number from 0 to 1 that depends on the seed and the occasion, not on earlier draws."""

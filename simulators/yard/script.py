@@ -50,6 +50,7 @@ class Script:
     # Limits, prices, orders and chargers taken out of service, in order.
     site_events: list[events.Event] = field(default_factory=list)
     meter_readings: list[events.MeterRead] = field(default_factory=list)
+    solar_readings: list[events.SolarRead] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -116,6 +117,9 @@ class _ScriptWriter:
             case events.MeterRead():
                 self.script.meter_readings.append(event)
                 return False
+            case events.SolarRead():
+                self.script.solar_readings += [event] * (event.kw is not None)
+                return event.forecast is not None
             case events.TaskDone() | events.TaskRefused():
                 return False
         self.script.site_events.append(event)

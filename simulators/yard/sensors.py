@@ -1,9 +1,9 @@
 """What the building's meter and the vehicles' telematics report, and when."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
 
-from agent.events import Event, MeterRead, SocReported
+from agent.events import Event, SocReported
 from planner.calendar import floor_to
 from simulators.yard.habits import Habits, span_at
 from simulators.yard.vehicle import YardVehicle
@@ -28,7 +28,7 @@ class Sensors:
             self._jump_at = self._jump_at or now + METER_LAG
 
     def read(
-        self, now: datetime, site_kw: float, vehicles: Iterable[YardVehicle]
+        self, now: datetime, readings: Callable[[], list[Event]], vehicles: Iterable[YardVehicle]
     ) -> Iterator[Event]:
         if self._soc_at <= now:
             self._soc_at = _next_multiple(now, self._habits.soc_minutes)
@@ -38,7 +38,7 @@ class Sensors:
             self._jump_at = None if jumped else self._jump_at
             self._meter_at = _next_multiple(now, self._habits.meter_minutes)
             if not span_at(self._habits.meter_silent, now):
-                yield MeterRead(now, round(site_kw, 3))
+                yield from readings()
 
     def report_charge(self, now: datetime, vehicle: YardVehicle) -> SocReported | None:
         """A vehicle that is home reports when its charge has changed."""

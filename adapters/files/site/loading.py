@@ -1,9 +1,10 @@
 """From a site file to settings, or to every problem that it has."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, PlainValidator
@@ -14,6 +15,7 @@ from adapters.files.prices import read_price_table
 from adapters.files.site import values
 from adapters.files.site.fleet import VehicleDefaults, read_roster, read_vehicles
 from adapters.files.site.listeners import MqttSection, OcppSection, WebSection, check_ports
+from adapters.files.site.meter import MeterSection, SolarSection
 from adapters.files.site.place import Findings, Place
 from adapters.files.site.schedule import read_schedule
 from adapters.files.site.section import Section
@@ -21,7 +23,13 @@ from adapters.files.site.sources import read_source, table_source
 from adapters.files.site.syntax import parse
 from adapters.files.site.tariff import TARIFF_KEYS, TariffSection
 from adapters.files.site.telemetry import read_telemetry
-from adapters.files.site.wiring import ChargerSection, CircuitSection, check_supply, wire
+from adapters.files.site.wiring import (
+    ChargerSection,
+    CircuitSection,
+    check_lines,
+    check_supply,
+    wire,
+)
 from adapters.files.table import TableOptions
 from adapters.files.urdb import read_urdb
 from adapters.settings import Settings
@@ -33,14 +41,23 @@ VERSION = 1
 
 
 class SiteSection(Section):
-    required = ("grid_limit_kw",)
+    required = ()
     id: values.Id = "depot"
     timezone: ZoneInfo = ZoneInfo("UTC")
     grid_limit_kw: values.Positive = 0.0
+    limit_amps: values.Positive | None = None
+    imbalance_amps: values.Positive | None = None
+    phases: Annotated[int, Field(ge=1, le=3)] | None = None
+    voltage: Annotated[float, Field(ge=90, le=1500)] | None = None
     safety_margin_kw: values.Amount
     base_load: Any
     slot_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60]
     retention_days: Annotated[int, Field(ge=1, le=36_500)]
+
+    @classmethod
+    def read(cls, at: Place, required: Iterable[str] | None = None) -> Self:
+        in_kw = required is None and "limit_amps" not in at.raw
+        return super().read(at, ("grid_limit_kw",) if in_kw else required)
 
     def zone(self) -> ZoneInfo:
         if "timezone" not in self.at.raw:
@@ -85,6 +102,8 @@ class SiteFile(Section):
     version: Annotated[int, Field(ge=1, le=1000)]
     site: SiteSection
     tariff: TariffSection
+    solar: SolarSection
+    meter: MeterSection
     yard: YardSection
     chargers: list[ChargerSection]
     circuits: list[CircuitSection]
@@ -100,7 +119,7 @@ class SiteFile(Section):
 SITE_KEYS, YARD_KEYS = SiteSection.keys(), YardSection.keys()
 _HOMES = {
     **dict.fromkeys(SiteFile.keys(), "to the top of the file, above every [header]"),
-    **dict.fromkeys(SITE_KEYS.keys() - {"id"}, "under [site]"),
+    **dict.fromkeys(SITE_KEYS.keys() - {"id", "limit_amps", "phases", "voltage"}, "under [site]"),
     **dict.fromkeys(TARIFF_KEYS, "under [tariff]"),
     **dict.fromkeys(YARD_KEYS, "under [yard]"),
 }
@@ -169,13 +188,18 @@ def _settings(file: SiteFile, live: bool) -> Settings:
         base_load=base_load,
         chargers=chargers,
         circuits=circuits,
+        solar=file.solar.solar(zone),
         vehicles=vehicles,
         roster=tuple(read_roster(root, zone, vehicles, ids)),
         yard=file.yard.yard(max(tariff.energy.values)),
     )
-    if file.site.has("grid_limit_kw"):
+    if site.limit_amps and not file.site.has("grid_limit_kw"):
+        site = replace(site, grid_limit_kw=round(site.limit_amps * site.supply.kw_per_amp, 6))
+    check_lines(file.site.at, site, file.chargers)
+    if site.grid_limit_kw:
         check_supply(file.site.at, site)
     more: dict[str, Any] = {"ocpp": file.ocpp.offline(file.chargers)}
+    meter = file.meter.settings()
     if live:
         mqtt, ocpp = file.mqtt.settings(), file.ocpp.settings(file.chargers)
         more = {"mqtt": mqtt, "ocpp": ocpp, "web": file.web.settings()}
@@ -188,7 +212,7 @@ def _settings(file: SiteFile, live: bool) -> Settings:
     telemetry = tuple(read_telemetry(place, ids) for place in root.tables("telemetry"))
     defaults = file.vehicle_defaults.given
     return file.site.build(
-        Settings, site=site, telemetry=telemetry, vehicle_defaults=defaults, **more
+        Settings, site=site, meter=meter, telemetry=telemetry, vehicle_defaults=defaults, **more
     )
 
 

@@ -41,6 +41,7 @@ class TariffSection(Section):
     energy: Any
     urdb: Path | None = None
     prices: Any
+    export: Any
     surcharge_per_kwh: _Price = 0.0
     demand_charge_per_kw: values.Amount = 0.0
     demand_charges: list[DemandSection]
@@ -59,6 +60,11 @@ class TariffSection(Section):
             tariff = replace(tariff, demand_charges=own_charges, demand_charge_per_kw=per_kw)
         if self.has("demand_window_minutes"):
             tariff = replace(tariff, demand_window=timedelta(minutes=self.demand_window_minutes))
+        if isinstance(at.raw.get("export"), str | dict):
+            paid = read_source(at, "export", lambda path, how: read_price_table(path, zone, how))
+            tariff = replace(tariff, export=paid.per_kwh if paid else None)
+        elif "export" in at.raw:
+            tariff = replace(tariff, export=read_schedule(at, "export", "price", _Price, zone))
         return replace(tariff, currency=self.currency, surcharge_per_kwh=self.surcharge_per_kwh)
 
     def _energy(self, zone: ZoneInfo) -> Tariff | None:

@@ -23,12 +23,12 @@ class ShadowPrices:
     # By row of the demand charge, for a kW.
     peak: Floats
     # By step, for a kWh: how much of the sun's saving each vehicle may count on.
-    sun: Floats | float = 0.0
+    sun: Floats
 
     @classmethod
     def none(cls, night: Night) -> "ShadowPrices":
         free = np.zeros(len(night.time.step_slot))
-        return cls(free, free, np.zeros(len(night.time.demand.window)))
+        return cls(free, free, np.zeros(len(night.time.demand.window)), free)
 
 
 def supply_kw(night: Night) -> Floats:
@@ -69,7 +69,7 @@ def _clearing_prices(night: Night) -> ShadowPrices:
     filled = np.cumsum(np.minimum(parked_kwh, places_kwh)[order])
     last = order[min(int(np.searchsorted(filled, night.need_kwh.sum())), len(order) - 1)]
     rent = np.maximum(min(price[last], night.shortfall_price.min()) - price, 0.0)
-    return ShadowPrices(none.power, rent * top_kw * (parked_kwh > places_kwh), none.peak)
+    return ShadowPrices(none.power, rent * top_kw * (parked_kwh > places_kwh), none.peak, none.sun)
 
 
 class _Choices:

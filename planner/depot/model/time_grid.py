@@ -106,7 +106,8 @@ class TimeGrid:
         say that, so there it is the mean of a full slot.
         """
         share = np.minimum(self.surplus_kw / np.maximum(self.headroom_kw, 1e-9), 1.0)
-        return self.import_price + share * np.maximum(self.export_price - self.import_price, 0.0)
+        dearer: Floats = share * np.maximum(self.export_price - self.import_price, 0.0)
+        return self.import_price + dearer
 
     @cached_property
     def sun_saving(self) -> Floats:

@@ -12,13 +12,15 @@ from adapters.mqtt.payloads import BY_TOPIC
 from adapters.mqtt.topics import OUTPUTS
 from adapters.settings import Settings
 from agent import events
+from planner.problem import FOREVER, Limit
 from planner.series import TimedSeries
 from planner.site import Connector
+from planner.solar import Solar, first_guess
 from tests.support.core import TOMORROW, two_rounds
 from tests.support.sites import ZONE, at, small_site
 
 NOW = at("18:00")
-READER = Reader(Settings(small_site()))
+READER = Reader(Settings(small_site(solar=Solar(40, first_guess(ZONE, 40)))))
 EVERY_KIND = [
     events.Arrived(NOW, "van-1", 41.5, at("06:30"), 90, 60, 0.4, at("17:59")),
     events.Expected(NOW, "van-1", at("21:00"), 20, at("06:30"), 90, 60, 0.4),
@@ -29,6 +31,11 @@ EVERY_KIND = [
     events.Departed(NOW, "van-3"),
     events.NeedChanged(NOW, "van-1", departure=at("05:00"), charge_now=False),
     events.MeterRead(NOW, -3.5),
+    events.MeterRead(NOW, 3.5, amps=(16, -2, 1.5)),
+    events.SolarRead(NOW, 12, TimedSeries((at("19:00"), at("20:00")), (8, 0))),
+    events.LimitsSet(NOW, (Limit(NOW, at("20:00"), 30), Limit(at("22:00"), FOREVER, 40))),
+    events.LimitsSet(NOW, (Limit(NOW, FOREVER, 4.2, chargers_only=True),), chargers_only=True),
+    events.LimitsSet(NOW, ()),
     events.LimitSet(NOW, at("19:00"), at("20:00"), 0),
     events.PricesReceived(NOW, TimedSeries((at("19:00"), at("20:00")), (0.2, -0.01))),
     events.OrdersReceived(NOW, TOMORROW, two_rounds()),
@@ -50,7 +57,8 @@ def test_an_event_comes_back_from_its_own_message(event):
 
 def test_every_topic_can_be_exported():
     assert {type(event) for event in EVERY_KIND} == set(EVENTS_WITH_A_TOPIC)
-    assert len(EVENTS_WITH_A_TOPIC) == len(BY_TOPIC)
+    topics = {message_for("yard", ZONE, event).topic for event in EVERY_KIND}
+    assert len(topics) == len(BY_TOPIC)
     assert message_for("yard", ZONE, events.ChargerLost(NOW, "s1")) is None
 
 
