@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from typing import Literal, Protocol
 
 from agent.events import Event, Ping, PlanReady, RoutesReady, SearchEnded
+from agent.history import Entry
 from agent.records import ChargingRecord
 from agent.state import Depot
 
@@ -19,12 +20,14 @@ RETRY_SECONDS = 1.0
 
 NOT_JOURNALLED = (Ping, PlanReady, RoutesReady)
 
+Kept = ChargingRecord | Entry
+
 
 class Store(Protocol):
     """Its methods block, and are called from one thread at a time."""
 
     def write(
-        self, events: Sequence[Event], records: Sequence[ChargingRecord], checkpoint: Depot | None
+        self, events: Sequence[Event], records: Sequence[Kept], checkpoint: Depot | None
     ) -> str | None:
         """Keep these after all earlier ones. Return what is wrong with the store, if anything."""
 
@@ -40,7 +43,7 @@ class Recorder:
         self._thread = ThreadPoolExecutor(1, "journal")
         self._wanted = asyncio.Event()
         self._events: list[Event] = []
-        self._records: list[ChargingRecord] = []
+        self._records: list[Kept] = []
         self._written: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._latest: Depot | None = None
         self._checkpoint: Depot | None = None
@@ -48,7 +51,7 @@ class Recorder:
         self._fault: str | None = None
 
     def add(
-        self, depot: Depot, events: Sequence[Event], records: Sequence[ChargingRecord]
+        self, depot: Depot, events: Sequence[Event], records: Sequence[Kept]
     ) -> asyncio.Future[None]:
         """`depot` is the state after the events. The future is done once they are safe."""
         facts = [_as_journalled(event) for event in events if not isinstance(event, Ping)]
@@ -98,6 +101,7 @@ class Recorder:
         return (
             self._events_since_checkpoint >= CHECKPOINT_EVENTS
             or abs(self._latest.now - self._checkpoint.now) >= CHECKPOINT_AGE
+            or self._latest.site is not self._checkpoint.site
             or _not_in_events(self._latest) != _not_in_events(self._checkpoint)
         )
 

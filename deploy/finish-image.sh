@@ -5,7 +5,7 @@ cd "$venv"/lib/python*/site-packages
 
 # These serve amqtt's own commands and plugins, and rich's Markdown and syntax colours.
 pip --python "$venv/bin/python" uninstall --yes --quiet \
-  argon2-cffi argon2-cffi-bindings cffi psutil pwdlib pycparser shellingham typer \
+  psutil pwdlib shellingham typer \
   markdown-it-py mdurl pygments
 rm -rf numpy/distutils ocpp/v201 ocpp/v21
 for part in cluster datasets differentiate fftpack integrate interpolate io ndimage odr signal stats; do

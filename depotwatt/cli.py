@@ -19,6 +19,7 @@ COMMANDS = {
     "plan": "plan one night, and the routes if the day has customers",
     "run": "run the live agent",
     "simulate": "run simulated chargers and vehicles against a live agent",
+    "backup": "copy the state folder, also while the agent runs",
     "export": "print the journal as a trace",
     "bill": "price a load profile under the site's tariff",
     "route": "solve a Schneider E-VRPTW file",

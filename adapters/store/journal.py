@@ -6,19 +6,22 @@ import sqlite3
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from adapters.errors import BadInput
 from adapters.store import codec, schema
 from adapters.store.codec import EventRow, RecordRow
+from adapters.store.entries import EntryRow, entry_row, store_entries
 from adapters.store.reading import read_history, try_out
 from adapters.store.reserve import Reserve, Row, make_room_to_open, read_reserve
 from adapters.store.retention import Retention
 from adapters.store.schema import JOURNAL_FILE, RESERVE_FILE
 from adapters.store.upgrades import latest_version
 from agent.events import Event
+from agent.history import usage_of
+from agent.recorder import Kept
 from agent.records import ChargingRecord
 from agent.state import Depot
 from planner.site import Site
@@ -41,6 +44,7 @@ class Journal:
         self._reserve = Reserve(folder / RESERVE_FILE)
         self._events: deque[EventRow] = deque(maxlen=MOST_UNSAVED_EVENTS)
         self._records: list[RecordRow] = []
+        self._entries: deque[EntryRow] = deque(maxlen=MOST_UNSAVED_EVENTS)
         self._checkpoint: tuple[Depot, int] | None = None
         self._error: str | None = None
         self._retry_at = 0.0
@@ -53,8 +57,11 @@ class Journal:
         with read_history(self._folder) as history:
             return history.read_back(self._site)
 
+    def keep_for(self, days: int) -> None:
+        self._retention = Retention(timedelta(days=days))
+
     def write(
-        self, events: Sequence[Event], records: Sequence[ChargingRecord], checkpoint: Depot | None
+        self, events: Sequence[Event], records: Sequence[Kept], checkpoint: Depot | None
     ) -> str | None:
         rows = list(self._rows(events, records))
         self._hold(rows)
@@ -79,27 +86,32 @@ class Journal:
             self._try_to_commit()
         self._reserve.close()
 
-    def _rows(self, events: Sequence[Event], records: Sequence[ChargingRecord]) -> Iterator[Row]:
-        items: list[Event | ChargingRecord] = [*events, *records]
+    def _rows(self, events: Sequence[Event], records: Sequence[Kept]) -> Iterator[Row]:
+        items: list[Event | Kept] = [*events, *records]
         for item in items:
             try:
                 if isinstance(item, Event):
                     self._seq += 1
                     yield codec.event_row(self._seq, item)
-                else:
+                elif isinstance(item, ChargingRecord):
                     yield codec.record_row(item)
+                    yield entry_row(usage_of(item, self._site.zone))
+                else:
+                    yield entry_row(item)
             except ValueError:
                 log.exception("the journal cannot hold %.500a", item)
 
     def _hold(self, rows: Sequence[Row]) -> None:
         self._events += (row for row in rows if isinstance(row, EventRow))
         self._records += (row for row in rows if isinstance(row, RecordRow))
+        self._entries += (row for row in rows if isinstance(row, EntryRow))
 
     def _try_to_commit(self) -> None:
         try:
             with self._db:
                 self._db.executemany("REPLACE INTO events VALUES (?, ?, ?, ?)", self._events)
                 self._db.executemany("REPLACE INTO records VALUES (?, ?, ?, ?)", self._records)
+                store_entries(self._db, self._entries)
                 if self._checkpoint is not None:
                     self._store_checkpoint(*self._checkpoint)
             self._reserve.clear()
@@ -108,6 +120,7 @@ class Journal:
         else:
             self._events.clear()
             self._records.clear()
+            self._entries.clear()
             self._checkpoint = self._error = None
 
     def _store_checkpoint(self, depot: Depot, seq: int) -> None:
@@ -117,6 +130,7 @@ class Journal:
             log.exception("no checkpoint was made, so the next start will be slower")
             return
         self._db.execute("REPLACE INTO checkpoint VALUES (1, ?, ?)", (seq, packed))
+        self._site = depot.site
         self._store_site()
         self._retention.prune(self._db, depot, seq)
 
@@ -182,4 +196,8 @@ def _connect(folder: Path, site: Site) -> sqlite3.Connection:
         copy = schema.keep_a_copy(db, folder)
         log.info("upgrading the journal to version %d; a copy is in %s", latest_version(), copy)
     schema.migrate(db)
+    # On a full disk the agent must still start. Alerts that still stand are written again.
+    with suppress(sqlite3.OperationalError), db:
+        last = "SELECT at FROM events ORDER BY seq DESC LIMIT 1"
+        db.execute(f"UPDATE alerts SET until = max(since, ({last})) WHERE until IS NULL")
     return db

@@ -40,24 +40,24 @@ class Battery(NamedTuple):
 
 class History:
     def __init__(self, db: sqlite3.Connection, folder: Path) -> None:
-        self._db = db
+        self.db = db
         self._folder = folder
         self.version = schema.version_of(db)
 
     def check(self) -> None:
         if (self._folder / JOURNAL_FILE).stat().st_size <= _CHECKED_UP_TO_BYTES:
-            (verdict,) = self._db.execute("PRAGMA quick_check(1)").fetchone()
+            (verdict,) = self.db.execute("PRAGMA quick_check(1)").fetchone()
             if verdict != "ok":
                 raise ValueError(verdict.splitlines()[-1])
 
     def site(self) -> tuple[str, ZoneInfo] | None:
         """The site's id and time zone, once an agent has run."""
-        row = self.version and self._db.execute("SELECT id, timezone FROM site").fetchone()
+        row = self.version and self.db.execute("SELECT id, timezone FROM site").fetchone()
         return (row[0], ZoneInfo(row[1])) if row else None
 
     def checkpoint(self, site: Site) -> tuple[Depot | None, int]:
         """The last stored state, and the number of the last event in it."""
-        row = self._db.execute("SELECT zlib_json, seq FROM checkpoint").fetchone()
+        row = self.db.execute("SELECT zlib_json, seq FROM checkpoint").fetchone()
         return (unpack_depot(row[0], site), row[1]) if row else (None, 0)
 
     def read_back(self, site: Site) -> tuple[Depot | None, list[Event]]:
@@ -67,12 +67,12 @@ class History:
 
     def batteries(self) -> dict[str, Battery]:
         """By vehicle, also for those that the site file no longer has."""
-        rows = self._db.execute("SELECT id, battery_kwh, efficiency FROM vehicles")
+        rows = self.db.execute("SELECT id, battery_kwh, efficiency FROM vehicles")
         return {name: Battery(*cells) for name, *cells in rows}
 
     def records(self) -> list[ChargingRecord]:
         reserved = read_reserve(self._folder / RESERVE_FILE)
-        stored = map(RecordRow._make, self._db.execute("SELECT * FROM records"))
+        stored = map(RecordRow._make, self.db.execute("SELECT * FROM records"))
         latest = {row[:2]: row for row in [*stored, *reserved] if isinstance(row, RecordRow)}
         return [record_from(row) for row in latest.values()]
 
@@ -83,7 +83,7 @@ class History:
         # Read first: the agent may move these into the database at any moment.
         reserved = read_reserve(self._folder / RESERVE_FILE)
         query = "SELECT seq, at, kind, body FROM events WHERE seq > ? ORDER BY seq LIMIT ?"
-        while rows := self._db.execute(query, (after, _ROWS_A_READ)).fetchall():
+        while rows := self.db.execute(query, (after, _ROWS_A_READ)).fetchall():
             yield from map(EventRow._make, rows)
             after = rows[-1][0]
         yield from (row for row in reserved if isinstance(row, EventRow) and row.seq > after)

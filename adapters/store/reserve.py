@@ -12,16 +12,17 @@ from contextlib import suppress
 from pathlib import Path
 
 from adapters.store.codec import EventRow, RecordRow
+from adapters.store.entries import EntryRow
 
 SIZE_BYTES = 4 * 1024 * 1024
 # SQLite cannot open a database, even to read it, without about half of this for its side files.
 _OPENING_BYTES = 64 * 1024
 _END = b"\0"
-# A change of layout gets a new name here.
-_LAYOUTS: dict[str, type[EventRow] | type[RecordRow]] = {"event/1": EventRow, "record/1": RecordRow}
-_NAMES = {layout: name for name, layout in _LAYOUTS.items()}
 
-Row = EventRow | RecordRow
+Row = EventRow | RecordRow | EntryRow
+# A change of layout gets a new name here.
+_LAYOUTS: dict[str, type[Row]] = {"event/1": EventRow, "record/1": RecordRow, "entry/1": EntryRow}
+_NAMES = {layout: name for name, layout in _LAYOUTS.items()}
 
 
 def read_reserve(path: Path) -> list[Row]:

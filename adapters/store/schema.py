@@ -9,6 +9,8 @@ from adapters.store import upgrades
 
 JOURNAL_FILE = "journal.sqlite"
 RESERVE_FILE = "reserve"
+OUTBOX_FILE = "outbox.json"
+LOGIN_KEY_FILE = "login.key"
 # "dpwt", in the header of the file.
 APPLICATION_ID = 0x64707774
 

@@ -38,6 +38,36 @@ _TABLES = """
     );
 """
 
+# The columns are the fields of `agent.history`'s entries. Retention leaves these tables alone.
+_HISTORY = """
+    CREATE TABLE stays (
+        departure REAL NOT NULL, vehicle TEXT NOT NULL, arrival REAL, arrival_kwh REAL,
+        required_kwh REAL, departure_kwh REAL, cause TEXT, PRIMARY KEY (departure, vehicle)
+    ) WITHOUT ROWID;
+    CREATE TABLE usage (
+        at REAL NOT NULL, transaction_id INTEGER NOT NULL, charger TEXT NOT NULL, connector INTEGER,
+        vehicle TEXT, started REAL, kwh REAL, cost REAL, PRIMARY KEY (at, transaction_id, charger)
+    ) WITHOUT ROWID;
+    CREATE INDEX usage_by_session ON usage (transaction_id, charger);
+    CREATE TABLE windows (
+        start REAL PRIMARY KEY, until REAL, site_kw REAL, charging_kw REAL, planned_kw REAL,
+        limit_kw REAL, price REAL
+    ) WITHOUT ROWID;
+    CREATE TABLE prices (start REAL PRIMARY KEY, until REAL, price REAL) WITHOUT ROWID;
+    CREATE TABLE months (month TEXT PRIMARY KEY, charging REAL, building REAL);
+    CREATE TABLE alerts (
+        since REAL NOT NULL, kind TEXT NOT NULL, subject TEXT NOT NULL, until REAL, text TEXT,
+        PRIMARY KEY (since, kind, subject)
+    ) WITHOUT ROWID;
+    CREATE TABLE actions (at REAL, who TEXT, text TEXT, UNIQUE (at, who, text));
+    INSERT INTO usage SELECT
+        stopped, transaction_id, charger, json_extract(body, '$.connector[1]'),
+        json_extract(body, '$.vehicle'),
+        coalesce((julianday(json_extract(body, '$.started')) - 2440587.5) * 86400, stopped),
+        json_extract(body, '$.energy_kwh'), json_extract(body, '$.energy_cost')
+    FROM records WHERE json_valid(body)
+"""
+
 
 def _taken(source: Json, keys: str) -> Json:
     return {key: source.pop(key) for key in keys.split() if key in source}
@@ -85,7 +115,7 @@ def _orders_as_profiles(kind: str, body: Json) -> tuple[str, Json]:
 
 UPGRADES = [
     Upgrade(_TABLES),
-    Upgrade(checkpoint=_by_owner, row=_orders_as_profiles),
+    Upgrade(_HISTORY, checkpoint=_by_owner, row=_orders_as_profiles),
 ]
 
 
