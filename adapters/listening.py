@@ -5,6 +5,7 @@ import os
 import ssl
 import time
 from base64 import b64decode
+from collections.abc import Iterable
 
 from adapters.errors import BadInput
 from adapters.settings import Address, Tls
@@ -13,6 +14,7 @@ log = logging.getLogger(__name__)
 
 _REFUSAL_LOG_SECONDS = 600
 _REFUSALS_LOGGED = 250
+_PROXY_HEADERS = frozenset({"forwarded", "via", "x-real-ip"})
 
 
 def url(scheme: str, tls: Tls | None, address: Address | None) -> str:
@@ -48,6 +50,12 @@ def basic_login(authorization: str) -> bytes:
         return b64decode(encoded + "==") if scheme.lower() == "basic" else b""
     except ValueError:
         return b""
+
+
+def shows_a_proxy(header_names: Iterable[str]) -> bool:
+    """Behind one, a listener on loopback is open to whoever can reach the proxy."""
+    names = (name.lower() for name in header_names)
+    return any(name in _PROXY_HEADERS or name.startswith("x-forwarded-") for name in names)
 
 
 class RefusalLog:

@@ -1,22 +1,22 @@
 """Who may ask for what. Every request passes through here before any route sees it."""
 
-import asyncio
 import re
-from collections import deque
 from secrets import compare_digest
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
+from starlette.requests import cookie_parser
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from adapters.listening import basic_login
+from adapters.listening import basic_login, shows_a_proxy
 from adapters.settings import Address, WebSettings
+from adapters.web.guessing import Guesses, TooManyGuesses
 
 OPEN_PATH = "/healthz"
 MOST_BODY_BYTES = 16 * 1024
-MOST_WRONG_LOGINS_A_MINUTE = 20
-MOST_WRONG_LOGINS_KEPT = 2000
+# It lets nobody in. It only spares a browser that has logged in the wait for guessers.
+COOKIE = "depotwatt-known"
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -38,7 +38,7 @@ class Gate:
         self._login = (
             f"{web.username}:{web.password.get_secret_value()}".encode() if web.password else None
         )
-        self._wrong_logins: deque[tuple[float, str]] = deque(maxlen=MOST_WRONG_LOGINS_KEPT)
+        self._guesses = Guesses()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -46,29 +46,43 @@ class Gate:
                 headers = MutableHeaders(scope=message)
                 for name, value in HEADERS.items():
                     headers.setdefault(name, value)
+                if token := scope["state"].get("new_token"):
+                    headers.append("Set-Cookie", f"{COOKIE}={token}; HttpOnly; SameSite=Lax")
             await send(message)
 
-        answer = self._refusal(scope) or self._app
+        answer = await self._refusal(scope) or self._app
         await answer(scope, receive, send_with_headers)
 
-    def _refusal(self, scope: Scope) -> Response | None:
-        headers = Headers(scope=scope)
-        client = (scope.get("client") or ("",))[0]
-        stranger = self._check_login(headers, client) if self._login else _check_host(headers)
-        scope.setdefault("state", {})["trusted"] = stranger is None
+    async def _refusal(self, scope: Scope) -> Response | None:
+        headers, state = Headers(scope=scope), scope.setdefault("state", {})
+        # With nothing but `proxy_pass`, nginx adds no header, and speaks HTTP/1.0.
+        proxied = scope["http_version"] == "1.0" or shows_a_proxy(headers)
+        if self._login:
+            stranger = await self._check_login(scope, headers, proxied)
+        else:
+            stranger = _check_local(headers, proxied)
+        state["trusted"] = stranger is None
         if scope["method"] in ("GET", "HEAD"):
             return None if scope["path"] == OPEN_PATH else stranger
-        return stranger or _check_origin(headers) or _check_body(headers)
+        return stranger or _check_origin(headers, proxied) or _check_body(headers)
 
-    def _check_login(self, headers: Headers, client: str) -> Response | None:
+    def _is_right(self, login: bytes) -> bool:
+        return self._login is not None and compare_digest(login, self._login)
+
+    async def _check_login(self, scope: Scope, headers: Headers, proxied: bool) -> Response | None:
         if "authorization" in headers:
-            now = asyncio.get_running_loop().time()
-            tries = sum(who == client and now - at < 60 for at, who in self._wrong_logins)
-            if tries >= MOST_WRONG_LOGINS_A_MINUTE:
-                return _refuse(429, "Too many wrong logins. Wait a minute.", {"Retry-After": "60"})
-            if self._login and compare_digest(basic_login(headers["authorization"]), self._login):
+            login = basic_login(headers["authorization"])
+            token, cookies = self._guesses.token(login), cookie_parser(headers.get("cookie", ""))
+            is_known = compare_digest(cookies.get(COOKIE, "").encode(), token.encode())
+            if is_known and self._is_right(login):
                 return None
-            self._wrong_logins.append((now, client))
+            address = _own_address(scope, headers, proxied)
+            try:
+                if await self._guesses.check(login, self._is_right, address, proxied):
+                    scope["state"]["new_token"] = token
+                    return None
+            except TooManyGuesses:
+                return _refuse(429, "Too many wrong logins. Wait a minute.", {"Retry-After": "60"})
         return _refuse(
             401,
             "Log in with the user name and password under [web] in the site file.",
@@ -76,8 +90,21 @@ class Gate:
         )
 
 
-def _check_host(headers: Headers) -> Response | None:
-    """A foreign site can point its own name at 127.0.0.1, and its pages then count as ours."""
+def _own_address(scope: Scope, headers: Headers, proxied: bool) -> str | None:
+    """uvicorn has put the visitor in the proxy's place, if it is told and trusts that proxy."""
+    client: str = (scope.get("client") or ("",))[0]
+    forwarded_for = re.split(r"[,\s]+", ",".join(headers.getlist("x-forwarded-for")))
+    return client if not proxied or client in forwarded_for else None
+
+
+def _check_local(headers: Headers, proxied: bool) -> Response | None:
+    if proxied:
+        return _refuse(
+            403,
+            "This request came through a proxy, or by HTTP/1.0 as a proxy's do, and the page has "
+            "no password. Set [web] password in the site file.",
+        )
+    # A foreign site can point its own name at 127.0.0.1, and its pages then count as ours.
     host = re.sub(r":\d*$", "", headers.get("host", "localhost")).strip("[]").lower()
     if Address(host, 0).is_loopback or host.endswith(".localhost"):
         return None
@@ -88,13 +115,21 @@ def _check_host(headers: Headers) -> Response | None:
     )
 
 
-def _check_origin(headers: Headers) -> Response | None:
+def _check_origin(headers: Headers, proxied: bool) -> Response | None:
     """Browsers say which site a request comes from. Other clients send neither header."""
     if "sec-fetch-site" in headers:
         ours = headers["sec-fetch-site"] in ("same-origin", "none")
     else:
-        ours = "origin" not in headers or _host_of(headers["origin"]) == headers.get("host")
-    return None if ours else _refuse(403, "Actions cannot be sent from another site's page.")
+        # Over plain HTTP they send only the origin, and a proxy may have changed the host. Another
+        # site's script cannot add the header that ours does, for we never give it leave.
+        hosts = (headers.get("host"), headers.get("x-forwarded-host"))
+        ours = "origin" not in headers or _host_of(headers["origin"]) in hosts
+        ours |= headers.get("x-requested-with") == "depotwatt"
+    text = "Actions cannot be sent from another site's page."
+    if proxied:
+        text += " If this is the depot's own, have the proxy pass on its name and port: in nginx, "
+        text += "proxy_set_header Host $http_host."
+    return None if ours else _refuse(403, text)
 
 
 def _host_of(origin: str) -> str:

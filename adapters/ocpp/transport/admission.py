@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from websockets.datastructures import Headers
 
-from adapters.listening import basic_login
+from adapters.listening import basic_login, shows_a_proxy
 from adapters.ocpp.lenient import text
 from adapters.settings import ChargerSettings, OcppSettings
 
@@ -24,6 +24,7 @@ class Refused(Exception):
 
 class Admission:
     def __init__(self, charger_ids: Iterable[str], settings: OcppSettings) -> None:
+        self._trusts_the_network = settings.allow_without_password
         self.chargers = {
             name: settings.chargers.get(name, ChargerSettings()) for name in charger_ids
         }
@@ -36,6 +37,9 @@ class Admission:
         if password is None and _is_web_page(headers):
             # Any site that is open in a browser on this machine can reach a loopback port.
             raise Refused(HTTPStatus.FORBIDDEN, "a web page may connect only with a password")
+        if password is None and shows_a_proxy(headers) and not self._trusts_the_network:
+            cure = "give it a password, or set allow_without_password = true under [ocpp]"
+            raise Refused(HTTPStatus.FORBIDDEN, f"{charger_id} comes through a proxy: {cure}")
         if password is not None and not _matches(login, charger_id, password.get_secret_value()):
             raise Refused(
                 HTTPStatus.UNAUTHORIZED,

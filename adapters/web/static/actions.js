@@ -76,7 +76,7 @@ async function send(path, payload, afterAction) {
   try {
     const response = await fetch(address(`api/${path}`), {
       method: "POST",
-      headers: { "Content-Type": "application/json" },
+      headers: { "Content-Type": "application/json", "X-Requested-With": "depotwatt" },
       body: JSON.stringify(payload),
       signal: AbortSignal.timeout(TIMEOUT_MS),
     });

@@ -10,7 +10,8 @@ from pydantic import SecretStr
 from adapters.errors import BadInput
 from adapters.settings import Address, Tls
 from adapters.web import server
-from adapters.web.access import MOST_BODY_BYTES, MOST_WRONG_LOGINS_A_MINUTE
+from adapters.web.access import MOST_BODY_BYTES
+from adapters.web.guessing import MOST_WRONG_LOGINS_A_MINUTE
 from agent.events import HealthChanged
 from tests.support.core import Desk
 from tests.support.web import DeskAgent, served

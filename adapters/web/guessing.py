@@ -1,0 +1,60 @@
+"""Slowing down whoever guesses at a password, without locking out those who know it."""
+
+import asyncio
+import hmac
+import secrets
+from collections import deque
+from collections.abc import Callable
+from time import monotonic
+
+MOST_WRONG_LOGINS_A_MINUTE = 20
+MOST_WRONG_LOGINS_KEPT = 2000
+TURN_SECONDS = 60 / MOST_WRONG_LOGINS_A_MINUTE
+# With more than this in line, a turn would come later than a browser waits.
+MOST_WAITING = 5
+
+
+class TooManyGuesses(Exception):
+    pass
+
+
+class Guesses:
+    """A right login must be as slow as a wrong one, or its speed would give it away."""
+
+    def __init__(self) -> None:
+        self._key = secrets.token_bytes(32)
+        # When, from which address, and the login's token.
+        self._wrong: deque[tuple[float, str | None, str]] = deque(maxlen=MOST_WRONG_LOGINS_KEPT)
+        self._turn = asyncio.Lock()
+        self._waiting = 0
+
+    def token(self, login: bytes) -> str:
+        """Whoever can show this has had that very login accepted, and so is not guessing."""
+        return hmac.digest(self._key, login, "sha256").hex()
+
+    async def check(
+        self, login: bytes, is_right: Callable[[bytes], bool], address: str | None, proxied: bool
+    ) -> bool:
+        """`address` is None where a proxy hides it. Raises `TooManyGuesses`."""
+        token, recent = self.token(login), [w for w in self._wrong if monotonic() - w[0] < 60]
+        if address and sum(who == address for _, who, _ in recent) >= MOST_WRONG_LOGINS_A_MINUTE:
+            raise TooManyGuesses
+        # A proxy may pass on a forged address, so all who come through one share a pace too.
+        if not proxied or len(recent) < MOST_WRONG_LOGINS_A_MINUTE:
+            return self._noted(is_right(login), address, token)
+        if self._waiting >= MOST_WAITING or any(token == wrong for *_, wrong in recent):
+            raise TooManyGuesses
+        self._waiting += 1
+        try:
+            async with self._turn:
+                await asyncio.sleep(self._wrong[-1][0] + TURN_SECONDS - monotonic())
+                if not self._noted(is_right(login), address, token):
+                    raise TooManyGuesses
+                return True
+        finally:
+            self._waiting -= 1
+
+    def _noted(self, is_right: bool, address: str | None, token: str) -> bool:
+        if not is_right:
+            self._wrong.append((monotonic(), address, token))
+        return is_right
