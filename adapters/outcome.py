@@ -51,6 +51,8 @@ class Trip:
     return_kwh: float
     # The stop that it did not reach.
     stranded_before: str | None = None
+    # The driver's time that stations took, detours included.
+    lost_minutes: float = 0.0
 
 
 @dataclass(frozen=True)

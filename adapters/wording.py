@@ -17,6 +17,7 @@ _COST_NAMES = {
     "plug_ins": "Plug-ins",
     "shortfall": "Public top-ups",
     "public_energy": "Public stops on routes",
+    "driver_time": "Drivers' time at stations",
     "distance": "Distance",
     "vehicles": "Vehicles on the road",
     "unserved": "Customers not served",

@@ -102,6 +102,23 @@ class NeedChanged(VehicleEvent):
     charge_now: bool | None = None
 
 
+@dataclass(frozen=True)
+class Progressed(VehicleEvent):
+    """It is about to drive on from a customer, or else from a station, which may be `closed`."""
+
+    soc_percent: float
+    customer: str | None = None
+    station: str | None = None
+    closed: bool = False
+    observed_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class StationChanged(Event):
+    station: str
+    in_service: bool
+
+
 # The site
 
 

@@ -1,10 +1,12 @@
 """Making one plan for the command line, and showing it."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from rich.console import Console
 
@@ -38,12 +40,16 @@ class Request:
     report: Path | None
     csv: Path | None
     geojson: Path | None
+    pages: Path | None
 
     def check(self, day: Path, orders: DeliveryOrders | None) -> None:
         """Refuse before the search what could not be written after it."""
-        check_folders(self.report, self.csv, self.geojson)
-        if orders is None and (self.csv or self.geojson):
-            raise BadInput(f"{day}: has no customers, so no routes. Leave out --csv and --geojson.")
+        check_folders(self.report, self.csv, self.geojson, self.pages)
+        if self.pages and self.pages.is_file():
+            raise BadInput(f"{self.pages}: is a file. Give --pages a folder.")
+        if orders is None and (self.csv or self.geojson or self.pages):
+            options = "--csv, --geojson and --pages"
+            raise BadInput(f"{day}: has no customers, so no routes. Leave out {options}.")
         if orders and self.geojson and not orders.geographic:
             raise BadInput(
                 f"{day}: GeoJSON needs latitudes and longitudes. Give those, or use --csv instead."
@@ -99,8 +105,23 @@ def show_day(problem: Problem, orders: DeliveryOrders, request: Request) -> None
         write_file(request.csv, routes_csv(site, orders, plan))
     if request.geojson:
         write_file(request.geojson, json.dumps(routes_geojson(site, orders, plan)))
+    if request.pages:
+        _write_pages(request.pages, problem, orders, plan)
     if request.report:
         _write_report(request.report, problem, plan, baseline, orders)
+
+
+def _write_pages(folder: Path, problem: Problem, orders: DeliveryOrders, plan: DayPlan) -> None:
+    """A vehicle with no route gets one too, so that none from an earlier day is left there."""
+    from adapters.web.driver import driver_page
+
+    # If this fails so does the writing, which says why.
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
+    routes = {route.vehicle: route for route in plan.routes}
+    for name in problem.site.vehicle_by_id:
+        page = driver_page(problem.site, name, orders, routes.get(name))
+        write_file(folder / f"{quote(name, safe=' ')}.html", page)
 
 
 def _search_night(problem: Problem, seconds: float | None, seed: int, baseline: bool) -> Plan:

@@ -31,7 +31,7 @@ class Session:
 
 @dataclass(frozen=True)
 class Cost:
-    """The terms of the paper's eq. 15, and the two that a real yard adds."""
+    """The terms of the paper's eq. 15, and those that a real yard adds."""
 
     depot_energy: float = 0.0
     demand: float = 0.0
@@ -41,6 +41,8 @@ class Cost:
     vehicles: float = 0.0
     unserved: float = 0.0
     public_energy: float = 0.0
+    # What public charging takes of the drivers' hours.
+    driver_time: float = 0.0
 
     @property
     def total(self) -> float:

@@ -1,7 +1,7 @@
 """A day file: the plan's start, the month's peak so far, each vehicle's stay, and any orders."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median_low
@@ -18,7 +18,7 @@ from planner.site import Site
 
 LONGEST_PLAN = timedelta(days=14)
 
-_DAY_KEYS = ("start", "peak_so_far_kw", "stays")
+_DAY_KEYS = ("start", "peak_so_far_kw", "peak_nights", "stays")
 _ENERGY_KEYS = ("arrival_kwh", "required_kwh", "minimum_kwh", "shortfall_price")
 _STAY_KEYS = ("vehicle", "arrival", "departure", *_ENERGY_KEYS, "away")
 
@@ -41,6 +41,7 @@ def read_day(path: Path, site: Site, options: TableOptions | None = None) -> Day
     stays = [stay for entry in entries if (stay := _stay(entry, routed))]
     start = day.instant("start", required=not stays and not reading.problems)
     peak_kw = day.number("peak_so_far_kw", 0.0)
+    nights = day.number("peak_nights", 1.0, 1, 31)
     start = start or min((stay.arrival for stay in stays), default=None)
     for text in _conflicts(stays, start):
         day.complain(text)
@@ -50,7 +51,8 @@ def read_day(path: Path, site: Site, options: TableOptions | None = None) -> Day
         orders = orders_in(day, leaving.astimezone(site.zone).date())
     if reading.problems or start is None:
         raise reading.refusal()
-    return DayFile(_problem(site, start, stays, peak_kw), orders, tuple(reading.notes))
+    problem = replace(_problem(site, start, stays, peak_kw), peak_weight=1 / nights)
+    return DayFile(problem, orders, tuple(reading.notes))
 
 
 def _problem(site: Site, start: datetime, stays: list[Stay], peak_kw: float) -> Problem:

@@ -38,7 +38,8 @@ def route_document(site: Site, orders: DeliveryOrders, route: Route) -> Document
     return {
         **_summary(site, route),
         "customers": list(route.customers),
-        "stops": [_stop_document(site, orders, stop) for stop in route.stops],
+        "remaining": [stop.id for stop in route.stops[route.reached + 1 : -1]],
+        "stops": [_stop_document(site, orders, stop) | {"done": stop.done} for stop in route.stops],
     }
 
 
@@ -82,6 +83,7 @@ def _summary(site: Site, route: Route) -> Document:
             missing_kwh=route.missing_kwh,
             public_kwh=route.public_kwh,
             public_cost=route.public_cost,
+            lost_minutes=route.lost_minutes,
             return_kwh=last.arrival_kwh,
         ),
     }

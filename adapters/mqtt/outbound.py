@@ -30,6 +30,8 @@ _TOPICS: dict[type[events.Event], str] = {
     events.Plugged: "vehicles/{0.vehicle}/plugged",
     events.Departed: "vehicles/{0.vehicle}/departure",
     events.NeedChanged: "vehicles/{0.vehicle}/need",
+    events.Progressed: "vehicles/{0.vehicle}/progress",
+    events.StationChanged: "stations/{0.station}/service",
     events.MeterRead: "meter",
     events.SolarRead: "solar",
     events.LimitSet: "limit",
@@ -76,6 +78,8 @@ def _payload(event: events.Event, zone: ZoneInfo) -> Mapping[str, object]:
                 for w in event.windows
             ]
             return {"scope": "chargers" if event.chargers_only else "site", "windows": windows}
+        case events.StationChanged(in_service=in_service):
+            return {"in_service": in_service}
         case events.PricesReceived(prices=series):
             steps = zip(series.starts, series.values, strict=True)
             prices = [{"from": start, "price": price} for start, price in steps]

@@ -153,6 +153,24 @@ class Departure(Payload):
         return events.Departed(envelope.at, envelope.subject, self.observed_at(envelope))
 
 
+class Progress(Payload):
+    # Some systems number their customers.
+    customer: str | int | None = None
+    station: str | int | None = None
+    closed: bool = False
+    soc_percent: Percent
+
+    def event(self, envelope: Envelope) -> events.Event:
+        names = [None if name is None else str(name) for name in (self.customer, self.station)]
+        customer, station = names
+        if bool(customer) == bool(station):
+            raise Unreadable("give either the customer that was served or the station")
+        if self.closed and not station:
+            raise Unreadable("closed is for a station")
+        report = self.soc_percent, customer, station, self.closed, self.observed_at(envelope)
+        return events.Progressed(envelope.at, envelope.subject, *report)
+
+
 class Meter(Payload):
     # Negative while the site exports.
     kw: SignedAmount
@@ -315,6 +333,11 @@ class Service(Payload):
         return False
 
 
+class StationService(Service):
+    def event(self, envelope: Envelope) -> events.Event:
+        return events.StationChanged(envelope.at, envelope.subject, self.in_service)
+
+
 class Done(Payload):
     def event(self, envelope: Envelope) -> events.Event:
         return events.TaskDone(envelope.at, int(envelope.subject))
@@ -334,12 +357,14 @@ BY_TOPIC: dict[str, type[Payload]] = {
     "vehicles/<id>/plugged": PlugIn,
     "vehicles/<id>/departure": Departure,
     "vehicles/<id>/need": Need,
+    "vehicles/<id>/progress": Progress,
     "meter": Meter,
     "solar": Solar,
     "limit": Limit,
     "prices": Prices,
     "orders": DayOrders,
     "chargers/<id>/service": Service,
+    "stations/<id>/service": StationService,
     "tasks/<id>/done": Done,
     "tasks/<id>/refused": Refusal,
 }

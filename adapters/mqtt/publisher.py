@@ -58,8 +58,8 @@ class Publisher:
         """A broker that has restarted may have forgotten what it retained, or hold older ones."""
         self._send(self._prefix + topics.STATUS, ONLINE, True)
         self._publish_tasks(self._tasks)
-        self._routes, deliveries = dict.fromkeys(self._ever_routed), self._agent.depot.deliveries
-        self._publish_routes(deliveries.routes if deliveries else ())
+        self._routes = dict.fromkeys(self._ever_routed)
+        self._publish_routes(self._agent.depot.plans.routes)
         self._publish_plan_soon(self._plan)
 
     def say_goodbye(self) -> None:
@@ -95,8 +95,8 @@ class Publisher:
         self._ever_routed.update(self._routes)
         for vehicle_id in old.keys() - self._routes.keys():
             self._send(self._prefix + topics.ROUTE.format(vehicle_id), b"", True)
-        deliveries = self._agent.depot.deliveries
         for route in routes:
+            deliveries = self._agent.depot.plans.day_of(route.vehicle)
             if deliveries is not None and route != old.get(route.vehicle):
                 document = route_document(self._site, deliveries.orders, route)
                 self._publish(topics.ROUTE.format(route.vehicle), document, retain=True)

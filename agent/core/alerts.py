@@ -8,7 +8,7 @@ from agent.commands import PublishAlert
 from agent.core.estimated import metering
 from agent.core.estimated.bays import FAULTED, Bay, all_bays
 from agent.core.limited.ceilings import lasting_ceiling_kw
-from agent.core.planned import needs
+from agent.core.planned import needs, on_the_road
 from agent.records import Alert
 from agent.state import Depot
 from planner.calendar import HOUR, MINUTE, clock_text
@@ -32,6 +32,7 @@ def raised_and_cleared(depot: Depot) -> tuple[tuple[Alert, ...], list[PublishAle
         *_site(depot),
         *_vehicles(depot),
         *_routes(depot),
+        *on_the_road.troubles(depot),
         *_chargers(depot),
     ):
         before = old.pop((kind, subject), None)
@@ -135,7 +136,9 @@ def _routes(depot: Depot) -> Iterator[Cause]:
     if depot.routing.fault is not None:
         yield "no_router", "routes", f"The route search has failed ({depot.routing.fault})."
     if depot.routing.running:
-        yield from _standing(depot, "stranded", "unserved")
+        causes = _standing(depot, "stranded", "unserved")
+        out = {name for day in depot.plans.days for name in day.left}
+        yield from (cause for cause in causes if cause[1] not in out)
         return
     for route in deliveries.routes:
         if route.missing_kwh > 0 and route.vehicle not in deliveries.left:

@@ -38,10 +38,10 @@ def fit_to_site(depot: Depot) -> Depot:
         if task.move.connector in depot.site.connectors
         and {task.move.unplug, task.move.plug_in} <= named
     )
-    deliveries = depot.deliveries
-    if deliveries is not None:
-        routes = tuple(route for route in deliveries.routes if route.vehicle in vehicles)
-        deliveries = changed(deliveries, routes=routes)
+    deliveries, day_before = (
+        day and changed(day, routes=tuple(r for r in day.routes if r.vehicle in vehicles))
+        for day in (depot.deliveries, depot.plans.day_before)
+    )
     estimates = changed(
         depot.estimates,
         charges=_like(fresh.estimates.charges, depot.estimates.charges),
@@ -52,6 +52,7 @@ def fit_to_site(depot: Depot) -> Depot:
     depot = changed(depot, vehicles=vehicles, chargers=chargers, estimates=estimates, sent=sent)
     hands_off = {c: at for c, at in depot.plans.hands_off_until.items() if c in sent.profiles}
     plans = changed(depot.plans, tasks=tasks, deliveries=deliveries, hands_off_until=hands_off)
+    plans = changed(plans, day_before=day_before)
     return depot.put(plans if _plan_fits(depot) else changed(plans, plan=None))
 
 

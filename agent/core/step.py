@@ -8,7 +8,7 @@ from agent import events
 from agent.commands import Command, KeepRecord, PublishPlan, PublishRoutes, PublishTasks, Reject
 from agent.core import alerts, restore
 from agent.core.estimated import habits, ledger, sleep, stalls
-from agent.core.heard import chargers, grid, plugs, samples, stays, transactions
+from agent.core.heard import chargers, grid, plugs, progress, samples, stays, transactions
 from agent.core.heard.edits import decision_due
 from agent.core.ignored import Ignored
 from agent.core.limited.horizon import horizon_of
@@ -33,6 +33,8 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot | Plans]] = {
     events.YardWorkCancelled: stays.yard_work_cancelled,
     events.NeedChanged: stays.need_changed,
     events.Departed: stays.departed,
+    events.Progressed: progress.progressed,
+    events.StationChanged: progress.station_changed,
     events.Plugged: plugs.plugged,
     events.MeterRead: grid.meter_read,
     events.LimitSet: grid.limit_set,
@@ -84,8 +86,8 @@ def step(
         commands += more
     if depot.plan is not before.plan and depot.plan is not None:
         commands.append(PublishPlan(depot.plan))
-    if depot.deliveries is not before.deliveries:
-        commands.append(PublishRoutes(depot.deliveries.routes if depot.deliveries else ()))
+    if depot.plans.days != before.plans.days:
+        commands.append(PublishRoutes(depot.plans.routes))
     if depot.tasks != before.tasks:
         commands.append(PublishTasks(depot.tasks))
     return depot, commands

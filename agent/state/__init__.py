@@ -8,6 +8,7 @@ from agent.state.changing import changed
 from agent.state.depot import Depot, Known, empty_depot
 from agent.state.estimated import (
     Charge,
+    Consumption,
     Draw,
     Estimates,
     Ledger,
@@ -25,6 +26,7 @@ __all__ = [
     "Charge",
     "ChargerState",
     "ConnectorState",
+    "Consumption",
     "Deliveries",
     "Depot",
     "Draw",

@@ -23,6 +23,18 @@ class Charge:
 
 
 @dataclass(frozen=True)
+class Consumption:
+    """What a vehicle uses on the road, and over how many kilometres that was seen."""
+
+    kwh_per_km: float
+    km: float
+    # The same for its latest route alone.
+    departure: datetime
+    route_km: float = 0.0
+    route_kwh: float = 0.0
+
+
+@dataclass(frozen=True)
 class Tally:
     """The energy of a connector's latest transaction."""
 
@@ -135,6 +147,7 @@ class Estimates:
     slipped_at: datetime | None = None
     # When more vehicles were last home than there are connectors, or else when the first came.
     queued_at: datetime | None = None
+    consumption: Mapping[str, Consumption] = field(default_factory=dict)
 
     def with_charge(self, vehicle_id: str, charge: Charge) -> "Estimates":
         return changed(self, charges={**self.charges, vehicle_id: charge})

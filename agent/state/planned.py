@@ -1,7 +1,7 @@
 """What should happen: the plan, the crew's list and the routes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Literal
 
@@ -60,6 +60,13 @@ class Deliveries:
     left: frozenset[str] = frozenset()
     # By vehicle: the charge that the search meant it to leave with.
     aims_kwh: Mapping[str, float] = field(default_factory=dict)
+    # Stations that are said to be out of service.
+    closed: frozenset[str] = frozenset()
+
+    @property
+    def open_orders(self) -> DeliveryOrders:
+        stations = tuple(each for each in self.orders.stations if each.id not in self.closed)
+        return replace(self.orders, stations=stations) if self.closed else self.orders
 
     def route_of(self, vehicle_id: str) -> Route | None:
         return next((route for route in self.routes if route.vehicle == vehicle_id), None)
@@ -85,8 +92,26 @@ class Plans:
     plan: Plan | None = None
     planning: Planning = Planning()
     deliveries: Deliveries | None = None
+    # Only those of its routes that are still being driven.
+    day_before: Deliveries | None = None
     routing: Routing = Routing()
     tasks: tuple[Task, ...] = ()
     last_task_id: int = 0
     # Where the crew has refused a task.
     hands_off_until: Mapping[Connector, datetime] = field(default_factory=dict)
+
+    @property
+    def days(self) -> tuple[Deliveries, ...]:
+        return tuple(day for day in (self.day_before, self.deliveries) if day is not None)
+
+    @property
+    def routes(self) -> tuple[Route, ...]:
+        """What the drivers go by. Tomorrow's route waits until today's has been driven."""
+        routes: dict[str, Route] = {}
+        for day in reversed(self.days):
+            routes |= {route.vehicle: route for route in day.routes}
+        return tuple(routes.values())
+
+    def day_of(self, vehicle_id: str) -> Deliveries | None:
+        """The day of the route that its driver goes by."""
+        return next((day for day in self.days if day.route_of(vehicle_id)), None)

@@ -23,6 +23,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     routes = parser.add_argument_group("with customers")
     routes.add_argument("--csv", type=Path, metavar="FILE", help="write every stop as a table")
     routes.add_argument("--geojson", type=Path, metavar="FILE", help="write the routes for a map")
+    pages = "write a page for each driver's phone"
+    routes.add_argument("--pages", type=Path, metavar="FOLDER", help=pages)
     routes.add_argument(
         "--compare",
         action="store_true",
@@ -44,6 +46,7 @@ def main(args: Namespace) -> int:
         report=args.report,
         csv=args.csv,
         geojson=args.geojson,
+        pages=args.pages,
     )
     request.check(args.day, day.orders)
     if day.orders is None:

@@ -72,12 +72,12 @@ class Stepper:
             await bulletin.changed.wait()
 
     def _hear(self, command: Command) -> None:
-        site, deliveries = self._live.site, self._agent.depot.deliveries
+        site, plans = self._live.site, self._agent.depot.plans
         if isinstance(command, PublishTasks):
             self._tasks = [task_document(site, task) for task in command.tasks]
         elif isinstance(command, PublishRoutes):
             self._routes = {
-                route.vehicle: route_payload(site, deliveries.orders, route)
+                route.vehicle: route_payload(site, day.orders, route)
                 for route in command.routes
-                if deliveries is not None
+                if (day := plans.day_of(route.vehicle))
             }

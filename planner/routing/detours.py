@@ -39,12 +39,12 @@ def detours(network: Network, origins: Indices, ends: Indices, range_km: float) 
 
 
 def _outdone(network: Network, near: Indices, in_km: Lengths, out_km: Lengths) -> NDArray[np.bool_]:
-    """Whether a station of less detour is as close to both ends, as quick and as cheap."""
+    """Whether a station of less detour is as near both ends, as quick, as cheap and as open."""
     nodes = network.nodes[network.stations.start :]
     traits = np.array(
         [
-            (node.minutes_per_kwh, node.service_minutes, np.mean(prices.values))
-            for node, prices in zip(nodes, network.prices, strict=True)
+            (n.minutes_per_kwh, n.service_minutes, np.mean(prices.values), n.earliest, -n.latest)
+            for n, prices in zip(nodes, network.prices, strict=True)
         ]
     )[near - network.stations.start]
     as_good = np.tri(near.shape[1], k=-1, dtype=np.bool_)[None]

@@ -42,9 +42,15 @@ def top_up(label: Label) -> Label:
 
 
 def plug_in(label: Label, station: Node, van: Van) -> Label:
-    most_kwh = van.battery_kwh if label.most_kwh >= -TOLERANCE else -1.0
-    time = label.time + station.service_minutes
-    return Label(label.km, time, label.kwh, most_kwh, station.minutes_per_kwh)
+    """A wait for it to open is spent at the last station, and its closing ends the charge."""
+    begins = max(label.time, station.earliest)
+    spare_kwh = max(0.0, label.most_kwh - label.kwh)
+    kwh = label.kwh + min(spare_kwh, (begins - label.time) / label.minutes_per_kwh)
+    pace = max(station.minutes_per_kwh, van.minutes_per_kwh)
+    most_kwh = min(van.battery_kwh, kwh + (station.latest - begins) / pace)
+    if label.most_kwh < -TOLERANCE or begins > station.latest:
+        most_kwh = -1.0
+    return Label(label.km, begins + station.service_minutes, kwh, most_kwh, pace)
 
 
 def serve(label: Label, customer: Node) -> Label:

@@ -13,11 +13,13 @@ Ways = Sequence[Sequence[int]]
 
 
 def least_start_kwh(network: Network, van: Van, path: Sequence[int], ways: Sequence[Ways]) -> float:
-    """Exact if the stations are equally fast. Otherwise it may be a little too high."""
+    """Exact if charging is equally fast everywhere. Otherwise it is only a good guess."""
     room_kwh = van.battery_kwh - van.reserve_kwh
     front = [Label(0.0, -van.back_by, room_kwh, room_kwh, 1.0)]
     for (origin, end), leg_ways in reversed(list(zip(pairwise(path), ways, strict=True))):
-        node = mirrored(network.nodes[origin] if origin else Node(earliest=van.departure))
+        node = mirrored(
+            Node(earliest=van.departure) if origin == path[0] else network.nodes[origin]
+        )
         stations = [
             [],
             *([s for s in way if s != NO_STATION] for way in leg_ways if way[0] != NO_STATION),
@@ -36,7 +38,7 @@ def _back_along(network: Network, van: Van, label: Label, nodes: list[int]) -> L
         km, minutes = network.km.item(earlier, later), network.minutes.item(earlier, later)
         label = drive(label, km, minutes, van)
         if earlier in network.stations:
-            label = plug_in(label, network.nodes[earlier], van)
+            label = plug_in(label, mirrored(network.nodes[earlier]), van)
     return label
 
 

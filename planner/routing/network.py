@@ -4,7 +4,7 @@ Node 0 is the depot. The customers follow it, and the stations come last.
 """
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ Tours = tuple[Tour, ...]
 
 
 class Node(NamedTuple):
-    """Only customers have windows. A station's service is the wait in its queue."""
+    """A station's service is the wait in its queue, and its charging ends by `latest` plus that."""
 
     earliest: float = -UNLIMITED
     latest: float = UNLIMITED
@@ -48,6 +48,11 @@ class Van(NamedTuple):
     free_kwh: float = 0.0
     depot_price: float = 0.0
     public_price: float = 0.0
+    # The fastest that it charges on the road. Each kWh above `taper_from_kwh` takes `fade` kWh a
+    # minute off that. The search knows only the first; see `charging.Curve`.
+    minutes_per_kwh: float = 0.0
+    taper_from_kwh: float = 0.0
+    fade: float = 0.0
 
     @property
     def range_km(self) -> float:
@@ -60,6 +65,9 @@ class Prices:
 
     starts: tuple[float, ...] = (0.0,)
     values: tuple[float, ...] = (0.0,)
+
+    def at(self, time: float) -> float:
+        return self.values[bisect_right(self.starts, time, 1) - 1]
 
     def changes(self, start: float, end: float) -> tuple[float, ...]:
         return self.starts[bisect_right(self.starts, start, 1) : bisect_right(self.starts, end, 1)]
@@ -84,6 +92,8 @@ class Network:
     one_station_a_leg: bool = False
     # Try more stations on every leg, and two in a row even on a short one.
     thorough: bool = False
+    # The price of the driver's time that public charging takes.
+    per_minute: float = 0.0
 
     @property
     def customers(self) -> range:
@@ -103,8 +113,16 @@ class Network:
         nodes = tuple(self.nodes[node] for node in kept)
         return replace(self, nodes=nodes, km=self.km[legs], minutes=self.minutes[legs])
 
-    def without_deadlines(self) -> "Network":
-        return replace(self, nodes=tuple(node._replace(latest=UNLIMITED) for node in self.nodes))
+    def without_deadlines(self, customers: Iterable[int] | None = None) -> "Network":
+        """For these customers, or else for all. Stations still close."""
+        nodes = list(self.nodes)
+        for customer in self.customers if customers is None else customers:
+            nodes[customer] = nodes[customer]._replace(latest=UNLIMITED)
+        return replace(self, nodes=tuple(nodes))
+
+    def detour_minutes(self, before: int, station: int, after: int) -> float:
+        leg = self.minutes.item
+        return float(max(0.0, leg(before, station) + leg(station, after) - leg(before, after)))
 
     def direct_km(self, tour: Tour) -> float:
         return float(self.km[[0, *tour], [*tour, 0]].sum())

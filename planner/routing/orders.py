@@ -46,6 +46,8 @@ class Station:
     # Pairs of a minute of the day by the site's clock and the price of a kWh from then on.
     prices: tuple[tuple[int, float], ...]
     queue: Queue = Queue()
+    # The minutes of the day at which it opens and closes. None: it is always open.
+    hours: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class Rates:
     per_km: float = 0.8
     per_vehicle: float = 20.0
     per_unserved: float = 200.0
+    # For the driver's time that public charging takes: the detour, the wait and the charge.
+    per_hour: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,8 @@ class DeliveryOrders:
     loading_minutes: float = 60.0
     # The vehicles that may be given a route. None: every one that has a stay.
     vehicles: tuple[str, ...] | None = None
+    # The longest that a driver may be out.
+    shift_hours: float = 48.0
 
     @property
     def stops(self) -> tuple[Customer | Station, ...]:

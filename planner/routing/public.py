@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.routing.charging import Curve
 from planner.routing.detours import NO_STATION, detours
 from planner.routing.minimum import least_start_kwh
 from planner.routing.network import TOLERANCE, Network, Tour, Van
@@ -29,11 +30,12 @@ class Charge(NamedTuple):
     station: int
     kwh: float
     cost: float
+    minutes: float
 
 
 @dataclass(frozen=True)
 class Trip:
-    """`cost` is that of the distance and the public energy."""
+    """`cost` is that of the distance, the public energy and the driver's time at stations."""
 
     charges: tuple[Charge, ...]
     km: float
@@ -50,7 +52,7 @@ NO_STOPS = Trip((), 0.0, 0.0)
 
 
 class _Halt(NamedTuple):
-    """A station on a leg, or the depot at either end."""
+    """A station on a leg, or either end of the route. The start is on leg -1."""
 
     leg: int
     node: int
@@ -68,6 +70,8 @@ class _Stretch(NamedTuple):
     latest_start: float
     # From its end, with no further station.
     km_home: float = 0.0
+    # The driving that the station at its end adds.
+    detour_minutes: float = 0.0
 
 
 class _Arrival(NamedTuple):
@@ -80,13 +84,19 @@ class _Arrival(NamedTuple):
 
 
 class PublicPlanner:
-    """Plans one vehicle's tour for any energy that it may leave with."""
+    """Plans one vehicle's tour for any energy that it may leave with.
 
-    def __init__(self, network: Network, van: Van, tour: Tour) -> None:
-        self._network, self._van = network, van
+    One that is on the road starts at `origin`, and may go `borrowed_kwh` under its least charge
+    on the way to its first halt.
+    """
+
+    def __init__(
+        self, network: Network, van: Van, tour: Tour, origin: int = 0, borrowed_kwh: float = 0.0
+    ) -> None:
+        self._network, self._van, self._borrowed_kwh = network, van, borrowed_kwh
         # Counts the work done.
         self.steps = 0
-        self._path = (0, *tour, 0)
+        self._path = (origin, *tour, 0)
         origins, ends = np.array(self._path[:-1]), np.array(self._path[1:])
         self._ways: list[list[list[int]]] = detours(network, origins, ends, van.range_km).tolist()
         self._home = _Halt(len(tour) + 1, 0)
@@ -94,6 +104,10 @@ class PublicPlanner:
         legs_km = network.km[origins, ends].tolist()
         self._km_home = [*accumulate(reversed(legs_km), initial=0.0)][::-1]
         self._least_price = min((min(prices.values) for prices in network.prices), default=0.0)
+        self._curves: dict[int, Curve] = {}
+        if network.per_minute and network.stations:
+            fastest = min(self._curve(station).minutes_per_kwh for station in network.stations)
+            self._least_price += network.per_minute * fastest
 
     @property
     def direct_kwh(self) -> float:
@@ -130,7 +144,7 @@ class PublicPlanner:
 
     def _search(self, start_kwh: float, any_will_do: bool) -> Trip | None:
         serial = count()
-        start = _Arrival(_Halt(-1, 0), self._van.departure, start_kwh, 0.0, 0.0, ())
+        start = _Arrival(_Halt(-1, self._path[0]), self._van.departure, start_kwh, 0.0, 0.0, ())
         waiting = [(-inf, next(serial), start)]
         seen: dict[_Halt, list[_Arrival]] = {}
         best, bound = None, inf
@@ -155,11 +169,17 @@ class PublicPlanner:
     def _outdoes(self, rival: _Arrival, here: _Arrival, any_will_do: bool) -> bool:
         """Whether the rival could charge up to this arrival's energy, and still be ahead of it."""
         behind_kwh = max(0.0, here.kwh - rival.kwh)
-        minutes = behind_kwh * self._network.nodes[here.halt.node].minutes_per_kwh
+        minutes = self._curve(here.halt.node).minutes(rival.kwh, behind_kwh)
         if rival.time + minutes > here.time + TOLERANCE:
             return False
         dearest = max(self._network.prices_at(here.halt.node).values)
-        return any_will_do or rival.cost + behind_kwh * dearest <= here.cost + TOLERANCE
+        catching_up = behind_kwh * dearest + minutes * self._network.per_minute
+        return any_will_do or rival.cost + catching_up <= here.cost + TOLERANCE
+
+    def _curve(self, station: int) -> Curve:
+        if station not in self._curves:
+            self._curves[station] = Curve.of(self._van, self._network.nodes[station])
+        return self._curves[station]
 
     def _least_cost(self, here: _Arrival, km_home: float) -> float:
         to_buy_kwh = max(0.0, km_home * self._van.kwh_per_km + self._van.reserve_kwh - here.kwh)
@@ -167,16 +187,20 @@ class PublicPlanner:
 
     def _drive(self, here: _Arrival, stretch: _Stretch) -> Iterator[_Arrival]:
         self.steps += 1
-        leg, station, _ = here.halt
-        node = self._network.nodes[station]
-        plugged = here.time + node.service_minutes
+        network, (leg, station, _) = self._network, here.halt
+        plugged = here.time + (network.nodes[station].service_minutes if leg >= 0 else 0.0)
         for kwh in self._amounts(here, plugged, stretch):
-            leaves = plugged + kwh * node.minutes_per_kwh
-            charges, cost = here.charges, here.cost + stretch.km * self._network.per_km
-            if station:
-                paid = kwh * self._network.prices_at(station).mean(plugged, leaves)
-                charges, cost = (*charges, Charge(leg, station, kwh, paid)), cost + paid
-            time = max(leaves + stretch.minutes, stretch.earliest_arrival)
+            leaves, charges, cost = plugged, here.charges, here.cost + stretch.km * network.per_km
+            if leg >= 0:
+                curve = self._curve(station)
+                minutes = curve.minutes(here.kwh, kwh)
+                paid = curve.cost(network.prices_at(station), plugged, here.kwh, kwh)
+                charges = (*charges, Charge(leg, station, kwh, paid, minutes))
+                leaves, cost = plugged + minutes, cost + paid
+            arrives = max(leaves + stretch.minutes, stretch.earliest_arrival)
+            time = max(arrives, network.nodes[stretch.to.node].earliest)
+            lost_minutes = leaves - here.time + stretch.detour_minutes + time - arrives
+            cost += lost_minutes * network.per_minute
             left_kwh = here.kwh + kwh - stretch.km * self._van.kwh_per_km
             yield _Arrival(stretch.to, time, left_kwh, here.km + stretch.km, cost, charges)
 
@@ -184,20 +208,24 @@ class PublicPlanner:
         """The charges worth trying before a stretch. There are none if it cannot be driven."""
         van, last = self._van, stretch.to == self._home
         shortest = stretch.km * van.kwh_per_km + last * van.reserve_kwh - here.kwh
-        if not here.halt.node:
-            return [0.0] if max(shortest, plugged - stretch.latest_start) <= TOLERANCE else []
-        pace = self._network.nodes[here.halt.node].minutes_per_kwh
+        if here.halt.leg < 0:
+            late = plugged - stretch.latest_start
+            return [0.0] if max(shortest - self._borrowed_kwh, late) <= TOLERANCE else []
+        curve, node = self._curve(here.halt.node), self._network.nodes[here.halt.node]
+        until = min(stretch.latest_start, node.latest + node.service_minutes)
         shortest = max(0.0, shortest)
-        longest = min(van.battery_kwh - here.kwh, (stretch.latest_start - plugged) / pace)
+        longest = min(van.battery_kwh - here.kwh, curve.kwh(here.kwh, until - plugged))
         if shortest > longest + TOLERANCE:
             return []
         amounts = {shortest}
         if not last:
-            # Between the two, the cost bends where waiting runs out and where the price changes.
+            # Between the two, the cost bends where a wait, a price or the full power runs out.
             prices = self._network.prices_at(here.halt.node)
-            bends = prices.changes(plugged, plugged + longest * pace)
-            bends += (stretch.earliest_arrival - stretch.minutes,)
-            amounts |= {longest, *(min(longest, (bend - plugged) / pace) for bend in bends)}
+            bends = prices.changes(plugged, plugged + curve.minutes(here.kwh, longest))
+            opens = self._network.nodes[stretch.to.node].earliest
+            bends += (max(stretch.earliest_arrival, opens) - stretch.minutes,)
+            by_time = (curve.kwh(here.kwh, bend - plugged) for bend in bends)
+            amounts |= {min(longest, kwh) for kwh in (longest, curve.knee_kwh - here.kwh, *by_time)}
         # A halt that charges nothing is only a detour, and so is the next after too large a charge.
         all_kwh = (stretch.km + stretch.km_home) * van.kwh_per_km + van.reserve_kwh - here.kwh
         useful = (kwh for kwh in amounts if last or kwh < all_kwh)
@@ -213,13 +241,13 @@ class PublicPlanner:
 
     def _all_stretches_from(self, halt: _Halt) -> Iterator[_Stretch]:
         so_far = _Stretch(halt, 0.0, 0.0, -inf, inf)
-        if halt.node and not halt.second_in_a_row:
+        if halt.leg >= 0 and not halt.second_in_a_row:
             for first, second in self._ways[halt.leg]:
                 if first == halt.node and second != NO_STATION:
                     yield self._extend(so_far, _Halt(halt.leg, second, True))
         for leg in range(halt.leg + 1, self._home.leg + 1):
             so_far = self._extend(so_far, _Halt(leg, self._path[leg]))
-            node = self._network.nodes[so_far.to.node]
+            node = self._network.nodes[so_far.to.node if leg else 0]
             latest = node.latest if so_far.to.node else self._van.back_by
             begins = max(so_far.earliest_arrival, node.earliest)
             if so_far.km > self._van.range_km + TOLERANCE or begins > latest + TOLERANCE:
@@ -244,7 +272,13 @@ class PublicPlanner:
             stretch.earliest_arrival + minutes,
             stretch.latest_start,
             0.0 if to == self._home else self._km_home_from(to),
+            self._detour_minutes(stretch.to.node, to),
         )
+
+    def _detour_minutes(self, before: int, to: _Halt) -> float:
+        if not self._network.per_minute or to.node not in self._network.stations:
+            return 0.0
+        return self._network.detour_minutes(before, to.node, self._path[to.leg + 1])
 
     def _km_home_from(self, halt: _Halt) -> float:
         after = halt.leg + 1

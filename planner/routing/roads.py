@@ -18,12 +18,13 @@ def roads(orders: DeliveryOrders) -> tuple[Table, Table]:
         return km, km * minutes_per_km
     row_of = {name: row for row, name in enumerate(orders.matrix.ids)}
     rows = [row_of[DEPOT], *(row_of[stop.id] for stop in orders.stops)]
-    legs = np.ix_(rows, rows)
-    km = np.array(orders.matrix.km, dtype=np.float64)
-    minutes = np.array(orders.matrix.minutes or km * minutes_per_km, dtype=np.float64)
-    for table in (km, minutes):
-        np.fill_diagonal(table, 0.0)
-    return km[legs], minutes[legs]
+    km, minutes = _picked(orders.matrix.km, rows), orders.matrix.minutes
+    return km, _picked(minutes, rows) if minutes else km * minutes_per_km
+
+
+def _picked(table: tuple[tuple[float, ...], ...], rows: list[int]) -> Table:
+    legs = np.array([table[row] for row in rows], dtype=np.float64)[:, rows]
+    return np.where(np.equal.outer(rows, rows), 0.0, legs)
 
 
 def _straight_km(orders: DeliveryOrders) -> Table:

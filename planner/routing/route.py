@@ -23,8 +23,12 @@ class Stop:
     departure_kwh: float
     # What the station is paid.
     cost: float = 0.0
-    # Only on a route whose customers were settled before its departure was put back.
+    # Only where the customers were settled before the vehicle fell behind.
     late_minutes: float = 0.0
+    # The driver's time that a station takes: the detour, the wait and the charge.
+    lost_minutes: float = 0.0
+    # The vehicle has reported from here, and these are the figures of that report.
+    done: bool = False
 
     @property
     def charge_kwh(self) -> float:
@@ -73,6 +77,15 @@ class Route:
     @property
     def public_cost(self) -> float:
         return sum(stop.cost for stop in self.public_stops)
+
+    @property
+    def lost_minutes(self) -> float:
+        return sum(stop.lost_minutes for stop in self.public_stops)
+
+    @property
+    def reached(self) -> int:
+        """The place in `stops` of its last report, or 0 for the depot."""
+        return max((place for place, stop in enumerate(self.stops) if stop.done), default=0)
 
 
 @dataclass(frozen=True)

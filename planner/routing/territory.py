@@ -1,16 +1,16 @@
 """The bridge between a day's orders, with names and clock times, and the network's numbers."""
 
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from functools import cached_property
 
-from planner.calendar import DAY, MINUTE, clock_text
+from planner.calendar import DAY, HOUR, MINUTE, clock_text, next_clock_time
 from planner.routing.network import FEW_CUSTOMERS, UNLIMITED, Network, Node, Prices, Tour, Van
 from planner.routing.orders import DEPOT, Customer, DeliveryOrders, Station
 from planner.routing.queue import mean_wait_minutes
 from planner.routing.roads import roads
 from planner.series import DailySeries
-from planner.site import Site
+from planner.site import Site, Vehicle
 
 # So that no vehicle is sent to wait for a window with the wrong date.
 LONGEST_ROUTE = 2 * DAY
@@ -29,12 +29,13 @@ class Territory:
         self.places = (orders.depot, *(stop.place for stop in orders.stops))
         self._node_of = {customer.id: node for node, customer in enumerate(orders.customers, 1)}
         self.network = Network(
-            (Node(), *map(self._customer, orders.customers), *map(_station, orders.stations)),
+            (Node(), *map(self._customer, orders.customers), *map(self._station, orders.stations)),
             *roads(orders),
             prices=tuple(map(self._prices, orders.stations)),
             per_km=orders.rates.per_km,
             one_station_a_leg=one_station_a_leg,
             thorough=len(orders.customers) <= FEW_CUSTOMERS,
+            per_minute=orders.rates.per_hour / 60,
         )
 
     @cached_property
@@ -61,6 +62,7 @@ class Territory:
     def van(self, vehicle: str, departure: datetime) -> Van:
         """The vehicle, leaving full."""
         model, lowest_kwh = self.site.vehicle_by_id[vehicle], self.lowest_kwh(vehicle)
+        longest = min(LONGEST_ROUTE, self.orders.shift_hours * HOUR)
         return Van(
             battery_kwh=model.battery_kwh - lowest_kwh,
             start_kwh=model.battery_kwh - lowest_kwh,
@@ -71,9 +73,10 @@ class Territory:
             capacity_kg=UNLIMITED if model.capacity_kg is None else model.capacity_kg,
             departure=self.minutes(departure),
             back_by=self.minutes(
-                min(self.orders.return_by or departure + DAY, departure + LONGEST_ROUTE)
+                min(self.orders.return_by or departure + DAY, departure + longest)
             ),
             fixed_cost=self.orders.rates.per_vehicle,
+            **_dc_curve(model, lowest_kwh),
         )
 
     def _customer(self, customer: Customer) -> Node:
@@ -83,6 +86,18 @@ class Territory:
             service_minutes=customer.service_minutes,
             load_kg=customer.weight_kg,
         )
+
+    def _station(self, station: Station) -> Node:
+        """It has one opening: that under way at the origin, or else the next."""
+        wait = mean_wait_minutes(station.queue)
+        node = Node(service_minutes=wait, minutes_per_kwh=60 / station.kw)
+        if station.hours is None:
+            return node
+        opens, closes = (
+            self.minutes(next_clock_time(self._origin, time(*divmod(minute, 60)), self.site.zone))
+            for minute in station.hours
+        )
+        return node._replace(earliest=opens if opens < closes else -UNLIMITED, latest=closes - wait)
 
     def _prices(self, station: Station) -> Prices:
         daily = DailySeries(self.site.zone, *zip(*station.prices, strict=True))
@@ -95,5 +110,14 @@ class Territory:
         return Prices(tuple(starts), tuple(values))
 
 
-def _station(station: Station) -> Node:
-    return Node(service_minutes=mean_wait_minutes(station.queue), minutes_per_kwh=60 / station.kw)
+def _dc_curve(vehicle: Vehicle, lowest_kwh: float) -> dict[str, float]:
+    """A taper is a share of the vehicle's own power, so without that there is none."""
+    if not vehicle.dc_max_kw:
+        return {}
+    knee_kwh = vehicle.battery_kwh * vehicle.taper_from_percent / 100
+    fall = vehicle.dc_max_kw / 60 * (1 - vehicle.taper_end_share)
+    return {
+        "minutes_per_kwh": 60 / vehicle.dc_max_kw,
+        "taper_from_kwh": knee_kwh - lowest_kwh,
+        "fade": fall / (vehicle.battery_kwh - knee_kwh) if knee_kwh < vehicle.battery_kwh else 0.0,
+    }

@@ -7,17 +7,19 @@ from planner.routing.territory import Territory
 
 
 def timetable(
-    territory: Territory, van: Van, tour: Tour, trip: Trip, departure_kwh: float
+    territory: Territory, van: Van, tour: Tour, trip: Trip, departure_kwh: float, origin: int = 0
 ) -> tuple[Stop, ...]:
     network, stops = territory.network, []
-    at, km, time, kwh = 0, 0.0, van.departure, departure_kwh
-    for to, charge in ((0, None), *trip.calls(tour), (0, None)):
+    at, km, time, kwh = origin, 0.0, van.departure, departure_kwh
+    for to, charge in ((origin, None), *trip.calls(tour), (0, None)):
         node = network.nodes[to]
         leg_km, leg_minutes = network.km.item(at, to), network.minutes.item(at, to)
         arrival, arrival_kwh = time + leg_minutes, kwh - leg_km * van.kwh_per_km
+        lost_minutes = 0.0
         if charge:
-            start = arrival + node.service_minutes
-            time, kwh = start + charge.kwh * node.minutes_per_kwh, arrival_kwh + charge.kwh
+            start = max(arrival, node.earliest) + node.service_minutes
+            time, kwh = start + charge.minutes, arrival_kwh + charge.kwh
+            lost_minutes = time - arrival + network.detour_minutes(at, to, (*tour, 0)[charge.leg])
         else:
             start = max(arrival, node.earliest)
             time, kwh = start + node.service_minutes, arrival_kwh
@@ -35,6 +37,7 @@ def timetable(
                 departure_kwh=kwh,
                 cost=charge.cost if charge else 0.0,
                 late_minutes=round(max(0.0, start - (node.latest if to else van.back_by)), 2),
+                lost_minutes=lost_minutes,
             )
         )
     return tuple(stops)

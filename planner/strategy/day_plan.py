@@ -33,4 +33,5 @@ def whole_cost(
         vehicles=rates.per_vehicle * len(routes),
         unserved=rates.per_unserved * unserved,
         public_energy=sum(route.public_cost for route in routes),
+        driver_time=rates.per_hour * sum(route.lost_minutes for route in routes) / 60,
     )

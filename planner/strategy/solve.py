@@ -15,7 +15,8 @@ from planner.strategy.appraisal import Appraiser
 from planner.strategy.day import Assignment, Day
 from planner.strategy.day_plan import DayPlan
 from planner.strategy.judge import Judge
-from planner.strategy.offers import hopeful_vans, proven_vans
+from planner.strategy.leftovers import fitted_in
+from planner.strategy.offers import hopeful_vans, proven_vans, slowed
 
 # Of the work, this goes to routes, and the rest to the best routes' night.
 ROUTING_SHARE = 0.8
@@ -71,16 +72,32 @@ def _route(
         lambda tours, estimate: judge.rank(numbering.for_day(tours), estimate),
     )
     start = numbering.for_colony(day.earlier_tours) if day.earlier else None
+    caution = 0.0
     for share in ROUNDS:
         colony.search(effort.stage(share), start)
         judge.appraise(numbering.for_day(colony.leading))
+        if _mend_for_tapers(day, customers, judge):
+            caution = min(1.0, caution + 1 / (len(ROUNDS) - 1))
         if effort.over:
             return
-        colony.refit(proven_vans(day, judge.best.evidence))
+        colony.refit([slowed(van, caution) for van in proven_vans(day, judge.best.evidence)])
         judge.forget_estimates()
         start = numbering.for_colony(
             {route.vehicle: day.territory.tour(route.customers) for route in judge.best.plan.routes}
         )
+
+
+def _mend_for_tapers(day: Day, customers: Sequence[int], judge: Judge) -> bool:
+    """Says whether a taper may have made the search's routes too slow."""
+    territory, vans = day.territory, proven_vans(day, judge.best.evidence)
+    by_vehicle = {r.vehicle: territory.tour(r.customers) for r in judge.best.plan.routes}
+    left_out = sorted(set(customers).difference(*by_vehicle.values()))
+    if not left_out or not any(van.fade for van in vans):
+        return False
+    names = [stay.vehicle for stay in day.free_stays]
+    tours = fitted_in(territory.network, vans, [by_vehicle.get(n, ()) for n in names], left_out)
+    judge.appraise({name: tour for name, tour in zip(names, tours, strict=True) if tour})
+    return True
 
 
 class _Numbering:

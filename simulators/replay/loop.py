@@ -157,8 +157,9 @@ class Replay:
                 self._publish_routes()
 
     def _publish_routes(self) -> None:
-        site, deliveries = self._settings.site, self.central.depot.deliveries
+        site, plans = self._settings.site, self.central.depot.plans
         for vehicle in site.vehicle_by_id if self.broker_is_up else ():
+            deliveries = plans.day_of(vehicle)
             route = deliveries and deliveries.route_of(vehicle)
             payload = route_payload(site, deliveries.orders, route) if deliveries and route else b""
             self.yard.hear_route(vehicle, payload)

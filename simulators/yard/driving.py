@@ -1,13 +1,13 @@
 """A vehicle on the road. It follows its list of stops with the charge that it really has."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from adapters.outcome import Trip
-from planner.calendar import HOUR, MINUTE
+from planner.calendar import HOUR, MINUTE, minute_of_day, next_clock_time
 from planner.routing.orders import Customer, DeliveryOrders, Station
 from planner.routing.queue import mean_wait_minutes
 from planner.routing.roads import roads
@@ -17,6 +17,8 @@ from planner.site import Vehicle
 # Published figures are rounded, and times are whole seconds.
 _ROUNDING_KWH = 0.01
 _LATE_AFTER = MINUTE
+# Charging is followed in steps this long.
+_STEP = MINUTE / 12
 
 
 class Waypoint(NamedTuple):
@@ -33,6 +35,8 @@ class _Leg(NamedTuple):
     # None on the way home.
     stop: Customer | Station | None
     told: Waypoint
+    # The driving that a station at its end adds to the way to the next customer.
+    detour: timedelta
 
 
 class RoadMap:
@@ -57,6 +61,7 @@ class RoadMap:
         """At a station the driver waits the queue's mean, and charges to the level given."""
         now, km, public_kwh, public_cost, stranded_before = departure, 0.0, 0.0, 0.0, None
         served: dict[str, bool] = {}
+        lost = timedelta()
         for leg in self._legs(waypoints):
             leg_kwh = leg.km * vehicle.kwh_per_km
             share = 1.0 if leg_kwh <= kwh + _ROUNDING_KWH else kwh / leg_kwh
@@ -69,24 +74,56 @@ class RoadMap:
                 served[stop.id] = now > (stop.latest or now) + _LATE_AFTER
                 now += stop.service_minutes * MINUTE
             elif isinstance(stop, Station):
-                bought_kwh = max(0.0, min(leg.told.departure_kwh, vehicle.battery_kwh) - kwh)
-                start = now + mean_wait_minutes(stop.queue) * MINUTE
-                now = start + bought_kwh / stop.kw * HOUR
-                public_cost += bought_kwh * self._price(stop, start, now)
+                left, bought_kwh, paid = self.charge(
+                    vehicle, stop, now, kwh, leg.told.departure_kwh
+                )
+                now, lost = left, lost + left - now + leg.detour
                 kwh, public_kwh = kwh + bought_kwh, public_kwh + bought_kwh
+                public_cost += paid
         late = tuple(customer for customer, is_late in served.items() if is_late)
         ended = now.replace(microsecond=0)
         figures = (km, tuple(served), late, public_kwh, public_cost, kwh)
-        return Trip(vehicle.id, departure, ended, *figures, stranded_before)
+        return Trip(vehicle.id, departure, ended, *figures, stranded_before, lost / MINUTE)
+
+    def charge(
+        self, vehicle: Vehicle, station: Station, arrival: datetime, kwh: float, goal_kwh: float
+    ) -> tuple[datetime, float, float]:
+        """When it leaves the station, what it has bought, and what that cost."""
+        opens, closes = self._opening(station, arrival)
+        now = opens + mean_wait_minutes(station.queue) * MINUTE
+        prices = DailySeries(self._zone, *zip(*station.prices, strict=True))
+        bought_kwh, paid, wanted_kwh = 0.0, 0.0, min(goal_kwh, vehicle.battery_kwh) - kwh
+        while wanted_kwh - bought_kwh > 1e-6 and (closes is None or now < closes):
+            kw = _kw(vehicle, station, kwh + bought_kwh)
+            more_kwh = min(wanted_kwh - bought_kwh, kw * (_STEP / HOUR))
+            bought_kwh, paid = bought_kwh + more_kwh, paid + more_kwh * prices.at(now)
+            now += more_kwh / kw * HOUR
+        return now, bought_kwh, paid
+
+    def _opening(self, station: Station, arrival: datetime) -> tuple[datetime, datetime | None]:
+        """A driver who finds it shut waits until it opens."""
+        if station.hours is None:
+            return arrival, None
+        opens, closes = station.hours
+        if (minute_of_day(arrival, self._zone) - opens) % 1440 >= (closes - opens) % 1440:
+            arrival = next_clock_time(arrival, time(*divmod(opens, 60)), self._zone)
+        return arrival, next_clock_time(arrival, time(*divmod(closes, 60)), self._zone)
 
     def _legs(self, waypoints: Sequence[Waypoint]) -> Iterator[_Leg]:
         """Customers that have been taken off the orders are passed by."""
         depot = (0, None, Waypoint("the depot", 0.0, 0.0))
         visits = [(*self._nodes[told.id], told) for told in waypoints if told.id in self._nodes]
-        for (here, _, _), (there, stop, told) in pairwise([depot, *visits, depot]):
-            minutes = float(self._minutes[here, there])
-            yield _Leg(float(self._km[here, there]), minutes * MINUTE, stop, told)
+        minutes = self._minutes.item
+        for n, ((here, _, _), (there, stop, told)) in enumerate(pairwise([depot, *visits, depot])):
+            onward = next((node for node, each, _ in visits[n:] if isinstance(each, Customer)), 0)
+            detour = minutes(here, there) + minutes(there, onward) - minutes(here, onward)
+            times = minutes(here, there) * MINUTE, max(0.0, detour) * MINUTE
+            yield _Leg(self._km.item(here, there), times[0], stop, told, times[1])
 
-    def _price(self, station: Station, start: datetime, end: datetime) -> float:
-        minutes, prices = zip(*station.prices, strict=True)
-        return DailySeries(self._zone, minutes, prices).mean(start, end)
+
+def _kw(vehicle: Vehicle, station: Station, kwh: float) -> float:
+    if not vehicle.dc_max_kw:
+        return station.kw
+    over = max(0.0, 100 * kwh / vehicle.battery_kwh - vehicle.taper_from_percent)
+    fall = over and (1 - vehicle.taper_end_share) * over / (100 - vehicle.taper_from_percent)
+    return min(station.kw, vehicle.dc_max_kw * (1 - fall))

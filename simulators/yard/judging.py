@@ -68,6 +68,7 @@ def _with_deliveries(
         vehicles=sum(rates.per_vehicle for _, rates in rated),
         unserved=sum(price for _, price in unserved),
         public_energy=sum(trip.public_cost for trip in trips.values()),
+        driver_time=sum(rates.per_hour * trip.lost_minutes / 60 for trip, rates in rated),
     )
     missed = tuple(each for each, _ in unserved)
     return replace(outcome, trips=tuple(trips.values()), unserved=missed, cost=cost)

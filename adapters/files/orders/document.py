@@ -11,15 +11,18 @@ from planner.routing.orders import Customer, DeliveryOrders, Place, Station
 
 
 def orders_document(zone: ZoneInfo, orders: DeliveryOrders) -> dict[str, Any]:
+    """A driver's price and shift are left out where there is none."""
+    usual = DeliveryOrders(())
+    unset = {"shift_hours"} if orders.shift_hours == usual.shift_hours else set()
     return {
         "depot": place_document(orders, orders.depot) or None,
         "customers": [_customer(zone, orders, customer) for customer in orders.customers],
         "stations": [_station(orders, station) for station in orders.stations],
         "matrix": _matrix(orders),
-        "costs": asdict(orders.rates),
+        "costs": {k: v for k, v in asdict(orders.rates).items() if v or k != "per_hour"},
         "return_by": _time(zone, orders.return_by),
         "vehicles": None if orders.vehicles is None else list(orders.vehicles),
-        **{key: getattr(orders, key) for key in NUMBERS},
+        **{key: getattr(orders, key) for key in NUMBERS if key not in unset},
     }
 
 
@@ -45,16 +48,19 @@ def _customer(zone: ZoneInfo, orders: DeliveryOrders, customer: Customer) -> dic
 
 
 def _station(orders: DeliveryOrders, station: Station) -> dict[str, Any]:
+    hours = map(_clock, station.hours or ())
     return {
         "id": station.id,
         **place_document(orders, station.place),
         "kw": station.kw,
-        "prices": [
-            {"from": f"{minute // 60:02}:{minute % 60:02}", "price": price}
-            for minute, price in station.prices
-        ],
+        "prices": [{"from": _clock(minute), "price": price} for minute, price in station.prices],
         **asdict(station.queue),
+        **dict(zip(("opens", "closes"), hours, strict=False)),
     }
+
+
+def _clock(minute: int) -> str:
+    return f"{minute // 60:02}:{minute % 60:02}"
 
 
 def _matrix(orders: DeliveryOrders) -> dict[str, Any] | None:

@@ -19,12 +19,13 @@ NUMBERS = {
     "reserve_percent": (0, 90),
     "lowest_percent": (0, 90),
     "loading_minutes": (0, 2880),
+    "shift_hours": (0.25, 48),
 }
 ORDERS_KEYS = (
     *("customers", "stations", "depot", "matrix"),
     *("date", "return_by", "vehicles", "costs", *NUMBERS),
 )
-_COST_KEYS = ("per_km", "per_vehicle", "per_unserved")
+_COST_KEYS = ("per_km", "per_vehicle", "per_unserved", "per_hour")
 
 
 def load_orders(document: Any, site: Site, day: date, place: str = "orders") -> DeliveryOrders:

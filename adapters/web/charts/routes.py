@@ -61,7 +61,11 @@ class ChargeCurve:
 
 
 def routes_figure(
-    site: Site, orders: DeliveryOrders, routes: Sequence[Route], unserved: Sequence[Unserved]
+    site: Site,
+    orders: DeliveryOrders,
+    routes: Sequence[Route],
+    unserved: Sequence[Unserved],
+    live: bool = False,
 ) -> Markup:
     places = [stop.place for route in routes for stop in route.stops if stop.place]
     places += [customer.place for customer in orders.customers if customer.place]
@@ -71,6 +75,7 @@ def routes_figure(
         "parts/routes.html",
         site,
         orders=orders,
+        live=live,
         routes=[(r, ChargeCurve(r, site.vehicle_by_id[r.vehicle].battery_kwh)) for r in routes],
         unserved=unserved,
         unserved_places=[c.place for c in orders.customers if c.place and c.id in left_out],

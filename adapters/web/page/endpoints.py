@@ -7,6 +7,7 @@ from secrets import token_hex
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse, Response
 
+from adapters.web.driver import POLICY, driver_page
 from adapters.web.page.sections import WHOLE_NIGHT, whole_page
 from adapters.web.templating import static_text
 from adapters.web.views import Views
@@ -46,6 +47,17 @@ def page_routes(views: Views) -> APIRouter:
             },
         }
         return Response(json.dumps(update), media_type="application/json")
+
+    @router.get("/vehicles/{name}/route")
+    async def route(name: str) -> Response:
+        depot, name = views.snapshot().depot, name.removesuffix("+")
+        if name not in depot.site.vehicle_by_id:
+            raise HTTPException(404, "There is no such vehicle in the site file.")
+        day = depot.plans.day_of(name)
+        orders, told = (day.orders, day.route_of(name)) if day else (None, None)
+        html = await asyncio.to_thread(driver_page, depot.site, name, orders, told, depot.now)
+        policy = f"{POLICY}; frame-ancestors 'none'"
+        return HTMLResponse(html, headers={"Content-Security-Policy": policy})
 
     @router.get("/static/{name}")
     async def static(name: str) -> Response:

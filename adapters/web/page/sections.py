@@ -77,7 +77,7 @@ def _routes(depot: Depot) -> str:
     day = depot.deliveries
     if day is None or not (day.routes or day.unserved):
         return ""
-    return routes_figure(depot.site, day.orders, day.routes, day.unserved)
+    return routes_figure(depot.site, day.orders, day.routes, day.unserved, live=True)
 
 
 def _has_many_lanes(site: Site) -> bool:

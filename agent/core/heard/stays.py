@@ -233,9 +233,7 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
     planned = needs.with_route(depot, state.stay)
     stay = changed(planned, departure=departure, away=done)
     if needs.is_for_the_day(depot, planned) and needs.is_for_the_day(depot, stay):
-        depot = depot.put(
-            routes.set_off(depot.site, depot.plans, vehicle_id, Departure(departure, departure_kwh))
-        )
+        depot = depot.put(routes.set_off(depot, vehicle_id, Departure(departure, departure_kwh)))
     gone = changed(
         state,
         stay=None,

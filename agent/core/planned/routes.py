@@ -7,8 +7,9 @@ a vehicle's loading cut-off.
 from dataclasses import replace
 
 from agent.commands import Reroute
+from agent.core.estimated.consumption import site_as_driven
 from agent.core.ignored import Ignored
-from agent.core.planned import needs, problem
+from agent.core.planned import needs, on_the_road, problem
 from agent.events import OrdersReceived, RoutesFailed, RoutesReady
 from agent.state import Deliveries, Depot, Plans, Routing, changed
 from planner.calendar import MINUTE
@@ -16,7 +17,6 @@ from planner.plan import Cost, Plan
 from planner.problem import Problem, Stay
 from planner.routing.public_stops import Departure, replan_public_stops
 from planner.routing.route import Route
-from planner.site import Site
 from planner.strategy.day_plan import DayPlan
 
 RETRY_AFTER = MINUTE
@@ -33,11 +33,25 @@ def orders_received(depot: Depot, event: OrdersReceived) -> Plans:
     if event.day < depot.now.astimezone(depot.site.zone).date() or (old and event.day < old.day):
         raise Ignored(f"out of order: orders for {event.day} come too late")
     if old is None or old.day != event.day:
-        new = Deliveries(event.day, event.orders)
-    elif old.orders == event.orders:
+        return _succeeded(depot, Deliveries(event.day, event.orders))
+    if old.orders == event.orders:
         raise Ignored("duplicate: those orders are already known")
-    else:
-        new = replace(old, orders=event.orders)
+    return amended(depot, old, replace(old, orders=event.orders))
+
+
+def _succeeded(depot: Depot, new: Deliveries | None) -> Plans:
+    before = on_the_road.still_out(depot, depot.deliveries) or depot.plans.day_before
+    routing = Routing(ticket=depot.routing.ticket)
+    return changed(depot.plans, deliveries=new, day_before=before, routing=routing)
+
+
+def amended(depot: Depot, old: Deliveries, new: Deliveries) -> Plans:
+    """Other orders or stations change the routes under way at once, and the rest by a search."""
+    if new.orders is old.orders and new.closed == old.closed:
+        return on_the_road.with_day(depot.plans, old, new)
+    new = on_the_road.amended(depot, old, new)
+    if old is depot.plans.day_before:
+        return changed(depot.plans, day_before=new)
     return changed(depot.plans, deliveries=new, routing=Routing(ticket=depot.routing.ticket))
 
 
@@ -93,7 +107,7 @@ def _strain(routes: tuple[Route, ...]) -> float:
 
 
 def _with_stops_for(
-    site: Site, deliveries: Deliveries, departures: dict[str, Departure]
+    depot: Depot, deliveries: Deliveries, departures: dict[str, Departure]
 ) -> Deliveries:
     moved = {
         route.vehicle: departure
@@ -101,26 +115,32 @@ def _with_stops_for(
         if (departure := departures.get(route.vehicle)) and route.vehicle not in deliveries.left
         if departure.at != route.stops[0].departure
         or abs(departure.kwh - route.stops[0].departure_kwh) > STOPS_HOLD_WITHIN_KWH
+        or any(stop.id in deliveries.closed for stop in route.public_stops)
     }
     if not moved:
         return deliveries
-    routes = replan_public_stops(site, deliveries.orders, deliveries.routes, moved)
+    site = site_as_driven(depot, depot.site)
+    routes = replan_public_stops(site, deliveries.open_orders, deliveries.routes, moved)
     return deliveries if routes == deliveries.routes else replace(deliveries, routes=routes)
 
 
-def set_off(site: Site, plans: Plans, vehicle_id: str, departure: Departure) -> Plans:
+def set_off(depot: Depot, vehicle_id: str, departure: Departure) -> Plans:
     """Its stops are planned once more, for the charge that it really leaves with."""
-    assert plans.deliveries is not None
-    deliveries = _with_stops_for(site, plans.deliveries, {vehicle_id: departure})
-    return changed(plans, deliveries=replace(deliveries, left=deliveries.left | {vehicle_id}))
+    assert depot.deliveries is not None
+    day = _with_stops_for(depot, depot.deliveries, {vehicle_id: departure})
+    return changed(depot.plans, deliveries=replace(day, left=day.left | {vehicle_id}))
 
 
 def asked(depot: Depot) -> tuple[Plans, list[Reroute]]:
+    if (
+        before := on_the_road.still_out(depot, depot.plans.day_before)
+    ) is not depot.plans.day_before:
+        depot = depot.put(changed(depot.plans, day_before=before))
     deliveries, routing, plan = depot.deliveries, depot.routing, depot.plan
     if deliveries is None:
         return depot.plans, []
     if depot.now.astimezone(depot.site.zone).date() > deliveries.day:
-        return changed(depot.plans, deliveries=None, routing=Routing(ticket=routing.ticket)), []
+        return _succeeded(depot, None), []
     solved, waited = depot.planning.solved, depot.now - (routing.asked_at or depot.now)
     settled = depot.planning.running is None and depot.planning.premises is not None
     if plan is None or solved is None or not settled:
@@ -128,7 +148,7 @@ def asked(depot: Depot) -> tuple[Plans, list[Reroute]]:
     if routing.running and waited < LOST_AFTER:
         return depot.plans, []
     if routing.followed is not plan:
-        deliveries = _with_stops_for(depot.site, deliveries, _departures(depot, solved, plan))
+        deliveries = _with_stops_for(depot, deliveries, _departures(depot, solved, plan))
         routing = replace(routing, followed=plan)
         depot = depot.put(changed(depot.plans, deliveries=deliveries, routing=routing))
     if routing.fault is not None and waited < RETRY_AFTER:
@@ -151,7 +171,10 @@ def _searched_if_changed(depot: Depot, solved: Problem, plan: Plan) -> tuple[Pla
     locked = _locked(depot, deliveries)
     stays = [stay for stay in solved.stays if needs.is_for_the_day(depot, stay)]
     free = [stay for stay in stays if stay.vehicle not in locked]
-    yard = frozenset({*((s.vehicle, s.departure) for s in free), solved.closed})
+    # What a vehicle has used today is taken in once it is home.
+    learned = (depot.estimates.consumption.get(s.vehicle) for s in free if not s.expected)
+    facts = (*((s.vehicle, s.departure) for s in free), *filter(None, learned), solved.closed)
+    yard = frozenset(facts)
     strained = _strain(deliveries.routes) > routing.strain + WORTH_A_SEARCH
     if routing.yard is None:
         due = bool(stays or deliveries.routes)
@@ -167,12 +190,13 @@ def _searched_if_changed(depot: Depot, solved: Problem, plan: Plan) -> tuple[Pla
     kept = tuple(
         replace(s, expected=False) for s in question.stays if s.vehicle not in deliveries.left
     )
-    orders = replace(deliveries.orders, vehicles=tuple(stay.vehicle for stay in stays))
+    orders = replace(deliveries.open_orders, vehicles=tuple(stay.vehicle for stay in stays))
     earlier = DayPlan(deliveries.routes, deliveries.unserved, plan, Cost())
     ticket = routing.ticket + 1
     routing = replace(routing, ticket=ticket, running=True, asked_at=depot.now, yard=yard)
     warm_start = earlier if deliveries.routes else None
-    command = Reroute(ticket, replace(question, stays=kept), orders, warm_start, locked)
+    question = replace(question, site=site_as_driven(depot, question.site), stays=kept)
+    command = Reroute(ticket, question, orders, warm_start, locked)
     return changed(depot.plans, routing=routing), [command]
 
 

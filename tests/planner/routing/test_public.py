@@ -107,7 +107,7 @@ def test_it_stops_charging_when_the_price_rises_and_buys_the_rest_elsewhere():
     rising = (50, Node(minutes_per_kwh=1), Prices((0, 70), (0.1, 0.9)))
     network = on_a_line([(70, Node())], [rising, flat(60, 0.4)])
     trip = PublicPlanner(network, VAN, (1,)).cheapest(100)
-    assert trip.charges[0] == pytest.approx((0, 2, 20, 2))
+    assert trip.charges[0] == pytest.approx((0, 2, 20, 2, 20))
     assert trip.cost == pytest.approx(140 + 2 + 30 * 0.4)
 
 
