@@ -90,7 +90,7 @@ def search_work(problem: Problem) -> float:
     queuing_share = 1 - (len(site.connectors) - len(problem.closed)) / max(1, stays)
     kinds = {(charger.max_kw, charger.phases) for charger in site.chargers}
     uncontrolled = problem.uncontrolled_kw.keys() - problem.closed
-    places_differ = len(kinds) > 1 or site.feeders or uncontrolled or problem.hands_off
+    places_differ = len(kinds) > 1 or site.constraints or uncontrolled or problem.hands_off
     return max(0.005 if places_differ else 0.0, max(0.1, stays / 80) * queuing_share)
 
 

@@ -27,6 +27,9 @@ class Limit:
     chargers_only: bool = False
 
 
+Limits = tuple[Limit, ...]
+
+
 @dataclass(frozen=True)
 class Stay:
     """One vehicle's time at the depot. Energies are on board, not added.
@@ -92,7 +95,7 @@ class Problem:
     skew_amps: tuple[float, ...] = ()
     # What the roof gives now, as far as the first slots may draw it on top of the limit.
     sun_room_kw: float = 0.0
-    limit: Limit | None = None
+    limits: Limits = ()
 
     # These give no power and take no vehicle. One that is plugged in there can be moved.
     closed: frozenset[Connector] = frozenset()

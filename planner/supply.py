@@ -1,9 +1,10 @@
 """What the grid leaves for charging. The planner and the guard reckon it the same way."""
 
 from datetime import datetime
+from math import inf
 
 from planner.calendar import hours
-from planner.problem import Limit
+from planner.problem import Limits
 from planner.site import Site
 
 # A building that runs over its forecast is taken to go on for an hour and then to settle.
@@ -17,16 +18,29 @@ def faded_error_kw(error_kw: float, measured_at: datetime, at: datetime) -> floa
     return error_kw * float(0.5 ** (settling_hours / ERROR_HALF_LIFE_HOURS))
 
 
-def lowest_limit_kw(site: Site, limit: Limit | None, start: datetime, end: datetime) -> float:
-    if limit is not None and limit.start < end and start < limit.until:
-        return min(site.grid_limit_kw, limit.kw)
-    return site.grid_limit_kw
+def cap_kw(limits: Limits, start: datetime, end: datetime, *, chargers_only: bool) -> float:
+    """The lowest of one kind in the span."""
+    kw = inf
+    for limit in limits:
+        if limit.chargers_only == chargers_only and limit.start < end and start < limit.until:
+            kw = min(kw, limit.kw)
+    return kw
+
+
+def lowest_limit_kw(site: Site, limits: Limits, start: datetime, end: datetime) -> float:
+    return min(site.grid_limit_kw, cap_kw(limits, start, end, chargers_only=False))
 
 
 def headroom_kw(
-    site: Site, limit: Limit | None, start: datetime, end: datetime, error_kw: float = 0.0
+    site: Site,
+    limits: Limits,
+    start: datetime,
+    end: datetime,
+    error_kw: float = 0.0,
+    sun_kw: float = 0.0,
 ) -> float:
     """The most that all chargers together may draw at every instant of the span."""
     # Neither a reading nor a forecast below zero makes the connection any larger.
-    building_kw = max(0.0, site.base_load.highest(start, end) + error_kw)
-    return max(0.0, lowest_limit_kw(site, limit, start, end) - site.safety_margin_kw - building_kw)
+    building_kw = max(0.0, site.base_load.highest(start, end) + error_kw) - sun_kw
+    left_kw = lowest_limit_kw(site, limits, start, end) - site.safety_margin_kw - building_kw
+    return max(0.0, min(left_kw, cap_kw(limits, start, end, chargers_only=True)))

@@ -80,6 +80,7 @@ def _renamed(source: Json, **names: str) -> Json:
 def _by_owner(depot: Json) -> Json:
     """Version 1 kept all that is known of a vehicle or a connector with it."""
     depot = _renamed(depot, orders_waiting="profiles_waiting")
+    depot["limits"] = [limit] if (limit := depot.pop("limit", None)) else []
     depot |= {"charges": {}, "habits": {}, "draws": [], "profiles": [], "hands_off_until": []}
     for name, vehicle in depot["vehicles"].items():
         depot["charges"][name] = _taken(vehicle, "stored_kwh soc_percent soc_at wakes")

@@ -99,7 +99,7 @@ class Snapshot:
 
     @property
     def limit_kw(self) -> float:
-        return lowest_limit_kw(self.depot.site, self.depot.limit, self.now, self.now + MINUTE / 60)
+        return lowest_limit_kw(self.depot.site, self.depot.limits, self.now, self.now + MINUTE / 60)
 
     @property
     def month_peak_kw(self) -> float:

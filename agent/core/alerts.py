@@ -52,7 +52,7 @@ def _meter(depot: Depot) -> Iterator[Cause]:
         yield "meter_wrong", "base_load", text + "may not be exported is no room on the connection."
     if meter is None:
         return
-    limit_kw = lowest_limit_kw(site, depot.limit, now, now + MINUTE / 60)
+    limit_kw = lowest_limit_kw(site, depot.limits, now, now + MINUTE / 60)
     worst_kw, meanwhile = metering.worst_error_kw(depot), "so the building's forecast is used"
     if worst_kw >= 0.05:
         meanwhile += f", with the {worst_kw:.1f} kW by which it has lately passed that"
@@ -62,6 +62,7 @@ def _meter(depot: Depot) -> Iterator[Cause]:
     elif meter.fault and metering.is_wrong(meter):
         if meter.fault.kw < 0:
             shows, cure = "reads below zero", "Is a clamp the wrong way round, or its sign?"
+            cure += " A roof needs [solar] in the site file." * (site.solar is None)
         else:
             shows = "has shown less than the chargers alone draw"
             cure = "Does it measure the whole site, on every line, in kW?"
@@ -73,6 +74,10 @@ def _meter(depot: Depot) -> Iterator[Cause]:
         else:
             cure = "Charging is being cut."
         yield "over_limit", "grid", f"The site is over its limit of {limit_kw:g} kW. {cure}"
+    if site.limit_amps and metering.is_believed(depot):
+        for line in (f"L{n}" for n, a in enumerate(meter.amps, 1) if a > site.limit_amps + 0.1):
+            text = f"{line} is over its limit of {site.limit_amps:g} A. Any charging on it is cut."
+            yield "over_limit", line, text
 
 
 def _site(depot: Depot) -> Iterator[Cause]:

@@ -34,8 +34,7 @@ def _deadlines(depot: Depot) -> Iterator[datetime | None]:
     )
     if depot.routing.fault is not None and depot.routing.asked_at is not None:
         yield depot.routing.asked_at + routes.RETRY_AFTER
-    if depot.limit is not None:
-        yield from (depot.limit.start, depot.limit.until)
+    yield from (at for limit in depot.limits for at in (limit.start, limit.until))
     if depot.meter is not None:
         yield from (metering.silent_at(depot.meter), metering.lent_until(depot))
     yield depot.clock_stepped_at and depot.clock_stepped_at + alerts.CLOCK_ALERT_FOR

@@ -37,7 +37,9 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot | Plans]] = {
     events.StationChanged: progress.station_changed,
     events.Plugged: plugs.plugged,
     events.MeterRead: grid.meter_read,
+    events.SolarRead: grid.solar_read,
     events.LimitSet: grid.limit_set,
+    events.LimitsSet: grid.limits_set,
     events.PricesReceived: grid.prices_received,
     events.OrdersReceived: routes.orders_received,
     events.TaskDone: plugs.task_done,
@@ -107,7 +109,7 @@ def _decided(depot: Depot) -> tuple[Depot, list[Command]]:
     plans, reroutes = routes.asked(depot.put(plans))
     depot = depot.put(plans)
     # Limited
-    horizon = horizon_of(depot)
+    horizon = horizon_of(depot, depot.planning.solved.sun_room_kw if depot.planning.solved else 0)
     shares = shared_out(depot, horizon, targets_of(depot, horizon))
     # Sent
     sent, profiles = guard.guarded(depot, horizon, shares)

@@ -12,7 +12,7 @@ from agent.state.heard import ChargerState, ConnectorState, VehicleState
 from agent.state.planned import Deliveries, Planning, Plans, Routing
 from agent.state.sent import ProfileState, Sent
 from planner.plan import Plan
-from planner.problem import Limit
+from planner.problem import Limits
 from planner.series import TimedSeries
 from planner.site import Connector, Site
 
@@ -29,7 +29,8 @@ class Known:
     chargers: Mapping[str, ChargerState]
     estimates: Estimates
     sent: Sent
-    limit: Limit | None = None
+    # The newest schedule for the whole site, and the newest for the chargers alone.
+    limits: Limits = ()
     prices: TimedSeries | None = None
     last_transaction_id: int = 0
 
@@ -40,6 +41,11 @@ class Known:
 
     def connector(self, connector: Connector) -> ConnectorState:
         return self.chargers[connector.charger].connectors[connector.number - 1]
+
+    @property
+    def standing_limits(self) -> Limits:
+        """Those that are not over."""
+        return tuple(limit for limit in self.limits if limit.until > self.now)
 
     @property
     def meter(self) -> Meter | None:

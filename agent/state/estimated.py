@@ -7,6 +7,7 @@ from datetime import datetime
 from agent.records import PastWindow
 from agent.state.changing import changed
 from planner.calendar import EPOCH
+from planner.series import TimedSeries
 from planner.site import Connector, RosterEntry
 
 
@@ -101,6 +102,23 @@ class Meter:
     # The highest `building_error_kw` of recent hours.
     highs_kw: tuple[tuple[datetime, float], ...] = ()
     fault: MeterFault | None = None
+    # What the roof gave at that moment. `kw` is less this, and the building's figures are not.
+    sun_kw: float = 0.0
+    # By line, where the reading had them: the current, and the building's above an even share of
+    # its forecast.
+    amps: tuple[float, ...] = ()
+    error_amps: tuple[float, ...] = ()
+    # By line: as `highs_kw`, for the building's current above an even share of its power.
+    skew_highs: tuple[tuple[tuple[datetime, float], ...], ...] = ()
+
+
+@dataclass(frozen=True)
+class Sun:
+    """The roof's latest report, and the latest forecast."""
+
+    kw: float = 0.0
+    at: datetime | None = None
+    forecast: TimedSeries | None = None
 
 
 @dataclass(frozen=True)
@@ -127,7 +145,10 @@ class Ledger:
     building_high: tuple[float, datetime] | None = None
     # By hour of the day: how far the building usually runs above its forecast.
     usual_error_kw: Mapping[int, float] = field(default_factory=dict)
+    # By `planner.solar.sun_step`: what the roof usually gives.
+    usual_sun_kw: Mapping[int, float] = field(default_factory=dict)
     # The running demand window.
+    window_sun_kwh: float = 0.0
     window_site_kwh: float = 0.0
     window_charging_kwh: float = 0.0
     window_planned_kwh: float = 0.0
@@ -142,6 +163,7 @@ class Estimates:
     # By vehicle: its usual stay, learned from its past ones.
     habits: Mapping[str, RosterEntry] = field(default_factory=dict)
     meter: Meter | None = None
+    sun: Sun = Sun()
     ledger: Ledger = Ledger()
     # When a task was last late, or a vehicle left before its time and its charge.
     slipped_at: datetime | None = None

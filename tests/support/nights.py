@@ -87,7 +87,7 @@ def wild_night(seed, most_vehicles=6, most_hours=14):
         peak_weight=dice.choice([1.0, 1.0, 0.1]),
         window_kwh=dice.choice([None, None, dice.uniform(0, 5)]),
         building_error_kw=dice.choice([0, 0, dice.uniform(-4, 10)]),
-        limit=dice.choice([None, None, Limit(start, soon(), dice.uniform(0, 40))]),
+        limits=dice.choice([(), (), (Limit(start, soon(), dice.uniform(0, 40)),)]),
         closed=frozenset(some_connectors()),
         uncontrolled_kw={connector: dice.choice([4.2, 7.0]) for connector in some_connectors()},
         free_at={connector: soon() for connector in some_connectors()},

@@ -38,7 +38,7 @@ def error_kw(problem, start, end):
 def slot_headroom_kw(problem, at):
     slot_start = floor_to(at, problem.site.slot)
     span = max(slot_start, problem.start), slot_start + problem.site.slot
-    return headroom_kw(problem.site, problem.limit, *span, error_kw(problem, *span))
+    return headroom_kw(problem.site, problem.limits, *span, error_kw(problem, *span))
 
 
 def slot_price(problem, at):

@@ -143,7 +143,7 @@ def _coming(yard: Snapshot) -> list[Load]:
     month = yard.depot.ledger.month
     while start < now + LOOKS_AHEAD + 2 * HOUR:
         end = floor_to(start, site.slot) + site.slot
-        limit_kw = lowest_limit_kw(site, yard.depot.limit, start, end)
+        limit_kw = lowest_limit_kw(site, yard.depot.limits, start, end)
         price = tariff.energy_price(start, end, month.site_kwh, month.peak_kw)
         loads.append(Load(Span(start, end), site.base_load.mean(start, end), 0.0, limit_kw, price))
         start = end

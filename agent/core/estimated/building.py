@@ -1,35 +1,38 @@
 """The building's load, read off the site meter."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
-from agent.core.estimated import metering, readings
+from agent.core.estimated import lines, metering, readings, sun
 from agent.core.estimated.bays import POWER_STALE, RAMP, Bay, all_bays, bay_at, tolerance_kw
 from agent.state import Estimates, Known, Meter, MeterFault, changed
 from planner.calendar import EPOCH, MINUTE
 from planner.site import Connector
 from planner.supply import lowest_limit_kw
 
-# No supply carries this many times its limit: such a reading is a glitch, or in watts.
-IMPOSSIBLE_LOAD = 3.0
 # Samples are in whole watts, or worked out from whole Wh.
 ROUNDING_KW = 0.02
 # After this a vehicle may have tapered by more than a small building draws.
 SAMPLE_VOUCHES_FOR = 2 * MINUTE
 
 
-def with_reading(known: Known, kw: float, at: datetime) -> Estimates:
+def with_reading(
+    known: Known, net_kw: float, at: datetime, amps: Sequence[float] | None = None
+) -> Estimates:
     site, before, forecast_kw = known.site, known.meter, known.site.base_load.at(at)
     busy = [bay for bay in all_bays(known) if bay.state.transaction]
     gaps_seconds = metering.gaps_with(before, at)
+    draws = [_draw_kw(bay) for bay in busy]
+    sun_kw = sun.behind_reading(known, net_kw, at, sum(draw[0] for draw in draws))
+    kw, skew_highs = net_kw + sun_kw, before.skew_highs if before else ()
     if fault := _fault(known, busy, kw, at):
         highs_kw = before.highs_kw if before else ()
-        meter = Meter(kw, at, gaps_seconds=gaps_seconds, highs_kw=highs_kw, fault=fault)
-        return changed(known.estimates, meter=meter)
-    draws = [_draw_kw(bay) for bay in busy]
+        meter = Meter(net_kw, at, gaps_seconds=gaps_seconds, highs_kw=highs_kw, fault=fault)
+        return changed(known.estimates, meter=changed(meter, skew_highs=skew_highs))
     # The guard keeps this free already.
     forecast_kw += sum(bay.draw.excess_kw for bay in busy if bay.likely_kw())
     least_kw, likely_kw, most_kw = (sum(draw[i] for draw in draws) for i in range(3))
-    if kw > lowest_limit_kw(site, known.limit, at, at + RAMP):
+    if net_kw > lowest_limit_kw(site, known.limits, at, at + RAMP):
         # Over the limit, nothing is put down to a vehicle that may still be ramping.
         most_kw = likely_kw
     # Chargers and meter are not read at the same moment, so the building lies in a range.
@@ -62,16 +65,38 @@ def with_reading(known: Known, kw: float, at: datetime) -> Estimates:
     fault = before.fault if before else None
     if fault and kw >= fault.charging_kw:
         fault = changed(fault, is_disproved=True)
-    meter = Meter(kw, at, likely_error_kw, error_kw, unheard_kw, gaps_seconds, highs_kw, fault)
+    meter = Meter(net_kw, at, likely_error_kw, error_kw, unheard_kw, gaps_seconds, highs_kw, fault)
+    meter = changed(meter, sun_kw=sun_kw, skew_highs=skew_highs)
+    if amps and len(amps) >= site.supply.lines:
+        meter = lines.with_amps(known, meter, amps, list(zip(busy, draws, strict=True)), is_slow)
     return changed(known.estimates, meter=meter)
 
 
+def with_sun(known: Known, kw: float, at: datetime) -> Estimates:
+    """A report from the moment of the meter's reading settles how much of that was the sun."""
+    meter, estimates = known.meter, known.estimates
+    estimates = changed(estimates, sun=changed(estimates.sun, kw=kw, at=at))
+    if meter is None or abs(at - meter.at) > sun.SAME_MOMENT or metering.is_wrong(meter):
+        return estimates
+    more_kw = kw - meter.sun_kw
+    more_amps, error_kw = more_kw / known.site.supply.kw_per_amp, meter.building_error_kw + more_kw
+    meter = changed(
+        meter,
+        sun_kw=kw,
+        likely_error_kw=meter.likely_error_kw + more_kw,
+        building_error_kw=error_kw,
+        highs_kw=metering.highs_with(meter, meter.at, error_kw),
+        error_amps=tuple(amps + more_amps for amps in meter.error_amps),
+    )
+    return changed(estimates, meter=meter)
+
+
 def _is_impossible(known: Known, kw: float) -> bool:
-    return kw > IMPOSSIBLE_LOAD * known.site.grid_limit_kw
+    return kw > metering.IMPOSSIBLE_LOAD * known.site.grid_limit_kw
 
 
 def _fault(known: Known, busy: list[Bay], kw: float, at: datetime) -> MeterFault | None:
-    """A site that generates nothing cannot draw less than its chargers have just measured."""
+    """With its sun added back, a site cannot draw less than its chargers have just measured."""
     charging_kw = sum(
         _draw_kw(bay)[0]
         for bay in busy

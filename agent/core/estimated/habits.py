@@ -142,8 +142,8 @@ def coming_stays(known: Known, home: Sequence[Stay]) -> list[Stay]:
 
 
 def _has_lacked_power(known: Known) -> bool:
-    site, limit = known.site, known.limit
-    if site.feeders or (limit is not None and limit.until > known.now):
+    site = known.site
+    if site.constraints or known.standing_limits:
         return True
     # Only a demand charge leaves a record of earlier months.
     earlier_kw = max(known.ledger.peaks_kw.values(), default=site.grid_limit_kw)

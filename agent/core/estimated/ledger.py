@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
-from agent.core.estimated import forecast, metering, readings
+from agent.core.estimated import forecast, metering, readings, sun
 from agent.core.estimated.bays import all_bays
 from agent.records import PastWindow
 from agent.state import Estimates, Known, Ledger, MonthSoFar, changed
@@ -47,6 +47,7 @@ def restarted(known: Known, at: datetime) -> Estimates:
             at=at,
             window_site_kwh=known.site.base_load.mean(start, at) * hours(at - start),
             window_charging_kwh=0.0,
+            window_sun_kwh=0.0,
             window_planned_kwh=0.0,
             windows=tuple(past for past in ledger.windows if past.start < start),
         )
@@ -61,9 +62,12 @@ def _with_span(
     building_kw = known.site.base_load.mean(start, end)
     if known.meter is not None and metering.is_believed(known, start):
         building_kw += known.meter.likely_error_kw
+    sun_kwh = sun.likely_kw(known, start) * hours(end - start)
+    site_kwh = building_kw * hours(end - start) - sun_kwh
     return changed(
         ledger,
-        window_site_kwh=ledger.window_site_kwh + building_kw * hours(end - start) + charging_kwh,
+        window_site_kwh=ledger.window_site_kwh + site_kwh + charging_kwh,
+        window_sun_kwh=ledger.window_sun_kwh + sun_kwh,
         window_charging_kwh=ledger.window_charging_kwh + charging_kwh,
         window_planned_kwh=ledger.window_planned_kwh + planned_kwh,
     )
@@ -88,10 +92,12 @@ def _with_window_closed(known: Known, ledger: Ledger, start: datetime, end: date
         site_kw=ledger.window_site_kwh / length_hours,
         charging_kw=ledger.window_charging_kwh / length_hours,
         planned_kw=ledger.window_planned_kwh / length_hours,
-        limit_kw=lowest_limit_kw(site, known.limit, start, end),
+        limit_kw=lowest_limit_kw(site, known.limits, start, end),
         price=readings.tariff(known).energy_price(start, end, month.site_kwh, month.peak_kw),
+        sun_kw=ledger.window_sun_kwh / length_hours,
     )
-    building_kw, periods = past.site_kw - past.charging_kw, site.tariff.demand_periods(start)
+    net_kw, periods = past.site_kw - past.charging_kw, site.tariff.demand_periods(start)
+    building_kw, ledger = net_kw + past.sun_kw, sun.learned(known, ledger, start, end, past.sun_kw)
     if metering.is_believed(known, end):
         hour = start.astimezone(site.zone).hour
         error_kw = building_kw - site.base_load.mean(start, end)
@@ -107,9 +113,10 @@ def _with_window_closed(known: Known, ledger: Ledger, start: datetime, end: date
             peak_kw=max(month.peak_kw, past.site_kw),
         ),
         peaks_kw=_raised(ledger.peaks_kw, periods, past.site_kw),
-        building_peaks_kw=_raised(ledger.building_peaks_kw, periods, building_kw),
+        building_peaks_kw=_raised(ledger.building_peaks_kw, periods, net_kw),
         building_high=high,
         window_site_kwh=0.0,
+        window_sun_kwh=0.0,
         window_charging_kwh=0.0,
         window_planned_kwh=0.0,
         windows=(*ledger.windows, past)[-(WINDOWS_KEPT // (end - start)) :],

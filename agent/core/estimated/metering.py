@@ -12,6 +12,8 @@ MOST_LATENESS = 2 * MINUTE
 UNKNOWN_PACE = 15 * MINUTE
 SLOWEST_PACE = 30 * MINUTE
 GAPS_KEPT = 30
+# No supply carries this many times its limit: such a reading is a glitch, or in watts.
+IMPOSSIBLE_LOAD = 3.0
 # Room that rests on a reading ends one to two of these after it, with or without us.
 LENT_FOR = 2 * MINUTE
 # A meter that misses the chargers looks right again as soon as they are turned down. So it has
@@ -21,6 +23,8 @@ DISTRUSTED_FOR = DAY
 # "Recent" has every hour of the day in it, and the worst of that outlasts a week's holiday.
 WORST_OF = DAY
 WORST_KEPT = 8 * DAY
+
+Highs = tuple[tuple[datetime, float], ...]
 
 
 def gaps_with(before: Meter | None, at: datetime) -> tuple[float, ...]:
@@ -52,12 +56,14 @@ def is_believed(known: Known, at: datetime | None = None) -> bool:
 
 
 def lent_until(known: Known) -> datetime | None:
-    """Until when a building under its forecast leaves the difference to the chargers.
+    """Until when a building under its forecast leaves the difference to the chargers."""
+    return vouches_until(known) if known.meter and known.meter.building_error_kw < 0 else None
 
-    A meter too slow to renew the loan lends nothing, or limits would rise and fall with it.
-    """
+
+def vouches_until(known: Known) -> datetime | None:
+    """A meter too slow to renew a loan lends nothing, or limits would rise and fall with it."""
     meter = known.meter
-    if meter is None or meter.building_error_kw >= 0 or not is_believed(known):
+    if meter is None or not is_believed(known):
         return None
     is_slow = meter.gaps_seconds and pace(meter) > 0.75 * LENT_FOR
     if is_slow or (meter.fault and meter.at < meter.fault.at + DISTRUSTED_FOR):
@@ -66,9 +72,13 @@ def lent_until(known: Known) -> datetime | None:
     return until if until > known.now else None
 
 
-def highs_with(meter: Meter | None, at: datetime, kw: float) -> tuple[tuple[datetime, float], ...]:
+def highs_with(meter: Meter | None, at: datetime, kw: float) -> Highs:
+    return raised(meter.highs_kw if meter else (), at, kw)
+
+
+def raised(highs: Highs, at: datetime, kw: float) -> Highs:
     """Only an hour that no later one has matched can still be the worst."""
-    hour, highs = floor_to(at, HOUR), meter.highs_kw if meter else ()
+    hour = floor_to(at, HOUR)
     higher = tuple(high for high in highs if high[1] > kw and high[0] >= hour - WORST_OF)
     return higher if higher and higher[-1][0] >= hour else (*higher, (hour, kw))
 

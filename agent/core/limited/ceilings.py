@@ -43,7 +43,7 @@ def profile_row(charger: Charger, profile: ProfileCommand, horizon: Horizon) -> 
     return row
 
 
-def _is_unbound(bay: Bay) -> bool:
+def is_unbound(bay: Bay) -> bool:
     """No default is known to hold it."""
     return bay.profiles.default is None or bay.profiles.resend_default
 
@@ -73,7 +73,7 @@ def granted_row(bay: Bay, horizon: Horizon) -> Row:
 
 
 def ceiling_row(bay: Bay, horizon: Horizon) -> Row:
-    if _is_switched_off(bay) or _is_unbound(bay):
+    if _is_switched_off(bay) or is_unbound(bay):
         return [lasting_ceiling_kw(bay)] * len(horizon.starts)
     row, until = granted_row(bay, horizon), bay.profiles.blind_until
     if until is not None:
@@ -87,7 +87,7 @@ def lasting_ceiling_kw(bay: Bay) -> float:
     charger, profiles = bay.charger, bay.profiles
     if _is_switched_off(bay):
         return 0.0
-    if _is_unbound(bay):
+    if is_unbound(bay):
         # The connectors of a charger that has never come share its rating.
         sharing = charger.connectors if bay.never_came else 1
         return max(charger.max_kw / sharing, bay.draw.overdraw_kw)

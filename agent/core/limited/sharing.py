@@ -6,10 +6,19 @@ from math import ceil, floor
 
 from agent.commands import SetDefault
 from agent.core.estimated.bays import Bay, all_bays
-from agent.core.limited.ceilings import ceiling_row, higher, listens, obeys, profile_row
+from agent.core.limited.ceilings import higher, listens, obeys
 from agent.core.limited.defaults import safe_defaults
-from agent.core.limited.headroom import EPSILON_KW, Headroom, is_within, total
+from agent.core.limited.headroom import (
+    EPSILON_KW,
+    Headroom,
+    Load,
+    is_within,
+    load_of,
+    power_within,
+    total,
+)
 from agent.core.limited.horizon import Horizon, Row
+from agent.core.limited.loads import ceiling_load, lease_weights, profile_load
 from agent.state import Known
 from planner.site import Connector
 
@@ -33,7 +42,7 @@ class Shares:
 
 def shared_out(known: Known, horizon: Horizon, targets: Targets) -> Shares:
     bays = {bay.connector: bay for bay in all_bays(known)}
-    unsteered = {c: ceiling_row(bay, horizon) for c, bay in bays.items() if not obeys(bay)}
+    unsteered = {c: ceiling_load(bay, horizon) for c, bay in bays.items() if not obeys(bay)}
     is_busy = any(bay.state.transaction for bay in bays.values())
     defaults = {
         connector: _with_standing_hold(bays[connector], horizon, default, is_busy)
@@ -41,7 +50,7 @@ def shared_out(known: Known, horizon: Horizon, targets: Targets) -> Shares:
     }
     # What no profile of ours brings a connector under.
     floors = {
-        connector: profile_row(bay.charger, _held(bay, horizon, defaults[connector]), horizon)
+        connector: profile_load(bay, _held(bay, horizon, defaults[connector]), horizon)
         for connector, bay in bays.items()
         if not bay.profiles.can_hold
     } | unsteered
@@ -80,39 +89,44 @@ def _fitted(
     known: Known,
     bays: dict[Connector, Bay],
     horizon: Horizon,
-    floors: dict[Connector, Row],
+    floors: dict[Connector, Load],
     targets: Targets,
 ) -> dict[Connector, Row]:
     """The targets, cut to what is left once all that we cannot lower has been set aside."""
-    wanted, spare_kw, nothing = targets.powers_kw, targets.most_kw, [0.0] * len(horizon.starts)
+    wanted, spare_kw = targets.powers_kw, targets.most_kw
     if not any(map(any, wanted.values())):
         return wanted
-    both = {c: higher(floors[c], row) if c in floors else row for c, row in wanted.items()}
-    fits = Headroom(known.site, horizon.headroom_kw, floors | both).holds(horizon.leased)
+    nothing = [0.0] * len(horizon.starts) * len(known.site.gauges)
+    weights = {c: lease_weights(known.site, bays[c]) for c in wanted}
+
+    def with_floors(rows_kw: dict[Connector, Row]) -> dict[Connector, Load]:
+        loads = ((c, load_of(row, weights[c])) for c, row in rows_kw.items())
+        return floors | {c: higher(floors[c], load) if c in floors else load for c, load in loads}
+
+    fits = Headroom.over(horizon, with_floors(wanted)).holds(horizon.leased)
     if fits and is_within(total(wanted.values()), spare_kw):
         return wanted
-    headroom, rows = Headroom(known.site, horizon.headroom_kw, floors), {}
+    headroom, rows = Headroom.over(horizon, floors), {}
     for connector in targets.by_urgency():
         own = floors.get(connector, nothing)
         headroom.give_back(connector, own)
         # One that draws a little over its limit can still be turned down.
         keeps = nothing if bays[connector].draw.overdraw_kw else own
-        left_kw = higher(keeps, headroom.left_kw(connector))
+        left_kw = power_within(higher(keeps, headroom.left(connector)), weights[connector])
         row = list(map(min, wanted[connector], left_kw, spare_kw))
         rows[connector] = row = settable(bays[connector], horizon, row)
-        headroom.take(connector, higher(own, row))
+        headroom.take(connector, higher(own, load_of(row, weights[connector])))
         spare_kw = [kw - taken for kw, taken in zip(spare_kw, row, strict=True)]
     # One with `full_power_offline` has its rating reserved, whether that fits or not. While it
     # listens, its lease has to fit all the same.
     reserved = {c for c in floors if listens(bays[c]) and not obeys(bays[c])}
-    taken = {c: higher(row, rows.get(c, row)) for c, row in (rows | floors).items()}
-    for connector in reserved:
-        del taken[connector]
-    headroom = Headroom(known.site, horizon.headroom_kw, taken)
+    taken = {c: load for c, load in with_floors(rows).items() if c not in reserved}
+    headroom = Headroom.over(horizon, taken)
     for connector in (c for c in rows if c in reserved):
-        row = list(map(min, rows[connector], headroom.left_kw(connector)))
+        left_kw = power_within(headroom.left(connector), weights[connector])
+        row = list(map(min, rows[connector], left_kw))
         rows[connector] = settable(bays[connector], horizon, row)
-        headroom.take(connector, rows[connector])
+        headroom.take(connector, load_of(rows[connector], weights[connector]))
     return rows
 
 
@@ -131,30 +145,33 @@ def _held_back(
     known: Known,
     bays: dict[Connector, Bay],
     horizon: Horizon,
-    unsteered: dict[Connector, Row],
+    unsteered: dict[Connector, Load],
     shares: Shares,
 ) -> dict[Connector, SetDefault]:
     """Suspend as few defaults as it takes, until the leases end, to give the leases their room."""
     defaults, leases_kw = dict(shares.defaults), shares.leases_kw
-    nothing = [0.0] * len(horizon.starts)
+    stretches, site = len(horizon.starts), known.site
+    nothing = [0.0] * stretches * len(site.gauges)
+    leases = {c: load_of(row, lease_weights(site, bays[c])) for c, row in leases_kw.items()}
 
-    def row_of(connector: Connector) -> Row:
-        row = profile_row(bays[connector].charger, defaults[connector], horizon)
-        return higher(row, leases_kw[connector]) if connector in leases_kw else row
+    def taken_by(connector: Connector) -> Load:
+        load = profile_load(bays[connector], defaults[connector], horizon)
+        return higher(load, leases[connector]) if connector in leases else load
 
     def turn(connector: Connector) -> tuple[bool, bool, float]:
         can_hold, held_until = bays[connector].profiles.can_hold, defaults[connector].held_until
         return not can_hold, held_until is None, sum(leases_kw.get(connector, nothing))
 
-    rows = {connector: row_of(connector) for connector in defaults if connector not in unsteered}
-    headroom = Headroom(known.site, horizon.headroom_kw, rows | unsteered)
+    loads = {connector: taken_by(connector) for connector in defaults if connector not in unsteered}
+    headroom = Headroom.over(horizon, loads | unsteered)
     if headroom.holds(horizon.leased):
         return defaults
-    for connector in sorted(rows, key=turn):
-        left_kw, lease_kw = headroom.left_kw(connector), leases_kw.get(connector, nothing)
-        short = (place for place in range(horizon.leased) if left_kw[place] < -EPSILON_KW)
-        if any(rows[connector][place] > lease_kw[place] for place in short):
+    leased = [place for place in range(len(nothing)) if place % stretches < horizon.leased]
+    for connector in sorted(loads, key=turn):
+        left, lease = headroom.left(connector), leases.get(connector, nothing)
+        short = (place for place in leased if left[place] < -EPSILON_KW)
+        if any(loads[connector][place] > lease[place] for place in short):
             defaults[connector] = _held(bays[connector], horizon, defaults[connector])
-            headroom.give_back(connector, rows[connector])
-            headroom.take(connector, row_of(connector))
+            headroom.give_back(connector, loads[connector])
+            headroom.take(connector, taken_by(connector))
     return defaults

@@ -4,9 +4,11 @@ from calendar import monthrange
 from collections.abc import Callable
 from dataclasses import replace
 
-from agent.core.estimated import forecast, habits, ledger, readings
+from agent.core.estimated import forecast, habits, ledger, lines, readings, sun
+from agent.core.estimated.bays import all_bays
 from agent.core.limited.ceilings import lasting_ceiling_kw
-from agent.core.planned import needs, tasks, usable
+from agent.core.limited.loads import is_sure
+from agent.core.planned import needs, sun_room, tasks, usable
 from agent.state import Depot, changed
 from planner.calendar import DAY, MINUTE
 from planner.problem import Problem, Span, Stay
@@ -33,18 +35,23 @@ def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
         site = replace(site, tariff=readings.tariff(depot), base_load=base_load)
     if _needs_a_margin(depot):
         site = replace(site, yard=replace(site.yard, ready_by_minutes=LEARNED_READY_BY_MINUTES))
-    closed = usable.closed(depot)
+    if site.solar is not None:
+        site = replace(site, solar=sun.expected(depot))
+    closed, stays = usable.closed(depot), _stays(depot, need)
     return Problem(
         site,
         now,
-        _stays(depot, need),
+        stays,
         paid_peaks_kw=ledger.paid_peaks_kw(depot),
         peak_weight=_peak_weight(depot),
         window_kwh=depot.ledger.window_site_kwh,
         month_kwh=month.site_kwh,
         month_peak_kw=month.peak_kw,
         building_error_kw=building_error_kw,
-        limit=depot.limit if depot.limit and depot.limit.until > now else None,
+        skew_amps=lines.skew_amps(depot),
+        sun_room_kw=sun_room.wanted_kw(depot, stays),
+        limits=depot.standing_limits,
+        guessed=guessed(depot),
         closed=closed,
         uncontrolled_kw={
             bay.connector: lasting_ceiling_kw(bay) for bay in usable.uncontrolled(depot)
@@ -64,6 +71,16 @@ def _needs_a_margin(depot: Depot) -> bool:
     slipped_at = depot.estimates.slipped_at
     slipped = slipped_at is not None and depot.now - slipped_at < SLIP_REMEMBERED
     return slipped and depot.site.yard.ready_by_minutes < LEARNED_READY_BY_MINUTES
+
+
+def guessed(depot: Depot) -> frozenset[Connector]:
+    """Where the guard counts a lease on all of the charger's lines, whatever the vehicle."""
+    bays = all_bays(depot) if depot.site.counts_amps else []
+    return frozenset(
+        bay.connector
+        for bay in bays
+        if (bay.vehicle and not is_sure(bay)) or bay.profiles.lease_outlives_transaction
+    )
 
 
 def _peak_weight(depot: Depot) -> float:

@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 from itertools import pairwise
 from math import ceil
 
-from agent.core.estimated import ledger, readings
+from agent.core.estimated import ledger, readings, sun
 from agent.core.estimated.bays import Bay, all_bays, bay_at
 from agent.core.limited.ceilings import higher, profile_row
 from agent.core.limited.headroom import total
@@ -189,5 +189,6 @@ def _peak_room_kw(depot: Depot, horizon: Horizon) -> Row:
             left = max(window_start + window - depot.now, MINUTE)
             left_kwh = site_kw * hours(window) - depot.ledger.window_site_kwh
             site_kw = left_kwh / hours(left) if left > MINUTE else max(site_kw, left_kwh * 60)
+            site_kw += sun.likely_kw(depot, depot.now)
         row[place] = site_kw - site.base_load.mean(start, end) - error_kw
     return row

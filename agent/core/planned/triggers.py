@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Literal
 
-from agent.core.estimated import readings
-from agent.core.planned import tasks, usable
+from agent.core.estimated import lines, readings, sun
+from agent.core.planned import problem, sun_room, tasks, usable
 from agent.core.planned.targets import setpoint_kw
 from agent.state import Depot, Premises
 from planner.calendar import DAY, MINUTE, floor_to, hours
@@ -26,16 +26,20 @@ BUILDING_OFF_SHARE = 0.01
 BUILDING_FAR_OFF_SHARE = 0.1
 # A meter may report every second, and the guard follows it meanwhile.
 BUILDING_FOLLOWED_EVERY = MINUTE
+# Following every cloud would wear the vehicles' contactors.
+SUN_FOLLOWED_EVERY = 5 * MINUTE
+SUN_OFF_SHARE = 0.05
 
 
 def premises(depot: Depot) -> Premises:
-    limit, now = depot.limit, depot.now
     conditions = (
         usable.closed(depot),
         {bay.connector: bay.draw.overdraw_kw for bay in usable.uncontrolled(depot)},
         depot.plans.hands_off_until,
         [connector for connector, draw in depot.estimates.draws.items() if draw.asleep],
-        limit if limit and limit.until > now else None,
+        depot.standing_limits,
+        problem.guessed(depot),
+        depot.estimates.sun.forecast,
         depot.prices,
         depot.deliveries and depot.deliveries.day,
     )
@@ -59,7 +63,7 @@ def due(depot: Depot, now: Premises) -> Literal["repair", "search"] | None:
         return "search"
     off_kwh = list(_ahead_of_plan_kwh(depot, solved, plan, now))
     off_share = abs(now.building_error_kw - then.building_error_kw) / depot.site.grid_limit_kw
-    off_share = off_share if solved.stays else 0.0
+    off_share = max(off_share, _lines_off_share(depot, solved)) if solved.stays else 0.0
     asked_at = planning.asked_at or depot.now
     if (
         _is_news(depot, plan, then, now)
@@ -73,9 +77,25 @@ def due(depot: Depot, now: Premises) -> Literal["repair", "search"] | None:
         or depot.now >= (planning.holds_until or depot.now)
         or any(not -BEHIND_PLAN_KWH < kwh < AHEAD_OF_PLAN_KWH for kwh in off_kwh)
         or (off_share > BUILDING_OFF_SHARE and depot.now - asked_at >= BUILDING_FOLLOWED_EVERY)
+        or (depot.now - asked_at >= SUN_FOLLOWED_EVERY and _sun_is_off(depot, solved))
     ):
         return "repair"
     return None
+
+
+def _lines_off_share(depot: Depot, solved: Problem) -> float:
+    pairs = zip(lines.skew_amps(depot), solved.skew_amps, strict=False)
+    return max((abs(a - b) / (depot.site.limit_amps or 1) for a, b in pairs), default=0.0)
+
+
+def _sun_is_off(depot: Depot, solved: Problem) -> bool:
+    """A plan that leans on the sun does so only for a while, and is renewed."""
+    if (solar := solved.site.solar) is None or not solved.stays:
+        return False
+    kw = sun.measured_kw(depot, depot.now)
+    if kw is not None and abs(kw - solar.expected.at(depot.now)) > SUN_OFF_SHARE * solar.peak_kw:
+        return True
+    return bool(solved.sun_room_kw or sun_room.wanted_kw(depot, problem.home_stays(depot)))
 
 
 def _is_news(depot: Depot, plan: Plan, then: Premises, now: Premises) -> bool:

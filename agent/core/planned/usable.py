@@ -5,8 +5,9 @@ from datetime import datetime, timedelta
 from agent.core.estimated import readings
 from agent.core.estimated.bays import Bay, all_bays
 from agent.core.limited.ceilings import lasting_ceiling_kw
-from agent.core.limited.headroom import EPSILON_KW, Headroom
-from agent.core.limited.horizon import limited_headroom_kw
+from agent.core.limited.headroom import EPSILON_KW, Headroom, load_of, power_within
+from agent.core.limited.horizon import building_amps, limited_headroom_kw
+from agent.core.limited.loads import lasting_load, lease_weights
 from agent.state import Depot, Known
 from planner.calendar import HOUR, hours
 from planner.problem import Move
@@ -39,7 +40,8 @@ def _is_full_power_in_the_way(known: Known) -> bool:
     if not any(charger.full_power_offline for charger in chargers):
         return False
     ratings_kw = sum(charger.max_kw for charger in chargers)
-    return bool(known.site.circuits) or ratings_kw > limited_headroom_kw(known)
+    has_rows = bool(known.site.circuits) or known.site.counts_amps
+    return has_rows or ratings_kw > limited_headroom_kw(known)
 
 
 def closed(known: Known) -> frozenset[Connector]:
@@ -78,8 +80,9 @@ def _will_do(known: Known, bay: Bay) -> bool:
 
 def _headroom(known: Known, span: timedelta) -> Headroom:
     error_kw = max(0.0, readings.building_error_kw(known))
-    left_kw = headroom_kw(known.site, known.limit, known.now, known.now + span, error_kw)
-    return Headroom(known.site, [left_kw], {})
+    left_kw = headroom_kw(known.site, known.limits, known.now, known.now + span, error_kw)
+    by_line = [[amps] for amps in building_amps(known, known.now, known.now + span)]
+    return Headroom(known.site, [left_kw], by_line, {})
 
 
 def _too_many(known: Known, shut: set[Connector]) -> set[Connector]:
@@ -89,8 +92,9 @@ def _too_many(known: Known, shut: set[Connector]) -> set[Connector]:
         return set()
     headroom, surplus = _headroom(known, 8 * HOUR), set()
     for bay in sorted(bays, key=lambda bay: (-bay.likely_kw(), bay.state.transaction is None)):
-        headroom.take(bay.connector, [lasting_ceiling_kw(bay)])
-        if headroom.left_kw(bay.connector)[0] < -EPSILON_KW and not bay.is_absent:
+        headroom.take(bay.connector, lasting_load(known.site, bay))
+        left_kw = power_within(headroom.left(bay.connector), known.site.weights(bay.charger.id))
+        if left_kw[0] < -EPSILON_KW and not bay.is_absent:
             surplus.add(bay.connector)
     return surplus
 
@@ -101,11 +105,12 @@ def unplug_moves(known: Known) -> list[Move]:
         return []
     headroom, moves = _headroom(known, HOUR / 4), []
     for bay in sorted(bays, key=lambda bay: -bay.likely_kw()):
-        kw = _unheld_kw(bay)
-        if kw and kw > headroom.left_kw(bay.connector)[0] + EPSILON_KW and bay.vehicle is not None:
+        kw, weights = _unheld_kw(bay), lease_weights(known.site, bay)
+        left_kw = power_within(headroom.left(bay.connector), weights)[0]
+        if kw and kw > left_kw + EPSILON_KW and bay.vehicle is not None:
             moves.append(Move(known.now, bay.connector, unplug=bay.vehicle.id))
         else:
-            headroom.take(bay.connector, [kw])
+            headroom.take(bay.connector, load_of([kw], weights))
     return moves
 
 

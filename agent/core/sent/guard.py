@@ -1,15 +1,16 @@
 """The guard alone decides what chargers are told, and it trusts no plan.
 
 It keeps one promise: at every instant from now on, the ceilings of all connectors fit under the
-grid limit and each feeder's, with the building's load. So a profile that raises a ceiling waits
-until those that make room for it have been confirmed.
+grid limit and each line's and circuit's, with the building's load. So a profile that raises a
+ceiling waits until those that make room for it have been confirmed.
 """
 
 from agent.commands import ProfileCommand, SetDefault, SetLease, Setpoint
 from agent.core.estimated.bays import Bay, all_bays
-from agent.core.limited.ceilings import ceiling_row, granted_row, higher, profile_row
-from agent.core.limited.headroom import Headroom, is_within
+from agent.core.limited.ceilings import higher, profile_row
+from agent.core.limited.headroom import Headroom, Load, is_within, power_within
 from agent.core.limited.horizon import Horizon, Row
+from agent.core.limited.loads import ceiling_load, granted_load, lease_weights, profile_load
 from agent.core.limited.sharing import Shares, settable
 from agent.state import Backoff, Known, Sent, changed
 
@@ -27,15 +28,16 @@ def guarded(known: Known, horizon: Horizon, shares: Shares) -> tuple[Sent, list[
     if not due:
         return changed(sent, profiles_waiting=waiting), []
 
-    ceilings = {bay.connector: ceiling_row(bay, horizon) for bay in bays}
-    headroom, commands = Headroom(known.site, horizon.headroom_kw, ceilings), []
+    ceilings = {bay.connector: ceiling_load(bay, horizon) for bay in bays}
+    headroom, commands = Headroom.over(horizon, ceilings), []
     for bay in due:
         connector = bay.connector
         default, lease_kw = shares.defaults[connector], shares.leases_kw.get(connector)
         headroom.give_back(connector, ceilings[connector])
-        allowed_kw = higher(granted_row(bay, horizon), headroom.left_kw(connector))
+        allowed = higher(granted_load(bay, horizon), headroom.left(connector))
+        allowed_kw = power_within(allowed, lease_weights(known.site, bay))
         lacks_room = lease_kw is not None and not is_within(lease_kw, allowed_kw)
-        command: ProfileCommand | None = _default_within(bay, horizon, default, allowed_kw)
+        command: ProfileCommand | None = _default_within(bay, horizon, default, allowed)
         is_all = command == default and not _is_lease_due(bay, horizon, lease_kw)
         waiting |= lacks_room or (_is_default_due(bay, default) and not is_all)
         command = command or _lease_within(bay, horizon, lease_kw, allowed_kw, awaits_answer)
@@ -43,8 +45,7 @@ def guarded(known: Known, horizon: Horizon, shares: Shares) -> tuple[Sent, list[
             commands.append(command)
             profiles = changed(bay.profiles, in_flight=command, sent_at=known.now)
             sent, awaits_answer = sent.with_profiles(connector, profiles), True
-            row = profile_row(bay.charger, command, horizon)
-            ceilings[connector] = higher(ceilings[connector], row)
+            ceilings[connector] = higher(ceilings[connector], profile_load(bay, command, horizon))
         headroom.take(connector, ceilings[connector])
     return changed(sent, profiles_waiting=waiting), commands
 
@@ -65,12 +66,12 @@ def _is_default_due(bay: Bay, default: SetDefault) -> bool:
 
 
 def _default_within(
-    bay: Bay, horizon: Horizon, default: SetDefault, allowed_kw: Row
+    bay: Bay, horizon: Horizon, default: SetDefault, allowed: Load
 ) -> SetDefault | None:
     connector, old = bay.connector, bay.profiles.default
     # Until it has been seen to take a hold, it may take the default without.
     as_taken = default if old is None or old.held_until else SetDefault(connector, default.amps)
-    if old is not None and not is_within(profile_row(bay.charger, as_taken, horizon), allowed_kw):
+    if old is not None and not is_within(profile_load(bay, as_taken, horizon), allowed):
         # Wait for room, but meanwhile give up what is no longer ours.
         holds = [at for at in (old.held_until, default.held_until) if at is not None]
         default = SetDefault(connector, min(default.amps, old.amps), max(holds, default=None))

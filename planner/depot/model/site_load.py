@@ -24,14 +24,14 @@ class SlotFacts(NamedTuple):
 def slot_facts(problem: Problem, start: datetime, end: datetime) -> SlotFacts:
     site, tariff = problem.site, problem.site.tariff
     price = tariff.energy_price(start, end, _month_kwh(problem, start), problem.month_peak_kw)
-    error_kw = _error_kw(problem, start, end) - _sun_room_kw(problem, start)
+    error_kw = _error_kw(problem, start, end)
     return SlotFacts(
         price,
         tariff.export_price(start, end) if site.exports else price,
         expected_kw(problem, start, end),
         site.sun_kw(start, end),
-        lowest_limit_kw(site, problem.limit, start, end),
-        headroom_kw(site, problem.limit, start, end, error_kw),
+        lowest_limit_kw(site, problem.limits, start, end),
+        headroom_kw(site, problem.limits, start, end, error_kw, _sun_room_kw(problem, start)),
     )
 
 

@@ -180,7 +180,7 @@ def test_a_journal_of_version_1_is_still_read(version_1):
     assert later == EVERY_KIND[-5:]
     assert depot.vehicles["van-1"].stay.departure == at("05:00")
     assert (depot.plan, depot.tasks) == (PLAN, PLANNED.tasks)
-    assert depot.limit.kw == 50
+    assert depot.limits[0].kw == 50
     assert depot.ledger.peaks_kw["2026-02/all"] > 10
     assert depot.last_transaction_id == 1
 

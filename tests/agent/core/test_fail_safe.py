@@ -109,7 +109,7 @@ def test_a_slow_meter_that_is_read_as_a_lease_steps_down_hides_no_rise(drawn_kw,
     desk.wait_until("21:14")
     desk.tell(events.Metered, S1, power_kw=19.2)
     desk.wait_until("21:15")
-    desk.depot = replace(desk.depot, limit=None)
+    desk.depot = replace(desk.depot, limits=())
     desk.tell(events.MeterRead, 10 + drawn_kw)
     assert desk.depot.meter.building_error_kw == pytest.approx(error_kw)
 

@@ -74,7 +74,7 @@ def test_each_demand_period_has_its_own_peak():
 def test_the_limit_leaves_room_for_the_margin_the_error_and_a_lower_limit():
     site = small_site(grid_limit_kw=30, safety_margin_kw=2)
     lower = Limit(at("00:30"), at("01:00"), 20)
-    plan = planned(site, stay(1, "00:00", "02:00", 50), building_error_kw=3, limit=lower)
+    plan = planned(site, stay(1, "00:00", "02:00", 50), building_error_kw=3, limits=(lower,))
     assert (kw_at(plan, "00:00"), kw_at(plan, "00:30")) == pytest.approx((15, 5))
 
 
