@@ -116,3 +116,5 @@ class Settings:
     vehicle_defaults: Mapping[str, Any] = field(default_factory=dict)
     # What is doubtful in the site file and its tables, but no reason not to start.
     warnings: tuple[str, ...] = ()
+    # What was read from each of its tables.
+    accounts: tuple[str, ...] = field(default=(), compare=False)

@@ -59,7 +59,7 @@ class Request:
 def load_site_and_day(site_path: Path, day_path: Path, options: TableOptions) -> DayFile:
     settings = load_settings(site_path, live=False)
     day = read_day(day_path, settings.site, options)
-    say(*settings.warnings, *day.notes)
+    say(*settings.accounts, *settings.warnings, *day.notes)
     return day
 
 

@@ -52,7 +52,7 @@ def load_days(
     skipped = [f"{trace_path}: {note}" for note in script.notes[:_NOTES_SHOWN]]
     if (more := len(script.notes) - _NOTES_SHOWN) > 0:
         skipped.append(f"{trace_path}: skipped {more:,} more lines, which --json lists")
-    say(*settings.warnings, *trace.notes, *skipped)
+    say(*settings.accounts, *settings.warnings, *trace.told, *skipped)
     if not script.stays:
         raise BadInput(
             f"{trace_path}: no vehicle arrives in it, so there is nothing to replay. "
@@ -63,7 +63,7 @@ def load_days(
     scenario = Scenario()
     if scenario_path is not None:
         scenario = load_scenario(scenario_path, trace.site, trace.messages[0].at)
-    return Days(replace(settings, site=trace.site), trace.messages, scenario, trace.notes)
+    return Days(replace(settings, site=trace.site), trace.messages, scenario, trace.told)
 
 
 def load_tariffs(paths: Sequence[Path], days: Days) -> dict[str, Tariff]:

@@ -50,14 +50,16 @@ class EnergyBlocks:
 
     tiers: Tiers
     during: Series
-    # Whether the bounds are for each kW of the month's peak, and for each of its days.
-    per_kw: bool = False
+    # For each tier, a second bound in kWh for each kW of the month's peak. The lower one holds.
+    up_to_per_kw: tuple[float, ...]
+    # Whether the bounds are for each of the month's days.
     per_day: bool = False
 
     def tiers_in(self, local: datetime, month_peak_kw: float) -> Tiers:
-        days = monthrange(local.year, local.month)[1]
-        scale = (month_peak_kw if self.per_kw else 1) * (days if self.per_day else 1)
-        return (*(Tier(t.price, t.up_to * scale) for t in self.tiers[:-1]), self.tiers[-1])
+        days = monthrange(local.year, local.month)[1] if self.per_day else 1
+        by_peak = (b * month_peak_kw if b < math.inf else b for b in self.up_to_per_kw)
+        pairs = zip(self.tiers, by_peak, strict=True)
+        return tuple(Tier(tier.price, days * min(tier.up_to, bound)) for tier, bound in pairs)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A building's or a site's load from a table, in kW."""
 
+import math
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -10,6 +11,7 @@ from adapters.errors import BadInput
 from adapters.files.profile import FILLED, Profile, Step, filled, outside_note, read_profile
 from adapters.files.quoting import quoted
 from adapters.files.table import Column, Kind, TableOptions
+from adapters.files.table.sizes import Sizes, size_warnings
 from planner.bill import Draw
 from planner.calendar import hours
 from planner.series import DailySeries, RecordedLoad, Series
@@ -19,16 +21,17 @@ _LOAD = Column(
     "load",
     Kind.LOAD,
     (
-        *("kw", "power", "demand", "base load", "building", "active power", "leistung"),
-        *("consumption", "usage", "energy", "import", "verbrauch", "value", "wert"),
-        *("read value", "valeur", "electricity facility"),
+        *("kw", "power", "demand", "base load", "building", "active power", "consumption"),
+        *("usage", "energy", "import", "value", "read value", "electricity facility", "volume"),
     ),
     main=True,
 )
 _YEAR_HOURS = 8760
 
 
-def read_load(path: Path, zone: ZoneInfo, options: TableOptions) -> Profile:
+def read_load(
+    path: Path, zone: ZoneInfo, options: TableOptions, limit_kw: float | None = None
+) -> Profile:
     profile = read_profile(path, _LOAD, zone, options)
     if profile.unit is None and options.annual_kwh is None:
         raise BadInput(
@@ -40,23 +43,40 @@ def read_load(path: Path, zone: ZoneInfo, options: TableOptions) -> Profile:
         profile = _differences(profile)
     elif profile.unit == "kWh":
         profile = _as_power(_warned_of_register(profile, options))
-    return profile if options.annual_kwh is None else _scaled(profile, options.annual_kwh)
+    if options.annual_kwh is not None:
+        return _scaled(profile, options.annual_kwh)
+    return _sized(profile, limit_kw, 20, options)
 
 
-def read_base_load(path: Path, zone: ZoneInfo, options: TableOptions) -> tuple[Series, list[str]]:
+def _sized(profile: Profile, limit_kw: float | None, absurd: float, how: TableOptions) -> Profile:
+    """`absurd` is a multiple of the limit."""
+    if not limit_kw:
+        return profile
+    against = f"for a grid limit of {limit_kw:g} kW"
+    sizes = Sizes(limit_kw / 1000, 2 * limit_kw, absurd * limit_kw, against)
+    warnings = size_warnings(profile.table, _LOAD, _values(profile), sizes, how)
+    return replace(profile, notes=(*profile.notes, *warnings))
+
+
+def read_base_load(
+    path: Path, zone: ZoneInfo, options: TableOptions, limit_kw: float | None = None
+) -> tuple[Series, list[str]]:
     """The load with its gaps filled, and what there is to say about the file."""
-    profile = read_load(path, zone, options)
-    notes = [*profile.notes, *profile.gap_note(zone, FILLED)]
+    # A depot is better off with an agent and a warning than with no agent.
+    profile = _sized(read_load(path, zone, options), limit_kw, math.inf, options)
+    notes = profile.told(zone, FILLED)
     return profile.daily or RecordedLoad(
         *filled(profile.steps), profile.steps[-1].until, zone
     ), notes
 
 
-def read_draws(path: Path, tariff: Tariff, options: TableOptions) -> tuple[list[Draw], list[str]]:
+def read_draws(
+    path: Path, tariff: Tariff, options: TableOptions, limit_kw: float | None = None
+) -> tuple[list[Draw], list[str]]:
     """The load to be billed, gaps left open, and what there is to say about it."""
-    profile = read_load(path, tariff.zone, options)
+    profile = read_load(path, tariff.zone, options, limit_kw)
     draws = [Draw(*step) for step in profile.steps] or _year_of_days(profile, options)
-    notes = [*profile.notes, *profile.gap_note(tariff.zone, "Nothing is billed for a gap.")]
+    notes = profile.told(tariff.zone, "Nothing is billed for a gap.")
     if any(draw.kw < 0 for draw in draws):
         notes.append(f"{profile.place}: power below 0 is sent to the grid, and earns nothing here.")
     start, end = draws[0].start, draws[-1].until
@@ -115,11 +135,14 @@ def _warned_of_register(profile: Profile, options: TableOptions) -> Profile:
     rises = [later - earlier for earlier, later in pairwise(_values(profile))]
     if len(rises) < 12 or min(rises) < 0 or sum(rise > 0 for rise in rises) < len(rises) / 2:
         return profile
-    note = (
-        f"{profile.place}: the values only ever rise, yet each was read as one interval's energy. "
-        f"If they are a meter's running total, set {options.cure('cumulative', True)}."
-    )
-    return replace(profile, notes=(*profile.notes, note))
+    cure = f"If they are a meter's running total, set {options.cure('cumulative', True)}."
+    if _values(profile)[0] > 100 * max(rises) and not _LOAD.setting(options.units):
+        raise BadInput(
+            f"{profile.place}: the values only ever rise. {cure} If each is one interval's energy, "
+            f"state its unit, as in {options.cure('unit', 'kWh')}."
+        )
+    note = f"the values only ever rise, yet each was read as one interval's energy. {cure}"
+    return replace(profile, notes=(*profile.notes, f"warning: {profile.place}: {note}"))
 
 
 def _differences(profile: Profile) -> Profile:

@@ -1,9 +1,10 @@
 """A value over time from a table: by timestamp, by time of day, or a year's bare numbers."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, time, timedelta
+from datetime import datetime, time, timedelta, tzinfo
 from itertools import pairwise
 from pathlib import Path
 from statistics import median_high
@@ -11,12 +12,15 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
-from adapters.files.quoting import quoted
-from adapters.files.table import Column, Kind, Row, TableOptions
+from adapters.files.quoting import listed, quoted
+from adapters.files.table import Column, Kind, Row, Table, TableOptions
+from adapters.files.table.account import Account
 from adapters.files.table.columns import Layout
 from adapters.files.table.formats import read_grids
 from adapters.files.table.grid import cell_at
+from adapters.files.table.meanings import meaning
 from adapters.files.table.reader import Remarks, read_rows
+from adapters.files.table.registers import REGISTER
 from adapters.files.table.series import series_layout
 from adapters.files.table.units import words
 from planner.calendar import DAY, HOUR, hours
@@ -27,11 +31,14 @@ _TIME = Column(
     Kind.MOMENT,
     (
         *("timestamp", "date time", "start", "begin", "beginning", "from", "valid from", "at"),
-        *("datum von", "zeitstempel", "zeit", "uhrzeit", "von", "hour", "time of day"),
-        *("end", "ending", "hour ending", "until", "to", "bis"),
+        *("van", "hour", "time of day", "end", "ending", "hour ending", "until", "to"),
     ),
+    # Each register has the hour twice as the clocks go back.
+    after=REGISTER.name,
     unique=True,
 )
+# Australia's market and France's grid stamp the end of an interval under these names.
+_ENDS = re.compile(r"(?i)settlementdate|horodate")
 FILLED = "A gap of up to 2 h keeps the value before it; a longer one repeats the week before."
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _NEIGHBOURS = 5
@@ -50,12 +57,16 @@ class Profile:
 
     place: str
     header: str
-    time_header: str
+    table: Table
     # None where neither the file nor an option states one.
     unit: str | None
+    account: Account
     notes: tuple[str, ...]
     steps: tuple[Step, ...] = ()
     daily: DailySeries | None = None
+
+    def told(self, zone: ZoneInfo, gaps_mean: str) -> list[str]:
+        return [self.account, *self.notes, *self.gap_note(zone, gaps_mean)]
 
     def gap_note(self, zone: ZoneInfo, consequence: str) -> list[str]:
         gaps = [(a.until, b.start) for a, b in pairwise(self.steps) if a.until < b.start]
@@ -65,7 +76,8 @@ class Profile:
         total = sum(hours(until - start) for start, until in gaps)
         text = f"{hours(until - start):,.6g} h from {start.astimezone(zone):%Y-%m-%d %H:%M}"
         several = f"{len(gaps):,} gaps of {total:,.6g} h in all, the longest"
-        return [f"{self.place}: {several if len(gaps) > 1 else 'a gap of'} {text}. {consequence}"]
+        which = several if len(gaps) > 1 else "a gap of"
+        return [f"{self.place}: {which} {text}. {consequence}".strip()]
 
 
 def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptions) -> Profile:
@@ -75,8 +87,11 @@ def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptio
             f"{layout.place}: is a table of stays, which is for `depotwatt replay`. "
             f"Name a table with a time and a {column.name} in each row."
         )
-    table = read_rows(layout, (_TIME, column), zone, options)
-    times_are_ends, doubts = _are_ends(layout, options)
+    columns = [REGISTER] * (REGISTER.name in layout.found) + [_TIME, column]
+    table = read_rows(layout, columns, zone, options)
+    times_are_ends, doubts = _are_ends(layout, table, zone, options)
+    if times_are_ends and not options.timestamps:
+        table = read_rows(layout, columns, zone, replace(options, timestamps="end"))
     remarks = Remarks(table.place)
     is_daily = isinstance(table.rows[0]["time"], time)
     rows = _in_order(table.rows, column.name, remarks)
@@ -85,11 +100,17 @@ def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptio
             f"{table.place}: only {len(rows):,} of {len(table.rows):,} rows have a time of their "
             f"own. {_way_to_one_series(layout, table.rows, options)}"
         )
+    if table.has(REGISTER.name):
+        rows = _added_up(rows, column.name, table, options)
+        names = listed(dict.fromkeys(row[REGISTER.name] for row in table.rows))
+        doubts.append(f"{table.place}: the {column.name} is the sum of {names}.")
+    unit, end = table.units[column.name], "ends" if times_are_ends else "starts"
     profile = Profile(
         table.place,
         table.headers[column.name],
-        table.headers["time"],
-        table.units[column.name],
+        table,
+        unit.ours if unit else None,
+        Account(table.account + f" Each time {end} its interval." * (not options.cumulative)),
         (*table.notes, *doubts, *remarks.sentences()),
     )
     values = tuple(row[column.name] for row in rows)
@@ -107,25 +128,66 @@ def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptio
     return replace(profile, steps=tuple(steps))
 
 
-def _are_ends(layout: Layout, options: TableOptions) -> tuple[bool, list[str]]:
-    """Whether each time ends its interval, with a note where the file leaves room for doubt."""
-    header = words(layout.header("time"))
-    if options.timestamps:
-        return options.timestamps == "end", []
-    if re.search(r"\b(start|begin|from|von)", header):
+def _are_ends(
+    layout: Layout, table: Table, zone: ZoneInfo, options: TableOptions
+) -> tuple[bool, list[str]]:
+    """Whether each time ends its interval, with a note where no header says so."""
+    header = meaning(layout.header("time"))
+    # A running total is read at its time, and has no interval.
+    if options.timestamps or options.cumulative:
+        return options.timestamps == "end" and not options.cumulative, []
+    if re.search(r"\b(start|begin|from|van\b)", header):
         return False, []
-    if re.search(r"\b(end|ends|ending|until|to|bis|ende)\b", header):
+    if re.search(r"\b(end|ends|ending|until|to)\b", header):
         return True, []
     found = map(_CLOCK.search, layout.cells(layout.found["time"]))
     clocks = [clock[0].zfill(5) for clock in found if clock]
-    are_ends = "24:00" in clocks and clocks[0] != "24:00" and "00:00" not in clocks
-    may_be_ends = len(clocks) >= 24 and clocks[-1] == "00:00" < clocks[0] <= "01:00"
+    times = sorted({row["time"] for row in table.rows if isinstance(row["time"], datetime)})
+    opens, closes = _days_as_ends(times, (zone, table.zones["time"]))
+    if "24:00" in clocks and clocks[0] != "24:00" and "00:00" not in clocks:
+        are_ends, cause = True, "the days run to 24:00 and have no 00:00"
+    elif opens and closes:
+        are_ends, cause = True, "the times end at midnight and do not begin there"
+    elif _ENDS.fullmatch(layout.header("time")) and opens is not None:
+        are_ends, cause = True, f"{quoted(layout.header('time'))} is a name for the end"
+    elif opens or (times[1:] and f"{times[-1].astimezone(zone):%d %H:%M}" == "01 00:00" and closes):
+        are_ends, cause = False, "the times begin just after midnight, or end as a month begins"
+    else:
+        return False, []
     taken, other = ("end", "start") if are_ends else ("start", "end")
-    note = (
-        f"{layout.place}: the times end at midnight and do not begin there. Each was read as the "
+    return are_ends, [
+        f"{'' if are_ends else 'warning: '}{layout.place}: {cause}. Each time was read as the "
         f"{taken} of its interval. Change that with {options.cure('timestamps', other)}."
-    )
-    return are_ends, [note] if are_ends or may_be_ends else []
+    ]
+
+
+def _days_as_ends(times: list[datetime], zones: Sequence[tzinfo]) -> tuple[bool | None, bool]:
+    """Whether the first would open a day, or None if it does as a start, and the last close one."""
+
+    def is_midnight(at: datetime) -> bool:
+        return any(at.astimezone(zone).time() == time() for zone in zones)
+
+    step = min((later - earlier for earlier, later in pairwise(times[:10])), default=DAY)
+    if step >= DAY - HOUR:
+        return None, False
+    opens = None if is_midnight(times[0]) else len(times) > 4 and is_midnight(times[0] - step)
+    return opens, is_midnight(times[-1])
+
+
+def _added_up(rows: list[Row], name: str, table: Table, options: TableOptions) -> list[Row]:
+    times: dict[str, list[datetime]] = defaultdict(list)
+    sums: dict[datetime, Row] = {}
+    for row in rows:
+        times[row[REGISTER.name]].append(at := row["time"])
+        sums[at] = Row(row.line, {"time": at, name: row[name] + (at in sums and sums[at][name])})
+    dated = (own for own in times.values() if own[1:] and isinstance(own[0], datetime))
+    if len({min(later - earlier for earlier, later in pairwise(own)) for own in dated}) > 1:
+        cure = options.cure("where", min(times), table.headers[REGISTER.name])
+        raise BadInput(
+            f"{table.place}: {listed(times)} have intervals of different lengths, and cannot be "
+            f"added up. Choose one, as in {cure}."
+        )
+    return list(sums.values())
 
 
 def _way_to_one_series(layout: Layout, rows: Sequence[Row], options: TableOptions) -> str:
@@ -133,7 +195,7 @@ def _way_to_one_series(layout: Layout, rows: Sequence[Row], options: TableOption
     cells = dict(layout.grid.rows)
     for index in layout.spare():
         names = [cell_at(cells[row.line], index) for row in rows]
-        pairs = set(zip(names, (row["time"] for row in rows), strict=True))
+        pairs = {(n, row["time"], row[REGISTER.name]) for n, row in zip(names, rows, strict=True)}
         if layout.headers[index] and len(pairs) > 0.9 * len(rows) >= 1.8 * len(set(names)):
             cure = options.cure("where", names[0], layout.headers[index])
             return f"Choose among those of {quoted(layout.headers[index])}, as in {cure}."
@@ -148,7 +210,7 @@ def _in_order(rows: Sequence[Row], name: str, remarks: Remarks) -> list[Row]:
                 f"{remarks.place}, line {row.line}: either every time has a date or none has, "
                 f"but this one differs from line {rows[0].line}. Make them alike."
             )
-        first = by_time.setdefault(row["time"], row)
+        first = by_time.setdefault((row["time"], row[REGISTER.name]), row)
         if first is row:
             continue
         if first[name] == row[name]:

@@ -18,12 +18,13 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(shown[:most]) + more
 
 
-def line_list(lines: Iterable[int]) -> str:
+def line_list(lines: Iterable[int], most: int = 12) -> str:
     """`line 4`, or `lines 4, 7-9`."""
     ordered = sorted(set(lines))
     runs = [[n for _, n in run] for _, run in groupby(enumerate(ordered), lambda p: p[1] - p[0])]
-    spans = (str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs)
-    return ("line " if len(ordered) == 1 else "lines ") + ", ".join(spans)
+    spans = (str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs[:most])
+    more = f" and {sum(map(len, runs[most:])):,} more" if len(runs) > most else ""
+    return ("line " if len(ordered) == 1 else "lines ") + ", ".join(spans) + more
 
 
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.65) -> str | None:

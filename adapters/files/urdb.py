@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterator
 from datetime import timedelta
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, Literal, get_args
 from zoneinfo import ZoneInfo
@@ -166,21 +167,39 @@ def _energy(rate: Rate, zone: ZoneInfo) -> tuple[Series, tuple[EnergyBlocks, ...
     periods = _periods(rate, "energyratestructure")
     if not periods:
         raise ValueError("has no energyratestructure. Download the rate with all its details.")
-    tiers = [_tiers(period, f"energyratestructure[{n}]") for n, period in enumerate(periods)]
+    read = [_energy_tiers(period, f"energyratestructure[{n}]") for n, period in enumerate(periods)]
     schedule = _schedule(rate, "energy", len(periods))
     blocks = []
-    for number, (period, own) in enumerate(zip(periods, tiers, strict=True)):
-        unit = " ".join(str(period[0].get("unit") or "kWh").lower().split())
-        if len(own) > 1 and unit not in _BLOCK_UNITS:
-            raise ValueError(
-                f"energyratestructure[{number}] has tiers in {quoted(period[0]['unit'])}, which "
-                "cannot be priced. Restate them in kWh, kWh daily, kWh/kW or kWh/kW daily."
-            )
+    for number, (own, per_kw, per_day) in enumerate(read):
         if len(own) > 1:
             extra = tuple(Tier(tier.price - own[0].price, tier.up_to) for tier in own)
-            during = _during(schedule, zone, number)
-            blocks.append(EnergyBlocks(extra, during, "/kw" in unit, "daily" in unit))
-    return _series(schedule, zone, lambda period: tiers[period][0].price), tuple(blocks)
+            blocks.append(EnergyBlocks(extra, _during(schedule, zone, number), per_kw, per_day))
+    return _series(schedule, zone, lambda period: read[period][0][0].price), tuple(blocks)
+
+
+def _energy_tiers(period: list[Rate], place: str) -> tuple[Tiers, tuple[float, ...], bool]:
+    """With their bounds for each kW, and whether all bounds are for each day."""
+    units = [" ".join(str(tier.get("unit") or "kWh").lower().split()) for tier in period]
+    steps = len(list(takewhile("kwh".__eq__, units[1:])))
+    if units[0] == "kwh/kw" and steps and set(units[steps + 1 :]) == {"kwh/kw"}:
+        # Hours-use rates divide their first block by tiers in kWh, whose prices replace its own.
+        blocks = _tiers([period[0], *period[steps + 1 :]], place)
+        if len(blocks) > 1:
+            inner = _tiers([*period[1 : steps + 1], {}], place)[:steps]
+            own = (*inner, *(Tier(block.price) for block in blocks[1:]))
+            return own, (*[blocks[0].up_to] * len(inner), *(b.up_to for b in blocks[1:])), False
+    # The last tier has no bound, so its unit says nothing.
+    used = set(units[:-1]) if len(period) > 1 else {"kwh"}
+    if len(used) > 1 or not used <= set(_BLOCK_UNITS):
+        named = listed(dict.fromkeys(tier.get("unit") or "kWh" for tier in period))
+        raise ValueError(
+            f"{place} has tiers in {named}, which cannot be priced. Restate them all in one of "
+            "kWh, kWh daily, kWh/kW or kWh/kW daily."
+        )
+    [unit], own = used, _tiers(period, place)
+    if "/kw" not in unit:
+        return own, (math.inf,) * len(own), "daily" in unit
+    return tuple(Tier(t.price) for t in own), tuple(t.up_to for t in own), "daily" in unit
 
 
 def _demand_tiers(rate: Rate, key: str, unit_key: str) -> list[Tiers]:

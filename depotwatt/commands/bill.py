@@ -20,10 +20,11 @@ def main(args: Namespace) -> int:
     from adapters.files.bill_json import bill_document
     from adapters.files.load import read_draws
     from adapters.files.site import load_site_tariff
+    from adapters.files.site.loading import stated_limit_kw
     from planner.bill import monthly_bills
 
     tariff, warnings = load_site_tariff(args.site)
-    draws, notes = read_draws(args.load, tariff, table_options(args))
+    draws, notes = read_draws(args.load, tariff, table_options(args), stated_limit_kw(args.site))
     say(*warnings, *notes)
     months = monthly_bills(tariff, draws)
     if args.json:

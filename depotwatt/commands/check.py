@@ -1,32 +1,46 @@
-"""`depotwatt check`: whether a site file makes sense, and whether its chargers obey."""
+"""`depotwatt check`: whether a site file and tables make sense, and whether chargers obey."""
 
 import json
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from adapters.errors import BadInput
+from adapters.files.table.options import add_table_arguments, table_options
 from depotwatt.commands.arguments import add_number
 from depotwatt.terminal.output import say
 
 if TYPE_CHECKING:
     from planner.site import Site
 
+_KINDS = ("stays", "load", "prices", "customers", "day")
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("site", type=Path, metavar="SITE", help="the site file")
+    add("tables", type=Path, nargs="*", metavar="TABLE", help="also show how these files are read")
+    add("--as", dest="kind", choices=_KINDS, help="what they hold (default: what they look like)")
     add("--json", action="store_true", help="print the result as JSON")
     add("--state", type=Path, metavar="DIR", help="also try whether this state folder opens")
     add("--chargers", action="store_true", help="let the chargers connect, and test each one")
     add_number(parser, "--wait", "SECONDS", "with --chargers: how long to wait for them", 60)
+    add_table_arguments(parser, load=True, stays=True)
 
 
 def main(args: Namespace) -> int:
+    from adapters.files.any_table import account_of
     from adapters.files.site import load_settings
 
     try:
         settings = load_settings(args.site, strict=not args.chargers)
+        told, options = [*settings.accounts], table_options(args)
+        for path in args.tables:
+            told += account_of(path, args.kind, settings, options)
+        doubts = [note.removeprefix("warning: ") for note in told if note.startswith("warning: ")]
+        settings = replace(settings, warnings=(*settings.warnings, *doubts))
+        tables = [note for note in told if not note.startswith("warning: ")]
         if args.state is not None:
             say(_tried(args.state, settings.site))
     except BadInput as error:
@@ -39,11 +53,13 @@ def main(args: Namespace) -> int:
 
         return commission(settings, args.wait, args.json)
     if args.json:
-        print(json.dumps({"passed": True, "errors": [], "warnings": settings.warnings}, indent=2))
+        result = {"passed": True, "errors": [], "warnings": settings.warnings}
+        print(json.dumps(result | ({"tables": tables} if tables else {}), indent=2))
     else:
         from depotwatt.terminal.site import print_site
 
         print_site(args.site, settings)
+        print(*(f"\n{note}" for note in tables), sep="", end="\n" * bool(tables))
     return 0
 
 

@@ -67,7 +67,7 @@ def _load(args: Namespace) -> "tuple[Settings, Trace | None]":
             raise BadInput(f"{args.site}: has no vehicles. Add [[vehicles]], or give a trace.")
         return settings, None
     trace = load_trace(args.trace, settings, table_options(args))
-    say(*trace.notes)
+    say(*trace.told)
     if not trace.messages:
         raise BadInput(f"{args.trace}: holds no messages. Leave it out for a made-up night.")
     if strangers := sorted(trace.site.vehicle_by_id.keys() - settings.site.vehicle_by_id.keys()):

@@ -69,11 +69,12 @@ def _from_table(matrix: Fields, key: str) -> Legs | None:
         return None
     options = matrix.reading.options
     grid = read_grids(path, options)[0]
-    matrix.reading.notes += grid.notes
     header, *body = [cells for _, cells in grid.rows if any(cells[1:])] or [[]]
     ends, origins = list(map(folded, header[1:])), [folded(cells[0]) for cells in body]
     if any(len(set(names) - {""}) < len(list(filter(None, names))) for names in (ends, origins)):
         raise BadInput(f"{grid.place}: an id has two rows or two columns. Keep one of each.")
+    size = f"{key} from {len(origins):,} places in its rows to {len(ends):,} in its columns"
+    matrix.reading.notes += (f"{grid.place}: read {size}.", *grid.notes)
     shown = (decimal_shown(cell) for cells in body for cell in cells[1:])
     usual = "point" if grid.separator == "," else None
     shown_or_usual = next((mark for mark in shown if mark), usual)

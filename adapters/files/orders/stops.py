@@ -1,36 +1,23 @@
 """Customers and stations, written out in the document or kept in a table."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from pathlib import Path
 
 from adapters.errors import BadInput
 from adapters.files.fields import Fields
+from adapters.files.orders.customers import CUSTOMER, PLACE, read_customers
 from adapters.files.quoting import quoted
-from adapters.files.table import Column, Kind, optional, read_table
+from adapters.files.table import Column, Kind, Table, TableOptions, optional, read_table
 from adapters.files.table.cells import parse_minutes
 from planner.routing.orders import Customer, Place, Queue, Station
 
 MOST_KM = 50_000
 
-
-_PLACE = (
-    optional("x", Kind.DISTANCE),
-    optional("y", Kind.DISTANCE),
-    optional("latitude", Kind.NUMBER, "lat"),
-    optional("longitude", Kind.NUMBER, "lon", "lng", "long"),
-)
-_CUSTOMER = (
-    Column("id", Kind.TEXT, ("customer id", "order id", "customer", "order", "name", "stop")),
-    *_PLACE,
-    optional("weight_kg", Kind.MASS, "weight", "demand", "load", "mass"),
-    optional("earliest", Kind.MOMENT, "window start", "from", "ready time", "ready", "opens"),
-    optional("latest", Kind.MOMENT, "window end", "until", "to", "due date", "due", "closes"),
-    optional("service_minutes", Kind.MINUTES, "service", "service time", "duration"),
-)
 _STATION = (
     Column("id", Kind.TEXT, ("station id", "station", "name")),
-    *_PLACE,
+    *PLACE,
     Column("kw", Kind.POWER, ("power", "max power")),
     Column("price", Kind.PRICE, ("energy price", "tariff")),
     optional("from", Kind.CLOCK, "price from"),
@@ -39,7 +26,7 @@ _STATION = (
     optional("arrivals_per_hour", Kind.NUMBER),
     optional("mean_charge_minutes", Kind.MINUTES, "mean charge"),
 )
-PLACE_KEYS = tuple(column.name for column in _PLACE)
+PLACE_KEYS = tuple(column.name for column in PLACE)
 
 
 @dataclass(frozen=True)
@@ -65,6 +52,10 @@ class Chart:
 
 def customers_in(orders: Fields, chart: Chart, day: date) -> tuple[Customer, ...]:
     orders.get("customers", required=True)
+
+    def read(path: Path, options: TableOptions) -> Table:
+        return read_customers(path, orders.site, options, orders.get("depot"), day)
+
     return tuple(
         Customer(
             id=entry.name("id"),
@@ -74,14 +65,18 @@ def customers_in(orders: Fields, chart: Chart, day: date) -> tuple[Customer, ...
             latest=entry.instant("latest", False, day),
             service_minutes=entry.number("service_minutes", 0.0),
         )
-        for entry in _entries(orders, "customers", _CUSTOMER)
+        for entry in _entries(orders, "customers", CUSTOMER, read)
     )
 
 
 def stations_in(orders: Fields, chart: Chart) -> tuple[Station, ...]:
     """A table gives a station one row for each of its prices."""
     stations: list[Station] = []
-    for entry in _entries(orders, "stations", _STATION, "prices"):
+
+    def read(path: Path, options: TableOptions) -> Table:
+        return read_table(path, _STATION, orders.site.zone, options, strict=True)
+
+    for entry in _entries(orders, "stations", _STATION, read, "prices"):
         name = entry.name("id")
         earlier = next((n for n, station in enumerate(stations) if station.id == name), None)
         if earlier is not None and entry.has("from"):
@@ -123,7 +118,13 @@ def _queue(station: Fields) -> Queue:
     )
 
 
-def _entries(orders: Fields, key: str, columns: Sequence[Column], *more: str) -> list[Fields]:
+def _entries(
+    orders: Fields,
+    key: str,
+    columns: Sequence[Column],
+    read: Callable[[Path, TableOptions], Table],
+    *more: str,
+) -> list[Fields]:
     keys, reading = (*(column.name for column in columns), *more), orders.reading
     if not isinstance(orders.get(key), str):
         return list(orders.entries(key, keys))
@@ -136,12 +137,11 @@ def _entries(orders: Fields, key: str, columns: Sequence[Column], *more: str) ->
         units={name: text for name, text in reading.options.units.items() if name in keys},
     )
     try:
-        # A customer left out would go unserved without a word, so a bad row is refused.
-        table = read_table(path, columns, orders.site.zone, options, strict=True)
+        table = read(path, options)
     except BadInput as error:
         reading.problems += error.problems
         return []
-    reading.notes += table.notes
+    reading.notes += (table.account, *table.notes)
     return [
         Fields(dict(row.values), f"{table.place}, line {row.line}", reading, tuple(row.values))
         for row in table.rows

@@ -68,7 +68,10 @@ class SiteSection(Section):
     def load(self) -> Series:
         at, zone, load = self.at, self.timezone, None
         if isinstance(at.raw.get("base_load"), str | dict):
-            load = read_source(at, "base_load", lambda path, how: read_base_load(path, zone, how))
+            limit_kw = self.given.get("grid_limit_kw")
+            load = read_source(
+                at, "base_load", lambda p, how: read_base_load(p, zone, how, limit_kw)
+            )
         elif "base_load" in at.raw:
             load = read_schedule(
                 at, "base_load", "kw", Annotated[float, Field(ge=-1e6, le=1e6)], zone
@@ -135,7 +138,8 @@ def load_settings(path: Path, live: bool = True, strict: bool = False) -> Settin
     settings, findings = _settings(SiteFile.read(root), live), root.findings
     if findings.errors or (strict and findings.nonsense):
         raise BadInput(*_by_line(findings.errors + findings.nonsense))
-    return replace(settings, warnings=tuple(_by_line(findings.nonsense + findings.warnings)))
+    warnings = tuple(_by_line(findings.nonsense + findings.warnings))
+    return replace(settings, warnings=warnings, accounts=tuple(findings.accounts))
 
 
 def load_site_tariff(path: Path, zone: ZoneInfo | None = None) -> tuple[Tariff, list[str]]:
@@ -147,7 +151,12 @@ def load_site_tariff(path: Path, zone: ZoneInfo | None = None) -> tuple[Tariff, 
     tariff = TariffSection.read(root.table("tariff")).tariff(zone)
     if root.findings.errors:
         raise BadInput(*_by_line(root.findings.errors))
-    return tariff, root.findings.warnings
+    return tariff, root.findings.accounts + root.findings.warnings
+
+
+def stated_limit_kw(path: Path) -> float | None:
+    """A site file's grid limit, whatever the state of the rest."""
+    return SiteSection.read(_root(path).table("site"), ()).grid_limit_kw or None
 
 
 def load_tariff(path: Path, site: Site) -> tuple[Tariff, list[str]]:

@@ -20,6 +20,8 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     # A running depot is better off with these than with no agent, but `check` fails on them.
     nonsense: list[str] = field(default_factory=list)
+    # What was read from each table that the file names.
+    accounts: list[str] = field(default_factory=list)
     # By key: where it belongs, for one that has strayed under another table's header.
     homes: Mapping[str, str] = field(default_factory=dict)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from adapters.errors import BadInput
 from adapters.files.quoting import quoted
@@ -14,10 +14,17 @@ from adapters.files.site import values
 from adapters.files.site.place import Findings, Place
 from adapters.files.site.section import Section, only
 from adapters.files.table import Column, Table, read_table
+from adapters.files.table.account import Account
+from adapters.files.table.cells import fits
 from adapters.files.table.options import MAIN_COLUMN, TableOptions
 from adapters.files.table.units import split_unit
 
 T = TypeVar("T")
+
+
+def _conditions(value: Any) -> dict[str, list[str]]:
+    listings = {k: v if isinstance(v, list) else [v] for k, v in values.table(value).items()}
+    return {k: [values.names({k: v})[k] for v in own or [""]] for k, own in listings.items()}
 
 
 class _Options(Section):
@@ -32,7 +39,7 @@ class _Options(Section):
     column: str
     units: values.Names
     columns: values.Names
-    where: values.Names
+    where: Annotated[Mapping[str, Sequence[str]], PlainValidator(_conditions)]
 
     def options(self, **more: Any) -> TableOptions:
         for setting in filter(self.has, ("unit", "column")):
@@ -51,6 +58,9 @@ class _Argument(_Options):
     not_keys = ("file",)
     rows: Literal["stays", "shifts"]
     date: datetime.date
+    vehicle: str
+    first_day: datetime.date | None = Field(None, alias="from")
+    last_day: datetime.date | None = Field(None, alias="until")
 
 
 SOURCE_KEYS = SourceSection.keys()
@@ -83,7 +93,9 @@ def read_source(
     if source := table_source(at, key):
         with at.findings.of_other_file():
             result, notes = read(*source)
-            at.findings.warnings += notes
+            for note in notes:
+                kept = at.findings.accounts if isinstance(note, Account) else at.findings.warnings
+                kept.append(note.removeprefix("warning: "))
             return result
     return None
 
@@ -96,7 +108,7 @@ def entries_or_rows(
     def rows(path: Path, options: TableOptions) -> tuple[list[Place], list[str]]:
         table = read_table(path, columns, zone, options, strict=True)
         places = [Place(row.values, (), {(): row.line}, path, root.findings) for row in table.rows]
-        return places, [*table.notes, *_unread_notes(table, columns, options)]
+        return places, [table.account, *table.notes, *_unread_notes(table, columns, options)]
 
     raw = root.raw.get(key, [])
     if isinstance(raw, str) or (isinstance(raw, dict) and "file" in raw):
@@ -107,8 +119,9 @@ def entries_or_rows(
 def _unread_notes(table: Table, columns: Sequence[Column], options: TableOptions) -> Iterator[str]:
     """A default stands in for a column that is absent, perhaps only for want of its name."""
     absent = [column for column in columns if not table.has(column.name)]
-    for header in table.unread_headers:
-        if alike := [column.name for column in absent if split_unit(header, column.kind)[1]]:
+    for header, cells in table.unread.items():
+        fitting = (c for c in absent if split_unit(header, c.kind)[1] and fits(cells, c.kind))
+        if alike := [column.name for column in fitting]:
             yield (
                 f"{table.place}: {quoted(header)} was not read. If it is {' or '.join(alike)}, "
                 f"rename it or name it, as in {options.cure('column', header, alike[0])}."

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, PlainValidator
 
 from adapters.files.bands import seasonal
-from adapters.files.prices import DOUBTFUL_PRICE, read_price_table
+from adapters.files.prices import CENT_CURRENCIES, DOUBTFUL_PRICE, read_price_table
 from adapters.files.site import values
 from adapters.files.site.schedule import When, read_schedule
 from adapters.files.site.section import Section
@@ -19,7 +19,6 @@ from planner.series import DailySeries, plus
 from planner.tariff import ALL_HOURS, DemandCharge, Tariff, Tier
 
 _Price = Annotated[float, Field(ge=-1e5, le=1e5)]
-_CENT_CURRENCIES = ("USD", "EUR", "GBP")
 
 
 class DemandSection(When):
@@ -85,13 +84,16 @@ class TariffSection(Section):
     def _bands(self, zone: ZoneInfo) -> Tariff | None:
         if not (bands := read_schedule(self.at, "energy", "price", _Price, zone)):
             return None
-        if self.currency in _CENT_CURRENCIES and (price := min(bands.values)) > DOUBTFUL_PRICE:
+        if self.currency in CENT_CURRENCIES and (price := min(bands.values)) > DOUBTFUL_PRICE:
             text = f"energy costs at least {price:g} a kWh. If that is cents, write {price / 100:g}"
             self.at.warn("energy", f"{text}; if it is another currency, set currency.")
         return Tariff(zone, bands)
 
     def _day_ahead(self, zone: ZoneInfo) -> Tariff | None:
-        prices = read_source(self.at, "prices", lambda path, how: read_price_table(path, zone, how))
+        stated = self.given.get("currency")
+        prices = read_source(
+            self.at, "prices", lambda p, how: read_price_table(p, zone, how, stated)
+        )
         if prices is None:
             return None
         if prices.currency and not self.has("currency"):

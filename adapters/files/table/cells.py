@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from adapters.files.table.dates import NeedsSetting, clock_seconds, parse_datetime
-from adapters.files.table.units import is_any_unit
+from adapters.files.table.units import TIMES, Kind, is_any_unit
 
 TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "totaal"}
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "?", "n/a", "#n/a", "n/e", "na", "nan", "null"}
@@ -65,6 +65,19 @@ def is_time(text: str) -> bool:
         return is_clock(text) or bool(parse_datetime(text, UTC))
     except ValueError as error:
         return isinstance(error, NeedsSetting) and not is_number(text)
+
+
+def fits(cells: list[str], kind: Kind) -> bool:
+    """Whether most of these cells could be values of that kind."""
+
+    def could_be(text: str) -> bool:
+        if kind in TIMES:
+            return is_time(text)
+        if kind is Kind.MINUTES and span_minutes(text) is not None:
+            return True
+        return text.casefold() in _FLAGS if kind is Kind.FLAG else is_number(text)
+
+    return kind is Kind.TEXT or 2 * sum(map(could_be, cells[:20])) >= len(cells[:20]) > 0
 
 
 def span_minutes(text: str) -> float | None:

@@ -7,17 +7,17 @@ from functools import lru_cache
 
 from adapters.errors import BadInput
 from adapters.files.quoting import folded, listed, nearest, quoted
-from adapters.files.table.cells import is_missing, is_time
+from adapters.files.table.cells import fits, is_missing, is_time
 from adapters.files.table.grid import MOST_TITLE_ROWS, ROWS_SAMPLED, Grid, cell_at
+from adapters.files.table.meanings import is_known, meaning
 from adapters.files.table.options import MAIN_COLUMN, TableOptions
-from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_any_unit, split_unit
+from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_any_unit, split_unit, unit_named
 
 BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 # `Session start date/time` and `Started at` say no more than `start` and `started`.
 _TIME_PADDING = re.compile(
     r"\b(?:date|time|datetime|timestamp|stamp|ts|dt|at|of|and|actual|utc|gmt|local"
-    r"|session|transaction|charge|charging|interval|period|delivery|car|vehicle|heure|fecha|hora"
-    r"|de|d)\b|s?zeit(?:punkt)?\b|(?:tijd|tid)\b"
+    r"|session|transaction|charge|charging|interval|period|delivery|car|vehicle)\b"
 )
 
 
@@ -37,6 +37,10 @@ class Column:
     unless: str | None = None
     # No two rows have the same instant, so a repeated hour is the clocks going back.
     unique: bool = False
+    # A pattern in the meaning of any header that looks like it. Where no name matches, the only
+    # such column is taken, unless it matches `unlike` too. One that is left unread is a warning.
+    sign: str | None = None
+    unlike: str = "^$"
 
     def setting(self, values: Mapping[str, str]) -> str | None:
         return values.get(self.name) or (values.get(MAIN_COLUMN) if self.main else None)
@@ -45,8 +49,8 @@ class Column:
         return options.cure(setting, value, MAIN_COLUMN if self.main else self.name)
 
 
-def optional(name: str, kind: Kind, *aliases: str) -> Column:
-    return Column(name, kind, aliases, required=False)
+def optional(name: str, kind: Kind, *aliases: str, sign: str | None = None) -> Column:
+    return Column(name, kind, aliases, required=False, sign=sign)
 
 
 @dataclass
@@ -59,6 +63,11 @@ class Layout:
     found: dict[str, int] = field(default_factory=dict)
     dates: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # Likewise: the index of each row's own unit, and what picks its part of a shared cell.
+    units: dict[str, int] = field(default_factory=dict)
+    parts: dict[str, Callable[[str], str]] = field(default_factory=dict)
+    # The columns that were taken for their sign.
+    guessed: set[str] = field(default_factory=set)
 
     @property
     def place(self) -> str:
@@ -70,7 +79,7 @@ class Layout:
 
     def spare(self) -> list[int]:
         """The columns that have no meaning yet."""
-        taken = {*self.found.values(), *self.dates.values()}
+        taken = {*self.found.values(), *self.dates.values(), *self.units.values()}
         return [index for index in range(min(len(self.headers), 500)) if index not in taken]
 
     def cells(self, index: int) -> list[str]:
@@ -80,6 +89,37 @@ class Layout:
         """The first cells of a column that hold anything."""
         rows = self.grid.rows[self.body : self.body + ROWS_SAMPLED]
         return [cells[index] for _, cells in rows if not is_missing(cell_at(cells, index))]
+
+    def fits(self, index: int, column: Column) -> bool:
+        return fits(self.sample(index), column.kind)
+
+    def alike(self, column: Column) -> list[int]:
+        """The spare columns that show this one's sign."""
+        return [
+            index
+            for index in self.spare()
+            if column.sign and re.search(column.sign, meaning(self.headers[index]))
+            if self.sample(index)
+        ]
+
+    def take_alike(self, column: Column) -> None:
+        """An unknown word in a header that has no unit may be the unit."""
+        offered = [
+            index
+            for index in self.alike(column)
+            if self.fits(index, column)
+            and not re.search(column.unlike, meaning(header := self.headers[index]))
+            and (
+                column.kind not in EXAMPLES
+                or split_unit(header, column.kind)[1]
+                or is_known(header)
+            )
+        ]
+        # Of a date and a time of day, the date is paired later.
+        offered = [index for index in offered if not is_date(self.headers[index])] or offered
+        if len(offered) == 1:
+            self.found[column.name] = offered[0]
+            self.guessed.add(column.name)
 
 
 def find_layout(
@@ -94,6 +134,9 @@ def find_layout(
     for layout in layouts:
         if infer:
             infer(layout)
+        for column in columns:
+            if column.name not in layout.found and not column.setting(options.columns):
+                layout.take_alike(column)
     whole = [layout for layout in layouts if not _missing(layout, columns, options)]
     if not whole:
         closest = max(layouts, key=lambda layout: len(layout.found))
@@ -103,7 +146,6 @@ def find_layout(
     if len(whole) > 1:
         layout.notes.append(other_sheets_note(layout.grid, options))
     _report_rivals(layout, columns, options)
-    _report_misspellings(layout, columns, options)
     pair_dates(layout, columns)
     return layout
 
@@ -125,26 +167,20 @@ def other_sheets_note(grid: Grid, options: TableOptions) -> str:
 
 def no_such_column(layout: Layout, column: Column, options: TableOptions) -> str:
     chosen = column.setting(options.columns)
-    close = _misspelt(layout, [chosen] if chosen else [column.name, *column.aliases], 0.75)
+    close = misspelt(layout, column, [chosen] if chosen else [column.name, *column.aliases], 0.75)
+    alike = (layout.headers[index] for index in layout.alike(column) if layout.fits(index, column))
     return (
         f"{layout.place}: no column {quoted(chosen or column.name)} among "
         f"{listed(filter(None, layout.headers))}. Rename the header, or name the one to use, "
-        f"as in {column.cure(options, 'column', close or 'HEADER')}."
+        f"as in {column.cure(options, 'column', close or next(alike, 'HEADER'))}."
     )
 
 
-def _misspelt(layout: Layout, names: Sequence[str], cutoff: float) -> str | None:
-    spare = [layout.headers[index] for index in layout.spare()]
-    return next(filter(None, (nearest(name, spare, cutoff) for name in names)), None)
-
-
-def _report_misspellings(layout: Layout, columns: Sequence[Column], options: TableOptions) -> None:
-    for column in columns:
-        if column.name not in layout.found and (close := _misspelt(layout, [column.name], 0.85)):
-            layout.notes.append(
-                f"{layout.place}: {quoted(close)} was not read. If it is {column.name}, rename it "
-                f"or set {column.cure(options, 'column', close)}."
-            )
+def misspelt(layout: Layout, column: Column, names: Sequence[str], cutoff: float) -> str | None:
+    """A header that is nearly one of these names, over values that fit and in no other unit."""
+    spare = {layout.headers[index]: index for index in layout.spare()}
+    close = filter(None, (nearest(name, spare, cutoff) for name in names))
+    return next((h for h in close if _may_hold(h, column) and layout.fits(spare[h], column)), None)
 
 
 def matches(headers: Sequence[str], column: Column, options: TableOptions) -> list[tuple[int, int]]:
@@ -155,15 +191,21 @@ def matches(headers: Sequence[str], column: Column, options: TableOptions) -> li
             if found := [(-2, i) for i, name in enumerate(names) if folded(name) == folded(chosen)]:
                 return found
         return []
-    keys = [_key(name, column.kind) for name in (column.name, *column.aliases)]
+    ranks = _ranks((column.name, *column.aliases), column.kind)
     ranked = []
     for index, header in enumerate(headers):
+        known = [ranks[key] for key in _keys(header, column.kind) if key in ranks]
         if is_own_name(header, column):
             ranked.append((-1, index))
-        elif header and (key := _key(header, column.kind)) in keys and _may_hold(header, column):
+        elif header and known and _may_hold(header, column):
             # `Start date` holds the times only where there is no `Start time` beside it.
-            ranked.append((keys.index(key) + len(keys) * is_date(header), index))
+            ranked.append((min(known) + 1000 * is_date(header), index))
     return sorted(ranked)
+
+
+@lru_cache(maxsize=256)
+def _ranks(names: tuple[str, ...], kind: Kind) -> dict[str, int]:
+    return {key: rank for rank, name in [*enumerate(names)][::-1] for key in _keys(name, kind)}
 
 
 def is_own_name(header: str, column: Column) -> bool:
@@ -175,13 +217,19 @@ def _letters(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _key(header: str, kind: Kind) -> str:
-    name = split_unit(re.sub(r"(?i)h+[:_]mm([:_]ss)?", " ", BRACKETS.sub(" ", header[:200])), kind)[
-        0
-    ]
-    if kind not in TIMES:
-        return _letters(name)
-    return _letters(_TIME_PADDING.sub("", name)) or _letters(re.sub("utc|gmt|local", "", name))
+def _keys(header: str, kind: Kind) -> tuple[str, str]:
+    """Its meaning without unit or padding, with the words in their own order and in any."""
+    name = re.sub(r"(?i)h+[:_]mm([:_]ss)?", " ", BRACKETS.sub(" ", header[:200]))
+    name = meaning(split_unit(name, kind)[0])
+    if kind in TIMES:
+        name = (
+            re.sub("utc|gmt|local", "", name) if is_padding(name) else _TIME_PADDING.sub("", name)
+        )
+    return _letters(name), _letters("".join(sorted(name.split())))
+
+
+def is_padding(name: str) -> bool:
+    return not _letters(_TIME_PADDING.sub("", name))
 
 
 def _may_hold(header: str, column: Column) -> bool:
@@ -189,7 +237,7 @@ def _may_hold(header: str, column: Column) -> bool:
     if split_unit(header, column.kind)[1]:
         return True
     foreign = any(is_any_unit(text) for text in BRACKETS.findall(header))
-    has_name = bool(_key(header, column.kind))
+    has_name = bool(_keys(header, column.kind)[0])
     return has_name and not (foreign and (column.kind in EXAMPLES or column.kind in TIMES))
 
 
@@ -198,15 +246,23 @@ def _best_layout(grid: Grid, columns: Sequence[Column], options: TableOptions) -
     for index, (_, headers) in enumerate(grid.rows[:MOST_TITLE_ROWS]):
         layout = Layout(grid, index + 1, headers)
         offers = [
-            (rank >= 0, not column.required, order, rank, position)
+            (is_unfit, rank >= 0, not column.required, order, rank, position)
             for order, column in enumerate(columns)
             for rank, position in matches(headers[:500], column, options)
+            for is_unfit in [rank >= 0 and _holds_nothing_like(layout, position, column)]
+            # Where it is needed, its cells will say what is wrong with them.
+            if column.required or not is_unfit
         ]
         for *_, order, _, position in sorted(offers):
             if position not in layout.found.values():
                 layout.found.setdefault(columns[order].name, position)
         layouts.append(layout)
     return max(layouts, key=lambda layout: (len(layout.found), len(layout.headers) > 1))
+
+
+def _holds_nothing_like(layout: Layout, index: int, column: Column) -> bool:
+    cells = layout.sample(index)[:20]
+    return bool(cells) and not any(fits([cell], column.kind) for cell in cells)
 
 
 def _missing(layout: Layout, columns: Sequence[Column], options: TableOptions) -> list[Column]:
@@ -226,10 +282,11 @@ def _report_rivals(layout: Layout, columns: Sequence[Column], options: TableOpti
             for _, index in matches(layout.headers, column, options)
             if index not in layout.found.values()
             and not is_date(layout.headers[index])
-            and (column.kind not in TIMES or any(map(is_time, layout.sample(index))))
+            and (column.kind not in TIMES or layout.fits(index, column))
         ]
         if any(folded(rival) == folded(header) for rival in rivals):
             raise BadInput(f"{layout.place}: two columns are called {quoted(header)}. Rename one.")
+        rivals = [rival for rival in rivals if layout.fits(layout.headers.index(rival), column)]
         if rivals and not is_own_name(header, column):
             layout.notes.append(
                 f"{layout.place}: {column.name} was read from {quoted(header)}, not from "
@@ -238,23 +295,32 @@ def _report_rivals(layout: Layout, columns: Sequence[Column], options: TableOpti
 
 
 def is_date(header: str) -> bool:
-    return (
-        bool(re.search("date|datum|fecha|^day$|deliveryday", _letters(header)))
-        and "time" not in header.casefold()
-    )
+    name = _letters(meaning(header))
+    return bool(re.search("date|datum|^day$|deliveryday", name)) and "time" not in name
+
+
+def pair_units(layout: Layout, columns: Sequence[Column], options: TableOptions) -> None:
+    """`Weight` takes its unit from `Weight unit`, or from any such column with a unit of mass."""
+    for column in (c for c in columns if c.name in layout.found and c.kind in EXAMPLES):
+        if column.setting(options.units) or split_unit(layout.header(column.name), column.kind)[1]:
+            continue
+        for index in (*layout.spare(), *layout.units.values()):
+            is_unit = "unit" in meaning(layout.headers[index]).split()
+            if is_unit and any(unit_named(cell, column.kind) for cell in set(layout.sample(index))):
+                layout.units.setdefault(column.name, index)
 
 
 def pair_dates(layout: Layout, columns: Sequence[Column]) -> None:
     """`Arrival time` takes its date from `Arrival date`, or else from `Date`."""
     dates = {
-        re.sub("date|s?datum|day", "", _key(header, Kind.INSTANT)): index
+        re.sub("date|s?datum|day", "", _keys(header, Kind.INSTANT)[0]): index
         for index, header in enumerate(layout.headers)
-        if is_date(header)
+        if is_date(header) and (any(map(is_time, cells := layout.sample(index))) or not cells)
     }
     for column in columns:
         if column.kind in (Kind.INSTANT, Kind.MOMENT) and column.name in layout.found:
-            own = _key(layout.headers[layout.found[column.name]], column.kind)
-            index = dates.get(re.sub("time|zeit|hour", "", own), dates.get(""))
+            own = _keys(layout.header(column.name), column.kind)[0]
+            index = dates.get(re.sub("time|hour", "", own), dates.get(""))
             # A departure that shares the arrival's date may be on the day after it.
             taken = (None, layout.found[column.name], layout.dates.get(column.after or ""))
             if index not in taken:

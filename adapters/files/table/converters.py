@@ -1,7 +1,6 @@
 """Turning a column's cells into values, by what the whole table shows of its conventions."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta, tzinfo
@@ -16,6 +15,7 @@ from adapters.files.table.units import (
     EXAMPLES,
     Kind,
     Unit,
+    examples,
     is_currency,
     our_unit,
     split_unit,
@@ -24,6 +24,7 @@ from adapters.files.table.units import (
 
 Cells = Iterable[tuple[int, str]]
 Remark = Callable[[str], None]
+_MOMENT = timedelta(seconds=1)
 
 
 def date_order_of(cells: Cells, layout: Layout, options: TableOptions) -> str | None:
@@ -65,8 +66,10 @@ class Numbers:
         self.unit = _stated_unit(column, self.header, layout, options)
         # Whether some cell was taken to be in our unit with nothing to say so.
         self.assumed = False
+        # The units that its cells were read in.
+        self.seen: dict[Unit, None] = {}
 
-    def read(self, text: str) -> float:
+    def read(self, text: str, row_unit: str = "") -> float:
         kind = self.column.kind
         if kind is Kind.MINUTES and (minutes := span_minutes(text)) is not None:
             return minutes
@@ -75,15 +78,17 @@ class Numbers:
             if suffix not in ("", "°"):
                 raise ValueError("is not a plain number")
             return value
-        if suffix and not (kind is Kind.PRICE and is_currency(suffix)):
-            return value * self._own_unit(suffix).factor
-        self.assumed |= self.unit is None
-        return value * (self.unit or our_unit(kind)).factor
+        if kind is Kind.PRICE and is_currency(suffix):
+            suffix = ""
+        unit = self._own_unit(suffix or row_unit) if suffix or row_unit else self.unit
+        self.assumed |= unit is None
+        self.seen[unit := unit or our_unit(kind)] = None
+        return value * unit.factor
 
     def _own_unit(self, suffix: str) -> Unit:
         unit = unit_named(suffix, self.column.kind)
         if unit is None or (self.unit and unit.ours != self.unit.ours):
-            raise ValueError(f"is not a number in {EXAMPLES[self.column.kind]}")
+            raise ValueError(f"is not a number in {examples(self.column.kind)}")
         if self.column.kind is Kind.LOAD and self.unit is None:
             self.unit = unit
         return unit
@@ -97,11 +102,11 @@ def _stated_unit(column: Column, header: str, layout: Layout, options: TableOpti
     unit = unit_named(chosen, kind) if chosen else split_unit(header, kind)[1]
     unknown = chosen or next(iter(BRACKETS.findall(header)), None)
     is_no_unit = (kind is Kind.PRICE and is_currency(unknown or "")) or "h:mm" in header.casefold()
-    if unit is None and unknown and (chosen or not is_no_unit):
+    if unit is None and unknown and (chosen or not (is_no_unit or column.name in layout.units)):
         cure = column.cure(options, "unit", our_unit(kind).ours)
         raise BadInput(
             f"{layout.place}: the unit {quoted(unknown)} of the column {quoted(header)} is not "
-            f"known. Convert it to {EXAMPLES[kind]}, or name the one that it is, as in {cure}."
+            f"known. Convert it to {examples(kind)}, or name the one that it is, as in {cure}."
         )
     if unit is None and is_own_name(header, column) and kind not in (Kind.LOAD, Kind.PRICE):
         return our_unit(kind)
@@ -115,12 +120,16 @@ class Times:
         self, column: Column, zone: tzinfo, order: str | None, options: TableOptions
     ) -> None:
         self.column, self.zone, self.order, self.options = column, zone, order, options
-        self._seen: Counter[datetime] = Counter()
+        # The zone in which the times are written: that of the last, if they have offsets.
+        self.written = zone
+        # In a series: the wall time that each instant was read from, for each register.
+        self._taken: dict[tuple[object, datetime], datetime] = {}
 
     def read(self, text: str, day: str, after: object, remark: Remark) -> datetime | time:
         """`day` is the cell of the date column, and `after` the value of `Column.after`."""
         if isinstance(text, Elapsed):
-            midnight = self._instant(self._midnight(day), None, remark)
+            midnight = self._midnight(day)
+            midnight = midnight.replace(tzinfo=midnight.tzinfo or self.zone).astimezone(UTC)
             return midnight + timedelta(minutes=span_minutes(text) or 0)
         seconds = clock_seconds(text) if len(text) < 16 else None
         if seconds is None and self.column.kind is Kind.CLOCK:
@@ -157,29 +166,40 @@ class Times:
 
     def _instant(self, wall: datetime, after: object, remark: Remark) -> datetime:
         if wall.tzinfo:
+            self.written = wall.tzinfo
             return wall.astimezone(UTC)
-        first, second = (wall.replace(tzinfo=self.zone, fold=n).astimezone(UTC) for n in (0, 1))
-        if first > second:
-            return self._skipped(first, remark)
-        if first == second:
-            return first
         if self.column.unique:
-            self._seen[wall] += 1
-            return first if self._seen[wall] == 1 else second
+            return self._next_in_series(wall, after)
+        first, second = self._folds(wall)
+        if first > second:
+            remark("a time that was skipped as the clocks went forward was read as winter time")
+        if first >= second:
+            return first
         if isinstance(after, datetime) and first <= after:
             return second
         remark("a time that came twice as the clocks went back was taken as the first")
         return first
 
-    def _skipped(self, at: datetime, remark: Remark) -> datetime:
-        if self.column.unique:
-            winter = (at - timedelta(days=2)).astimezone(self.zone).utcoffset() or timedelta()
+    def _folds(self, wall: datetime) -> list[datetime]:
+        return [wall.replace(tzinfo=self.zone, fold=n).astimezone(UTC) for n in (0, 1)]
+
+    def _next_in_series(self, wall: datetime, register: object) -> datetime:
+        """The first instant that the clock shows as `wall`, and that no row has yet."""
+        first, second = self._folds(wall)
+        offered = [first, second] if first <= second else []
+        if self.options.timestamps == "end":
+            # An interval that ends as the clocks change may be stamped by the old time or the new.
+            early, late = self._folds(wall - _MOMENT)
+            offered = sorted([*offered, early + _MOMENT]) if early <= late else offered
+        free = (at for at in offered if (register, at) not in self._taken)
+        at = next(free, offered[-1] if offered else None)
+        if at is None or self._taken.setdefault((register, at), wall) < wall:
+            winter = (first - timedelta(days=2)).astimezone(self.zone).utcoffset() or timedelta()
             cure = self.options.cure("timezone", f"Etc/GMT{-winter // timedelta(hours=1):+}")
             raise ValueError(
                 f"was skipped as the clocks went forward in {self.zone}. "
                 f"If the file keeps winter time all year, set {cure}"
             )
-        remark("a time that was skipped as the clocks went forward was read as winter time")
         return at
 
 

@@ -4,13 +4,13 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
 
 from adapters.errors import BadInput
 from adapters.files.quoting import folded, listed, quoted
 from adapters.files.table.grid import MOST_TITLE_ROWS, Grid, Line, cell_at, check_size, trimmed
+from adapters.files.table.meter_formats import from_green_button, from_nem12
 from adapters.files.table.options import TableOptions
 from adapters.files.table.records import records_in
 from adapters.files.table.units import is_unit_row
@@ -36,26 +36,28 @@ def grids_in(data: bytes, path: Path, options: TableOptions) -> list[Grid]:
         grids = [_text_grid(data, path, options)]
     if not any(grid.rows for grid in grids):
         raise BadInput(f"{path}: is empty. It needs a header and at least one row.")
-    for header, wanted in options.where.items():
+    grids = [from_nem12(grid) or grid for grid in grids]
+    for header, wanted in options.conditions():
         grids = _selected(grids, header, wanted)
     return [grid for grid in grids if grid.rows]
 
 
-def _selected(grids: list[Grid], header: str, wanted: str) -> list[Grid]:
-    """Of the first sheet with this column, the rows that hold this in it."""
+def _selected(grids: list[Grid], header: str, wanted: list[str]) -> list[Grid]:
+    """Of the first sheet with this column, the rows that hold one of these in it."""
     for grid in grids:
         for top, (line, headers) in enumerate(grid.rows[:MOST_TITLE_ROWS]):
             if folded(header) not in (names := list(map(folded, headers))):
                 continue
             index, below = names.index(folded(header)), grid.rows[top + 1 :]
-            units = [row for row in below[:1] if is_unit_row(row[1])]
-            if rows := [row for row in below if folded(cell_at(row[1], index)) == folded(wanted)]:
-                return [replace(grid, rows=[*grid.rows[: top + 1], *units, *rows])]
-            held = listed(dict.fromkeys(cell_at(cells, index) for _, cells in below))
-            raise BadInput(
-                f"{grid.place}, line {line}: no row has {quoted(wanted)} under {quoted(header)}. "
-                f"Choose one of {held}."
-            )
+            held = {folded(cell): cell for _, row in below for cell in [cell_at(row, index)]}
+            if absent := [value for value in wanted if folded(value) not in held]:
+                raise BadInput(
+                    f"{grid.place}, line {line}: no row has {listed(absent)} under "
+                    f"{quoted(header)}. Choose one of {listed(held.values())}."
+                )
+            top += any(is_unit_row(cells) for _, cells in below[:1])
+            keys, cause = set(map(folded, wanted)), f"{quoted(header)} is not {listed(wanted)}"
+            return [grid.only(top + 1, index, lambda cell: folded(cell) in keys, cause)]  # noqa: B023
     raise BadInput(f"{grids[0].place}: has no column {quoted(header)} to choose rows by. Check it.")
 
 
@@ -63,8 +65,12 @@ def _text_grid(data: bytes, path: Path, options: TableOptions) -> Grid:
     notes: list[str] = []
     cure = f"save it as UTF-8 or set {options.cure('encoding', 'cp1250')}"
     text = decode(data, path, options.encoding, notes, cure)
+    if re.match(r"\s*<", text) and re.search(r"<(\w+:)?IntervalReading\b", text):
+        return from_green_button(text, path)
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
-        raise BadInput(f"{path}: is a web page or XML, not a table. Save it as CSV or xlsx.")
+        raise BadInput(
+            f"{path}: is a web page, or XML with no Green Button readings. Save it as CSV."
+        )
     if re.match(r'\s*(\[\s*)?\{\s*"', text):
         return _json_grid(text, path, notes)
     text = _without_line_quotes(text)

@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from adapters.errors import BadInput
+from adapters.wording import counted
 
 MOST_ROWS = 600_000
 MOST_CELLS = 6_000_000
@@ -25,6 +27,15 @@ class Grid:
     rows: list[Line]
     separator: str | None = None
     notes: tuple[str, ...] = ()
+    # The headers of columns that were dropped in bringing it to this shape.
+    dropped: tuple[str, ...] = ()
+
+    def only(self, body: int, index: int, keeps: Callable[[str], bool], cause: str) -> "Grid":
+        """From `body` on, the rows that hold such a cell, with a note of how many others do not."""
+        rows = self.rows[:body] + [row for row in self.rows[body:] if keeps(cell_at(row[1], index))]
+        count = len(self.rows) - len(rows)
+        note = f"{self.place}: left out {counted(count, 'row')} whose {cause}."
+        return replace(self, rows=rows, notes=(*self.notes, note)) if count else self
 
 
 def cell_at(cells: list[str], index: int) -> str:

@@ -4,13 +4,14 @@ import argparse
 import datetime
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from adapters.files.quoting import nearest
+from adapters.errors import BadInput
+from adapters.files.quoting import folded, listed, nearest, quoted
 
 # The key in `units` or `columns` for a setting that names no column.
 MAIN_COLUMN = ""
@@ -38,12 +39,28 @@ class TableOptions:
     # By our name for the column: its unit, and its header in the file.
     units: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
-    # By header: what a row must hold there to be read.
-    where: Mapping[str, str] = field(default_factory=dict)
+    # By header: what a row must hold there to be read, or several things of which any will do.
+    where: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    # Whose rows they are, in a table that does not say.
+    vehicle: str | None = None
+    # The site's days, both included, whose arrivals are wanted from a trace.
+    first_day: datetime.date | None = None
+    last_day: datetime.date | None = None
     # Where the user would change these: None for the command line, or a key of the site file.
     site_key: str | None = None
     # They come from the `table` argument of the Python API.
     from_python: bool = False
+
+    def conditions(self) -> list[tuple[str, list[str]]]:
+        """`where`, with each header once however it is spelled."""
+        merged: dict[str, tuple[str, list[str]]] = {}
+        for header, wanted in self.where.items():
+            values = merged.setdefault(folded(header), (header, []))[1]
+            values += [wanted] if isinstance(wanted, str) else wanted
+        return list(merged.values())
+
+    def has_day(self, day: datetime.date) -> bool:
+        return (self.first_day or day) <= day <= (self.last_day or day)
 
     def cure(self, setting: str, value: object, column: str = MAIN_COLUMN) -> str:
         """A setting as the user would type it."""
@@ -91,7 +108,7 @@ def add_table_arguments(
 
     pairs("--unit", "units", _by_column, "[NAME=]UNIT", "such as Wh")
     pairs("--column", "columns", _by_column, "[NAME=]HEADER", "which to read")
-    pairs("--where", "where", _condition, "HEADER=VALUE", "read only such rows")
+    pairs("--where", "where", _condition, "HEADER=VALUE", "read only such rows; repeat it")
     add("--timezone", type=_argument(zone_named), metavar="ZONE", help="of times with no offset")
     add("--year", type=_year, help="for dates or values that have none")
     add("--sheet", metavar="NAME", help="in a workbook")
@@ -99,6 +116,10 @@ def add_table_arguments(
     if stays:
         add("--rows", choices=("stays", "shifts"), help="whether a row is time at home, or out")
         add("--date", type=_argument(date_named), help="for times of day that have none")
+        add("--vehicle", metavar="ID", help="whose rows they are, if no column says")
+        for flag, end in (("--from", "first"), ("--until", "last")):
+            told = f"the {end} day whose arrivals are read"
+            add(flag, dest=f"{end}_day", type=_argument(date_named), metavar="DATE", help=told)
     if load:
         add("--timestamps", choices=("start", "end"), help="which end of its interval a time is")
         add("--annual-kwh", type=_positive, metavar="KWH", help="scale a profile to this total")
@@ -108,7 +129,12 @@ def add_table_arguments(
 def table_options(args: argparse.Namespace) -> TableOptions:
     given = {f.name: getattr(args, f.name) for f in fields(TableOptions) if f.name in args}
     for key in ("units", "columns", "where"):
-        given[key] = dict(given[key])
+        pairs = dict.fromkeys(given[key])
+        values = {name: [value for other, value in pairs if other == name] for name, _ in pairs}
+        for name in (name for name in values if len(values[name]) > 1 and key != "where"):
+            flag = f"--{key[:-1]}" + f" for {quoted(name)}" * bool(name)
+            raise BadInput(f"{flag} is given as {listed(values[name])}. Keep one.")
+        given[key] = values if key == "where" else dict(given[key])
     return TableOptions(**given)
 
 

@@ -1,8 +1,10 @@
 """From a file to rows of values in our units, with an account of every row left out."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,9 @@ from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
 from adapters.files.quoting import line_list, quoted
+from adapters.files.table.account import Account, account, unread_warnings
 from adapters.files.table.cells import TOTALS, is_missing, parse_flag
-from adapters.files.table.columns import Column, Layout, find_layout
+from adapters.files.table.columns import Column, Layout, find_layout, pair_units
 from adapters.files.table.converters import (
     Numbers,
     Times,
@@ -23,7 +26,7 @@ from adapters.files.table.dates import NeedsSetting
 from adapters.files.table.formats import read_grids
 from adapters.files.table.grid import Line, cell_at
 from adapters.files.table.options import TableOptions
-from adapters.files.table.units import EXAMPLES, TIMES, Kind, is_unit_row, our_unit
+from adapters.files.table.units import EXAMPLES, TIMES, Kind, Unit, is_unit_row, name_of, our_unit
 from adapters.files.table.zones import zone_of
 
 
@@ -39,7 +42,7 @@ class Row:
 
 @dataclass
 class Remarks:
-    """Things to say about lines of one file. Lines with the same remark share a sentence."""
+    """Things to say about lines of one file. Lines with the same cause share a sentence."""
 
     place: str
     lines: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
@@ -51,8 +54,14 @@ class Remarks:
         self.add(line, f"left out: {reason}")
 
     def sentences(self, prefix: str = "") -> list[str]:
-        ordered = sorted(self.lines.items(), key=lambda item: min(item[1]))
-        return [f"{self.place}, {line_list(lines)}: {prefix}{text}." for text, lines in ordered]
+        by_cause: dict[str, list[str]] = defaultdict(list)
+        for text in sorted(self.lines, key=lambda text: min(self.lines[text])):
+            by_cause[re.sub(r'^".*?" under |\bline \d+', "", text)].append(text)
+        return [
+            f"{self.place}, {line_list(n for text in texts for n in self.lines[text])}: "
+            f"{prefix}{texts[0]}.{' The others are alike.' * (len(texts) > 1)}"
+            for texts in by_cause.values()
+        ]
 
 
 @dataclass(frozen=True)
@@ -62,11 +71,15 @@ class Table:
     notes: tuple[str, ...]
     # By our name, for the columns that the file has.
     headers: Mapping[str, str]
-    # Our unit for each column of numbers, or None where the file states none.
-    units: Mapping[str, str | None]
+    # The unit of each column of numbers, or None where the file states none.
+    units: Mapping[str, Unit | None]
     # The columns in which some number was taken to be in our unit, with nothing to say so.
     assumed_units: frozenset[str]
-    unread_headers: tuple[str, ...]
+    # The zone in which each column of times is written.
+    zones: Mapping[str, tzinfo]
+    # By header: the first cells of each column that was not read.
+    unread: Mapping[str, list[str]]
+    account: Account
 
     def has(self, name: str) -> bool:
         return name in self.headers
@@ -78,10 +91,11 @@ def read_table(
     zone: ZoneInfo,
     options: TableOptions | None = None,
     strict: bool = False,
+    infer: Callable[[Layout], None] | None = None,
 ) -> Table:
     """A row that cannot be read is left out and named in the notes, or refused if `strict`."""
     options = options or TableOptions()
-    layout = find_layout(read_grids(path, options), columns, options)
+    layout = find_layout(read_grids(path, options), columns, options, infer)
     return read_rows(layout, columns, zone, options, strict)
 
 
@@ -93,22 +107,26 @@ def read_rows(
     strict: bool = False,
 ) -> Table:
     _take_unit_row(layout)
+    pair_units(layout, columns, options)
     reader = _RowReader(layout, [c for c in columns if c.name in layout.found], zone, options)
     rows = tuple(sorted(reader.rows(), key=lambda row: row.line))
     unreadable = sum(map(len, reader.faults.lines.values()))
     if not rows or unreadable > (0 if strict else len(rows)):
         faults = reader.faults.sentences()[:20] or reader.remarks.sentences()
         raise BadInput(*faults or [f"{layout.place}: there are no rows under this header."])
-    notes = [*layout.grid.notes, *layout.notes, *reader.assumptions()]
+    notes = [*layout.grid.notes, *layout.notes, *unread_warnings(layout, columns, options)]
+    notes += reader.assumptions()
     notes += reader.faults.sentences("left out: ") + reader.remarks.sentences()
     return Table(
         layout.grid.place,
         rows,
         tuple(notes),
         {name: layout.headers[index] for name, index in layout.found.items()},
-        {name: numbers.unit and numbers.unit.ours for name, numbers in reader.numbers.items()},
+        {name: numbers.unit for name, numbers in reader.numbers.items()},
         frozenset(name for name, numbers in reader.numbers.items() if numbers.assumed),
-        tuple(layout.headers[index] for index in layout.spare()),
+        {name: times.written for name, times in reader.times.items()},
+        {layout.headers[index]: layout.sample(index) for index in layout.spare()},
+        account(layout, len(rows), reader.manners()),
     )
 
 
@@ -194,24 +212,26 @@ class _RowReader:
         for column in self.columns:
             index = self.layout.found[column.name]
             text, header = cell_at(cells, index), self.layout.headers[index] or column.name
-            if not text or (column.kind is not Kind.TEXT and is_missing(text)):
-                if column.required:
-                    raise _Empty(f"{quoted(header)} is empty")
-                continue
             try:
-                values[column.name] = self._value(column, text, (line, cells), values)
+                part = self.layout.parts.get(column.name, lambda whole: whole)(text)
+                if part and (column.kind is Kind.TEXT or not is_missing(part)):
+                    values[column.name] = self._value(column, part, (line, cells), values)
             except NeedsSetting as error:
                 place = f"{self.layout.grid.place}, line {line}"
                 shown = cell_at(cells, self.layout.dates.get(column.name, index))
                 raise needs_setting(place, shown, error, self.options) from None
             except ValueError as error:
                 raise ValueError(f"{quoted(text)} under {quoted(header)} {error}") from None
+            if column.required and column.name not in values:
+                raise _Empty(f"{quoted(header)} is empty")
         return values
 
     def _value(self, column: Column, text: str, row: Line, earlier: Mapping[str, Any]) -> object:
         line, cells = row
         if column.name in self.numbers:
-            return self._number(self.numbers[column.name], text, line)
+            unit_index = self.layout.units.get(column.name)
+            unit = "" if unit_index is None else cell_at(cells, unit_index)
+            return self._number(self.numbers[column.name], text, unit, line)
         if column.name in self.times:
             date_index = self.layout.dates.get(column.name)
             day = "" if date_index is None else cell_at(cells, date_index)
@@ -221,9 +241,9 @@ class _RowReader:
             )
         return parse_flag(text) if column.kind is Kind.FLAG else " ".join(text.split())
 
-    def _number(self, numbers: Numbers, text: str, line: int) -> float:
+    def _number(self, numbers: Numbers, text: str, unit: str, line: int) -> float:
         try:
-            return numbers.read(text)
+            return numbers.read(text, unit)
         except NeedsSetting:
             # Where the point marks thousands, the comma is decimal and cannot separate cells.
             # Semicolons, in turn, are there to leave the comma free for decimals.
@@ -237,7 +257,19 @@ class _RowReader:
                 line, f"{quoted(text)} was read with a decimal {mark}; else set {cure}"
             )
         numbers.decimal = mark
-        return numbers.read(text)
+        return numbers.read(text, unit)
+
+    def manners(self) -> dict[str, str]:
+        """The zone or the unit in which each column was read."""
+        zones = {
+            name: str(times.zone) if times.written is times.zone else "offsets as written"
+            for name, times in self.times.items()
+        }
+        return zones | {
+            name: " and ".join(name_of(unit, numbers.column.kind) for unit in numbers.seen)
+            for name, numbers in self.numbers.items()
+            if numbers.seen
+        }
 
     def assumptions(self) -> Iterator[str]:
         for numbers in self.numbers.values():

@@ -7,13 +7,20 @@ from dataclasses import replace
 
 from adapters.files.bands import MONTHS
 from adapters.files.quoting import quoted
-from adapters.files.table.cells import TOTALS, Elapsed, has_time_of_day, is_clock, is_number
+from adapters.files.table.cells import (
+    TOTALS,
+    Elapsed,
+    has_time_of_day,
+    is_clock,
+    is_number,
+    is_time,
+)
 from adapters.files.table.columns import is_date
 from adapters.files.table.dates import clock_seconds
 from adapters.files.table.grid import MOST_TITLE_ROWS, ROWS_SAMPLED, Grid, Line, cell_at, check_size
+from adapters.files.table.meanings import meaning
 from adapters.files.table.units import words
 
-UNIT_HEADERS = ("unit", "units", "uom", "einheit")
 _YEAR = "year|yr|jahr|annee|ano|jaar"
 _MONTH = "month|monat|mois|mes|maand"
 _DAY = "day(?: of month)?|tag|jour|dia|dag"
@@ -43,8 +50,10 @@ def _whole(text: str) -> int | None:
     return int(found[1]) if found else None
 
 
-def _date_column(headers: Sequence[str]) -> int:
-    return next((i for i, header in enumerate(headers[:500]) if is_date(header)), 0)
+def _date_column(grid: Grid, top: int) -> int:
+    headers, rows = grid.rows[top][1][:500], grid.rows[top + 1 : top + 4]
+    timed = [i for i in range(len(headers)) if any(is_time(cell_at(row, i)) for _, row in rows)]
+    return next((i for i in timed if is_date(headers[i])), 0)
 
 
 def _rewritten(
@@ -119,13 +128,21 @@ def _unfolded(grid: Grid, top: int, name: str, times: dict[int, str]) -> Grid:
     """Empty cells are passed over: they are gaps, or room for the day of 25 hours."""
     header_line, headers = grid.rows[top]
     check_size(grid.place, len(times) * (len(grid.rows) - top), 0)
-    date = _date_column(headers)
-    units = [i for i, header in enumerate(headers) if header.casefold() in UNIT_HEADERS][:1]
-    rows: list[Line] = [(header_line, ["date", name, "", *(headers[i] for i in units)])]
+    date = _date_column(grid, top)
+    others = [i for i in range(min(len(headers), 500)) if i != date and i not in times]
+    # Words before the values may name a register. A number there would pass for the value.
+    kept = [
+        i
+        for i in others
+        if meaning(headers[i]) == "unit"
+        or (i < min(times) and not re.fullmatch(r"[\d.,:/ -]*", cell_at(grid.rows[top + 1][1], i)))
+    ]
+    rows: list[Line] = [(header_line, ["date", name, "", *(headers[i] for i in kept)])]
     for line, row in grid.rows[top + 1 :]:
-        day, unit = cell_at(row, date), [cell_at(row, i) for i in units]
-        rows += [(line, [day, at, row[i], *unit]) for i, at in times.items() if cell_at(row, i)]
-    return replace(grid, rows=[*grid.rows[:top], *rows])
+        day, more = cell_at(row, date), [cell_at(row, i) for i in kept]
+        rows += [(line, [day, at, row[i], *more]) for i, at in times.items() if cell_at(row, i)]
+    dropped = tuple(headers[i] for i in others if i not in kept)
+    return replace(grid, rows=[*grid.rows[:top], *rows], dropped=dropped)
 
 
 def _with_clocks(grid: Grid, top: int) -> Grid | None:
@@ -165,7 +182,7 @@ def _has_times_of_day(grid: Grid, top: int) -> bool:
 def _counted(grid: Grid, top: int, index: int, numbers: dict[str, int]) -> Grid | None:
     """The intervals of a day are counted from 0 or from 1."""
     headers, least, most = grid.rows[top][1], min(numbers.values()), max(numbers.values())
-    name, date = words(headers[index]), _date_column(headers)
+    name, date = words(headers[index]), _date_column(grid, top)
     is_hour = bool(re.fullmatch(_HOUR, name))
     fitting = (m for m in (60, 30, 15) if (0 if is_hour else 23 * 60) <= most * m <= 25 * 60)
     minutes = next(fitting, None)

@@ -18,14 +18,14 @@ from adapters.files.table.columns import (
     matches,
     no_such_column,
     other_sheets_note,
+    pair_units,
 )
 from adapters.files.table.grid import MOST_TITLE_ROWS, ROWS_SAMPLED, Grid, cell_at
+from adapters.files.table.meanings import meaning
 from adapters.files.table.options import TableOptions
-from adapters.files.table.reshaping import UNIT_HEADERS, reshaped
-from adapters.files.table.units import is_any_unit, is_unit_row, split_unit, unit_named, words
-
-# Such a column stands beside the load or the price, and is neither.
-_BESIDE = re.compile(r"export|generat|solar|\bpv\b|einspeis|intraday|loss|congestion|\bgas\b")
+from adapters.files.table.registers import are_parts, choose_registers, is_beside, stack
+from adapters.files.table.reshaping import reshaped
+from adapters.files.table.units import Kind, is_any_unit, is_unit_row, split_unit, unit_named
 
 
 def series_layout(
@@ -46,6 +46,7 @@ def series_layout(
     _find_clock(layout, clock, options)
     _close_days(layout, clock)
     layout.found[value.name] = _find_value(layout, value, options)
+    choose_registers(layout, clock, value, options)
     _find_unit(layout, value, options)
     return layout
 
@@ -121,6 +122,11 @@ def _find_clock(layout: Layout, clock: Column, options: TableOptions) -> None:
     days = [i for i in ranked if i not in clocks]
     # 12.25 is a time of day only where the header says so.
     clocks = [i for i in clocks if i in (*named, *spelled)] or ([] if days else clocks)
+    # Some exports repeat the dates of the whole request in every row.
+    varied = [i for i in days if i in spelled and len(set(layout.sample(i))) > 2]
+    is_constant = bool(days) and len(set(layout.sample(days[0]))) == 1
+    if is_constant and not clocks and not clock.setting(options.columns):
+        days = varied or days
     if days and any(map(has_time_of_day, layout.sample(days[0]))):
         layout.found[clock.name] = days[0]
         return
@@ -151,16 +157,26 @@ def _find_value(layout: Layout, value: Column, options: TableOptions) -> int:
     with_unit = [index for index in numeric if split_unit(layout.headers[index], value.kind)[1]]
     offered = [index for _, index in named] or with_unit or numeric
     best = [index for rank, index in named if rank == named[0][0]] or offered
-    best = [index for index in best if not _BESIDE.search(words(layout.headers[index]))] or best
+    best = [index for index in best if not is_beside(layout.headers[index])] or best
+    if not is_chosen and all(is_beside(layout.headers[index]) for index in best):
+        best = offered = [i for i in with_unit if not is_beside(layout.headers[i])] or best
     best = _energy_or_power(layout, value, offered, are_named=bool(named)) or best
     headers = [layout.headers[index] for index in best]
+    if len(best) > 1 and value.kind is Kind.LOAD and are_parts(headers):
+        return stack(layout, best, value)
     if len(best) > 1:
         cure = value.cure(options, "column", headers[0] or "HEADER")
         raise BadInput(
             f"{layout.place}: several columns could be the {value.name}: {listed(headers)}. "
             + (f"Choose one with {cure}." if len(set(headers)) > 1 else "Give each its own header.")
         )
+    if is_beside(headers[0]) and not is_chosen:
+        layout.notes.append(
+            f"warning: {layout.place}: {quoted(headers[0])} was read as the {value.name}, and does "
+            f"not look like it. Name the column with {value.cure(options, 'column', 'HEADER')}."
+        )
     others = [layout.headers[index] for index in with_unit if index != best[0]]
+    others = [header for header in others if not is_beside(header)]
     if others and not is_chosen:
         layout.notes.append(
             f"{layout.place}: the {value.name} was read from {quoted(headers[0])}, not from "
@@ -191,10 +207,13 @@ def _find_unit(layout: Layout, value: Column, options: TableOptions) -> None:
     index = layout.found[value.name]
     if value.setting(options.units) or split_unit(layout.headers[index], value.kind)[1]:
         return
+    pair_units(layout, [value], options)
+    if value.name in layout.units:
+        return
     stated = []
     for position in layout.spare():
         if len(cells := set(layout.cells(position)) - {""}) == 1:
-            cell, is_unit = cells.pop(), layout.headers[position].casefold() in UNIT_HEADERS
+            cell, is_unit = cells.pop(), meaning(layout.headers[position]) == "unit"
             stated += [cell] if is_unit else [u for u in BRACKETS.findall(cell) if is_any_unit(u)]
     titles = (cell for _, row in layout.grid.rows[: max(0, layout.body - 1)] for cell in row)
     ends = (re.split(r" in |: |[(\[]", cell)[-1].rstrip(")]") for cell in titles)

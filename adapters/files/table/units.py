@@ -42,14 +42,28 @@ class Unit(NamedTuple):
 _MILE_KM = 1.609344
 _CODES = "usd|eur|gbp|chf|sek|nok|dkk|pln|czk|huf|aud|cad|nzd|jpy|inr"
 _MONEY = f"[$€£¥]|{_CODES}|euros?|kr"
-_CENTS = "¢|ct|c ?€?|(?:euro)?cents?|snt|p|pence|rp|[oø]re"
-_PER = " ?(?:/|per)? ?"
-_POWER = {"kw|kilowatts?": 1.0, "w|watts?": 1e-3, "mw|megawatts?": 1e3}
-_ENERGY = {
-    "kw ?h(?:rs?)?(?:/\\d+ ?min)?|kilowatt ?hours?": 1.0,
-    "wh|watt ?hours?": 1e-3,
-    "mwh": 1e3,
-}
+_CENTS = (
+    "¢|cts?|(?:euro|e|us)?cents?|centimes?|centimos?|centesimi|centavos?|snt|senttia?|pence|penny"
+    "|gbx|ppkwh|rp|rappen|[oø]re|groszy?e?|haleru?"
+)
+# These letters are money only where a unit would stand.
+_SHORT_CENTS = "(?:p|c|gr)"
+_PER = " ?(?:/|per|pro|je|par|por|al|pr)? ?"
+_PREFIXES = {"kilo": "k", "chilo": "k", "quilo": "k", "mega": "m", "giga": "g"}
+_HOURS = (
+    "h|hrs?|hours?|std|stunden?|heures?|uur|uren|h?oras?|ore|timm(?:e|ar)|timer|tun(?:ti|nit)a?"
+    "|godzin[ay]?|hodin[ay]?"
+)
+_WATTS = re.compile(
+    rf"\b(?:({'|'.join(_PREFIXES)}|k|m|milli|micro) ?)?"
+    rf"(?:(?:[wv]att?[siyo]?|vatios?)(?: ?({_HOURS}))?|w(?: ?(h|hrs?|hours?|std))?)\b"
+)
+_SCALED = re.compile(
+    r"(?i)(?:[(\[] ?(?:10+|0[.,]0*1)|thousands?(?: of)?) ?[km]?wh?\b|\b[km]?wh? ?\(?[x*] ?10+\b"
+)
+_POWER = {"kw|kwh/h": 1.0, "w": 1e-3, "mw": 1e3, "gw": 1e6, "milliw": 1e-6}
+_ENERGY = {"kwh(?:/\\d+ ?min)?": 1.0, "wh": 1e-3, "mwh": 1e3, "gwh": 1e6}
+_ENERGY |= {"milliwh": 1e-6, "microwh": 1e-9}
 _CONSUMPTION = {
     f"kwh{_PER}km": 1.0,
     f"wh{_PER}km": 1e-3,
@@ -59,13 +73,26 @@ _CONSUMPTION = {
     f"kwh{_PER}100 ?mi(?:les)?": 0.01 / _MILE_KM,
 }
 _PRICE = {
-    f"(?:{_CENTS}){_PER}kwh": 0.01,
-    f"(?:(?:{_MONEY}){_PER}|/ ?|per )?kwh": 1.0,
-    f"(?:(?:{_MONEY}){_PER}|/ ?|per )?mw ?h(?:rs?)?": 1e-3,
+    f"(?:{_MONEY})?{_PER}{energy}": factor for energy, factor in (("kwh", 1.0), ("mwh", 1e-3))
 }
-_DISTANCE = {"km|kilomet(?:er|re)s?": 1.0, "mi|miles?|vmt": _MILE_KM, "m|met(?:er|re)s": 1e-3}
-_MASS = {"kg|kilos?|kilograms?": 1.0, "lbs?|pounds": 0.45359237, "t|tonnes?": 1e3, "g": 1e-3}
-_MINUTES = {"mins?|minutes?|minuten": 1.0, "h|hrs?|hours?|std": 60.0, "s|secs?|seconds?": 1 / 60}
+_DISTANCE = {
+    "kms?|(?:k|ch|qu)ilomet(?:er[ns]?|r[eo]s?|r[iy]a?)": 1.0,
+    "mi|miles?|vmt|meilen|millas|milhas|miglia|mijl": _MILE_KM,
+    "m|met(?:er|re|ro)s|metri": 1e-3,
+}
+_MASS = {
+    "kgs?|kilos?|(?:k|ch|qu)ilogram(?:m?[eoai]?s?|y)": 1.0,
+    "lbs?|pounds": 0.45359237,
+    "t|tonne[sn]?|toneladas?|tonnellate": 1e3,
+    "g|gram(?:s|m|mes|mi|os)?": 1e-3,
+    "oz|ounces": 0.028349523125,
+}
+_MINUTES = {
+    "mins?|minut(?:e[snr]?|os?|[iy])": 1.0,
+    "h|hrs?|hours?|std|stunden|heures|horas|ore|uur|uren|timmar": 60.0,
+    "s|se[ck]s?|seconde?[sn]?|sekunde[nr]|segundos|secondi": 1 / 60,
+    "ms|milli ?seconds": 1 / 60_000,
+}
 _PERCENT = {"%|percent|pct": 1.0, "fraction|share": 100.0}
 
 _SPELLINGS = {
@@ -88,16 +115,25 @@ _PATTERNS = {
     for kind, groups in _SPELLINGS.items()
 }
 EXAMPLES = {
-    Kind.POWER: "W, kW or MW",
-    Kind.ENERGY: "Wh, kWh or MWh",
-    Kind.LOAD: "W, kW, Wh or kWh",
-    Kind.DISTANCE: "km, m or miles",
-    Kind.MASS: "kg, t or lb",
-    Kind.MINUTES: "seconds, minutes or hours",
-    Kind.PRICE: "per kWh, per MWh or ct/kWh",
-    Kind.PERCENT: "percent or fraction",
-    Kind.CONSUMPTION: "kWh/km, Wh/km, kWh/100km or kWh/mile",
+    Kind.POWER: ("kW", "W", "MW"),
+    Kind.ENERGY: ("kWh", "Wh", "MWh"),
+    Kind.LOAD: ("kW", "W", "MW", "kWh", "Wh", "MWh"),
+    Kind.DISTANCE: ("km", "m", "miles"),
+    Kind.MASS: ("kg", "g", "t", "lb"),
+    Kind.MINUTES: ("minutes", "hours", "seconds"),
+    Kind.PRICE: ("per kWh", "ct/kWh", "per MWh"),
+    Kind.PERCENT: ("percent", "fraction"),
+    Kind.CONSUMPTION: ("kWh/km", "Wh/km", "kWh/100km", "kWh/mile"),
 }
+
+
+def examples(kind: Kind) -> str:
+    return f"{', '.join(EXAMPLES[kind][:-1])} or {EXAMPLES[kind][-1]}"
+
+
+def name_of(unit: Unit, kind: Kind) -> str:
+    names = (name for name in EXAMPLES[kind] if unit_named(name, kind) == unit)
+    return next(names, f"units of {unit.factor:g} {unit.ours}")
 
 
 def our_unit(kind: Kind) -> Unit:
@@ -111,19 +147,39 @@ def words(header: str) -> str:
     )
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", text).casefold()
     text = " ".join(re.sub(r"[^\w/%$€£¥¢]|_", " ", text.replace("%", " % ")).split())
-    # A tool that makes `k_wh` of `kWh` must not turn the unit into Wh.
-    return re.sub(r" ?(/) ?|\b([km]) (?=wh?\b)", r"\1\2", text)
+    # Tools split `kWh` and `KiloWattHours` into words, which must not turn the unit into Wh.
+    text = re.sub(r" ?(/) ?|\b(kilo) (?=met|gram)", r"\1\2", text)
+    return _WATTS.sub(_symbol, text)
+
+
+def _symbol(found: re.Match[str]) -> str:
+    prefix = found[1] or ""
+    return f"{_PREFIXES.get(prefix, prefix)}w{'h' * bool(found[2] or found[3])}"
 
 
 @lru_cache(maxsize=4096)
 def split_unit(text: str, kind: Kind) -> tuple[str, Unit | None]:
     """The words of a header without its unit, and the unit if it is one of this kind."""
-    plain = words(text)
+    plain, cents = _without_cents(text) if kind is Kind.PRICE else (words(text), False)
+    # As in `(kWh x 1000)`: whether that multiplies or divides is the user's to say.
+    if _SCALED.search(text):
+        return plain, None
     for pattern, unit in _PATTERNS.get(kind, ()):
         if found := pattern.search(plain):
-            before = re.sub(r"\bin $", "", plain[: found.start()])
-            return f"{before} {plain[found.end() :]}".strip(), unit
-    return plain, None
+            before = re.sub(r"\b(?:in|en|em|i) $", "", plain[: found.start()].rstrip() + " ")
+            rest = f"{before} {plain[found.end() :]}".strip()
+            return rest, Unit(unit.ours, unit.factor / 100) if cents else unit
+    # Nobody prices a MWh in cents.
+    return plain, Unit("per kWh", 0.01) if cents else None
+
+
+def _without_cents(text: str) -> tuple[str, bool]:
+    """A hundredth of the currency may be named anywhere, as in `Price per kWh (p)`."""
+    text = re.sub(rf"(?i:[(\[](?:in )?{_SHORT_CENTS}(?=[)\], ]))|GBp", " cents ", text)
+    short = rf"{_SHORT_CENTS}(?= ?(?:€|eur)?{_PER}kwh)|(?<=kwh ){_SHORT_CENTS}|^{_SHORT_CENTS}$"
+    cents = rf"(?:\b(?:in|en) )?(?:(?:{_MONEY}) ?)?(?<![^\W_])(?:{_CENTS}|{short})(?![^\W_])"
+    plain, count = re.subn(cents, "", words(text))
+    return " ".join(plain.split()), count > 0
 
 
 def unit_named(text: str, kind: Kind) -> Unit | None:

@@ -32,6 +32,10 @@ def zone_of(header: str, layout: Layout, site_zone: ZoneInfo, options: TableOpti
     named = (_zone_named(text, site_zone) for text in BRACKETS.findall(header))
     if zone := next(filter(None, named), None) or _utc_in(header):
         return zone
+    # Australia's eastern market keeps Brisbane's time in every state, all year.
+    is_market = header.endswith("(market time)") or header.casefold() == "settlementdate"
+    if is_market and re.match("Australia/(?!Perth)", site_zone.key):
+        return ZoneInfo("Australia/Brisbane")
     for title, zone in () if "local" in words(header) else _zone_columns(layout, site_zone):
         note = (
             f"{layout.place}: times with no offset were read in {zone}, as {quoted(title)} says. "

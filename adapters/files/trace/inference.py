@@ -2,33 +2,55 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import pairwise
 from statistics import median_low
 
 from adapters.errors import BadInput
 from adapters.files.quoting import listed, quoted
-from adapters.files.table import Kind, TableOptions
+from adapters.files.table import Column, Kind, Row, Table, TableOptions
 from adapters.files.table.cells import is_clock, is_time
-from adapters.files.table.columns import Layout, no_such_column
+from adapters.files.table.columns import Layout, matches, no_such_column
 from adapters.files.table.dates import order_shown, parse_datetime
-from adapters.files.table.units import split_unit, words
-from adapters.files.trace.columns import ENERGY, METERS
+from adapters.files.table.meanings import meaning
+from adapters.files.table.units import split_unit
+from adapters.files.trace.columns import DIFFERENCES, ENERGY, METERS, ODOMETERS, PLUG_IN, UNPLUG
 from adapters.files.trace.fleet import KnownVehicles
+from planner.site import Site
 
+_PARKED = "connect|plug|park|dwell|stay|standzeit|total|session"
 _ENDS = ("arrival", "departure")
 # These name a level or a price, not an amount that was added.
 _NOT_ADDED = re.compile(r"batter|capacity|meter|start|stop|\bend|soc|arriv|depart|price|\bper\b")
 
 
 def find_times(layout: Layout, options: TableOptions) -> None:
+    for column in (PLUG_IN, UNPLUG):
+        if column.name not in options.columns:
+            _prefer_the_plug(layout, column, options)
     if not options.columns.keys().isdisjoint(_ENDS):
         return
-    is_shift_start = "start" in words(layout.header("departure")) and "arrival" not in layout.found
+    is_shift_start = (
+        "start" in meaning(layout.header("departure")) and "arrival" not in layout.found
+    )
     if is_shift_start and "duration_minutes" in layout.found:
         layout.found["arrival"] = layout.found.pop("departure")
     named = (layout.found[name] for name in _ENDS if name in layout.found)
     if not any(any(map(is_time, layout.sample(index))) for index in named):
         _take_only_two_times(layout, options)
+
+
+def _prefer_the_plug(layout: Layout, column: Column, options: TableOptions) -> None:
+    """To the session's start or end, and that to the start or end of charging."""
+    if "charg" in meaning(layout.header(column.name)):
+        for _, index in matches(layout.headers, column, options):
+            is_session = re.search("session|transaction", meaning(layout.headers[index]))
+            if is_session and index in layout.spare() and layout.fits(index, column):
+                layout.found[column.name] = index
+                break
+    if not re.search("plug|connect|arriv|depart|return", meaning(layout.header(column.name))):
+        layout.take_alike(column)
 
 
 def _take_only_two_times(layout: Layout, options: TableOptions) -> None:
@@ -57,13 +79,29 @@ def _stamps(cells: list[str]) -> list[datetime]:
 
 def drop_needless(layout: Layout, options: TableOptions) -> None:
     """A column that another makes needless must not cost a row by being unreadable."""
-    for name, others in (("departure", ("duration_minutes",)), ("energy_kwh", METERS)):
-        is_overruled = not options.columns.keys().isdisjoint(others)
+    end, duration = (meaning(layout.header(name)) for name in ("departure", "duration_minutes"))
+    overruled = {
+        name for name in DIFFERENCES if not options.columns.keys().isdisjoint(DIFFERENCES[name])
+    }
+    is_charging = re.fullmatch("(?!.*(plug|connect|session)).*charg.*", end)
+    if "duration_minutes" in options.columns or (
+        is_charging and "departure" not in options.columns and re.search(_PARKED, duration)
+    ):
+        overruled.add("departure")
+    for pair in DIFFERENCES.values():
+        if not all(name in layout.found for name in pair):
+            layout.found = {name: i for name, i in layout.found.items() if name not in pair}
+    has_unit = [split_unit(layout.header(n), Kind.DISTANCE)[1] for n in ("distance_km", *ODOMETERS)]
+    if (
+        all(has_unit[1:])
+        and not has_unit[0]
+        and "distance_km" not in {*options.columns, *options.units}
+    ):
+        overruled.add("distance_km")
+    for name, others in {"departure": ("duration_minutes",), **DIFFERENCES}.items():
         if name in layout.found:
-            for needless in [name] if is_overruled else others:
+            for needless in [name] if name in overruled else others:
                 layout.found.pop(needless, None)
-    if not all(name in layout.found for name in METERS):
-        layout.found = {name: i for name, i in layout.found.items() if name not in METERS}
 
 
 def find_energy(layout: Layout, options: TableOptions) -> None:
@@ -75,9 +113,9 @@ def find_energy(layout: Layout, options: TableOptions) -> None:
         index
         for index in layout.spare()
         if split_unit(layout.headers[index], Kind.ENERGY)[1]
-        and not _NOT_ADDED.search(words(layout.headers[index]))
+        and not _NOT_ADDED.search(meaning(layout.headers[index]))
     ]
-    has_distance = "distance_km" in layout.found
+    has_distance = not layout.found.keys().isdisjoint(("distance_km", *ODOMETERS))
     offered = spare or ([] if has_distance else required)
     headers = [layout.headers[index] for index in offered]
     if len(offered) == 1:
@@ -103,8 +141,41 @@ def find_vehicle(layout: Layout, known: KnownVehicles, options: TableOptions) ->
         if 2 * sum(not c.isdecimal() and bool(known.id_of(c)) for c in cells) > len(cells):
             layout.found["vehicle"] = index
             return
-    if "vehicle" not in layout.found:
-        cure = options.cure("column", "HEADER", "vehicle")
-        layout.notes.append(
-            f"{layout.place}: no column names the vehicle. If one does, set {cure}."
+
+
+def with_one_vehicle(
+    layout: Layout, table: Table, site: Site, options: TableOptions, are_shifts: bool
+) -> Table:
+    """Rows that name no vehicle, and never overlap, are those of the one that can be meant."""
+    known = KnownVehicles(site)
+    if table.has("vehicle"):
+        return table
+    ends = ([at for name in _ENDS if (at := row[name])] for row in table.rows)
+    spans = sorted({(min(both), max(both)) for both in ends})
+    overlap = any(later[0] < earlier[1] for earlier, later in pairwise(spans))
+    titles = (cell for _, row in layout.grid.rows[: layout.body - 1] for cell in row)
+    titled = {
+        known.id_of(cell.rpartition(":")[2].strip()) for cell in titles if not cell.isdecimal()
+    }
+    most_kwh = max(row["energy_kwh"] or 0 for row in table.rows)
+    meant = [v for v in site.vehicles if v.id in titled] or site.vehicles
+    name = options.vehicle
+    if not name and not overlap and len(meant) == 1 and most_kwh <= meant[0].battery_kwh:
+        name = meant[0].id
+    elif not name and not overlap and not meant and are_shifts:
+        name = "guest-1"
+    cure = (
+        f"If a column names the vehicle, set {options.cure('column', 'HEADER', 'vehicle')}; "
+        f"if all are one vehicle's, set {options.cure('vehicle', name or 'ID')}."
+    )
+    if not name and are_shifts:
+        raise BadInput(
+            f"{layout.place}: its rows are shifts, and no column says whose. {cure} "
+            f"If they are time at the depot, set {options.cure('rows', 'stays')}."
         )
+    if not name:
+        note = f"{layout.place}: no column names the vehicle. {cure}"
+        return replace(table, notes=(*table.notes, note)) if site.vehicles else table
+    note = f"{layout.place}: no column names the vehicle, so every row is {quoted(name)}."
+    rows = tuple(Row(row.line, {**row.values, "vehicle": name}) for row in table.rows)
+    return replace(table, rows=rows, notes=(*table.notes, note))

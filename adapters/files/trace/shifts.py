@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from adapters.errors import BadInput
@@ -12,31 +13,40 @@ from adapters.files.quoting import folded
 from adapters.files.table import Column, Row, TableOptions
 from adapters.files.table.cells import is_clock
 from adapters.files.table.columns import Layout, pair_dates
+from adapters.files.table.meanings import meaning
 from adapters.files.table.reader import Remarks, Table
-from adapters.files.table.units import words
-from adapters.files.trace.columns import COLUMNS
+from adapters.files.trace.columns import COLUMNS, ODOMETERS
 from planner.calendar import DAY, HOUR
 
 # A shorter stop is taken to be at a customer's.
 _SHORTEST_STAY = HOUR
 _LEAVING = ("departure", "planned_departure", "required_kwh", "required_percent")
-_STARTS = re.compile(r"start|begin|from|debut|inicio")
+_STARTS = re.compile(r"start|begin|from|^van\b")
+# A place where some vehicle stands this long is a depot.
+_NIGHT = 6 * HOUR
+# In a log of trips the tracker stands for its vehicle. In charging records it may be the charger.
+_TRACKER = r"vehicle|device|asset|tracker|object|plate|regist"
+_TRACKED = [
+    Column("vehicle", sign=sign, unlike="group|type|model|make|serial|driver|comment|odometer")
+    for sign in (f"({_TRACKER}).*name|name.*({_TRACKER})", _TRACKER)
+]
 
 
 def are_shifts(layout: Layout, table: Table, options: TableOptions) -> bool:
     if options.rows:
         return options.rows == "shifts"
     arrival, departure, energy = (
-        words(layout.header(name)) for name in ("arrival", "departure", "energy_kwh")
+        meaning(layout.header(name)) for name in ("arrival", "departure", "energy_kwh")
     )
     if table.has("on_shift") or re.search(r"\b(shift|trip|route|tour)", f"{arrival} {departure}"):
         return True
-    is_used = bool(re.search("used|consum|verbrauch", energy))
+    is_used = bool(re.search("used|consum", energy))
+    has_distance = table.has("distance_km") or table.has(ODOMETERS[0])
     if _STARTS.search(arrival):
         # Charging records have a start and an end too, and some a distance.
         is_charging = re.search("session|charg|plug|connect|park", arrival)
-        return table.has("distance_km") and not is_charging and (is_used or not energy)
-    is_return, is_driving = "return" in arrival, table.has("distance_km") or is_used
+        return has_distance and not is_charging and (is_used or not energy)
+    is_return, is_driving = "return" in arrival, has_distance or is_used
     if _has_no_date(layout, "departure"):
         return is_return and (is_driving or layout.found["departure"] < layout.found["arrival"])
     return _leaves_first(table) and (is_driving or is_return)
@@ -54,16 +64,19 @@ def _leaves_first(table: Table) -> bool:
 
 def as_shifts(layout: Layout, table: Table, options: TableOptions) -> Sequence[Column]:
     """Rearranges the layout, and gives the columns to read it by. A shift begins by leaving."""
-    if not table.has("vehicle"):
-        cure = options.cure("column", "HEADER", "vehicle")
-        raise BadInput(
-            f"{layout.place}: its rows are shifts, and no column says whose. Name it with {cure}, "
-            f"or set {options.cure('rows', 'stays')}."
-        )
+    names = [row["vehicle"] for row in table.rows]
+    is_numbered = all(name and name.isdecimal() for name in names) and len(set(names)) == len(names)
+    days = {row["arrival"].date() for row in table.rows}
+    if meaning(layout.header("vehicle")) == "id" and is_numbered and len(days) > 2:
+        # It numbers the trips.
+        del layout.found["vehicle"]
+    for column in _TRACKED:
+        if "vehicle" not in layout.found and not options.vehicle:
+            layout.take_alike(column)
     keeps_names = _leaves_first(table) or _has_no_date(layout, "departure")
-    if _STARTS.search(words(layout.header("arrival"))) or not keeps_names:
+    if _STARTS.search(meaning(layout.header("arrival"))) or not keeps_names:
         _swap(layout, "arrival", "departure")
-    if "start" in words(layout.header("soc_percent")):
+    if "start" in meaning(layout.header("soc_percent")):
         _swap(layout, "soc_percent", "required_percent")
     by_name = {column.name: column for column in COLUMNS}
     columns = [
@@ -96,10 +109,14 @@ def stays_between(shifts: Table, zone: ZoneInfo) -> Table:
             )
         elif row["arrival"] < row["departure"]:
             remarks.leave_out(row.line, "the shift ends before it begins")
+        elif (row["distance_km"] or 0) < 0:
+            remarks.leave_out(row.line, "the distance is negative")
         else:
             by_vehicle[folded(row["vehicle"])].append(row)
-    in_order = (sorted(rows, key=lambda row: row["departure"]) for rows in by_vehicle.values())
-    stays = [stay for rows in in_order for stay in _stays(rows, zone, remarks)]
+    in_order = [sorted(rows, key=lambda row: row["departure"]) for rows in by_vehicle.values()]
+    stops = (pair for rows in in_order for pair in pairwise(rows))
+    depots = {a["destination"] for a, b in stops if b["departure"] - a["arrival"] >= _NIGHT}
+    stays = [stay for rows in in_order for stay in _stays(rows, depots, zone, remarks)]
     if not stays:
         raise BadInput(
             f"{shifts.place}: has no stay between its shifts.", *remarks.sentences()[:20]
@@ -107,7 +124,7 @@ def stays_between(shifts: Table, zone: ZoneInfo) -> Table:
     return replace(shifts, rows=tuple(stays), notes=(*shifts.notes, *remarks.sentences()))
 
 
-def _stays(shifts: list[Row], zone: ZoneInfo, remarks: Remarks) -> Iterator[Row]:
+def _stays(shifts: list[Row], depots: set[str], zone: ZoneInfo, remarks: Remarks) -> Iterator[Row]:
     """Each stay makes good what was used since the stay before it."""
     last = Row(0, {"departure": _next_morning(shifts, zone)})
     used: dict[str, float] = {}
@@ -115,7 +132,10 @@ def _stays(shifts: list[Row], zone: ZoneInfo, remarks: Remarks) -> Iterator[Row]
         for name in ("energy_kwh", "distance_km"):
             if shift[name] is not None:
                 used[name] = used.get(name, 0.0) + shift[name]
-        if following["departure"] - shift["arrival"] >= _SHORTEST_STAY:
+        is_away = depots and shift["destination"] not in (*depots, None)
+        if is_away and following is not last:
+            remarks.add(shift.line, "it stops where no vehicle spends a night, so this is no stay")
+        elif following["departure"] - shift["arrival"] >= _SHORTEST_STAY:
             leaving = {name: following[name] for name in _LEAVING}
             yield Row(shift.line, {**shift.values, **used, **leaving})
             used = {}

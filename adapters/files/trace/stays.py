@@ -8,6 +8,7 @@ from datetime import datetime
 from adapters.errors import BadInput
 from adapters.files.table import Grid, Row, TableOptions
 from adapters.files.table.reader import Remarks
+from adapters.files.trace.days import days_note
 from adapters.files.trace.fleet import Visit, with_vehicles
 from adapters.files.trace.table import read_stays_table
 from adapters.mqtt.message import Message
@@ -22,10 +23,14 @@ _NEEDS = ("energy_kwh", "distance_km", "soc_percent", "arrival_kwh")
 
 def read_stays(
     grids: Sequence[Grid], settings: Settings, options: TableOptions, notes: list[str]
-) -> tuple[Site, list[Message]]:
+) -> tuple[Site, list[Message], str]:
+    """With the account of the table."""
     table = read_stays_table(grids, settings.site, options)
     remarks = Remarks(table.place)
-    visits = [visit for row in table.rows if (visit := _visit(row, remarks))]
+    days = [row["arrival"].astimezone(settings.site.zone).date() for row in table.rows]
+    rows = [row for row, day in zip(table.rows, days, strict=True) if options.has_day(day)]
+    notes += days_note(table.place, days, options)
+    visits = [visit for row in rows if (visit := _visit(row, remarks))]
     if not visits:
         raise BadInput(*remarks.sentences()[:20])
     notes += table.notes
@@ -35,7 +40,8 @@ def read_stays(
     ]
     notes += remarks.sentences()
     # A vehicle that leaves frees its charger for one that arrives in the same second.
-    return site, sorted(messages, key=lambda m: (m.at, m.topic.endswith("/arrival"), m.topic))
+    messages.sort(key=lambda m: (m.at, m.topic.endswith("/arrival"), m.topic))
+    return site, messages, table.account
 
 
 def _visit(row: Row, remarks: Remarks) -> Visit | None:

@@ -11,16 +11,22 @@ from adapters.files.table import Column, Grid, Kind, Row, TableOptions
 from adapters.files.table.columns import Layout, find_layout
 from adapters.files.table.options import MAIN_COLUMN
 from adapters.files.table.reader import Table, read_rows
+from adapters.files.table.sizes import Sizes, size_warnings
 from adapters.files.trace import inference
-from adapters.files.trace.columns import COLUMNS, METERS
+from adapters.files.trace.columns import COLUMNS, DIFFERENCES, METERS
 from adapters.files.trace.fleet import KnownVehicles
 from adapters.files.trace.shifts import are_shifts, as_shifts, stays_between
 from planner.calendar import MINUTE
 from planner.site import Site
 
 # Few batteries hold this much, but every stay takes this many Wh.
-_DOUBTFUL_KWH = 1500
-_DOUBTFUL_KM = 2000
+_ENERGIES = Sizes(0.2, 1500, 1500, "for one vehicle")
+_DISTANCES = Sizes(0.2, 2000, 2000, "for a day's drive: an odometer needs a start and an end")
+# Where a distance with no unit is as likely to be in miles.
+_MILES = re.compile(
+    "Europe/London|US/|Pacific/Honolulu|America/(New_York|Chicago|Denver|Los_Angeles|Phoenix"
+    "|Anchorage|Detroit|Boise|Indiana|Kentucky)"
+)
 _MOST_MINUTES = 1e7
 
 
@@ -31,71 +37,81 @@ def read_stays_table(grids: Sequence[Grid], site: Site, options: TableOptions) -
     if site.vehicles:
         inference.find_vehicle(layout, KnownVehicles(site), options)
     _refuse_bare_dates(layout, options)
-    if MAIN_COLUMN in options.units:
-        meters = dict.fromkeys(METERS, options.units[MAIN_COLUMN])
-        options = replace(options, units={**meters, **options.units})
+    if options.vehicle and "vehicle" in layout.found:
+        header = layout.header("vehicle")
+        raise BadInput(
+            f"{layout.place}: {quoted(header)} already names the vehicles. To read one of them, "
+            f"set {options.cure('where', options.vehicle, header)}."
+        )
+    for name, pair in DIFFERENCES.items():
+        unit = options.units.get(name) or (name == "energy_kwh" and options.units.get(MAIN_COLUMN))
+        if unit:
+            options = replace(options, units={**dict.fromkeys(pair, unit), **options.units})
     table = _read(layout, COLUMNS, site, options)
-    if not are_shifts(layout, table, options):
-        return table
-    columns = as_shifts(layout, table, options)
-    return stays_between(_read(layout, columns, site, options), site.zone)
+    if shifts := are_shifts(layout, table, options):
+        table = _read(layout, as_shifts(layout, table, options), site, options)
+    elif layout.found.pop("destination", None) is not None:
+        table = _read(layout, COLUMNS, site, options)
+    table = inference.with_one_vehicle(layout, table, site, options, shifts)
+    return stays_between(table, site.zone) if shifts else table
 
 
 def _read(layout: Layout, columns: Sequence[Column], site: Site, options: TableOptions) -> Table:
     table = read_rows(layout, columns, site.zone, options)
     table = replace(table, rows=tuple(map(_completed, table.rows)))
-    for column in (c for c in columns if c.name in table.assumed_units):
-        if doubt := _doubt(table, column):
+    # A pair of readings is judged, and its unit set, by the name of their difference.
+    for name, (reading, _) in DIFFERENCES.items():
+        if table.has(reading):
+            table = replace(
+                table,
+                headers={**table.headers, name: table.headers[reading]},
+                units={**table.units, name: table.units[reading]},
+                assumed_units=table.assumed_units
+                | ({name} if reading in table.assumed_units else set()),
+            )
+            layout.guessed.add(name)
+    warnings: list[str] = []
+    is_driven = not any(_values(table, name) for name in ("energy_kwh", "soc_percent"))
+    for column in (c for c in columns if table.has(c.name) and c.name not in METERS):
+        values, is_distance = _values(table, column.name), column.name == "distance_km"
+        if column.kind is Kind.ENERGY or (is_distance and is_driven):
+            sizes = _DISTANCES if is_distance else _ENERGIES
+            warnings += size_warnings(table, column, values, sizes, options)
+        may_be_miles = is_distance and is_driven and _MILES.match(site.zone.key)
+        doubt = _doubt(column, values, bool(may_be_miles) and column.name in layout.guessed)
+        if doubt and column.name in table.assumed_units:
             raise BadInput(
                 f"{layout.place}: {quoted(table.headers[column.name])} names no unit, and "
-                f"{doubt[0]}. Say which with {options.cure('unit', doubt[1], _setting(column))}."
+                f"{doubt[0]}. Say which with {column.cure(options, 'unit', doubt[1])}."
             )
-    _refuse_odometer(table, layout, options)
-    return table
+    return replace(table, notes=(*table.notes, *warnings))
 
 
 def _completed(row: Row) -> Row:
-    """The other end from a duration, and the energy from two meter readings."""
+    """The other end from a duration, and an energy or a distance from two readings."""
     values = dict(row.values)
     if row["duration_minutes"] is not None:
         start, end = ("arrival", "departure") if row["arrival"] else ("departure", "arrival")
         values[end] = row[start] + max(0, min(row["duration_minutes"], _MOST_MINUTES)) * MINUTE
-    first_kwh, last_kwh = (row[name] for name in METERS)
-    if first_kwh is not None and last_kwh is not None:
-        values["energy_kwh"] = round(last_kwh - first_kwh, 6)
+    for name, (first, last) in DIFFERENCES.items():
+        if row[first] is not None and row[last] is not None:
+            values[name] = round(row[last] - row[first], 6)
     return Row(row.line, values)
 
 
-def _setting(column: Column) -> str:
-    return MAIN_COLUMN if column.main or column.name in METERS else column.name
-
-
-def _doubt(table: Table, column: Column) -> tuple[str, str] | None:
-    """Why the values may be in another unit than ours, and which."""
-    values = _values(table, "energy_kwh" if column.name in METERS else column.name)
-    if column.kind is Kind.ENERGY and median(values) > _DOUBTFUL_KWH:
-        return f"{median(values):g} could be Wh or kWh", "Wh"
-    if column.kind is Kind.PERCENT and 0 < max(values) <= 1:
+def _doubt(column: Column, values: list[float], may_be_miles: bool) -> tuple[str, str] | None:
+    """Why values with no unit may be in another than ours, whatever their size, and in which."""
+    if may_be_miles and values:
+        return f"{median(values):g} could be miles or km", "miles"
+    if column.kind is Kind.PERCENT and values and max(values) <= 1:
         return f"{max(values):g} could be a fraction or percent", "fraction"
-    if column.kind is Kind.MINUTES:
+    if column.kind is Kind.MINUTES and values:
         return f"{median(values):g} could be hours, minutes or seconds", "hours"
     return None
 
 
 def _values(table: Table, name: str) -> list[float]:
-    return [row[name] for row in table.rows if row[name] is not None] or [0]
-
-
-def _refuse_odometer(table: Table, layout: Layout, options: TableOptions) -> None:
-    km = median(_values(table, "distance_km"))
-    if km > _DOUBTFUL_KM and not any(
-        _values(table, n) != [0] for n in ("energy_kwh", "soc_percent")
-    ):
-        raise BadInput(
-            f"{layout.place}: {quoted(table.headers['distance_km'])} holds {km:,.0f} km, which is "
-            "no day's drive. If it is an odometer, add a column of distances or energies. If it "
-            f"is in metres, set {options.cure('unit', 'm', 'distance_km')}."
-        )
+    return [row[name] for row in table.rows if row[name]]
 
 
 def _refuse_bare_dates(layout: Layout, options: TableOptions) -> None:

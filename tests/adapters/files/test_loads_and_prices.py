@@ -86,7 +86,7 @@ def test_uneven_rows_and_a_change_of_interval_are_no_gaps(read):
 def test_a_long_gap_in_a_base_load_repeats_the_day_before(read):
     load, notes = read(hourly("time,kw", [*range(24), 0, *[None] * 20, 21, 22, 23]), read_base_load)
     assert load.at(utc("2026-02-03 12:30")) == 12
-    assert "20 h" in notes[0]
+    assert "20 h" in notes[1]
 
 
 @pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
@@ -123,13 +123,14 @@ def test_a_year_of_bare_shares_needs_its_year_and_its_size(read, mark):
 
 def test_a_running_total_is_noticed_and_can_be_read(read):
     text = hourly("time,kwh", range(1000, 1100, 5))
-    assert "--cumulative" in read(text).notes[0]
+    assert "--cumulative" in refusal(read, text)
+    assert "--cumulative" in read(text, units={"": "kWh"}).notes[0]
     assert set(kw(read(text, cumulative=True))) == {5}
 
 
 def test_prices_with_no_unit_are_per_kwh_only_if_they_look_it(read):
     (prices, _), notes = read(hourly("time,price", [0.11, 0.3]), read_price_table)
-    assert (prices.values, "read as per kWh" in notes[0]) == ((0.11, 0.3), True)
+    assert (prices.values, "read as per kWh" in notes[1]) == ((0.11, 0.3), True)
     assert '--unit "per MWh"' in refusal(read, hourly("time,price", [110, 300]), read_price_table)
 
 

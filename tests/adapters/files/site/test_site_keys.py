@@ -147,7 +147,7 @@ def test_another_tariff_for_a_what_if(tmp_path, name, content, demand_cost):
 
 def test_a_what_ifs_prices_come_with_their_notes(tmp_path):
     path = write(tmp_path, "t.csv", "time,EUR/kWh\n00:00,0.5\n06:00,dear\n12:00,0.4")
-    _, (row, currency) = load_tariff(path, settings_of(tmp_path).site)
+    _, (_, row, currency) = load_tariff(path, settings_of(tmp_path).site)
     assert ("line 3: left out" in row, "not converted" in currency) == (True, True)
 
 

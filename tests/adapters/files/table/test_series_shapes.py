@@ -26,7 +26,7 @@ def prices(tmp_path):
         (series, _), notes = read_price_table(
             write(tmp_path, "t", text), BERLIN, TableOptions(**how)
         )
-        return series.starts, pytest.approx(series.values), notes
+        return series.starts, pytest.approx(series.values), notes[1:]
 
     return prices
 
@@ -111,10 +111,11 @@ def test_power_is_preferred_to_a_running_total_beside_it(load):
     assert [step.value for step in profile.steps] == [9, 8, 10]
 
 
-def test_times_that_may_be_ends_are_questioned(load):
+def test_whole_days_that_begin_after_midnight_are_stamped_at_their_ends(load):
     text = down("time,kW", "2026-02-13 {m:02}:00,{n}").replace("13 24:00", "14 00:00")
-    assert "--timestamps end" in load(text).notes[0]
-    assert load(text, timestamps="end").steps == steps(MIDNIGHT, 24)
+    assert "--timestamps start" in load(text).notes[0]
+    assert load(text).steps == steps(MIDNIGHT, 24)
+    assert load(text, timestamps="start").steps == steps(MIDNIGHT + HOUR, 24)
 
 
 def test_entso_e_names_the_zone_around_a_clock_change(prices):

@@ -51,7 +51,7 @@ def test_every_row_left_out_is_named(read):
 
 def test_a_strict_table_or_a_mostly_unreadable_one_is_refused(read):
     assert "line 3" in refusal(read, "id,energy_kwh\na,1\nb,x\nc,1\n", strict=True)
-    assert "line 4" in refusal(read, "id,energy_kwh\na,1\nb,x\nc,y\n")
+    assert "lines 3-4" in refusal(read, "id,energy_kwh\na,1\nb,x\nc,y\n")
 
 
 def test_a_missing_column_is_named_with_the_nearest_header(read):

@@ -84,9 +84,9 @@ def test_sessions_as_json(load, text):
 
 
 def test_two_timestamps_under_headers_in_any_language(load):
-    trace = load("Pojazd;Koniec;Początek;kWh\nvan-1;03.02.2026 06:30;02.02.2026 18:00;40")
+    trace = load("Jármű;Vége;Kezdete;kWh\nvan-1;03.02.2026 06:30;02.02.2026 18:00;40")
     assert trace.messages == load(STAY).messages
-    assert 'from "Początek" until "Koniec"' in trace.notes[0]
+    assert 'from "Kezdete" until "Vége"' in trace.notes[0]
 
 
 def test_times_of_day_alone_need_a_date(load):
