@@ -113,6 +113,13 @@ class Reroute:
 
 
 @dataclass(frozen=True)
+class AdoptSite:
+    """The depot has another site: by a reload, or as a guest or a retired charger came or went."""
+
+    reloaded: bool
+
+
+@dataclass(frozen=True)
 class PublishRoutes:
     """Every route that is planned or under way. A vehicle that is missing has none."""
 
@@ -153,6 +160,7 @@ class Reject:
 Command = (
     ChargerCommand
     | FollowClock
+    | AdoptSite
     | Replan
     | Reroute
     | PublishRoutes

@@ -5,16 +5,18 @@ that it happened, and is None where the sender did not say or cannot be believed
 The journal stores these by class and field name: see `adapters/store/upgrades.py` to change one.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal, Protocol
 
 from agent.commands import ProfileCommand
-from planner.plan import Plan
+from agent.records import Guest, Notice
+from planner.plan import Fix, Plan
 from planner.problem import Limit
 from planner.routing.orders import DeliveryOrders
 from planner.series import TimedSeries
-from planner.site import Connector
+from planner.site import Connector, Site
 from planner.strategy.day_plan import DayPlan
 
 
@@ -119,7 +121,28 @@ class StationChanged(Event):
     in_service: bool
 
 
+@dataclass(frozen=True)
+class DutiesSwapped(VehicleEvent):
+    """It follows the `NeedChanged` of each, which a replay can hear."""
+
+    other: str
+    # Those of the two whose need was no guess before the swap.
+    needs_told: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class GuestAdded(Event):
+    guest: Guest
+
+
 # The site
+
+
+@dataclass(frozen=True)
+class SiteChanged(Event):
+    """The site file has been read again. A checkpoint takes its place in the journal."""
+
+    site: Site
 
 
 @dataclass(frozen=True)
@@ -180,6 +203,11 @@ class TaskDone(Event):
 @dataclass(frozen=True)
 class TaskRefused(Event):
     task: int
+
+
+@dataclass(frozen=True)
+class RefusalTakenBack(Event):
+    charger: str
 
 
 @dataclass(frozen=True)
@@ -291,6 +319,20 @@ class HealthChanged(Event):
 
     part: str
     fault: str | None
+
+
+@dataclass(frozen=True)
+class Noticed(Event):
+    """It replaces the notice of that kind and subject. One with no text takes it back."""
+
+    notice: Notice
+
+
+@dataclass(frozen=True)
+class FixesTried(Event):
+    fixes: Mapping[str, Fix]
+    # By vehicle: the departure and the need that it had then.
+    duties: Mapping[str, tuple[datetime, float]]
 
 
 @dataclass(frozen=True)

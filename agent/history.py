@@ -91,7 +91,7 @@ def midnight(day: date, zone: ZoneInfo) -> datetime:
 
 
 def entries(before: Depot, after: Depot, commands: Sequence[Command]) -> Iterator[Entry]:
-    """What one step has added. `before` may be an empty depot, as nothing is counted twice."""
+    """What one step has added."""
     if after.vehicles is not before.vehicles:
         for name, state in after.vehicles.items():
             old = before.vehicles[name].past if name in before.vehicles else ()
@@ -112,6 +112,19 @@ def entries(before: Depot, after: Depot, commands: Sequence[Command]) -> Iterato
             yield AlertEntry(alert.since, alert.kind, alert.subject, until, alert.text)
 
 
+def all_that_is_known(depot: Depot, now: datetime) -> Iterator[Entry]:
+    """For a start. An earlier version kept no history, and the tariff may be a new one."""
+    yield from (_stay(past) for state in depot.vehicles.values() for past in state.past)
+    yield from (_window(depot, window) for window in depot.ledger.windows)
+    yield from (AlertEntry(a.since, a.kind, a.subject, None, a.text) for a in depot.alerts)
+    yield price_from(depot, now)
+
+
+def _window(depot: Depot, w: PastWindow) -> WindowEntry:
+    until = w.start + depot.site.tariff.demand_window
+    return WindowEntry(w.start, until, w.site_kw, w.charging_kw, w.planned_kw, w.limit_kw, w.price)
+
+
 def _stay(past: PastStay) -> StayEntry:
     stay = past.stay
     cause = getattr(past, "cause", None)
@@ -123,11 +136,7 @@ def _stay(past: PastStay) -> StayEntry:
 
 def _closed(depot: Depot, windows: Sequence[PastWindow]) -> Iterator[Entry]:
     site = depot.site
-    for w in windows:
-        until = w.start + site.tariff.demand_window
-        yield WindowEntry(
-            w.start, until, w.site_kw, w.charging_kw, w.planned_kw, w.limit_kw, w.price
-        )
+    yield from (_window(depot, window) for window in windows)
     if windows:
         yield demand_of(depot, f"{windows[-1].start.astimezone(site.zone):%Y-%m}")
         yield from running_usage(depot, windows[-1].start)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Literal, Protocol
 
-from agent.events import Event, Ping, PlanReady, RoutesReady, SearchEnded
+from agent.events import Event, FixesTried, Ping, PlanReady, RoutesReady, SearchEnded, SiteChanged
 from agent.history import Entry
 from agent.records import ChargingRecord
 from agent.state import Depot
@@ -18,7 +18,8 @@ CHECKPOINT_AGE = timedelta(minutes=5)
 # A store with a fault is tried again this often, also in a yard where nothing happens.
 RETRY_SECONDS = 1.0
 
-NOT_JOURNALLED = (Ping, PlanReady, RoutesReady)
+_LEFT_OUT = (Ping, FixesTried, SiteChanged)
+NOT_JOURNALLED = (*_LEFT_OUT, PlanReady, RoutesReady)
 
 Kept = ChargingRecord | Entry
 
@@ -54,7 +55,7 @@ class Recorder:
         self, depot: Depot, events: Sequence[Event], records: Sequence[Kept]
     ) -> asyncio.Future[None]:
         """`depot` is the state after the events. The future is done once they are safe."""
-        facts = [_as_journalled(event) for event in events if not isinstance(event, Ping)]
+        facts = [_as_journalled(event) for event in events if not isinstance(event, _LEFT_OUT)]
         self._events += facts
         self._records += records
         self._events_since_checkpoint += len(facts)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import ClassVar
 
 from planner.problem import Move, Stay
-from planner.site import Connector
+from planner.site import Connector, Vehicle
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,41 @@ class Alert:
     subject: str
     text: str
     since: datetime
+
+
+@dataclass(frozen=True)
+class Notice:
+    """An alert whose cause is not in the yard's state. With no `until`, a restart ends it."""
+
+    # Strangers choose their own names, and must not be able to fill the page.
+    MOST_OF_A_KIND: ClassVar[int] = 10
+
+    kind: str
+    subject: str
+    text: str
+    until: datetime | None = None
+
+    def stands_at(self, now: datetime) -> bool:
+        return self.until is None or now < self.until
+
+
+@dataclass(frozen=True)
+class Guest:
+    """A vehicle that the site file does not have. It is known while it is home, and until then."""
+
+    id: str
+    battery_kwh: float
+    max_kw: float
+    until: datetime
+    id_tag: str | None = None
+
+    @classmethod
+    def like(cls, vehicle: Vehicle, until: datetime) -> "Guest":
+        return cls(vehicle.id, vehicle.battery_kwh, vehicle.max_kw, until, vehicle.id_tag)
+
+    @property
+    def vehicle(self) -> Vehicle:
+        return Vehicle(self.id, self.battery_kwh, self.max_kw, id_tag=self.id_tag)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable
 from datetime import datetime
 
-from agent.core.restore import fit_to_site
+from agent.core.refit import reopened
 from agent.core.step import absorb
 from agent.events import Event
 from agent.state import Depot, empty_depot
@@ -17,7 +17,7 @@ def restored(site: Site, checkpoint: Depot | None, later: list[Event], now: date
     if checkpoint is None:
         return _absorbed(empty_depot(site, later[0].at if later else now), later)
     # First, since later events may name a charger that the checkpoint does not have.
-    return _absorbed(fit_to_site(checkpoint), later)
+    return _absorbed(reopened(checkpoint, now), later)
 
 
 def _absorbed(depot: Depot, events: Iterable[Event]) -> Depot:

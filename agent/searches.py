@@ -5,9 +5,18 @@ from datetime import datetime
 from typing import Protocol
 
 from agent.commands import Command, Replan, Reroute
-from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady
+from agent.core.planned import remedies
+from agent.events import Event, FixesTried, PlanFailed, PlanReady, RoutesFailed, RoutesReady
+from agent.history import READY_WITHIN_KWH
+from agent.state import Depot
 from agent.worker.supervisor import Worker
-from agent.worker.wire import Answer, Job
+from agent.worker.wire import Answer, Job, TryFixes
+from planner.calendar import MINUTE
+
+# No question of the core's has this ticket.
+FIXES_TICKET = -1
+FIXES_SECONDS = 5.0
+FIXES_AGAIN_AFTER = 5 * MINUTE
 
 
 class Listener(Protocol):
@@ -30,6 +39,8 @@ class Searches:
         self._agent = agent
         self._unhurried = unhurried
         self._routes_wanted = asyncio.Event()
+        self._trying: Depot | None = None
+        self._tried: Depot | None = None
         # While this is a list, answers wait in it.
         self.held: list[Event] | None = None
 
@@ -52,6 +63,20 @@ class Searches:
             self.start_router()
             self.router.ask(self._job(command))
 
+    def try_fixes(self, depot: Depot) -> None:
+        """Only while the planner is idle. The core's next question cuts it short."""
+        plan, planning, tried = depot.plan, depot.planning, self._tried
+        if plan is None or planning.solved is None or planning.running or not self.planner.idle:
+            return
+        if (tried and tried.plan is plan) or not _shortfalls(depot):
+            return
+        is_recent = tried is not None and abs(depot.now - tried.now) < FIXES_AGAIN_AFTER
+        if tried and is_recent and _to_be_fixed(tried) == _to_be_fixed(depot):
+            return
+        self._trying, seconds = depot, 60 if self._unhurried else FIXES_SECONDS
+        request = TryFixes(planning.solved, plan)
+        self.planner.ask(Job(FIXES_TICKET, request, 0.0, seconds, hurries=not self._unhurried))
+
     def _job(self, command: Replan | Reroute) -> Job:
         work = command.work
         seconds = 60 + 10 * work if self._unhurried else max(1.5, 3 * work)
@@ -73,7 +98,10 @@ class Searches:
             self._agent.look_again()
 
     def _hear_planner(self, ticket: int, answer: Answer) -> None:
-        if answer.failure is None:
+        if ticket == FIXES_TICKET and self._trying is not None:
+            self._tried, fixes = self._trying, answer.result or {}
+            self._answer(FixesTried(self._agent.now(), fixes, remedies.duties(self._tried)))
+        elif answer.failure is None:
             self._answer(PlanReady(self._agent.now(), ticket, answer.result))
         else:
             self._answer(PlanFailed(self._agent.now(), ticket, answer.failure))
@@ -89,6 +117,20 @@ class Searches:
 
     def _hear_router_health(self, loss: str | None) -> None:
         self._agent.report("router", _restarting("The route search's", loss))
+
+
+def _shortfalls(depot: Depot) -> dict[str, int]:
+    """In steps of 2 kWh. A vehicle with a route is judged by that."""
+    routed = {route.vehicle for route in depot.deliveries.routes} if depot.deliveries else set()
+    return {
+        o.vehicle: round(o.missing_kwh / 2)
+        for o in (depot.plan.outlooks if depot.plan else ())
+        if o.missing_kwh > READY_WITHIN_KWH and not o.expected and o.vehicle not in routed
+    }
+
+
+def _to_be_fixed(depot: Depot) -> object:
+    return _shortfalls(depot), remedies.duties(depot)
 
 
 def _restarting(whose: str, loss: str | None) -> str | None:

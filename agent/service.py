@@ -9,6 +9,7 @@ from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from agent import history
 from agent.background import in_background
 from agent.clock import Clock, WallClock
 from agent.commands import Command, FollowClock, KeepRecord, Reject
@@ -23,7 +24,7 @@ from agent.events import (
     Started,
     Tick,
 )
-from agent.recorder import Recorder, Store
+from agent.recorder import Kept, Recorder, Store
 from agent.records import ChargingRecord
 from agent.searches import Searches
 from agent.state import Depot
@@ -98,6 +99,9 @@ class Service:
     def listen(self, carry_out: Callable[[Command], None]) -> None:
         self._listeners.append(carry_out)
 
+    def keep(self, *entries: Kept) -> None:
+        self._recorder.add(self.depot, (), entries)
+
     async def records(self, start: datetime, end: datetime) -> list[ChargingRecord]:
         return await self._recorder.records(start, end)
 
@@ -139,6 +143,7 @@ class Service:
     async def running(self) -> AsyncIterator[None]:
         """Events wait in the queue until this is entered, so that listeners can come first."""
         self._queue.appendleft(_Queued(Started(self.now())))
+        self.keep(*history.all_that_is_known(self.depot, self.now()))
         self._queued.set()
         jobs = [self._drain(), self._recorder.run(), self.planner.run(), self.searches.run_router()]
         if isinstance(self._clock, WallClock):
@@ -198,9 +203,11 @@ class Service:
         else:
             if decide:
                 self.report("core", None)
-        self._record(batch, commands, decided=self.depot.decisions != before.decisions)
+        self._record(batch, commands, before)
         for command in commands:
             self._carry_out(command)
+        if decide:
+            self.searches.try_fixes(self.depot)
 
     def _survive(self, event: Event) -> list[Command]:
         """The core has raised an error on this event alone."""
@@ -218,15 +225,17 @@ class Service:
             self.post(PlanFailed(self.now(), event.ticket, "its plan could not be applied"))
         return [Reject(0, "the agent failed on this message; its log has the details")]
 
-    def _record(
-        self, batch: Sequence[_Queued], commands: Sequence[Command], *, decided: bool
-    ) -> None:
+    def _record(self, batch: Sequence[_Queued], commands: Sequence[Command], before: Depot) -> None:
         for command in commands:
             if isinstance(command, Reject):
                 batch[command.index].rejection = command.reason
         events = [item.event for item in batch if item.rejection is None]
-        events += [Decided(self.depot.now)] * decided
-        records = [command.record for command in commands if isinstance(command, KeepRecord)]
+        events += [Decided(self.depot.now)] * (self.depot.decisions != before.decisions)
+        records: list[Kept] = [c.record for c in commands if isinstance(c, KeepRecord)]
+        try:
+            records += history.entries(before, self.depot, commands)
+        except Exception:
+            log.exception("a step was left out of the history")
         written = self._recorder.add(self.depot, events, records)
         for item in batch:
             if item.applied is not None and not item.applied.done():

@@ -76,6 +76,21 @@ class Outlook:
 
 
 @dataclass(frozen=True)
+class Fix:
+    """With this one change a short vehicle leaves ready, and no other is the worse for it."""
+
+    later: timedelta = timedelta()
+    swap_with: str | None = None
+
+    def before(self, cure: str, leaves: str) -> str:
+        """In words, ahead of the cure that needs no trial. `leaves` is its later departure."""
+        own = (
+            f"swap its duty with {self.swap_with}" if self.swap_with else f"keep it until {leaves}"
+        )
+        return f"{own}, or {cure}" if cure else own
+
+
+@dataclass(frozen=True)
 class PlannedSlot:
     """Mean powers over the whole slot."""
 

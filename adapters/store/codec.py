@@ -22,7 +22,7 @@ from agent.state import Depot, Estimates, Plans, Sent, empty_depot
 from planner.site import Connector, Site
 
 # The site comes from its file, and a restart voids the conversations with the searches.
-_NOT_STORED = {"site", "planning", "routing", "decided_at", "decisions"}
+_NOT_STORED = {"site", "planning", "routing", "decided_at", "decisions", "fixes", "fixes_for"}
 # Their fields are stored beside the depot's own, so that one can change rooms without an upgrade.
 _ROOMS: dict[str, type] = {"estimates": Estimates, "plans": Plans, "sent": Sent}
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from itertools import groupby
-from zoneinfo import ZoneInfo
 
 from agent.commands import PublishAlert
 from agent.core.estimated import metering
 from agent.core.estimated.bays import FAULTED, Bay, all_bays
 from agent.core.limited.ceilings import lasting_ceiling_kw
-from agent.core.planned import needs, on_the_road
+from agent.core.planned import needs, on_the_road, remedies
 from agent.records import Alert
 from agent.state import Depot
 from planner.calendar import HOUR, MINUTE, clock_text
@@ -83,6 +82,10 @@ def _meter(depot: Depot) -> Iterator[Cause]:
 def _site(depot: Depot) -> Iterator[Cause]:
     now = depot.now
     yield from _meter(depot)
+    yield from ((n.kind, n.subject, n.text) for n in depot.notices if n.stands_at(now))
+    for name in depot.retiring:
+        text = f"{name} is no longer in the site file, and gives no power. Unplug any vehicle "
+        yield "retiring", name, text + "and switch it off: until then its share stays reserved."
     for part, fault in depot.faults.items():
         yield "agent_fault", part, fault
     if depot.planning.fault is not None:
@@ -103,7 +106,7 @@ def _vehicles(depot: Depot) -> Iterator[Cause]:
         for outlook in depot.plan.outlooks:
             stay = None if outlook.expected else depot.vehicles[outlook.vehicle].stay
             if stay and outlook.missing_kwh >= SHORT_FROM_KWH and not _is_routed(depot, stay):
-                yield "short", outlook.vehicle, _short_text(outlook, zone)
+                yield "short", outlook.vehicle, _short_text(depot, outlook)
     for vehicle_id, state in depot.estimates.charges.items():
         stay = depot.vehicles[vehicle_id].stay
         if stay and state.soc_at and stay.arrival < state.soc_at < depot.now - HOUR:
@@ -125,13 +128,14 @@ def _is_routed(depot: Depot, stay: Stay) -> bool:
     return awaited or deliveries.route_of(stay.vehicle) is not None
 
 
-def _short_text(outlook: Outlook, zone: ZoneInfo) -> str:
+def _short_text(depot: Depot, outlook: Outlook) -> str:
+    zone, cure = depot.site.zone, remedies.cure(depot, outlook)
     kwh = outlook.missing_kwh
     # Whole kWh for a large miss, so that every repair does not raise the alert anew.
     text = f"{outlook.vehicle} will leave {kwh:.{0 if kwh >= 10 else 1}f} kWh short"
     text += f" at {clock_text(outlook.departure, zone)}"
     text += f": {outlook.reason}." if outlook.reason else "."
-    return f"{text} To fix it, {outlook.cure}." if outlook.cure else text
+    return f"{text} To fix it, {cure}." if cure else text
 
 
 def _routes(depot: Depot) -> Iterator[Cause]:

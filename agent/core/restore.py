@@ -10,8 +10,10 @@ from agent.core.estimated import ledger
 from agent.core.limited.horizon import LONGEST_LEASE
 from agent.core.sent import replies
 from agent.events import ClockStepped, Started
+from agent.records import ChargingRecord
 from agent.redating import redated
 from agent.state import ConnectorState, Depot, Planning, ProfileState, Routing, changed, empty_depot
+from planner.site import Connector, Site
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -56,6 +58,20 @@ def fit_to_site(depot: Depot) -> Depot:
     return depot.put(plans if _plan_fits(depot) else changed(plans, plan=None))
 
 
+def left_open(depot: Depot, site: Site) -> list[ChargingRecord]:
+    """The sessions on connectors that the site does not have, closed at their last reading."""
+    records = []
+    for name, charger in depot.chargers.items():
+        for number, state in enumerate(charger.connectors, 1):
+            connector, running = Connector(name, number), state.transaction
+            if running is not None and connector not in site.connectors:
+                tally = depot.estimates.draws[connector].tally
+                who = (running.id, connector, running.vehicle, running.id_tag)
+                times = (running.started, max(running.started, tally.register_at))
+                records.append(ChargingRecord(*who, *times, tally.energy_kwh, tally.energy_cost))
+    return records
+
+
 def _like(fresh: Mapping[Key, Value], old: Mapping[Key, Value]) -> dict[Key, Value]:
     return {key: old.get(key, new) for key, new in fresh.items()}
 
@@ -79,6 +95,7 @@ def started(depot: Depot, event: Started) -> Depot:
         profiles = changed(profiles, in_flight=None, sent_at=None, in_flight_is_misdated=False)
         return _on_any_clock(changed(profiles, unconfirmed=unconfirmed), depot.now, event.at)
 
+    depot = changed(depot, notices=tuple(notice for notice in depot.notices if notice.until))
     chargers = _each(
         depot.chargers, lambda c: changed(c, online=False, lost=False, changed_at=event.at)
     )

@@ -5,15 +5,33 @@ from functools import partial
 from typing import Any
 
 from agent import events
-from agent.commands import Command, KeepRecord, PublishPlan, PublishRoutes, PublishTasks, Reject
-from agent.core import alerts, restore
+from agent.commands import (
+    AdoptSite,
+    Command,
+    KeepRecord,
+    PublishPlan,
+    PublishRoutes,
+    PublishTasks,
+    Reject,
+)
+from agent.core import alerts, refit, restore
 from agent.core.estimated import habits, ledger, sleep, stalls
-from agent.core.heard import chargers, grid, plugs, progress, samples, stays, transactions
+from agent.core.heard import (
+    chargers,
+    duties,
+    grid,
+    notices,
+    plugs,
+    progress,
+    samples,
+    stays,
+    transactions,
+)
 from agent.core.heard.edits import decision_due
 from agent.core.ignored import Ignored
 from agent.core.limited.horizon import horizon_of
 from agent.core.limited.sharing import shared_out
-from agent.core.planned import requests, routes, tasks
+from agent.core.planned import remedies, requests, routes, tasks
 from agent.core.planned.targets import targets_of
 from agent.core.sent import checks, guard, starts
 from agent.state import Depot, Plans, changed
@@ -52,6 +70,12 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot | Plans]] = {
     events.TransactionStarted: transactions.started,
     events.TransactionStopped: transactions.stopped,
     events.Metered: samples.metered,
+    events.DutiesSwapped: duties.swapped,
+    events.RefusalTakenBack: duties.refusal_taken_back,
+    events.GuestAdded: refit.guest_added,
+    events.SiteChanged: refit.site_changed,
+    events.Noticed: notices.noticed,
+    events.FixesTried: remedies.tried,
     events.Started: restore.started,
     events.ClockStepped: restore.clock_stepped,
     events.Tick: lambda depot, _: depot,
@@ -84,8 +108,13 @@ def step(
     before = depot
     depot, commands = _absorbed(depot, batch)
     if decide and depot.decided_at is None:
-        depot, more = _decided(depot)
+        fitted = refit.without_the_gone(depot)
+        if fitted is not depot:
+            commands += map(KeepRecord, restore.left_open(depot, fitted.site))
+        depot, more = _decided(fitted)
         commands += more
+    if depot.site is not before.site:
+        commands.insert(0, AdoptSite(any(isinstance(e, events.SiteChanged) for e in batch)))
     if depot.plan is not before.plan and depot.plan is not None:
         commands.append(PublishPlan(depot.plan))
     if depot.plans.days != before.plans.days:
@@ -155,6 +184,8 @@ def _handled(depot: Depot, event: events.Event) -> Depot:
 
 def _new_records(before: Depot, after: Depot, event: events.Event) -> list[KeepRecord]:
     match event:
+        case events.SiteChanged():
+            return [*map(KeepRecord, restore.left_open(before, after.site))]
         case events.TransactionStopped(charger=charger):
             pass
         case events.TransactionStarted(connector=place) | events.StatusChanged(connector=place):

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Self
 
-from agent.records import Alert, Task
+from agent.records import Alert, Guest, Notice, Task
 from agent.state.changing import changed
 from agent.state.estimated import Charge, Draw, Estimates, Ledger, Meter
 from agent.state.heard import ChargerState, ConnectorState, VehicleState
 from agent.state.planned import Deliveries, Planning, Plans, Routing
 from agent.state.sent import ProfileState, Sent
-from planner.plan import Plan
+from planner.plan import Fix, Plan
 from planner.problem import Limits
 from planner.series import TimedSeries
 from planner.site import Connector, Site
@@ -62,6 +62,13 @@ class Depot(Known):
     alerts: tuple[Alert, ...] = ()
     # By part of the agent (broker, store, planner, ...): what is wrong with it.
     faults: Mapping[str, str] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+    # These are in `site`, and not in the site file.
+    guests: tuple[Guest, ...] = ()
+    retiring: tuple[str, ...] = ()
+    # By short vehicle, and by vehicle the departure and need that they were tried with.
+    fixes: Mapping[str, Fix] = field(default_factory=dict)
+    fixes_for: Mapping[str, tuple[datetime, float]] = field(default_factory=dict)
     clock_stepped_at: datetime | None = None
     # None while something has happened that must be acted on at once.
     decided_at: datetime | None = None

@@ -21,6 +21,7 @@ class VehicleState:
     inferred: bool = False
     # Its need came in a message, and so holds whatever route it gets.
     need_told: bool = False
+    departure_told: bool = False
     past: tuple[PastStay, ...] = ()
 
 

@@ -58,6 +58,8 @@ class Deliveries:
     # The vehicles that the last search knew of, and those that have set off since.
     offered: frozenset[str] = frozenset()
     left: frozenset[str] = frozenset()
+    # A dispatcher has given them their routes, which no search takes away.
+    pinned: frozenset[str] = frozenset()
     # By vehicle: the charge that the search meant it to leave with.
     aims_kwh: Mapping[str, float] = field(default_factory=dict)
     # Stations that are said to be out of service.

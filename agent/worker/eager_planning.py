@@ -7,12 +7,12 @@ the order of arrival, and their power at least cost as ever.
 import sys
 from threading import Thread
 
-from agent import replanning
 from agent.commands import Replan
-from agent.worker.wire import NotYet
+from agent.worker import planning
+from agent.worker.wire import NotYet, TryFixes
 from planner.budget import Budget
 from planner.depot import solve
-from planner.plan import Plan
+from planner.plan import Fix, Plan
 
 # Long enough to load what an earlier run has compiled.
 LOADING_SECONDS = 1.5
@@ -28,9 +28,9 @@ def warm_up() -> None:
     _compiler.join(LOADING_SECONDS)
 
 
-def carry_out(replan: Replan, budget: Budget) -> Plan:
+def carry_out(replan: Replan | TryFixes, budget: Budget) -> Plan | dict[str, Fix]:
     if not _compiler.is_alive():
-        return replanning.carry_out(replan, budget)
-    if replan.speed == "search":
+        return planning.carry_out(replan, budget)
+    if isinstance(replan, TryFixes) or replan.speed == "search":
         raise NotYet("the search is still being compiled")
     return solve.plan_without_search(replan.problem)

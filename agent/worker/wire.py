@@ -5,7 +5,16 @@ import struct
 from dataclasses import dataclass
 from typing import Any
 
+from planner.plan import Plan
+from planner.problem import Problem
+
 LENGTH = struct.Struct("!I")
+
+
+@dataclass(frozen=True)
+class TryFixes:
+    problem: Problem
+    plan: Plan
 
 
 @dataclass(frozen=True)

@@ -87,11 +87,13 @@ def _assumed(depot: Depot, vehicle_id: str, arrival: datetime) -> Stay:
 
 
 def _noting_need(depot: Depot, event: Arrived | Expected | NeedChanged) -> Depot:
-    if event.required_kwh is None:
-        return depot
-    return with_vehicle(
-        depot, event.vehicle, changed(depot.vehicles[event.vehicle], need_told=True)
+    state = depot.vehicles[event.vehicle]
+    state = changed(
+        state,
+        need_told=state.need_told or event.required_kwh is not None,
+        departure_told=state.departure_told or event.departure is not None,
     )
+    return with_vehicle(depot, event.vehicle, state)
 
 
 def _as_told(depot: Depot, stay: Stay, event: Arrived | Expected) -> Stay:
@@ -241,6 +243,7 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
         moved_at=departure,
         inferred=False,
         need_told=state.need_told and state.announced is not None,
+        departure_told=state.departure_told and state.announced is not None,
         past=(*state.past, PastStay(stay, departure_kwh))[-STAYS_REMEMBERED:],
     )
     depot = with_vehicle(depot, vehicle_id, gone)

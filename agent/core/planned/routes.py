@@ -89,7 +89,7 @@ def _locked(depot: Depot, deliveries: Deliveries) -> frozenset[str]:
         and vehicle_id in deliveries.offered
         and deliveries.orders.cut_off(state.stay.departure) <= depot.now
     )
-    return deliveries.left.union(loading)
+    return deliveries.left.union(loading, deliveries.pinned)
 
 
 def _leaves_loaded_alone(depot: Depot, old: Deliveries, routes: tuple[Route, ...]) -> bool:

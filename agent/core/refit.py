@@ -1,0 +1,123 @@
+"""A site that changes while the agent runs. Nothing that is in use is taken away.
+
+A vehicle that leaves the site file stays as a guest until it has gone. A charger stays, out of
+service and at its ceiling, until it is known to be off.
+"""
+
+from dataclasses import replace
+from datetime import datetime
+
+from agent.core.estimated import ledger
+from agent.core.estimated.bays import bays_of
+from agent.core.heard.edits import with_charger
+from agent.core.ignored import Ignored
+from agent.core.restore import fit_to_site, left_open
+from agent.events import GuestAdded, SiteChanged
+from agent.records import Guest, Notice
+from agent.state import Depot, Planning, Routing, changed
+from planner.calendar import DAY, HOUR
+from planner.series import TimedSeries
+from planner.site import Site
+
+# As long as the page speaks of its departure.
+GUEST_REMEMBERED = 6 * HOUR
+MOST_GUESTS = 100
+_OF_ABSENT_CHARGERS = ("stranger_charger", "removed")
+
+
+def reopened(checkpoint: Depot, now: datetime) -> Depot:
+    """At a start the old site is not known, so a charger that the file has lost is let go."""
+    site, depot = checkpoint.site, checkpoint
+    guests = tuple(guest for guest in depot.guests if guest.id not in site.vehicle_by_id)
+    if guests:
+        site = replace(site, vehicles=(*site.vehicles, *(guest.vehicle for guest in guests)))
+    for name in depot.retiring:
+        depot = with_charger(depot, name, changed(depot.chargers[name], in_service=True))
+    notices = list(depot.notices)
+    for record in left_open(checkpoint, site):
+        name, whose = record.connector.charger, record.vehicle or "an unknown vehicle"
+        text = (
+            f"{name} is no longer in the site file, so its session with {whose} was closed at "
+            f"{record.energy_kwh:.1f} kWh. No power is reserved for it, so switch it off."
+        )
+        notices.append(Notice("removed", name, text, now + DAY))
+    return fit_to_site(changed(depot, site=site, guests=guests, retiring=(), notices=(*notices,)))
+
+
+def site_changed(depot: Depot, event: SiteChanged) -> Depot:
+    old, new = depot.site, event.site
+    guests = {guest.id: guest for guest in depot.guests}
+    for vehicle in old.vehicles:
+        if vehicle.id in new.vehicle_by_id:
+            guests.pop(vehicle.id, None)
+        elif vehicle.id not in guests and depot.vehicles[vehicle.id].stay is not None:
+            guests[vehicle.id] = Guest.like(vehicle, depot.now)
+    retiring = tuple(c for c in old.chargers if c.id not in new.charger_by_id)
+    for name in {*depot.retiring, *(charger.id for charger in retiring)}:
+        state = changed(depot.chargers[name], in_service=name in new.charger_by_id)
+        depot = with_charger(depot, name, state)
+    site = replace(
+        new,
+        vehicles=(*new.vehicles, *(old.vehicle_by_id[name] for name in guests)),
+        chargers=(*new.chargers, *retiring),
+    )
+    if isinstance(old.tariff.energy, TimedSeries) and new.tariff.energy != old.tariff.energy:
+        # They came from the old tariff's price file, and would hide the new tariff.
+        depot = changed(depot, prices=None)
+    names = tuple(charger.id for charger in retiring)
+    return _on(changed(depot, guests=tuple(guests.values()), retiring=names), site)
+
+
+def guest_added(depot: Depot, event: GuestAdded) -> Depot:
+    guest, site = event.guest, depot.site
+    if same := [name for name in depot.vehicles if name.casefold() == guest.id.casefold()]:
+        raise Ignored(f"there is a vehicle {same[0]!r} already")
+    if guest.id_tag and (owner := site.vehicle_by_tag.get(guest.id_tag.upper())):
+        raise Ignored(f"that tag is {owner.id}'s")
+    if len(depot.guests) >= MOST_GUESTS:
+        raise Ignored(f"there are {MOST_GUESTS} guests already: add vehicles to the site file")
+    site = replace(site, vehicles=(*site.vehicles, guest.vehicle))
+    return _on(changed(depot, guests=(*depot.guests, guest)), site)
+
+
+def without_the_gone(depot: Depot) -> Depot:
+    vehicles = {guest.id for guest in depot.guests if _has_gone(depot, guest)}
+    chargers = {name for name in depot.retiring if _is_off(depot, name)}
+    if not (vehicles or chargers):
+        return depot
+    site = replace(
+        depot.site,
+        vehicles=tuple(v for v in depot.site.vehicles if v.id not in vehicles),
+        chargers=tuple(c for c in depot.site.chargers if c.id not in chargers),
+    )
+    guests = tuple(guest for guest in depot.guests if guest.id not in vehicles)
+    retiring = tuple(name for name in depot.retiring if name not in chargers)
+    return _on(changed(depot, guests=guests, retiring=retiring), site)
+
+
+def _has_gone(depot: Depot, guest: Guest) -> bool:
+    state = depot.vehicles[guest.id]
+    wanted_until = max(guest.until, state.moved_at or guest.until)
+    if state.announced is not None:
+        wanted_until = max(wanted_until, state.announced.departure)
+    return state.stay is None and depot.now - wanted_until > GUEST_REMEMBERED
+
+
+def _is_off(depot: Depot, charger_id: str) -> bool:
+    """Silent, and with no vehicle on it that could still be drawing."""
+    link = depot.chargers[charger_id]
+    running = (bay.state.transaction for bay in bays_of(depot, charger_id))
+    holds_one = any(transaction and transaction.left_at is None for transaction in running)
+    long_ago = depot.now - (link.changed_at or depot.now) > DAY
+    return not link.online and (long_ago or not holds_one)
+
+
+def _on(depot: Depot, site: Site) -> Depot:
+    """What the searches are working on is for another site, so they are asked afresh."""
+    known = {("stranger_vehicle", name) for name in site.vehicle_by_id}
+    known |= {(kind, name) for name in site.charger_by_id for kind in _OF_ABSENT_CHARGERS}
+    notices = tuple(n for n in depot.notices if (n.kind, n.subject) not in known)
+    depot = fit_to_site(changed(depot, site=site, notices=notices))
+    planning, routing = Planning(depot.planning.ticket), Routing(depot.routing.ticket)
+    depot = depot.put(changed(depot.plans, planning=planning, routing=routing))
+    return depot.put(ledger.restarted(depot, depot.now))
