@@ -23,6 +23,7 @@ _LOAD = Column(
     (
         *("kw", "power", "demand", "base load", "building", "active power", "consumption"),
         *("usage", "energy", "import", "value", "read value", "electricity facility", "volume"),
+        "reading",
     ),
     main=True,
 )

@@ -143,7 +143,7 @@ def _are_ends(
     found = map(_CLOCK.search, layout.cells(layout.found["time"]))
     clocks = [clock[0].zfill(5) for clock in found if clock]
     times = sorted({row["time"] for row in table.rows if isinstance(row["time"], datetime)})
-    opens, closes = _days_as_ends(times, (zone, table.zones["time"]))
+    opens, closes = _days_as_ends(times, zone, table.zones["time"])
     if "24:00" in clocks and clocks[0] != "24:00" and "00:00" not in clocks:
         are_ends, cause = True, "the days run to 24:00 and have no 00:00"
     elif opens and closes:
@@ -161,17 +161,19 @@ def _are_ends(
     ]
 
 
-def _days_as_ends(times: list[datetime], zones: Sequence[tzinfo]) -> tuple[bool | None, bool]:
+def _days_as_ends(
+    times: list[datetime], zone: ZoneInfo, written: Sequence[tzinfo]
+) -> tuple[bool | None, bool]:
     """Whether the first would open a day, or None if it does as a start, and the last close one."""
 
-    def is_midnight(at: datetime) -> bool:
-        return any(at.astimezone(zone).time() == time() for zone in zones)
+    def is_midnight(at: datetime, end: int = 0) -> bool:
+        return any(at.astimezone(own).time() == time() for own in (zone, written[end]))
 
     step = min((later - earlier for earlier, later in pairwise(times[:10])), default=DAY)
     if step >= DAY - HOUR:
         return None, False
     opens = None if is_midnight(times[0]) else len(times) > 4 and is_midnight(times[0] - step)
-    return opens, is_midnight(times[-1])
+    return opens, is_midnight(times[-1], -1)
 
 
 def _added_up(rows: list[Row], name: str, table: Table, options: TableOptions) -> list[Row]:
@@ -181,11 +183,14 @@ def _added_up(rows: list[Row], name: str, table: Table, options: TableOptions) -
         times[row[REGISTER.name]].append(at := row["time"])
         sums[at] = Row(row.line, {"time": at, name: row[name] + (at in sums and sums[at][name])})
     dated = (own for own in times.values() if own[1:] and isinstance(own[0], datetime))
-    if len({min(later - earlier for earlier, later in pairwise(own)) for own in dated}) > 1:
+    lengths = {min(later - earlier for earlier, later in pairwise(own)) for own in dated}
+    # Two powers at one time may be a mean and a peak.
+    is_power = (unit := table.units[name]) and unit.ours == "kW" and not options.where
+    if len(lengths) > 1 or (is_power and sum(bool(row[name]) for row in rows) > len(sums)):
+        cause = "have intervals of different lengths" if len(lengths) > 1 else "are powers"
         cure = options.cure("where", min(times), table.headers[REGISTER.name])
         raise BadInput(
-            f"{table.place}: {listed(times)} have intervals of different lengths, and cannot be "
-            f"added up. Choose one, as in {cure}."
+            f"{table.place}: {listed(times)} {cause}. Choose which to read, as in {cure}."
         )
     return list(sums.values())
 

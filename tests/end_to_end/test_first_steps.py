@@ -28,7 +28,9 @@ def test_every_command_that_init_suggests_works(depotwatt):
     assert [line.split()[0] for line in lines] == ["check", "replay", "plan", "bill"]
     for line in lines:
         code, out, errors = depotwatt(line)
-        assert (code, bool(out), "depotwatt:" in errors) == (0, True, False), errors
+        notes = [note for note in errors.splitlines() if "depotwatt:" in note]
+        assert (code, bool(out)) == (0, True), errors
+        assert all("Every column was read." in note for note in notes), errors
 
 
 def test_init_never_overwrites(depotwatt):

@@ -82,12 +82,17 @@ _HEAVIEST_KG = 40_000
 
 
 def read_customers(path: Path, site: Site, options: TableOptions, depot: Any, day: date) -> Table:
-    """A customer left out would go unserved without a word, so a bad row is refused."""
+    """A customer left out would go unserved without a word, so a bad row is refused.
+
+    `depot` is the day's own. With none, a row called `depot` is kept, to give its place.
+    """
     table = read_table(path, CUSTOMER, site.zone, options, True, lambda t: _find_window(t, options))
-    remarks, rows = Remarks(table.place), []
+    remarks = Remarks(table.place)
+    rows: list[Row] = []
     for row in table.rows:
         if _is_depot(row, depot if isinstance(depot, dict) else {}, table):
-            remarks.leave_out(row.line, "it is the depot, whose hours are the stays and return_by")
+            rows += [row] * (depot is None)
+            remarks.add(row.line, "it is the depot and no customer, and any hours are not used")
         else:
             rows.append(_past_midnight(row, day, site, remarks))
     most_kg = max((v.capacity_kg or _HEAVIEST_KG for v in site.vehicles), default=_HEAVIEST_KG)
@@ -120,7 +125,7 @@ def _find_window(layout: Layout, options: TableOptions) -> None:
     is_chosen = "window" in options.columns
     if not is_chosen and any(end.name in layout.found for end in _ENDS):
         return
-    named = [i for i in layout.alike(_WINDOW) if not fits(layout.sample(i)[:1], Kind.CLOCK)]
+    named = [i for i in layout.alike(_WINDOW) if not all(map(is_clock, layout.sample(i)))]
     offered = [i for i in layout.spare() if _are_windows(layout.sample(i))]
     offered = [i for i in offered if "window" in meaning(layout.headers[i])] or offered or named
     if index is None and len(offered) == 1 and not any(layout.alike(end) for end in _ENDS):

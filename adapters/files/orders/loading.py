@@ -6,7 +6,13 @@ from typing import Any
 
 from adapters.files.fields import Fields, Reading
 from adapters.files.orders.matrix import matrix_in
-from adapters.files.orders.stops import PLACE_KEYS, Chart, customers_in, stations_in
+from adapters.files.orders.stops import (
+    PLACE_KEYS,
+    Chart,
+    customer_entries,
+    customers_in,
+    stations_in,
+)
 from adapters.files.quoting import did_you_mean, folded, quoted
 from adapters.files.table.options import date_named
 from planner.routing.orders import DEPOT, MOST_CUSTOMERS, MOST_STATIONS, DeliveryOrders, Rates
@@ -43,12 +49,13 @@ def load_orders(document: Any, site: Site, day: date, place: str = "orders") -> 
 def orders_in(fields: Fields, day: date) -> DeliveryOrders:
     """The result means nothing if the reading has gained problems."""
     day = _date(fields) or day
-    depot = fields.part("depot", PLACE_KEYS)
+    entries, depot_row = customer_entries(fields, day)
+    depot = depot_row or fields.part("depot", PLACE_KEYS)
     chart = Chart(depot.has("latitude") or depot.has("longitude"), not fields.has("matrix"))
-    if chart.places_needed and not fields.has("depot"):
+    if chart.places_needed and not (depot_row or fields.has("depot")):
         fields.complain('"depot" is missing. Give its x and y, or its latitude and longitude.')
         return DeliveryOrders(())
-    customers, stations = customers_in(fields, chart, day), stations_in(fields, chart)
+    customers, stations = customers_in(entries, chart, day), stations_in(fields, chart)
     if len(customers) > MOST_CUSTOMERS or len(stations) > MOST_STATIONS:
         limit = f"{MOST_CUSTOMERS:,} customers and {MOST_STATIONS} stations"
         fields.complain(f"it is over the limit of {limit}. Split it, or leave far stations out.")

@@ -8,10 +8,10 @@ from pathlib import Path
 from adapters.errors import BadInput
 from adapters.files.fields import Fields
 from adapters.files.orders.customers import CUSTOMER, PLACE, read_customers
-from adapters.files.quoting import quoted
+from adapters.files.quoting import folded, quoted
 from adapters.files.table import Column, Kind, Table, TableOptions, optional, read_table
 from adapters.files.table.cells import parse_minutes
-from planner.routing.orders import Customer, Place, Queue, Station
+from planner.routing.orders import DEPOT, Customer, Place, Queue, Station
 
 MOST_KM = 50_000
 
@@ -50,12 +50,20 @@ class Chart:
         return Place(*(entry.number(k, None, -n, n) for k, n in zip(keys, limits, strict=True)))
 
 
-def customers_in(orders: Fields, chart: Chart, day: date) -> tuple[Customer, ...]:
+def customer_entries(orders: Fields, day: date) -> tuple[list[Fields], Fields | None]:
+    """With the depot, if a table has it as a row and the document does not give it."""
     orders.get("customers", required=True)
 
     def read(path: Path, options: TableOptions) -> Table:
         return read_customers(path, orders.site, options, orders.get("depot"), day)
 
+    entries = _entries(orders, "customers", CUSTOMER, read)
+    is_table = isinstance(orders.get("customers"), str)
+    depots = [e for e in entries if is_table and folded(e.get("id")) == DEPOT]
+    return [entry for entry in entries if entry not in depots], next(iter(depots), None)
+
+
+def customers_in(entries: list[Fields], chart: Chart, day: date) -> tuple[Customer, ...]:
     return tuple(
         Customer(
             id=entry.name("id"),
@@ -65,7 +73,7 @@ def customers_in(orders: Fields, chart: Chart, day: date) -> tuple[Customer, ...
             latest=entry.instant("latest", False, day),
             service_minutes=entry.number("service_minutes", 0.0),
         )
-        for entry in _entries(orders, "customers", CUSTOMER, read)
+        for entry in entries
     )
 
 
@@ -125,16 +133,20 @@ def _entries(
     read: Callable[[Path, TableOptions], Table],
     *more: str,
 ) -> list[Fields]:
-    keys, reading = (*(column.name for column in columns), *more), orders.reading
+    keys, reading = (
+        (*(column.name for column in columns if column.name != "window"), *more),
+        orders.reading,
+    )
     if not isinstance(orders.get(key), str):
         return list(orders.entries(key, keys))
     if not (path := orders.file(key)):
         return []
     # One set of options serves both tables.
+    names = [column.name for column in columns]
     options = replace(
         reading.options,
-        columns={name: text for name, text in reading.options.columns.items() if name in keys},
-        units={name: text for name, text in reading.options.units.items() if name in keys},
+        columns={name: text for name, text in reading.options.columns.items() if name in names},
+        units={name: text for name, text in reading.options.units.items() if name in names},
     )
     try:
         table = read(path, options)

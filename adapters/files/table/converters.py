@@ -120,8 +120,8 @@ class Times:
         self, column: Column, zone: tzinfo, order: str | None, options: TableOptions
     ) -> None:
         self.column, self.zone, self.order, self.options = column, zone, order, options
-        # The zone in which the times are written: that of the last, if they have offsets.
-        self.written = zone
+        # Of the first and the last time that has one.
+        self.offsets: list[tzinfo] = []
         # In a series: the wall time that each instant was read from, for each register.
         self._taken: dict[tuple[object, datetime], datetime] = {}
 
@@ -166,7 +166,7 @@ class Times:
 
     def _instant(self, wall: datetime, after: object, remark: Remark) -> datetime:
         if wall.tzinfo:
-            self.written = wall.tzinfo
+            self.offsets[1:] = [wall.tzinfo]
             return wall.astimezone(UTC)
         if self.column.unique:
             return self._next_in_series(wall, after)

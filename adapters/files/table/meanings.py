@@ -61,7 +61,10 @@ latest: spatestens spateste laatste uiterlijk senast
 delivery: liefer lieferung zustell livraison entrega consegna lever bezorg leverans dostawy toimitus
 client: kunde cliente klant kund asiakas klient
 job: auftrag bestellung bestell commande pedido ordine encomenda opdracht ordre zamowienia tilaus
-number: nummer nr numero num numer
+km: kilometer kilometers kilometres kilometros chilometri
+kg: kilo kilos kilogram kilograms kilogramm
+driven: gefahren gereden parcourue recorridos percorsi kord
+number: n nummer nr numero num numer
 latitude: breitengrad breite latitud latitudine breedtegraad breddegrad szerokosc
 longitude: langengrad lange longitud longitudine lengtegraad lengdegrad długosc
 location: ort standort lieu ubicacion luogo locatie plats sted
@@ -70,7 +73,7 @@ depot: warehouse hub lager betriebshof entrepot almacen deposito magazzino magaz
 day: tag jour dia giorno dag
 night: nacht nuit noche notte natt
 total: gesamt totale totaal totalt
-net name id plug meter service order customer netz wirk arbeit driven
+net name id plug meter service order customer netz wirk arbeit begin stand interval intervall
 """
 _ENGLISH: dict[str, str] = {}
 for _line in _MEANINGS.strip().splitlines():
@@ -93,10 +96,14 @@ def _parts(token: str) -> list[str]:
     """Of a compound, with or without a letter that joins or ends its words."""
     if token in _ENGLISH:
         return [_ENGLISH[token]]
-    for cut in range(len(token) - 1, 2, -1) if len(token) < 40 else ():
+    # `Sluttid` is `slut tid` and not `slutt id`, so short endings are tried last.
+    cuts = sorted(
+        range(3, len(token) if len(token) < 40 else 0), key=lambda n: (n > len(token) - 3, -n)
+    )
+    for cut in cuts:
         head, tail = token[:cut], token[cut:]
         for joint in ("", "s", "n", "en") if _ENGLISH.get(head) else ():
             rest = tail.removeprefix(joint)
-            if (not rest and cut > 3) or any(parts := _parts(rest)):
+            if (not rest and cut > 3) or (rest[1:] and any(parts := _parts(rest))):
                 return [_ENGLISH[head], *(parts if rest else ())]
     return []

@@ -75,8 +75,8 @@ class Table:
     units: Mapping[str, Unit | None]
     # The columns in which some number was taken to be in our unit, with nothing to say so.
     assumed_units: frozenset[str]
-    # The zone in which each column of times is written.
-    zones: Mapping[str, tzinfo]
+    # The zone in which each column of times is written, or its first and last offset.
+    zones: Mapping[str, Sequence[tzinfo]]
     # By header: the first cells of each column that was not read.
     unread: Mapping[str, list[str]]
     account: Account
@@ -124,7 +124,7 @@ def read_rows(
         {name: layout.headers[index] for name, index in layout.found.items()},
         {name: numbers.unit for name, numbers in reader.numbers.items()},
         frozenset(name for name, numbers in reader.numbers.items() if numbers.assumed),
-        {name: times.written for name, times in reader.times.items()},
+        {name: times.offsets or [times.zone] for name, times in reader.times.items()},
         {layout.headers[index]: layout.sample(index) for index in layout.spare()},
         account(layout, len(rows), reader.manners()),
     )
@@ -262,7 +262,7 @@ class _RowReader:
     def manners(self) -> dict[str, str]:
         """The zone or the unit in which each column was read."""
         zones = {
-            name: str(times.zone) if times.written is times.zone else "offsets as written"
+            name: "offsets as written" if times.offsets else str(times.zone)
             for name, times in self.times.items()
         }
         return zones | {

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -140,10 +141,20 @@ def _close_days(layout: Layout, clock: Column) -> None:
     if clock.name not in layout.dates:
         return
     day, index = layout.dates[clock.name], layout.found[clock.name]
-    for (_, before), (_, row) in pairwise(layout.grid.rows[layout.body :]):
-        is_last = cell_at(before, index)[:3] == "23:" and cell_at(before, day) == cell_at(row, day)
-        if is_last and re.fullmatch("0?0:00(:00)?", cell_at(row, index)):
-            row[index] = "24:00"
+    days = defaultdict(list)
+    for _, row in layout.grid.rows[layout.body :]:
+        days[cell_at(row, day)].append(row)
+    for rows in days.values():
+        clocks = dict.fromkeys(cell_at(row, index) for row in rows)
+        for before, after in pairwise(clocks):
+            late, midnight = sorted((before, after), reverse=True)
+            if (
+                late[:3] == "23:"
+                and re.fullmatch("0?0:00(:00)?", midnight)
+                and (len(clocks) > 2 or late == before)
+            ):
+                for row in (row for row in rows if cell_at(row, index) == midnight):
+                    row[index] = "24:00"
 
 
 def _find_value(layout: Layout, value: Column, options: TableOptions) -> int:

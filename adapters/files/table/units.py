@@ -149,7 +149,7 @@ def words(header: str) -> str:
     text = " ".join(re.sub(r"[^\w/%$€£¥¢]|_", " ", text.replace("%", " % ")).split())
     # Tools split `kWh` and `KiloWattHours` into words, which must not turn the unit into Wh.
     text = re.sub(r" ?(/) ?|\b(kilo) (?=met|gram)", r"\1\2", text)
-    return _WATTS.sub(_symbol, text)
+    return _WATTS.sub(_symbol, re.sub(r"\B(?=(?:kilo|mega)watt)", " ", text))
 
 
 def _symbol(found: re.Match[str]) -> str:
@@ -176,7 +176,9 @@ def split_unit(text: str, kind: Kind) -> tuple[str, Unit | None]:
 def _without_cents(text: str) -> tuple[str, bool]:
     """A hundredth of the currency may be named anywhere, as in `Price per kWh (p)`."""
     text = re.sub(rf"(?i:[(\[](?:in )?{_SHORT_CENTS}(?=[)\], ]))|GBp", " cents ", text)
-    short = rf"{_SHORT_CENTS}(?= ?(?:€|eur)?{_PER}kwh)|(?<=kwh ){_SHORT_CENTS}|^{_SHORT_CENTS}$"
+    text = re.sub(r"(?<=\b[CP]) (?=[(\[])", " in ", text)
+    short = rf"{_SHORT_CENTS}(?= ?(?:€|eur)?{_PER}kwh)"
+    short += rf"|(?:(?<=kwh )|(?<=\bin )){_SHORT_CENTS}|^{_SHORT_CENTS}$"
     cents = rf"(?:\b(?:in|en) )?(?:(?:{_MONEY}) ?)?(?<![^\W_])(?:{_CENTS}|{short})(?![^\W_])"
     plain, count = re.subn(cents, "", words(text))
     return " ".join(plain.split()), count > 0

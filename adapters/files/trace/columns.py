@@ -45,7 +45,7 @@ def _meter(*moments: str) -> tuple[str, ...]:
 
 
 def _odometer(name: str, moments: str) -> Column:
-    sign = rf"^(?=.*(odometer|mileage|km stand|^\w+ km$|^km \w+$))(?=.*({moments}))"
+    sign = rf"^(?=.*(odometer|mileage|stand\b|^\w+ km$|^km \w+$))(?=.*({moments}))"
     return Column(name, Kind.DISTANCE, required=False, sign=sign, unlike="range|distance")
 
 

@@ -4,7 +4,6 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import pairwise
 from statistics import median_low
 
 from adapters.errors import BadInput
@@ -17,6 +16,7 @@ from adapters.files.table.meanings import meaning
 from adapters.files.table.units import split_unit
 from adapters.files.trace.columns import DIFFERENCES, ENERGY, METERS, ODOMETERS, PLUG_IN, UNPLUG
 from adapters.files.trace.fleet import KnownVehicles
+from adapters.files.trace.shifts import has_overlap
 from planner.site import Site
 
 _PARKED = "connect|plug|park|dwell|stay|standzeit|total|session"
@@ -60,7 +60,8 @@ def _take_only_two_times(layout: Layout, options: TableOptions) -> None:
         order = sorted(stamped, key=lambda index: median_low(stamped[index]))
         layout.found |= dict(zip(_ENDS, order, strict=True))
         first, last = (quoted(layout.header(name)) for name in _ENDS)
-        other = f" If that is time on the road, set {options.cure('rows', 'shifts')}."
+        other = f" Say what that is with {options.cure('rows', 'shifts')} or stays."
+        layout.guessed.add("times")
         layout.notes.append(
             f"{layout.place}: each row was read as from {first} until {last}."
             + other * (options.rows is None)
@@ -150,9 +151,7 @@ def with_one_vehicle(
     known = KnownVehicles(site)
     if table.has("vehicle"):
         return table
-    ends = ([at for name in _ENDS if (at := row[name])] for row in table.rows)
-    spans = sorted({(min(both), max(both)) for both in ends})
-    overlap = any(later[0] < earlier[1] for earlier, later in pairwise(spans))
+    overlap = has_overlap(table)
     titles = (cell for _, row in layout.grid.rows[: layout.body - 1] for cell in row)
     titled = {
         known.id_of(cell.rpartition(":")[2].strip()) for cell in titles if not cell.isdecimal()

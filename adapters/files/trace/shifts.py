@@ -42,6 +42,13 @@ def are_shifts(layout: Layout, table: Table, options: TableOptions) -> bool:
         return True
     is_used = bool(re.search("used|consum", energy))
     has_distance = table.has("distance_km") or table.has(ODOMETERS[0])
+    if "times" in layout.guessed and has_distance and not energy:
+        # Under names that are not known, drives end on their day and stays on the next.
+        zone = table.zones["arrival"][0]
+        days = [
+            {row[n].astimezone(zone).date() for n in ("arrival", "departure")} for row in table.rows
+        ]
+        return 2 * sum(len(own) == 1 for own in days) > len(days)
     if _STARTS.search(arrival):
         # Charging records have a start and an end too, and some a distance.
         is_charging = re.search("session|charg|plug|connect|park", arrival)
@@ -62,12 +69,18 @@ def _leaves_first(table: Table) -> bool:
     return 2 * sum(departure < arrival for departure, arrival in ends) > len(ends)
 
 
+def has_overlap(table: Table) -> bool:
+    """If so, its rows cannot all be one vehicle's."""
+    ends = ([at for name in ("arrival", "departure") if (at := row[name])] for row in table.rows)
+    spans = sorted({(min(both), max(both)) for both in ends})
+    return any(later[0] < earlier[1] for earlier, later in pairwise(spans))
+
+
 def as_shifts(layout: Layout, table: Table, options: TableOptions) -> Sequence[Column]:
     """Rearranges the layout, and gives the columns to read it by. A shift begins by leaving."""
-    names = [row["vehicle"] for row in table.rows]
-    is_numbered = all(name and name.isdecimal() for name in names) and len(set(names)) == len(names)
-    days = {row["arrival"].date() for row in table.rows}
-    if meaning(layout.header("vehicle")) == "id" and is_numbered and len(days) > 2:
+    names = {row["vehicle"] for row in table.rows}
+    is_id = meaning(layout.header("vehicle")) == "id" and "vehicle" not in options.columns
+    if is_id and len(names) == len(table.rows) > 1 and not has_overlap(table):
         # It numbers the trips.
         del layout.found["vehicle"]
     for column in _TRACKED:

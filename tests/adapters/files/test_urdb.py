@@ -58,6 +58,30 @@ def test_energy_tiers_in_each_unit(read, unit, up_to):
     assert prices == pytest.approx([0.2, 0.2, 0.1])
 
 
+def tiers(*listing):
+    keys = ("unit", "max", "rate")
+    return {"energyratestructure": [[dict(zip(keys, t, strict=True)) for t in listing]]}
+
+
+@pytest.mark.parametrize(
+    ("day_kw", "night_kw", "cost"), [(200, 20, 4059.52), (10, 9, 312.048), (40, 1, 1057.676)]
+)
+def test_tiers_in_kwh_divide_the_first_block_of_hours_use(read, day_kw, night_kw, cost):
+    """The costs are PySAM 7.1.1's."""
+    steps = (("kWh", 3000, 0.13), ("kWh", 10_000, 0.12), ("kWh", None, 0.08))
+    blocks = (("kWh/kW", 400, 0.014), ("kWh/kW", None, 0.008))
+    tariff = read(tiers(("kWh/kW", 200, 0.03), *steps, *blocks))
+    starts = (utc("2018-01-01") + n * HOUR for n in range(744))
+    load = [Draw(at, at + HOUR, day_kw if at.hour < 10 else night_kw) for at in starts]
+    assert monthly_bills(tariff, load)[0].energy == pytest.approx(cost)
+
+
+@pytest.mark.parametrize("units", [("kWh", "kWh/kW"), ("kWh daily", "kWh"), ("kWh/hp", "kWh/hp")])
+def test_any_other_mix_of_units_is_refused_by_name(read, units):
+    rate = tiers((units[0], 100, 0.1), (units[1], 300, 0.07), (units[1], None, 0.05))
+    assert f'"{units[1]}", which cannot be priced' in refusal(read, rate)
+
+
 def test_periods_share_each_tier_by_their_energy(read):
     tiered = [[{"rate": 0.1}], [{"rate": 0.4, "max": 50}, {"rate": 0.2}]]
     load = [hour_of("2026-06-01 01:00", 75), hour_of("2026-06-01 13:00", 25)]
