@@ -9,7 +9,7 @@ import tempfile
 from datetime import time
 from pathlib import Path
 
-from depotwatt.demo.night import demo_depot
+from depotwatt.demo.night import SCENARIO, demo_depot
 from planner.calendar import MINUTE, next_clock_time
 from tests.support.web import chromium, staged_night
 
@@ -26,7 +26,7 @@ async def main(path):
     settings, messages = demo_depot()
     with tempfile.TemporaryDirectory() as folder:
         async with (
-            staged_night(Path(folder), settings, messages) as night,
+            staged_night(Path(folder), settings, messages, SCENARIO) as night,
             chromium() as browser,
         ):
             await night.advance_to(next_clock_time(messages[0].at, NOT_BEFORE, settings.site.zone))

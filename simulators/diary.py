@@ -6,19 +6,28 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from adapters.wording import counted
 from planner.calendar import MINUTE, clock_text, floor_to
-from planner.site import Connector
-from simulators.bulletin import RouteSheet
+from planner.site import Connector, Site
+from simulators.bulletin import Bulletin, RouteSheet
 from simulators.live import LiveYard
+from simulators.yard.depot import SimulatedYard
 from simulators.yard.script import TrueStay
 from simulators.yard.vehicle import YardVehicle
 
 _GLANCES_KEPT = 24 * 60
 # A battery that tapers changes its power at every percent, which is no news.
 _NOTABLE_KW = 2.0
+
+
+class Watched(Protocol):
+    """A `LiveYard`, or one that has no links to show."""
+
+    site: Site
+    yard: SimulatedYard
+    bulletin: Bulletin
 
 
 class Doing(Enum):
@@ -61,7 +70,7 @@ def doing(vehicle: YardVehicle) -> Doing:
 
 
 class Diary:
-    def __init__(self, live: LiveYard) -> None:
+    def __init__(self, live: Watched) -> None:
         self._live, self._site = live, live.site
         self._glances: deque[Glance] = deque(maxlen=_GLANCES_KEPT)
         self._vehicles = {name: _Seen() for name in live.yard.vehicles}
@@ -112,6 +121,8 @@ class Diary:
 
     def _link_news(self) -> Iterator[str]:
         live = self._live
+        if not isinstance(live, LiveYard):
+            return
         for name, charger in live.chargers.items():
             link = "is connected" if charger.connected else "is offline"
             if not charger.connected and name in live.dial_problems:

@@ -8,5 +8,6 @@ __all__ = ["carry_out", "warm_up"]
 
 
 def warm_up() -> None:
-    solve.warm_up()
+    # On a first run the planner's process compiles the other search meanwhile.
     routing.warm_up()
+    solve.warm_up()

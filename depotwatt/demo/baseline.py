@@ -11,14 +11,15 @@ from agent.worker.wire import Answer, Job
 from planner.budget import Budget
 from planner.site import Site
 from simulators.baseline import baseline_outcome
+from simulators.yard.habits import Habits
 
 _PATIENCE_SECONDS = 1800
 
 
-async def baseline_in_worker(site: Site, messages: Sequence[Message]) -> Outcome:
+async def baseline_in_worker(site: Site, messages: Sequence[Message], habits: Habits) -> Outcome:
     answers: asyncio.Queue[Answer] = asyncio.Queue()
     worker = Worker(__name__, lambda _, answer: answers.put_nowait(answer), lambda loss: None)
-    worker.ask(Job(ticket=0, request=(site, messages), work=0, seconds=_PATIENCE_SECONDS))
+    worker.ask(Job(ticket=0, request=(site, messages, habits), work=0, seconds=_PATIENCE_SECONDS))
     async with in_background(worker.run()):
         answer = await answers.get()
     if not isinstance(answer.result, Outcome):
@@ -30,6 +31,6 @@ def warm_up() -> None:
     """The agent's workers have filled the cache of kernels already."""
 
 
-def carry_out(night: tuple[Site, Sequence[Message]], budget: Budget) -> Outcome:
+def carry_out(night: tuple[Site, Sequence[Message], Habits], budget: Budget) -> Outcome:
     """The baseline sets its own budget."""
     return baseline_outcome(*night)

@@ -18,9 +18,12 @@ from adapters.mqtt.message import Message
 from adapters.mqtt.topics import prefix
 from adapters.outcome import Outcome
 from adapters.settings import Address, Settings
+from adapters.wording import Words
+from agent.background import in_background
 from agent.clock import ManualClock
 from agent.service import Service
 from depotwatt.demo.baseline import baseline_in_worker
+from depotwatt.demo.prelude import play_uncontrolled
 from depotwatt.demo.stepping import Stepper
 from depotwatt.live import Live, running_agent
 from depotwatt.terminal.live import LiveView
@@ -29,10 +32,16 @@ from depotwatt.terminal.summary import print_summary
 from simulators.live import LiveYard
 from simulators.scenario import Scenario
 from simulators.telemetry import Telemetry
+from simulators.yard.habits import Habits
 
 FOLDER = Path(__file__).parent
 _ANY_PORT = Address("127.0.0.1", 0)
 _JOIN_SECONDS = 60
+# Long enough to load what an earlier run has compiled.
+_LOADING_SECONDS = 3
+# The crew is often a little late, and the vans' gauges are a little off.
+SCENARIO = Scenario(habits=Habits(crew_late_minutes=10, soc_error_percent=0.3))
+NIGHTS_A_MONTH = 21
 
 
 def demo_depot() -> tuple[Settings, Sequence[Message]]:
@@ -71,10 +80,17 @@ class Demo:
 
     async def _warm_up(self, agent: Service) -> None:
         agent.searches.start_router()
-        with waiting(self.console, "Starting the planner. The first run also compiles it."):
-            await _started(agent, agent.searches.planner.ready, "planner")
-        with waiting(self.console, "Starting the route search. The first run also compiles it."):
-            await _started(agent, agent.searches.router.ready, "router")
+        with suppress(TimeoutError), waiting(self.console, "Starting the planner."):
+            return await asyncio.wait_for(_all_started(agent), _LOADING_SECONDS)
+        async with in_background(self._pass_the_time()):
+            return await _all_started(agent)
+
+    async def _pass_the_time(self) -> None:
+        if self.console.is_interactive:
+            night = self.settings.site, self.messages, SCENARIO.habits
+            await play_uncontrolled(self.console, *night)
+        with waiting(self.console, "Compiling the planner and the route search, once."):
+            await asyncio.Event().wait()
 
     @asynccontextmanager
     async def _yard(self, served: Live, clock: ManualClock) -> AsyncIterator[LiveYard]:
@@ -82,13 +98,14 @@ class Demo:
         async with Telemetry(found).connected() as telemetry:
             await telemetry.await_agent(_JOIN_SECONDS)
             seconds = found.ocpp.meter_seconds
-            live = LiveYard(found, telemetry, self.messages, Scenario(), clock.now, None, seconds)
+            live = LiveYard(found, telemetry, self.messages, SCENARIO, clock.now, None, seconds)
             async with live.joined():
                 yield live
 
     @asynccontextmanager
     async def _baseline(self) -> AsyncIterator[asyncio.Task[Outcome]]:
-        task = asyncio.create_task(baseline_in_worker(self.settings.site, self.messages))
+        night = self.settings.site, self.messages, SCENARIO.habits
+        task = asyncio.create_task(baseline_in_worker(*night))
         try:
             yield task
         finally:
@@ -103,12 +120,35 @@ class Demo:
 
     def _report(self, outcome: Outcome, baseline: Outcome) -> None:
         site = self.settings.site
+        ours, theirs = round(_monthly(outcome), 2), round(_monthly(baseline), 2)
         if self.as_json:
-            print(json.dumps(summary_document(site, outcome, baseline), indent=2), flush=True)
+            month = {"nights": NIGHTS_A_MONTH, "charging": ours, "baseline_charging": theirs}
+            document = summary_document(site, outcome, baseline) | {"month": month}
+            print(json.dumps(document, indent=2), flush=True)
         else:
             self.console.print()
-            print_summary(self.console, site, outcome, baseline)
+            print_summary(self.console, site, _with_its_share(outcome), _with_its_share(baseline))
+            money = Words(site).money
+            self.console.print(
+                f"\nThe demand charge is this night's share of the month's. {NIGHTS_A_MONTH} such "
+                f"nights would cost {money(ours, 0)} in charging, against {money(theirs, 0)}."
+            )
         self.outcome = outcome
+
+
+def _monthly(outcome: Outcome) -> float:
+    """Charging at the depot and on the road, in a month of such nights with one demand charge."""
+    cost = outcome.cost
+    return NIGHTS_A_MONTH * (cost.depot_energy + cost.public_energy) + cost.demand
+
+
+def _with_its_share(outcome: Outcome) -> Outcome:
+    return replace(outcome, cost=replace(outcome.cost, demand=outcome.cost.demand / NIGHTS_A_MONTH))
+
+
+async def _all_started(agent: Service) -> None:
+    await _started(agent, agent.searches.planner.ready, "planner")
+    await _started(agent, agent.searches.router.ready, "router")
 
 
 async def _started(agent: Service, ready: asyncio.Event, part: str) -> None:

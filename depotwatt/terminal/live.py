@@ -12,15 +12,14 @@ from rich.text import Text
 from agent.background import in_background
 from depotwatt.terminal.yard import YardPicture, printable
 from planner.calendar import clock_text
-from simulators.diary import Diary, Entry
-from simulators.live import LiveYard
+from simulators.diary import Diary, Entry, Watched
 
 FRAMES_PER_SECOND = 6
 _NEWS_KEPT = 12
 
 
 class LiveView:
-    def __init__(self, console: Console, live: LiveYard, captions: Sequence[str]) -> None:
+    def __init__(self, console: Console, live: Watched, captions: Sequence[str]) -> None:
         self._console, self._zone, self._captions = console, live.site.zone, captions
         self._diary = Diary(live)
         self._picture = YardPicture(live, self._diary, captions)

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from planner.calendar import DAY, HOUR, clock_text
-from simulators.diary import Diary, Doing, Entry, Glance, doing
+from simulators.diary import Diary, Doing, Entry, Glance, Watched, doing
 from simulators.live import LiveYard
 from simulators.yard.vehicle import YardVehicle
 
@@ -38,7 +38,7 @@ class _Column(NamedTuple):
 
 
 class YardPicture:
-    def __init__(self, live: LiveYard, diary: Diary, captions: Sequence[str]) -> None:
+    def __init__(self, live: Watched, diary: Diary, captions: Sequence[str]) -> None:
         self._live, self._yard, self._site = live, live.yard, live.site
         self._diary, self._captions = diary, captions
         self._name_width = min(16, max(map(cell_len, live.yard.vehicles), default=0))
@@ -133,6 +133,8 @@ class YardPicture:
         return Text(axis, "dim")
 
     def _chargers(self) -> Text:
+        if not isinstance(self._live, LiveYard):
+            return Text()
         chargers = self._live.chargers.values()
         online = sum(charger.connected for charger in chargers)
         style = "" if online == len(chargers) else "bold red"
@@ -192,6 +194,8 @@ class YardPicture:
 
     def _next_task(self) -> Text:
         tasks = self._live.bulletin.tasks
+        if not isinstance(self._live, LiveYard):
+            return Text()
         if not tasks:
             return Text.assemble(("Next   ", "bold"), ("nothing for the crew to do", "dim"))
         more = f"  (and {len(tasks) - 1} more)" if len(tasks) > 1 else ""
