@@ -115,6 +115,29 @@ def extend(
 
 
 @inlined
+def extend_straight(model: Model, s: Solution, side: int, number: int, position: int) -> None:
+    """As `extend` from `position` to the route's end, where there are no stations at all.
+
+    A front then has one label, which can stay in registers from one customer to the next.
+    """
+    van, visits, step = model.vans[number], s.visits[number], 1 if side == FORWARD else -1
+    slot = visits[position - step]
+    label, works = read(s.labels[side, slot, 0]), s.fronts[side, slot].size > 0
+    at, size = place(model, slot), s.routes[number].size
+    while 1 <= position <= size:
+        to = visits[position]
+        arc, customer = model.arcs[side, at, to], model.nodes[side, to]
+        begins = max(label.time + arc.minutes, customer.earliest)
+        kwh = label.kwh - arc.km * van.kwh_per_km
+        label = Label(label.km + arc.km, begins + customer.service_minutes, kwh, kwh, 1.0)
+        works &= (begins <= customer.latest + TOLERANCE) & (kwh >= -TOLERANCE)
+        write(s.labels[side, to, 0], label)
+        front = s.fronts[side, to]
+        front.size, front.km, front.time = works, label.km, label.time if works else UNLIMITED
+        at, position = to, position + step
+
+
+@inlined
 def _meet(ahead: Label, back: Label, van: Any) -> bool:
     """Whether the two halves' stations can fill the gap in energy between them in time."""
     missing_kwh = max(0.0, van.battery_kwh - ahead.kwh - back.kwh)

@@ -4,7 +4,7 @@ from typing import Any
 
 from planner.compiling import inlined, inner, kernel
 from planner.routing.kernels.arrays import BACKWARD, FORWARD, UNSERVED, Model, Solution
-from planner.routing.kernels.labels import extend, join, place, read, write
+from planner.routing.kernels.labels import extend, extend_straight, join, place, read, write
 from planner.routing.label import Label
 from planner.routing.network import UNLIMITED
 
@@ -74,6 +74,10 @@ def relabel(model: Model, s: Solution, number: int, first: int, last: int) -> No
     for side in range(2):
         step = 1 if side == FORWARD else -1
         position = first if side == FORWARD else last
+        if not model.tally[0].powers:
+            model.tally[0].steps += 1 + route.size // 10
+            extend_straight(model, s, side, number, position)
+            continue
         while 1 <= position <= route.size:
             customer = visits[position]
             extend(model, s, side, van, visits[position - step], customer, customer, UNLIMITED)
