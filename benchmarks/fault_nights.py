@@ -22,6 +22,7 @@ from simulators.yard.habits import Habits, Surge
 ZONE = ZoneInfo("Europe/Berlin")
 PRICES = DailySeries(ZONE, (0, 360, 960, 1260), (0.10, 0.18, 0.32, 0.18))
 NIGHT = 11 * HOUR
+QUIRKS = list(Quirk)[: list(Quirk).index(Quirk.SLOW_REDIAL) + 1]
 
 
 class Meter(NamedTuple):
@@ -48,7 +49,7 @@ def random_night(seed: int, meter: Meter = METERS[0]) -> Night:
     evening = (datetime(2026, 1, 1, 19, tzinfo=ZONE) + random.randrange(365) * DAY).astimezone(UTC)
     chargers = [_charger(random, f"s{n + 1}") for n in range(random.randint(2, 4))]
     quirks = {
-        charger.id: frozenset(random.sample(list(Quirk), random.choice((0, 0, 1, 2, 3))))
+        charger.id: frozenset(random.sample(QUIRKS, random.choice((0, 0, 1, 2, 3))))
         for charger in chargers
     }
     site = _site(random, chargers, quirks)

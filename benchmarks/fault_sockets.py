@@ -105,7 +105,7 @@ class Socket:
 
     def _read(self, request: Payload, now: datetime) -> Profile:
         wire = request["csChargingProfiles"]
-        profile = read_profile(request["connectorId"], wire, self._charger.voltage)
+        profile = read_profile(request["connectorId"], wire, self._charger)
         # A cap belongs to no transaction, so it counts from its receipt.
         is_cap = profile.purpose == MAX_PROFILE
         return replace(profile, start=profile.start or now) if is_cap else profile

@@ -46,7 +46,7 @@ class LiveYard:
     ) -> None:
         site, start = settings.site, clock()
         self.site, self.telemetry, self._clock = site, telemetry, clock
-        self.chargers = scenario.chargers_for(site, start, meter_seconds)
+        self.chargers = scenario.chargers_for(settings, start, meter_seconds)
         self.yard = SimulatedYard(site, messages, self.chargers, scenario.habits, start)
         self.bulletin = Bulletin()
         # By charger: why it cannot connect.

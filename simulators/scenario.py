@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from adapters.settings import Settings
 from planner.problem import Span
-from planner.site import Site
 from simulators.charger.device import SimulatedCharger
 from simulators.charger.faults import Fault
-from simulators.charger.quirks import Quirks
+from simulators.charger.quirks import Quirk, Quirks
+from simulators.charger.v201.device import SimulatedStation
 from simulators.yard.habits import Habits
 
 
@@ -26,16 +27,13 @@ class Scenario:
     broker_down: tuple[Span, ...] = ()
 
     def chargers_for(
-        self, site: Site, start: datetime, meter_seconds: float | None = None
+        self, settings: Settings, start: datetime, meter_seconds: float | None = None
     ) -> dict[str, SimulatedCharger]:
-        return {
-            charger.id: SimulatedCharger(
-                charger,
-                start,
-                self.quirks.get(charger.id, frozenset()),
-                self.faults,
-                meter_seconds,
-                site.zone,
+        site, chargers = settings.site, {}
+        for charger in site.chargers:
+            quirks = self.quirks.get(charger.id, frozenset())
+            kind = SimulatedStation if Quirk.SPEAKS_OCPP_2 in quirks else SimulatedCharger
+            chargers[charger.id] = kind(
+                charger, start, quirks, self.faults, meter_seconds, site.zone
             )
-            for charger in site.chargers
-        }
+        return chargers

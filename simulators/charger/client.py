@@ -106,10 +106,11 @@ class ChargerClient:
         central, name, quirks = self._central, self.charger.id, self.charger.quirks
         path = "/" if Quirk.BARE_PATH in quirks else f"/ocpp/{quote(name, safe='')}"
         login = b64encode(f"{name}:{central.password}".encode()).decode()
+        spoken = Subprotocol(f"ocpp{self.charger.version}")
         try:
             socket = await connect(
                 central.origin + path,
-                subprotocols=None if Quirk.NO_SUBPROTOCOL in quirks else [Subprotocol("ocpp1.6")],
+                subprotocols=None if Quirk.NO_SUBPROTOCOL in quirks else [spoken],
                 additional_headers={"Authorization": f"Basic {login}"} if central.password else {},
                 ssl=central.tls,
                 proxy=None,
@@ -126,7 +127,8 @@ class ChargerClient:
             raise DialFailed(f"{central.origin} cannot be reached ({reason})") from error
         if socket.subprotocol is None and Quirk.NO_SUBPROTOCOL not in quirks:
             await socket.close()
-            raise DialRefused(f"what listens at {central.origin} does not speak OCPP 1.6")
+            version = f"OCPP {self.charger.version}"
+            raise DialRefused(f"what listens at {central.origin} does not speak {version}")
         if Quirk.IGNORES_PINGS in quirks:
             _withhold_pongs(socket)
         return socket

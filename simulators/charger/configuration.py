@@ -8,6 +8,11 @@ from simulators.charger.quirks import Quirk, Quirks
 
 _UNIT_KEY = ConfigurationKey.charging_schedule_allowed_charging_rate_unit
 _UNIT_WORDS = {"A": "Current", "W": "Power"}
+_SWITCHES = (
+    ConfigurationKey.allow_offline_tx_for_unknown_id,
+    ConfigurationKey.local_auth_list_enabled,
+    ConfigurationKey.local_authorize_offline,
+)
 
 
 class Configuration:
@@ -18,7 +23,7 @@ class Configuration:
         if quirks & {Quirk.AMPS_ONLY, Quirk.WATTS_ONLY}:
             self.units = ["W" if Quirk.WATTS_ONLY in quirks else "A"]
         self.most_periods = 3 if Quirk.FEW_PERIODS in quirks else 24
-        self.top_stack_level = 3
+        self.top_stack_level = 0 if Quirk.ONLY_STACK_LEVEL_0 in quirks else 3
         self.most_profiles = 4 * connectors + 2
         self.measurands: list[str] = [ENERGY]
         self.numbers: dict[str, int] = {
@@ -27,10 +32,18 @@ class Configuration:
             ConfigurationKey.transaction_message_attempts: 3,
             ConfigurationKey.transaction_message_retry_interval: 30,
         }
+        self.switches: dict[str, bool] = dict.fromkeys(_SWITCHES, False)
+        # In upper case.
+        self.local_list: set[str] = set()
+
+    def starts_offline(self, id_tag: str) -> bool:
+        unknown_too, list_is_on, trusts_list = (self.switches[key] for key in _SWITCHES)
+        return unknown_too or (list_is_on and trusts_list and id_tag.upper() in self.local_list)
 
     def report(self, asked: list[str]) -> Payload:
         writable = {key: str(number) for key, number in self.numbers.items()}
         writable[ConfigurationKey.meter_values_sampled_data] = ",".join(self.measurands)
+        writable |= {key: str(on).lower() for key, on in self.switches.items()}
         values = writable | self._capabilities()
         wanted = {key.lower() for key in asked}
         entries = [
@@ -50,6 +63,8 @@ class Configuration:
             self.measurands = measurands
         elif key in self.numbers and value.isdecimal():
             self.numbers[key] = int(value)
+        elif key in self.switches and value in ("true", "false"):
+            self.switches[key] = value == "true"
         else:
             known = key in self.numbers or key in self._capabilities()
             return ConfigurationStatus.rejected if known else ConfigurationStatus.not_supported

@@ -1,5 +1,6 @@
 """One connector: its cable, its transaction and its energy register."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -20,6 +21,9 @@ class Transaction:
     idle_at_kwh: float | None = None
     # Until the central system names it.
     id: int = -1
+    # Its connector, and how many the charger had begun before it.
+    connector: int = 0
+    serial: int = 0
 
 
 @dataclass(slots=True)
@@ -32,9 +36,13 @@ class Connector:
     plugged: bool = False
     vehicle: str = ""
     id_tag: str | None = None
+    # Only a DC cable carries it.
+    soc_percent: Callable[[], float] | None = None
     transaction: Transaction | None = None
     # Its transaction was stopped, and no other starts by itself on this cable.
     finished: bool = False
+    # When a limit of 0 will end its transaction, on a charger that takes it so.
+    gives_up_at: datetime = FOREVER
 
     operative: bool = True
     faulted: bool = False

@@ -5,7 +5,7 @@ Every method takes the time. After any of them, ask `next_call` for what it has 
 Nothing else changes before `next_change`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -48,6 +48,8 @@ class SimulatedCharger(Outlet):
     It pins the meter interval, and stops heartbeats and the samples of a long pause.
     """
 
+    version = "1.6"
+
     def __init__(
         self,
         charger: Charger,
@@ -58,7 +60,6 @@ class SimulatedCharger(Outlet):
         zone: ZoneInfo = _UTC,
     ) -> None:
         self.id, self.quirks = charger.id, quirks
-        self.connected = False
         self._station = Station(Meter(charger, quirks, zone, now), meter_seconds)
         self._outbox = self._station.outbox
         self._beats = meter_seconds is None
@@ -72,7 +73,14 @@ class SimulatedCharger(Outlet):
         if Quirk.STOPS_OLD_TRANSACTION in quirks:
             self._stop_old_transaction(now - timedelta(days=3))
 
+    @property
+    def connected(self) -> bool:
+        return self._station.connected
+
     # The cables
+
+    def hear_battery(self, connector: int, soc_percent: Callable[[], float]) -> None:
+        self._station.connector(connector).soc_percent = soc_percent
 
     def plug(self, now: datetime, connector: int, id_tag: str | None, vehicle: str = "") -> None:
         self.unplug(now, connector)
@@ -124,14 +132,16 @@ class SimulatedCharger(Outlet):
 
     def connect(self, now: datetime) -> None:
         self._catch_up(now)
-        self.connected, self._spoke_at = True, self._now
+        for letter in self._outbox.letters:
+            letter.offline |= not self.connected
+        self._station.connected, self._spoke_at = True, self._now
         self._update()
 
     def disconnect(self, now: datetime) -> None:
         self._catch_up(now)
         if not self.connected:
             return
-        self.connected = False
+        self._station.connected = False
         for letter in (self._outbox.unanswered, *self._outbox.letters):
             if letter is not None and letter.action == Action.status_notification:
                 self._station.connector(letter.payload["connectorId"]).reported_status = ""
@@ -173,6 +183,9 @@ class SimulatedCharger(Outlet):
             return None
         self._outbox.unanswered, self._spoke_at = letter, self._now
         self._due = min(self._due, self._heartbeat_at())
+        return self._worded(letter)
+
+    def _worded(self, letter: Letter) -> Call:
         return letter.call()
 
     def answered(self, now: datetime, answer: Answer) -> None:

@@ -10,6 +10,7 @@ from planner.calendar import EPOCH
 from planner.site import Charger
 from simulators.charger.connector import Connector
 from simulators.charger.messages import Payload, time_text
+from simulators.charger.profiles import BATTERY_VOLTS
 from simulators.charger.quirks import Quirk, Quirks
 
 ENERGY, POWER = Measurand.energy_active_import_register, Measurand.power_active_import
@@ -23,6 +24,8 @@ UNITS: dict[str, UnitOfMeasure] = {
     Measurand.soc: UnitOfMeasure.percent,
 }
 _SAMPLES_BETWEEN_DIPS = 5
+# What the meter showed when the charger left its factory.
+_FACTORY_WH = 9000
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Meter:
 
     def register_wh(self, connector: Connector, now: datetime) -> int:
         kwh = connector.register_kwh(now)
-        if Quirk.REGISTER_RESTARTS in self.quirks:
+        if self.quirks & {Quirk.REGISTER_RESTARTS, Quirk.TWO_REGISTERS}:
             kwh -= connector.transaction.register_at_start_kwh if connector.transaction else kwh
         return round(kwh * 1000)
 
@@ -71,6 +74,13 @@ class Meter:
             entries = [{"timestamp": stamp, "sampledValue": s} for s in ([], [frequency, *numeric])]
         return {"connectorId": connector.number, "meterValue": entries}
 
+    def lifetime_values(self, connector: Connector, now: datetime) -> Payload:
+        """The other register of a charger that has two."""
+        watt_hours = _FACTORY_WH + round(1000 * connector.register_kwh(now))
+        sample = {"value": str(watt_hours), "context": ReadingContext.sample_clock}
+        entry = {"timestamp": self.stamp(now), "sampledValue": [sample]}
+        return {"connectorId": connector.number, "meterValue": [entry]}
+
     def _reading(self, measurand: str, connector: Connector, now: datetime) -> float | None:
         if measurand == ENERGY:
             return 0 if self._dips(connector) else self.register_wh(connector, now)
@@ -78,13 +88,14 @@ class Meter:
             left_out = Quirk.NO_POWER_WHEN_IDLE in self.quirks and not connector.kw
             return None if left_out else round(connector.kw * 1000)
         if measurand == Measurand.soc:
-            # An AC cable does not carry it.
-            return None
+            read = connector.soc_percent if self.charger.dc and connector.plugged else None
+            return None if read is None else round(read())
         if measurand == Measurand.voltage:
-            return self.charger.voltage
+            return BATTERY_VOLTS if self.charger.dc else self.charger.voltage
         if measurand == Measurand.current_offered:
             return round(connector.allowed_amps, 1)
-        return round(connector.kw / self.charger.kw_per_amp(), 1)
+        kw_per_amp = BATTERY_VOLTS / 1000 if self.charger.dc else self.charger.kw_per_amp()
+        return round(connector.kw / kw_per_amp, 1)
 
     def _dips(self, connector: Connector) -> bool:
         if Quirk.REGISTER_DIPS not in self.quirks or connector.transaction is None:

@@ -18,6 +18,10 @@ class Letter:
     payload: Payload
     transaction: Transaction | None = None
     tries: int = 0
+    # It was written while there was no link.
+    offline: bool = False
+    # As OCPP 2.0.1 says it, kept so that a second try is the same.
+    worded: Call | None = None
 
     def call(self) -> Call:
         if self.transaction is None or self.action == Action.start_transaction:

@@ -8,9 +8,12 @@ from itertools import pairwise
 
 from ocpp.v16.enums import ChargingProfileKindType, ChargingProfilePurposeType, ChargingRateUnitType
 
+from planner.site import Charger
 from simulators.charger.messages import Payload, read_time
 
 FOREVER = datetime.max.replace(tzinfo=UTC)
+# Of every vehicle on a DC cable.
+BATTERY_VOLTS = 700.0
 
 MAX_PROFILE = ChargingProfilePurposeType.charge_point_max_profile
 DEFAULT_PROFILE = ChargingProfilePurposeType.tx_default_profile
@@ -81,7 +84,7 @@ def by_precedence(profiles: Iterable[Profile], connector: int) -> list[Profile]:
     return sorted(own, key=lambda p: (p.purpose != TX_PROFILE, p.connector == 0, -p.stack_level))
 
 
-def read_profile(connector: int, wire: Payload, volts: float) -> Profile:
+def read_profile(connector: int, wire: Payload, charger: Charger) -> Profile:
     """Raises KeyError, TypeError or ValueError on anything that the standard does not allow."""
     schedule = wire["chargingSchedule"]
     periods = schedule["chargingSchedulePeriod"]
@@ -99,7 +102,7 @@ def read_profile(connector: int, wire: Payload, volts: float) -> Profile:
         kind=kind,
         unit=unit,
         offsets=offsets,
-        amps=tuple(_amps(period, unit, volts) for period in periods),
+        amps=tuple(_amps(period, unit, charger) for period in periods),
         start=None if kind == "Relative" else read_time(schedule.get("startSchedule")),
         duration=None if duration is None else timedelta(seconds=_whole(duration)),
         recurs=_RECURRENCE[wire["recurrencyKind"]] if kind == "Recurring" else None,
@@ -109,14 +112,17 @@ def read_profile(connector: int, wire: Payload, volts: float) -> Profile:
     )
 
 
-def _amps(period: Payload, unit: str, volts: float) -> float:
+def _amps(period: Payload, unit: str, charger: Charger) -> float:
+    """On DC, the current on its supply that would carry the same power."""
     limit = float(period["limit"])
     if limit < 0 or round(limit, 1) != limit:
         raise ValueError(f"a limit is not negative and has one decimal at most, unlike {limit}")
     phases = period.get("numberPhases", 3)
     if phases not in (1, 2, 3):
         raise ValueError(f"{phases!r} is no number of phases")
-    return limit if unit == "A" else limit / volts / int(phases)
+    if charger.dc:
+        return limit * (BATTERY_VOLTS if unit == "A" else 1) / 1000 / charger.kw_per_amp()
+    return limit if unit == "A" else limit / charger.voltage / int(phases)
 
 
 def _whole(value: object) -> int:

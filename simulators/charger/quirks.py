@@ -70,5 +70,18 @@ class Quirk(StrEnum):
     SKIPS_BOOT = auto()
     SLOW_REDIAL = auto()
 
+    # Two connectors, pauses, registers and cards
+    ONE_PROFILE_PER_LEVEL = auto()
+    ONLY_STACK_LEVEL_0 = auto()
+    LEFTOVER_DEFAULT = auto()
+    STOPS_ON_PAUSE = auto()
+    TWO_REGISTERS = auto()
+    ASKS_BEFORE_STARTING = auto()
+
+    # OCPP 2.0.1. The others mean nothing without the first.
+    SPEAKS_OCPP_2 = auto()
+    TOKEN_AFTER_START = auto()
+    STATUS_AS_EVENT = auto()
+
 
 Quirks = frozenset[Quirk]

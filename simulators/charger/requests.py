@@ -16,12 +16,21 @@ from ocpp.v16.enums import (
     Reason,
     ResetType,
     TriggerMessageStatus,
+    UnlockStatus,
+    UpdateType,
 )
 
 from simulators.charger.connector import Connector
 from simulators.charger.messages import Answer, CallError, Payload, time_text
 from simulators.charger.outbox import Letter
-from simulators.charger.profiles import FOREVER, TX_PROFILE, Profile, read_profile, ruling
+from simulators.charger.profiles import (
+    BATTERY_VOLTS,
+    FOREVER,
+    TX_PROFILE,
+    Profile,
+    read_profile,
+    ruling,
+)
 from simulators.charger.quirks import Quirk
 from simulators.charger.station import Station
 
@@ -47,7 +56,7 @@ def _verdict(accepted: bool) -> Payload:
 
 def _set_charging_profile(station: Station, now: datetime, request: Payload) -> Answer:
     connector = station.connector(request["connectorId"])
-    profile = read_profile(connector.number, request["csChargingProfiles"], station.charger.voltage)
+    profile = read_profile(connector.number, request["csChargingProfiles"], station.charger)
     if profile.purpose == TX_PROFILE:
         running = connector.transaction
         if running is None or profile.transaction_id not in (None, running.id):
@@ -67,7 +76,9 @@ def _get_composite_schedule(station: Station, now: datetime, request: Payload) -
     unit = request.get("chargingRateUnit", station.configuration.units[0])
     if Quirk.REFUSES_COMPOSITE_SCHEDULE in station.quirks:
         return _verdict(False)
-    per_amp = 1.0 if unit == "A" else station.charger.kw_per_amp() * 1000
+    per_amp = station.charger.kw_per_amp() * 1000
+    if unit == "A":
+        per_amp = per_amp / BATTERY_VOLTS if station.charger.dc else 1.0
     periods: list[Payload] = []
     at, end = now, now + timedelta(seconds=request["duration"])
     while at < end and Quirk.EMPTY_COMPOSITE_SCHEDULE not in station.quirks:
@@ -127,8 +138,7 @@ def _remote_start(station: Station, now: datetime, request: Payload) -> Answer:
         return _verdict(False)
     profile: Profile | None = None
     if "chargingProfile" in request:
-        volts = station.charger.voltage
-        profile = read_profile(waiting[0].number, request["chargingProfile"], volts)
+        profile = read_profile(waiting[0].number, request["chargingProfile"], station.charger)
         if profile.purpose != TX_PROFILE or profile.transaction_id is not None:
             return _verdict(False)
     station.start(waiting[0], now, id_tag)
@@ -144,6 +154,20 @@ def _remote_stop(station: Station, now: datetime, request: Payload) -> Answer:
             connector.finished = True
             return _verdict(True)
     return _verdict(False)
+
+
+def _unlock(station: Station, now: datetime, request: Payload) -> Answer:
+    connector = station.connector(request["connectorId"])
+    connector.finished |= connector.transaction is not None
+    station.stop(connector, now, Reason.unlock_command)
+    return {"status": UnlockStatus.unlocked}
+
+
+def _send_local_list(station: Station, now: datetime, request: Payload) -> Answer:
+    tags = {entry["idTag"].upper() for entry in request.get("localAuthorizationList", [])}
+    kept = set() if request["updateType"] == UpdateType.full else station.configuration.local_list
+    station.configuration.local_list = kept | tags
+    return _verdict(True)
 
 
 def _reset(station: Station, now: datetime, request: Payload) -> Answer:
@@ -182,6 +206,8 @@ _HANDLERS: dict[str, Callable[[Station, datetime, Payload], Answer]] = {
     Action.remote_start_transaction: _remote_start,
     Action.remote_stop_transaction: _remote_stop,
     Action.reset: _reset,
+    Action.unlock_connector: _unlock,
+    Action.send_local_list: _send_local_list,
     Action.trigger_message: _trigger_message,
 }
 _SMART_CHARGING = {_set_charging_profile, _clear_charging_profile, _get_composite_schedule}

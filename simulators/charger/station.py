@@ -19,7 +19,10 @@ from simulators.charger.store import ProfileStore
 OWN_TAG = "FREEVEND"
 DOZE_AFTER = timedelta(minutes=20)
 STOP_DELAY = timedelta(minutes=10)
+# How long a charger that takes a limit of 0 as a stop puts up with it.
+PAUSE_BORNE = timedelta(seconds=10)
 _LONGEST_TAG = 20
+_SAMPLES_BETWEEN_LIFETIMES = 3
 
 
 class Station:
@@ -30,6 +33,8 @@ class Station:
         self.outbox = Outbox(self.quirks, self.configuration)
         self.rated_amps = self.charger.max_kw / self.charger.kw_per_amp()
         self._starts_by_itself = Quirk.NEEDS_REMOTE_START not in self.quirks
+        self.connected = False
+        self._transactions = 0
         # Connector 0 stands for the charger as a whole.
         self.whole, *self.connectors = (
             Connector(number, meter.switched_on) for number in range(self.charger.connectors + 1)
@@ -46,7 +51,10 @@ class Station:
             id_tag += "00"
         register_kwh = connector.register_kwh(now)
         transaction = Transaction(id_tag, now, register_kwh, self.store.defaults(), now)
+        transaction.connector, transaction.serial = connector.number, self._transactions
+        self._transactions += 1
         connector.transaction, connector.finished = transaction, False
+        connector.gives_up_at = FOREVER
         payload = {
             "connectorId": connector.number,
             "idTag": id_tag,
@@ -76,6 +84,10 @@ class Station:
     def sample(self, connector: Connector, now: datetime, context: ReadingContext) -> None:
         payload = self.meter.values(connector, now, self.configuration.measurands, context)
         self.outbox.letters.append(Letter(Action.meter_values, payload, connector.transaction))
+        running = connector.transaction if Quirk.TWO_REGISTERS in self.quirks else None
+        if running and self.connected and running.samples % _SAMPLES_BETWEEN_LIFETIMES == 0:
+            lifetime = self.meter.lifetime_values(connector, now)
+            self.outbox.letters.append(Letter(Action.meter_values, lifetime))
 
     def run(self, now: datetime, faults: Sequence[Fault], powered: bool) -> datetime:
         """Bring every connector up to date, and tell when that is next needed."""
@@ -87,7 +99,7 @@ class Station:
             return FOREVER
         due = self._share_out(busy, now)
         for connector, transaction in busy:
-            due = min(due, self._doze(connector, now, faults))
+            due = min(due, self._doze(connector, now, faults), self._give_up(connector, now))
             due = min(due, self._sample_if_due(connector, transaction, now))
         return due
 
@@ -101,10 +113,23 @@ class Station:
         )
         if connector.faulted or not powered:
             self.stop(connector, now, Reason.other if powered else Reason.reboot)
+        elif connector.transaction is not None and now >= connector.gives_up_at:
+            self.stop(connector, now, Reason.other)
+            connector.finished = True
         elif connector.status == ChargePointStatus.preparing and self._starts_by_itself:
             id_tag = OWN_TAG if Quirk.STARTS_WITH_OWN_TAG in self.quirks else connector.id_tag
-            if id_tag is not None:
+            if id_tag is not None and self._may_start(id_tag):
                 self.start(connector, now, id_tag)
+
+    def _may_start(self, id_tag: str) -> bool:
+        asks = Quirk.ASKS_BEFORE_STARTING in self.quirks
+        return not asks or self.connected or self.configuration.starts_offline(id_tag)
+
+    def _give_up(self, connector: Connector, now: datetime) -> datetime:
+        gives_up = Quirk.STOPS_ON_PAUSE in self.quirks and not connector.allowed_amps
+        at = min(connector.gives_up_at, now + PAUSE_BORNE) if gives_up else FOREVER
+        connector.gives_up_at = at
+        return at
 
     def _share_out(self, busy: list[tuple[Connector, Transaction]], now: datetime) -> datetime:
         cap, due = self.store.cap(now)

@@ -31,6 +31,8 @@ class ProfileStore:
         self.profiles: list[Profile] = []
         if Quirk.LEFTOVER_ZERO_PROFILE in quirks:
             self.profiles.append(Profile(id=9001, connector=0, purpose=MAX_PROFILE))
+        if Quirk.LEFTOVER_DEFAULT in quirks:
+            self.profiles.append(Profile(9002, connector=1, purpose=DEFAULT_PROFILE, amps=(999.0,)))
 
     def install(self, profile: Profile, now: datetime) -> Answer:
         quirks = self._quirks
@@ -39,7 +41,7 @@ class ProfileStore:
             return None if hangs else {"status": ChargingProfileStatus.not_supported}
         if Quirk.ERRORS_ON_RELATIVE_PROFILES in quirks and profile.kind == "Relative":
             return CallError(exceptions.InternalError.code, "relative schedules are not handled")
-        kept = [other for other in self.profiles if not profile.replaces(other)]
+        kept = [other for other in self.profiles if not self._replaces(profile, other)]
         if not self._fits(profile, len(kept)) or self._dislikes(profile):
             return {"status": ChargingProfileStatus.rejected}
         self._flash_writes += profile.purpose != TX_PROFILE
@@ -71,6 +73,12 @@ class ProfileStore:
         """The limit on all connectors together."""
         caps = [profile for profile in self.profiles if profile.purpose == MAX_PROFILE]
         return ruling(sorted(caps, key=lambda profile: -profile.stack_level), now, now)
+
+    def _replaces(self, new: Profile, old: Profile) -> bool:
+        """OCPP 1.6 can be read as giving the whole charger one place for each purpose and level."""
+        harsh = Quirk.ONE_PROFILE_PER_LEVEL in self._quirks
+        harsh &= Quirk.SPEAKS_OCPP_2 not in self._quirks
+        return new.replaces(replace(old, connector=new.connector) if harsh else old)
 
     def _fits(self, profile: Profile, others: int) -> bool:
         can = self._configuration

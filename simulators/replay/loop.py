@@ -57,7 +57,7 @@ class Replay:
     def __init__(self, settings: Settings, messages: Sequence[Message], scenario: Scenario) -> None:
         self._settings, self._scenario, site = settings, scenario, settings.site
         start = messages[0].at
-        self.chargers = scenario.chargers_for(site, start, METER_SECONDS)
+        self.chargers = scenario.chargers_for(settings, start, METER_SECONDS)
         self.yard = SimulatedYard(site, messages, self.chargers, scenario.habits, start)
         self.central = Central(site, start)
         self.agent_is_up, self.broker_is_up = False, True

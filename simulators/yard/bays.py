@@ -83,6 +83,7 @@ class Bays:
         self._sessions[connector] = _Session(number, connector, vehicle, now)
         vehicle.connector, vehicle.driver_until = connector, None
         outlet = self._outlets[connector.charger]
+        outlet.hear_battery(connector.number, lambda: vehicle.soc_percent)
         outlet.plug(now, connector.number, vehicle.model.id_tag, vehicle.model.id)
         self.reread(now, connector.charger)
 
@@ -137,7 +138,7 @@ class Bays:
             return 0.0
         model = session.vehicle.model
         offered_kw = min(amps * charger.kw_per_amp(model), charger.most_kw(model))
-        return min(offered_kw, session.vehicle.accepts_kw())
+        return min(offered_kw, session.vehicle.accepts_kw(charger.dc))
 
 
 def _shared(wanted_kw: list[float], rating_kw: float) -> list[float]:

@@ -1,11 +1,15 @@
 """What the yard needs of a charger."""
 
+from collections.abc import Callable
 from datetime import datetime
 from math import inf
 
 
 class Outlet:
     """A charger's physical side, with connectors from 1. Nobody controls a plain one."""
+
+    def hear_battery(self, connector: int, soc_percent: Callable[[], float]) -> None:
+        """The vehicle that is about to be plugged in, as a DC cable would read it."""
 
     def plug(self, now: datetime, connector: int, id_tag: str | None, vehicle: str = "") -> None:
         """A cable goes in."""

@@ -45,11 +45,11 @@ class YardVehicle:
     def attended(self, now: datetime) -> bool:
         return self.driver_until is not None and now <= self.driver_until
 
-    def accepts_kw(self) -> float:
+    def accepts_kw(self, dc: bool = False) -> float:
         """The taper is a staircase of whole percents, so that power is steady between steps."""
         if self.satisfied:
             return 0.0
-        return self.model.accepts_kw(sum(self._step_kwh()) / 2)
+        return self.model.accepts_kw(sum(self._step_kwh()) / 2, dc)
 
     def next_step(self, now: datetime) -> datetime | None:
         """When what it accepts will next change, at its present power."""

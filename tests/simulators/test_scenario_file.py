@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from adapters.errors import BadInput
+from adapters.settings import Settings
 from planner.problem import Span
 from simulators.charger.faults import Fault, FaultKind
 from simulators.charger.quirks import Quirk
@@ -35,7 +36,7 @@ def test_the_meter_reports_jumps_unless_the_scenario_says_that_it_is_polled(load
 
 def test_a_charger_has_its_own_quirks_and_those_of_all(load):
     scenario = load('[quirks]\n"*" = ["skips_boot"]\ns2 = ["watts_only"]')
-    chargers = scenario.chargers_for(small_site(), at("18:00"))
+    chargers = scenario.chargers_for(Settings(small_site()), at("18:00"))
     assert chargers["s1"].quirks == {Quirk.SKIPS_BOOT}
     assert chargers["s2"].quirks == {Quirk.SKIPS_BOOT, Quirk.WATTS_ONLY}
 

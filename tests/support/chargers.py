@@ -5,6 +5,8 @@ from itertools import count
 from planner.site import Charger
 from simulators.charger.device import SimulatedCharger
 from simulators.charger.messages import time_text
+from simulators.charger.quirks import Quirk
+from simulators.charger.v201.device import SimulatedStation
 from tests.support.sites import ZONE, at
 
 
@@ -14,9 +16,8 @@ class Bench:
     def __init__(self, *quirks, faults=(), connectors=1, meter_seconds=None):
         self.now = at("18:00")
         model = Charger("s1", 19.2, 240, 1, connectors)
-        self.charger = SimulatedCharger(
-            model, self.now, frozenset(quirks), faults, meter_seconds, ZONE
-        )
+        kind = SimulatedStation if Quirk.SPEAKS_OCPP_2 in quirks else SimulatedCharger
+        self.charger = kind(model, self.now, frozenset(quirks), faults, meter_seconds, ZONE)
         self.said = []
         # By action: an answer in place of the usual one.
         self.answers = {}

@@ -15,6 +15,9 @@ SOCKET_QUIRKS = {
     Quirk.OVERLAPPING_SOCKETS,
 }
 
+# These are tested in test_station.py.
+OF_OCPP_2 = {Quirk.SPEAKS_OCPP_2, Quirk.TOKEN_AFTER_START, Quirk.STATUS_AS_EVENT}
+
 
 def answer_to(wire, connector=1):
     return lambda bench: bench.plug().send(wire, connector)
@@ -44,6 +47,27 @@ def clear(bench):
 
 def plug_second(bench):
     bench.plug(2)
+
+
+def limit_second(bench):
+    bench.send(profile(DEFAULT, 20, chargingProfileId=7), 2)
+
+
+def tags_offline(bench):
+    break_link(bench)
+    bench.charger.plug(bench.now, 1, "VAN1")
+    return bench.amps()
+
+
+def ends_of_a_pause(bench):
+    bench.plug().send(profile(TX, 0))
+    bench.run_to("18:01")
+    return [stop["reason"] for stop in bench.calls("StopTransaction")]
+
+
+def nameless_samples(bench):
+    bench.plug(kw=6).run_to("18:02")
+    return sum("transactionId" not in call for call in bench.calls("MeterValues"))
 
 
 def pause_half_an_hour(bench):
@@ -193,10 +217,16 @@ PROBES = {
     Quirk.GARBLED_REPLIES: (many_defaults, 201, 161),
     Quirk.SKIPS_BOOT: (lambda bench: len(bench.calls("BootNotification")), 1, 0),
     Quirk.SLOW_REDIAL: (redials_soon, True, False),
+    Quirk.ONE_PROFILE_PER_LEVEL: (amps_under(profile(DEFAULT, 10), then=limit_second), 10, 80),
+    Quirk.ONLY_STACK_LEVEL_0: (answer_to(profile(TX, 10, stackLevel=1)), "Accepted", "Rejected"),
+    Quirk.LEFTOVER_DEFAULT: (amps_under(profile(DEFAULT, 10), 0), 10, 80),
+    Quirk.STOPS_ON_PAUSE: (ends_of_a_pause, [], ["Other"]),
+    Quirk.TWO_REGISTERS: (nameless_samples, 0, 1),
+    Quirk.ASKS_BEFORE_STARTING: (tags_offline, 80, 0),
 }
 
 
-@pytest.mark.parametrize("quirk", [quirk for quirk in Quirk if quirk not in SOCKET_QUIRKS])
+@pytest.mark.parametrize("quirk", sorted(set(Quirk) - SOCKET_QUIRKS - OF_OCPP_2))
 def test_a_quirk_changes_what_it_says_it_does(quirk):
     probe, usual, quirky = PROBES[quirk]
     assert probe(Bench(connectors=2)) == usual

@@ -1,0 +1,1 @@
+"""The same charger, speaking OCPP 2.0.1."""
