@@ -77,6 +77,9 @@ class MqttSettings:
     listen: Address = Address("127.0.0.1", 1883)  # noqa: RUF009
     tls: Tls | None = None
     allow_without_password: bool = False
+    # Our own certificate for the broker at `url`. It may hold its key too.
+    cert_file: Path | None = None
+    key_file: Path | None = None
 
 
 @dataclass(frozen=True)

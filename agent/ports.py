@@ -5,12 +5,15 @@ from datetime import datetime
 from typing import Protocol
 
 from agent.commands import Command
+from agent.drops import Drops
 from agent.events import Event
 from agent.records import ChargingRecord
 from agent.state import Depot
 
 
 class Agent(Protocol):
+    drops: Drops
+
     @property
     def depot(self) -> Depot:
         """The latest state."""

@@ -14,6 +14,7 @@ from agent.background import in_background
 from agent.clock import Clock, WallClock
 from agent.commands import Command, FollowClock, KeepRecord, Reject
 from agent.core.step import absorb, step
+from agent.drops import Drops
 from agent.events import (
     ClockStepped,
     Decided,
@@ -63,6 +64,7 @@ class Service:
         jobs_module: str | None = None,
     ) -> None:
         self.depot = depot
+        self.drops = Drops()
         self.searches = Searches(self, jobs_module, unhurried=unhurried)
         self.planner = self.searches.planner
         self._clock = clock

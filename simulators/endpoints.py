@@ -4,7 +4,7 @@ import ssl
 
 from adapters.errors import BadInput
 from adapters.listening import url
-from adapters.mqtt.client import broker_address, trust
+from adapters.mqtt.dialling import broker_address, trust
 from adapters.settings import Address, ChargerSettings, MqttSettings, OcppSettings, Tls
 from simulators.charger.client import CentralSystem
 

@@ -7,12 +7,11 @@ from contextlib import asynccontextmanager, suppress
 from typing import Self
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from adapters.errors import BadInput
 from adapters.mqtt import topics
-from adapters.mqtt.client import hang_up, prepare
+from adapters.mqtt.dialling import hang_up, new_client
 from adapters.mqtt.message import Message
 from adapters.mqtt.publisher import ONLINE
 from adapters.settings import Settings
@@ -41,8 +40,7 @@ class Telemetry:
         self._refused = False
         # Set once the agent has been heard or the broker has refused us.
         self._decided = asyncio.Event()
-        self._client = client = Client(CallbackAPIVersion.VERSION2)
-        prepare(client, settings.mqtt, tls)
+        self._client = client = new_client(settings.mqtt, tls)
         client.on_connect = self._crossing(self._connected)
         client.on_connect_fail = self._failed
         client.on_disconnect = self._crossing(self._disconnected)

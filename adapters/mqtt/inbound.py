@@ -3,6 +3,7 @@
 import re
 from codecs import BOM_UTF8
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -10,22 +11,23 @@ from paho.mqtt.client import topic_matches_sub
 from pydantic import ValidationError
 from pydantic_core import from_json
 
+from adapters.mqtt.listener import Listener
 from adapters.mqtt.mapping import Translator
 from adapters.mqtt.message import Message, Unreadable
 from adapters.mqtt.payloads import BY_TOPIC, Envelope, Payload
 from adapters.mqtt.topics import OUTPUTS, ROUTE, prefix
 from adapters.settings import Settings
-from agent.events import Event
+from agent.events import Event, MeterRead, SolarRead
 
 _SHOWN_CHARACTERS = 80
 _SHOWN_ERRORS = 3
 
 
 class Reader:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, listener: Listener | None = None) -> None:
         self._site = settings.site
         self._prefix = prefix(settings.site.id)
-        self._translator = Translator(settings)
+        self._translator = Translator(settings, listener)
         routes = (ROUTE.format(vehicle.id) for vehicle in settings.site.vehicles)
         self._outputs = {self._prefix + name for name in (*OUTPUTS, *routes)}
         # What to subscribe to. It takes in unknown topics too, so that a typo gets an answer.
@@ -45,7 +47,16 @@ class Reader:
         if message.topic in self._outputs:
             return []
         message.check_size()
-        return [self._event(ours) for ours in self._translator.translate(message)]
+        events = [self._event(ours) for ours in self._translator.translate(message)]
+        if self.is_ours(message.topic) and not message.retained:
+            return [self._on_our_clock(message, event) for event in events]
+        return events
+
+    def _on_our_clock(self, message: Message, event: Event) -> Event:
+        if not isinstance(event, MeterRead | SolarRead) or event.observed_at is None:
+            return event
+        is_slow = self._translator.clocks.is_slow(message.topic, event.observed_at, message.at)
+        return replace(event, observed_at=None) if is_slow else event
 
     def _event(self, message: Message) -> Event:
         model, subject = self._route(message.topic)

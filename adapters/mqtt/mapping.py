@@ -5,7 +5,7 @@ import math
 from codecs import BOM_UTF8
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -13,9 +13,11 @@ from pydantic_core import from_json
 
 from adapters.files.quoting import folded, quoted
 from adapters.files.table.cells import is_missing, parse_flag, parse_instant
+from adapters.mqtt.listener import Listener
 from adapters.mqtt.message import Message, Unreadable
 from adapters.mqtt.payloads import CLOCK_TOLERANCE
 from adapters.mqtt.rules import Rule, Source, as_text, at_path, holds
+from adapters.mqtt.sender_clocks import SenderClocks
 from adapters.mqtt.topics import prefix
 from adapters.settings import Settings
 from planner.calendar import MINUTE, hours
@@ -73,9 +75,18 @@ class _Match:
     def is_fresh(self) -> bool:
         return not self.message.retained and self.message.at - self.at <= self.source.max_age
 
+    @property
+    def staleness(self) -> str:
+        if self.message.retained:
+            return "it is retained, and nothing shows that it is still true"
+        minutes = (self.message.at - self.at) / MINUTE
+        return f"its stamp is {minutes:,.0f} minutes old: check its clock or max_age_minutes"
+
 
 class Translator:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, listener: Listener | None = None) -> None:
+        self._listener = listener or Listener()
+        self.clocks = SenderClocks(self._listener.clock_is)
         self._sources = settings.telemetry
         self._zone = settings.site.zone
         self._prefix = prefix(settings.site.id)
@@ -131,7 +142,7 @@ class Translator:
         if not values:
             return []
         if match.rule.means in ("meter_kw", "meter_kwh"):
-            return self._meter(match, values)
+            return self._meter(self._on_our_clock(match), values)
         vehicle = self._vehicle(match)
         if vehicle is None:
             return []
@@ -149,32 +160,41 @@ class Translator:
         if vehicle := source.aliases.get(key) or self._ids.get(key):
             return vehicle
         # A shared feed carries other depots' vehicles too, so each is named only once.
+        reason = f"unknown vehicle {quoted(name)}: add it to aliases under [[telemetry]]"
         if key in self._strangers or len(self._strangers) >= _MOST_STRANGERS:
+            self._drop(match, reason, is_news=False)
             return None
         self._strangers.add(key)
-        raise Unreadable(f"unknown vehicle {quoted(name)}: add it to aliases under [[telemetry]]")
+        raise Unreadable(reason)
+
+    def _drop(self, match: _Match, reason: str, *, is_news: bool = True) -> list[Message]:
+        is_news &= not match.message.retained
+        self._listener.dropped(match.message.topic, reason, is_news=is_news)
+        return []
 
     def _soc(self, match: _Match, vehicle: str, value: object) -> list[Message]:
         known, percent = self._known[vehicle], _number(value, match.rule)
-        if percent is None or (known.soc and (match.at < known.soc.at or match.message.retained)):
-            return []
+        if percent is None:
+            return self._drop(match, "the sender has no value", is_news=False)
+        if known.soc and (match.at < known.soc.at or match.message.retained):
+            return self._drop(match, "out of order: a later state of charge is known")
         if not 0 <= percent <= 100:
             raise Unreadable(
                 f"{percent:g} is no state of charge in percent: check the rule's scale"
             )
         if match.is_fresh:
             known.soc = Reading(percent, match.at)
-        if known.home is False:
-            return []
         return [self._ours(match, f"vehicles/{vehicle}/soc", soc_percent=percent)]
 
     def _presence(self, match: _Match, vehicle: str, home: bool | None) -> list[Message]:
         known = self._known[vehicle]
-        is_overtaken = known.moved_at is not None and match.at < known.moved_at
-        # Late word of a departure is still true, but a vehicle that arrived then may be gone.
-        counts = match.is_fresh if home else not match.message.retained
-        if home is None or home == known.home or is_overtaken or not counts:
+        if home is None or (home == known.home and not self._has_missed_a_move(match, vehicle)):
             return []
+        if known.moved_at is not None and match.at < known.moved_at:
+            return self._drop(match, f"out of order: {vehicle} has come or gone since then")
+        # Late word of a departure is still true, but a vehicle that arrived then may be gone.
+        if match.message.retained or (home and not match.is_fresh):
+            return self._drop(match, match.staleness)
         known.home, known.moved_at = home, match.at
         if not home:
             return [self._ours(match, f"vehicles/{vehicle}/departure")]
@@ -182,12 +202,29 @@ class Translator:
         percent = known.soc.value if known.soc and is_recent else None
         return [self._ours(match, f"vehicles/{vehicle}/arrival", soc_percent=percent)]
 
+    def _has_missed_a_move(self, match: _Match, vehicle: str) -> bool:
+        """The sender says the same again, but the agent has since learned otherwise."""
+        listener, said_home = self._listener, self._known[vehicle].home
+        if listener.is_plugged_in(vehicle):
+            return False
+        is_back = said_home and match.rule.means == "presence" and listener.is_overdue(vehicle)
+        return is_back or listener.is_home(vehicle) not in (None, said_home)
+
+    def _on_our_clock(self, match: _Match) -> _Match:
+        message = match.message
+        is_live = match.is_dated and not message.retained
+        if is_live and self.clocks.is_slow(message.topic, match.at, message.at):
+            return replace(match, at=message.at, is_dated=False)
+        return match
+
     def _meter(self, match: _Match, values: list[Any]) -> list[Message]:
         """The site is the sum over a list of phases, and over the topics that one rule matches."""
         phases = [v for value in values for v in (value if isinstance(value, list) else [value])]
         numbers = [_number(phase, match.rule) for phase in phases]
-        if not match.is_fresh or not numbers or None in numbers:
-            return []
+        if not numbers or None in numbers:
+            return self._drop(match, "the sender has no value", is_news=False)
+        if not match.is_fresh:
+            return self._drop(match, match.staleness)
         channels = self._channels[match.rule.topic, match.rule.path]
         if match.message.topic not in channels and len(channels) >= _MOST_CHANNELS:
             raise Unreadable(f"the rule's topic matches over {_MOST_CHANNELS} meters: narrow it")

@@ -9,6 +9,7 @@ from agent.core.estimated import readings
 from agent.core.estimated.bays import all_bays
 from agent.core.estimated.ledger import paid_peaks_kw
 from agent.core.planned import needs
+from agent.drops import Drop
 from agent.records import PastStay
 from agent.state import Depot
 from planner.calendar import MINUTE
@@ -23,6 +24,7 @@ from planner.supply import lowest_limit_kw
 class Snapshot:
     depot: Depot
     now: datetime
+    drops: tuple[Drop, ...] = ()
 
     @cached_property
     def plugged(self) -> dict[str, Connector]:

@@ -35,7 +35,8 @@ class Views:
     def snapshot(self) -> Snapshot:
         # The core's clock stands still between two events, and estimates should not.
         depot, now = self._agent.depot, self._agent.now()
-        return Snapshot(replace(depot, now=max(now, depot.now)), now)
+        drops = self._agent.drops.latest_first()
+        return Snapshot(replace(depot, now=max(now, depot.now)), now, drops)
 
     async def _prepare_saving(self) -> Callable[[], Saving]:
         depot = self._agent.depot

@@ -14,6 +14,7 @@ from agent.commands import Command, ProfileCommand
 from agent.core.heard.transactions import OWN_IDS_BELOW
 from agent.core.limited.defaults import safe_defaults
 from agent.core.step import absorb
+from agent.drops import Drops
 from agent.events import ChargerConnected, ChargerLost, Event, ProfileAnswered
 from agent.records import ChargingRecord
 from agent.state import empty_depot
@@ -29,6 +30,7 @@ class StandIn:
         # A transaction that starts now runs on under the agent, whose own ids count up from 1.
         first_id = OWN_IDS_BELOW + int(now.timestamp()) % 2**29
         self.depot = replace(empty_depot(settings.site, now), last_transaction_id=first_id)
+        self.drops = Drops()
         self.defaults = safe_defaults(self.depot)
         self.links = links_for(self.depot, settings.ocpp)
         self.central = CentralSystem(settings.ocpp, self, self.links)

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from adapters.mqtt.client import hang_up, send_at_once
+from adapters.mqtt.dialling import hang_up, send_at_once
 from adapters.mqtt.topics import OUTPUTS
 from tests.support.waiting import free_port, until
 

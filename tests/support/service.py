@@ -4,8 +4,16 @@ from contextlib import asynccontextmanager
 
 from adapters.store.journal import open_journal
 from agent.clock import ManualClock
+from agent.commands import PublishAlert, PublishPlan, PublishTasks, Reject
+from agent.core.step import step
+from agent.drops import Drops
+from agent.records import Alert, Task
 from agent.restart import restored
 from agent.service import Service
+from agent.state import empty_depot
+from planner.plan import Plan
+from planner.problem import Move
+from planner.site import Connector
 from tests.support.sites import at, small_site
 
 
@@ -30,3 +38,33 @@ class SlowStore:
     def write(self, *batch):
         assert self._open.wait(30)
         return self._journal.write(*batch)
+
+
+class Speaker:
+    """An agent that takes events in, decides nothing, and says what it is told to."""
+
+    def __init__(self):
+        self.clock = at("18:00")
+        self.depot, self.drops = empty_depot(small_site(), self.clock), Drops()
+        self.health = []
+
+    def now(self):
+        return self.clock
+
+    def listen(self, carry_out):
+        self.say = carry_out
+
+    def post(self, event):
+        self.depot, commands = step(self.depot, [event], decide=False)
+        return next((command.reason for command in commands if isinstance(command, Reject)), None)
+
+    async def submit(self, *events):
+        return [self.post(event) for event in events]
+
+    def plan_at(self, clock):
+        task = Task(1, Move(at(clock), Connector("s1"), None, "van-1"), clock)
+        self.say(PublishPlan(Plan(at(clock))))
+        self.say(PublishTasks((task,)))
+
+    def alert(self, text):
+        self.say(PublishAlert(Alert("offline", "s1", text, self.now())))

@@ -16,6 +16,7 @@ from adapters.settings import Address, Settings, WebSettings
 from adapters.web.server import serve_web
 from agent.clock import ManualClock
 from agent.commands import KeepRecord
+from agent.drops import Drops
 from agent.service import Service
 from depotwatt.demo.stepping import Stepper
 from depotwatt.live import running_agent
@@ -57,6 +58,7 @@ class DeskAgent:
 
     def __init__(self, desk):
         self.desk = desk
+        self.drops = Drops()
 
     @property
     def depot(self):

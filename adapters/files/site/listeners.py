@@ -16,6 +16,7 @@ from adapters.files.site.wiring import ChargerSection
 from adapters.settings import Address, ChargerSettings, MqttSettings, OcppSettings, Tls, WebSettings
 
 _OPT_OUT = "On a network that you trust, you can set allow_without_password = true instead."
+_PEMS = ("ca_file", "cert_file", "key_file")
 _EVERY_ADDRESS = {"0.0.0.0", "::"}
 
 
@@ -60,17 +61,26 @@ class OcppSection(Section, OcppSettings):
 
 
 class MqttSection(Login, MqttSettings):
-    first_keys = ("url", "ca_file", "listen", "tls")
+    first_keys = ("url", "ca_file", "cert_file", "key_file", "listen", "tls")
     url: Annotated[Any, PlainValidator(broker_url)]
     tls: _Tls
 
     def settings(self) -> MqttSettings:
         at = self.at
         mqtt = self.build(MqttSettings, tls=_tls(self), password=self.read_password())
-        at.one_of("url", "tls")
-        mqtt = replace(mqtt, ca_file=at.existing_file("ca_file", self.ca_file))
+        if "url" in at.raw and "tls" in at.raw:
+            cure = "To log in at url with a certificate, use cert_file and key_file."
+            at.error("tls", f"tls is for the embedded broker, so it cannot go with url. {cure}")
+        files: dict[str, Any] = {key: at.existing_file(key, getattr(self, key)) for key in _PEMS}
+        mqtt = replace(mqtt, **files)
+        if "key_file" in at.raw and "cert_file" not in at.raw:
+            at.error(
+                "key_file", "key_file needs the certificate that it belongs to. Add cert_file."
+            )
         if "url" in at.raw:
             return self._existing_broker(mqtt)
+        if "cert_file" in at.raw:
+            at.error("cert_file", "cert_file is for logging in at another broker. Add its url.")
         is_closed = self.has_password or mqtt.allow_without_password
         lack = f"so MQTT clients need a password. Add username and password to [mqtt]. {_OPT_OUT}"
         _check_exposure(self, None if is_closed else lack)
@@ -89,8 +99,10 @@ class MqttSection(Login, MqttSettings):
         mqtt = replace(mqtt, **in_url)
         if mqtt.password and not mqtt.username:
             at.error("url", "the broker's password needs a username. Add it to [mqtt].")
-        if mqtt.ca_file and in_url["url"].startswith("mqtt://"):
-            at.error("ca_file", "ca_file is for an encrypted link. Begin the url with mqtts://.")
+        scheme = in_url["url"].partition(":")[0]
+        for key in ("ca_file", "cert_file") if scheme in ("mqtt", "ws") else ():
+            if getattr(mqtt, key):
+                at.error(key, f"{key} is for an encrypted link. Begin the url with {scheme}s://.")
         return mqtt
 
 

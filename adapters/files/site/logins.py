@@ -31,13 +31,16 @@ def _variable(value: Any) -> str:
 def broker_url(value: Any) -> BrokerUrl:
     # Split at the last @, so that a password need not be escaped.
     found = re.fullmatch(
-        r"(?P<scheme>mqtts?)://(?:(?P<login>.*)@)?"
-        rf"(?P<place>{values.HOST}(?::(?P<port>[0-9]{{1,5}}))?)/?",
+        r"(?P<scheme>mqtts?|(?P<socket>wss?))://(?:(?P<login>.*)@)?"
+        rf"(?P<place>{values.HOST}(?::(?P<port>[0-9]{{1,5}}))?(?(socket)(?:/[!-~]*)?))/?",
         str(value).strip(),
         re.IGNORECASE,
     )
     if not found or not 0 < int(found["port"] or 1) <= 65535:
-        raise ValueError('must be like "mqtt://host:1883" or "mqtts://user:password@host:8883"')
+        raise ValueError(
+            'must be like "mqtt://host:1883", "mqtts://user:password@host:8883" '
+            'or "wss://host/mqtt"'
+        )
     username, _, password = (found["login"] or "").partition(":")
     return BrokerUrl(
         f"{found['scheme'].lower()}://{found['place']}",

@@ -3,19 +3,20 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+from datetime import timedelta
 from typing import Any
 
 from amqtt.broker import Broker
 
 from adapters.errors import BadInput
-from adapters.listening import RefusalLog, cannot_listen, tls_context
+from adapters.listening import RefusalLog, cannot_listen, host_of, tls_context
 from adapters.mqtt.embedded.gate import Guest, Inlet, Outlet, Refused, admit, let_amqtt_catch_up
 from adapters.mqtt.embedded.packets import MAX_PACKET_BYTES, Malformed
-from adapters.mqtt.inbound import Reader
 from adapters.mqtt.intake import Intake
 from adapters.mqtt.publisher import Publisher
 from adapters.settings import Address, MqttSettings, Settings
 from agent.background import in_background
+from agent.notices import notice
 from agent.ports import Agent
 
 # The broker shares the agent's memory. Each bound is far above what a depot needs.
@@ -24,6 +25,8 @@ MOST_FILTERS = 5000
 MOST_RETAINED_MESSAGES = 20_000
 MOST_RETAINED_BYTES = 32 * 1024 * 1024
 SUBSCRIPTION_REFUSED = 0x80
+# An alert names a client that was turned away, until it has not tried for this long.
+TURNED_AWAY_FOR = timedelta(minutes=10)
 
 
 @asynccontextmanager
@@ -33,7 +36,7 @@ async def serve_broker(settings: Settings, agent: Agent) -> AsyncIterator[Addres
     await broker.start()
     try:
         server = await _listen(settings.mqtt, host)
-        async with in_background(host.speak(), host.publisher.run()):
+        async with in_background(host.speak(), host.publisher.run(), host.intake.run()):
             try:
                 yield Address(settings.mqtt.listen.host, server.sockets[0].getsockname()[1])
             finally:
@@ -62,10 +65,10 @@ class _Host:
 
     def __init__(self, broker: "_Broker", settings: Settings, agent: Agent) -> None:
         self._broker = broker
-        self._mqtt = settings.mqtt
+        self._mqtt, self._agent = settings.mqtt, agent
         self._outbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
         self.publisher = Publisher(agent, lambda *message: self._outbox.put_nowait(message))
-        self._intake = Intake(Reader(settings), agent, self.publisher.reject)
+        self.intake = Intake(settings, agent, self.publisher.reject)
         self._connections: dict[asyncio.StreamWriter, asyncio.Event] = {}
         self._by_id: dict[str, asyncio.StreamWriter] = {}
         self._refusals = RefusalLog("an MQTT client")
@@ -91,6 +94,10 @@ class _Host:
             await self._converse(await admit(stream, writer, self._mqtt), stream, writer)
         except (Refused, Malformed) as error:
             self._refusals.note(writer.get_extra_info("peername"), str(error))
+            if isinstance(error, Refused):
+                host = host_of(writer.get_extra_info("peername"))
+                text = f"The embedded broker has turned away a client at {host}: {error}."
+                notice(self._agent, "client_refused", host, text, TURNED_AWAY_FOR)
         except (OSError, EOFError):
             pass
         finally:
@@ -107,7 +114,7 @@ class _Host:
         try:
             if former is not None:
                 await self._hang_up_on(former)
-            async with in_background(inlet.take_in(stream, self._intake.hear), inlet.pass_on()):
+            async with in_background(inlet.take_in(stream, self.intake.hear), inlet.pass_on()):
                 await self._broker.external_connected(inlet, Outlet(writer), "default")
         finally:
             inlet.feed_eof()

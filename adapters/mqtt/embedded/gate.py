@@ -26,6 +26,7 @@ MOST_WAITING_PACKETS = 100
 # A client that falls further behind is dropped.
 MOST_UNSENT_BYTES = 16 * 1024 * 1024
 _MQTT_311 = b"\x00\x04MQTT\x04"
+_MQTT_31 = b"\x00\x06MQIsdp\x03"
 _CLEAN_SESSION = 0b10
 
 Hear = Callable[[str, bytes], Hearing]
@@ -47,10 +48,13 @@ async def admit(
     async with asyncio.timeout(LOGIN_SECONDS):
         packet = await read_packet(stream, cut_if_long=False)
     if packet.kind != CONNECT:
-        raise Refused("it does not speak MQTT")
+        raise Malformed("it does not speak MQTT")
+    if packet.body.startswith(_MQTT_31):
+        # All else that a client sends is the same in both.
+        packet = packet._replace(body=_MQTT_311 + packet.body.removeprefix(_MQTT_31))
     if not packet.body.startswith(_MQTT_311):
         writer.write(ConnackPacket.build(0, UNACCEPTABLE_PROTOCOL_VERSION).to_bytes())
-        raise Refused("the embedded broker speaks only MQTT 3.1.1")
+        raise Refused("it asks for MQTT 5 or another version, so set it to 3.1.1 or 3.1")
     try:
         connect = await ConnectPacket.from_stream(BufferReader(packet.to_bytes()))
     except Exception:

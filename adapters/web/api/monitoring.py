@@ -93,6 +93,8 @@ def _agent(yard: Snapshot) -> Iterator[GaugeMetricFamily]:
     age = (yard.now - depot.plan.start).total_seconds() if depot.plan else None
     yield _gauge("healthy", "1 while the part works.", ["part"], health)
     yield _gauge("alerts", "Alerts that stand.", ["kind"], alerts)
+    dropped = sum(drop.messages for drop in yard.drops)
+    yield _single("messages_dropped", "MQTT messages that changed nothing in this run.", dropped)
     yield _single("plan_age_seconds", "How long ago the plan was asked for.", age)
     yield _single("tasks", "Yard tasks on the list.", len(depot.tasks))
     yield _single("tasks_late", "Those that are late.", sum(task.late for task in depot.tasks))

@@ -81,6 +81,13 @@ class LoadDocument(Open):
     month_peak_kw: float
 
 
+class DropDocument(Open):
+    topic: str
+    reason: str = Field(description="Of the latest.")
+    count: int = Field(description="Since the agent started.")
+    last_at: datetime
+
+
 class StateDocument(Open):
     site: str
     now: datetime
@@ -90,6 +97,7 @@ class StateDocument(Open):
     tasks: list[TaskDocument]
     plan: dict[str, Any] = Field(description="As `depotwatt plan --json`. Empty with no plan.")
     load: LoadDocument
+    dropped: list[DropDocument] = Field(description="MQTT messages that changed nothing.")
 
 
 def state_document(yard: Snapshot) -> StateDocument:
@@ -102,6 +110,10 @@ def state_document(yard: Snapshot) -> StateDocument:
         alerts=[AlertDocument(**alert_document(site, alert)) for alert in depot.alerts],
         tasks=[TaskDocument(**task_document(site, task)) for task in depot.tasks],
         plan=live_plan_document(site, depot.plan, depot.deliveries) if depot.plan else {},
+        dropped=[
+            DropDocument(topic=topic, reason=reason, count=count, last_at=at.astimezone(site.zone))
+            for topic, reason, count, at in yard.drops
+        ],
         load=LoadDocument(
             site_kw=round(yard.site_kw, 3),
             metered=yard.metered_kw is not None,

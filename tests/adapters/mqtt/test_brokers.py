@@ -11,12 +11,13 @@ from functools import partial
 import pytest
 import trustme
 from amqtt.mqtt.packet import SUBSCRIBE, UNSUBSCRIBE
-from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
+from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5, MQTTv31
 from pydantic import SecretStr
 
 from adapters.errors import BadInput
 from adapters.mqtt import intake
-from adapters.mqtt.client import hang_up, join_broker
+from adapters.mqtt.client import join_broker
+from adapters.mqtt.dialling import hang_up
 from adapters.mqtt.embedded import broker, gate
 from adapters.mqtt.embedded.broker import serve_broker
 from adapters.mqtt.embedded.packets import Packet
@@ -132,7 +133,7 @@ async def test_a_flood_on_one_topic_does_not_crowd_out_another(agent, either_por
         await client.publish("vehicles/van-1/arrival", ARRIVAL)
         await until(lambda: agent.depot.vehicles["van-1"].stay and client.heard("rejected"))
         assert "too many messages" in client.heard("rejected")[0]["reason"]
-    assert agent.depot.meter.kw == 30
+        await until(lambda: agent.depot.meter.kw == 40)
 
 
 @pytest.mark.parametrize("outside", [False, pytest.param(True, marks=needs_mosquitto)])
@@ -201,10 +202,21 @@ async def test_the_embedded_broker_retains_only_so_much(agent, monkeypatch):
     assert other.topics == ["depot/yard/notes/a", "depot/yard/notes/c"]
 
 
-async def test_the_embedded_broker_tells_an_mqtt_5_client_why_it_is_refused(agent, caplog):
+async def test_the_embedded_broker_tells_the_operator_of_a_client_that_it_turns_away(agent):
     async with embedded(agent) as address:
         with bare_client(address.port, protocol=MQTTv5):
-            await until(lambda: "only MQTT 3.1.1" in caplog.text)
+            [alert] = await until(lambda: agent.depot.alerts)
+    assert (alert.kind, alert.subject) == ("client_refused", "127.0.0.1")
+    assert "MQTT 5" in alert.text
+
+
+async def test_the_embedded_broker_takes_an_mqtt_31_client(agent):
+    async with embedded(agent) as address:
+        with bare_client(address.port, protocol=MQTTv31) as client:
+            await until(client.is_connected)
+            client.subscribe("depot/yard/status")
+            client.publish("depot/yard/meter", '{"kw": 12}', qos=1)
+            await until(lambda: agent.depot.meter and client.topics)
 
 
 @pytest.mark.parametrize("login", [None, ("gate", "wrong"), ("other", "open sesame")])

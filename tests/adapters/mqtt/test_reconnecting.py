@@ -6,45 +6,17 @@ from dataclasses import replace
 from adapters.mqtt import outbox
 from adapters.mqtt.client import join_broker
 from adapters.settings import MqttSettings, Settings
-from agent.commands import PublishAlert, PublishPlan, PublishRoutes, PublishTasks
-from agent.records import Alert, Task
-from agent.state import Deliveries, empty_depot
-from planner.plan import Plan
-from planner.problem import Move
-from planner.site import Connector
+from agent.commands import PublishRoutes
+from agent.state import Deliveries
 from tests.support.mosquitto import Mosquitto, needs_mosquitto, peer
 from tests.support.relay import relay_to
-from tests.support.sites import at, small_site
+from tests.support.service import Speaker
+from tests.support.sites import at
 from tests.support.waiting import until
 from tests.support.web import one_route
 
 pytestmark = needs_mosquitto
 ROUTE = "vehicles/van-1/route"
-
-
-class Speaker:
-    """An agent that says what it is told to."""
-
-    def __init__(self):
-        self.depot = empty_depot(small_site(), at("18:00"))
-        self.health = []
-
-    def now(self):
-        return at("18:00")
-
-    def listen(self, carry_out):
-        self.say = carry_out
-
-    async def submit(self, *_):
-        return []
-
-    def plan_at(self, clock):
-        task = Task(1, Move(at(clock), Connector("s1"), None, "van-1"), clock)
-        self.say(PublishPlan(Plan(at(clock))))
-        self.say(PublishTasks((task,)))
-
-    def alert(self, text):
-        self.say(PublishAlert(Alert("offline", "s1", text, self.now())))
 
 
 @asynccontextmanager

@@ -176,3 +176,16 @@ async def test_the_description_has_every_route_with_its_types():
     )
     connector = description["components"]["schemas"]["ConnectorDocument"]
     assert connector["properties"]["power_kw"]["type"] == "number"
+
+
+async def test_dropped_messages_are_counted_in_the_state_the_metrics_and_the_page(desk):
+    agent = DeskAgent(desk)
+    for minutes in (61, 60):
+        agent.drops.count("gate/<b>", f"its stamp is {minutes} minutes old", desk.now)
+    async with served(agent) as client:
+        [drop] = (await client.get("/api/state")).json()["dropped"]
+        assert (drop["count"], drop["reason"]) == (2, "its stamp is 60 minutes old")
+        assert "depotwatt_messages_dropped 2.0" in (await client.get("/metrics")).text
+        page = (await client.get("/")).text
+    assert "2 messages dropped" in page
+    assert "gate/&lt;b&gt;" in page
