@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from adapters.modbus.polling import poll_meter
 from adapters.mqtt.client import join_broker
 from adapters.mqtt.embedded.broker import serve_broker
 from adapters.ocpp.server import serve_chargers
@@ -51,6 +52,9 @@ async def running_agent(
         await enter(agent.running())
         if settings.prices_file is not None:
             await enter(in_background(follow_prices(settings, settings.prices_file, agent)))
+        if settings.meter is not None:
+            polling = poll_meter(settings.meter, agent, partial(agent.report, "meter"))
+            await enter(in_background(polling))
         if settings.mqtt.url is None:
             mqtt = await enter(serve_broker(settings, agent))
         else:

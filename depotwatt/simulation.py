@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -14,10 +15,12 @@ from adapters.files.trace import Trace
 from adapters.mqtt.message import Message
 from adapters.outcome import Outcome
 from adapters.settings import Settings
+from agent.events import MeterRead
 from depotwatt.signals import stop_event
 from depotwatt.terminal.live import LiveView
 from depotwatt.terminal.progress import waiting
 from simulators.live import REDIAL_SECONDS, LiveYard
+from simulators.meter import serve_meter
 from simulators.nights import made_up_night, shifted
 from simulators.scenario import Scenario
 from simulators.scenario_file import load_scenario
@@ -45,7 +48,7 @@ class Simulation:
             live.bulletin.unread += live.yard.notes[:_NOTES_SHOWN]
             title = f"Simulating {live.site.id} in real time. Ctrl-C ends it."
             view = LiveView(console, live, [title])
-            async with live.joined():
+            async with self._metered(live), live.joined():
                 async with view.shown():
                     stop = stop_event()
                     if seconds is not None:
@@ -54,6 +57,25 @@ class Simulation:
                 outcome = live.outcome()
                 await live.leave()
         return outcome
+
+    @asynccontextmanager
+    async def _metered(self, live: LiveYard) -> AsyncIterator[None]:
+        def reading() -> MeterRead | None:
+            live.now()
+            return live.yard.polled()
+
+        async with AsyncExitStack() as stack:
+            if (meter := self.settings.meter) is not None:
+                live.yard.is_polled = True
+                serving = serve_meter(meter, live.site.supply.voltage, reading)
+                try:
+                    await stack.enter_async_context(serving)
+                except OSError:
+                    live.bulletin.unread.append(
+                        f"no meter is simulated, since {meter.modbus} is taken or is not this "
+                        'machine\'s; for one, set [meter] modbus = "127.0.0.1:5020"'
+                    )
+            yield
 
     async def _join(self, telemetry: Telemetry, wait_seconds: float) -> LiveYard:
         """The night starts once a charger is in. With no broker, drivers find their own way."""

@@ -25,6 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--json", action="store_true", help="print the result as JSON")
     add("--state", type=Path, metavar="DIR", help="also try whether this state folder opens")
     add("--chargers", action="store_true", help="let the chargers connect, and test each one")
+    add("--meter", action="store_true", help="read the Modbus meter, and look for mistakes")
     add_number(parser, "--wait", "SECONDS", "with --chargers: how long to wait for them", 60)
     add_table_arguments(parser, load=True, stays=True)
 
@@ -34,7 +35,9 @@ def main(args: Namespace) -> int:
     from adapters.files.site import load_settings
 
     try:
-        settings = load_settings(args.site, strict=not args.chargers)
+        settings = load_settings(args.site, strict=not (args.chargers or args.meter))
+        if args.meter and settings.meter is None:
+            raise BadInput(f"{args.site}: has no [meter] to read. Add one, with modbus and model.")
         told, options = [*settings.accounts], table_options(args)
         for path in args.tables:
             told += account_of(path, args.kind, settings, options)
@@ -48,6 +51,10 @@ def main(args: Namespace) -> int:
             print(json.dumps({"passed": False, "errors": error.problems, "warnings": []}, indent=2))
         raise
     say(*(f"warning: {warning}" for warning in settings.warnings))
+    if args.meter and settings.meter and not args.chargers:
+        from depotwatt.commissioning.meter import check_meter
+
+        return check_meter(settings.site, settings.meter, args.json)
     if args.chargers:
         from depotwatt.commissioning import commission
 

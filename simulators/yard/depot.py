@@ -17,7 +17,7 @@ from simulators.yard.bays import Bays
 from simulators.yard.building import Building
 from simulators.yard.crew import Crew
 from simulators.yard.dispatch import Dispatch
-from simulators.yard.habits import PERFECT, Habits
+from simulators.yard.habits import PERFECT, Habits, span_at
 from simulators.yard.judging import judged
 from simulators.yard.lines import Lines
 from simulators.yard.meters import Flow, Meters, demand_cost
@@ -61,6 +61,8 @@ class SimulatedYard:
         self.dispatch = Dispatch(site, script.stays, script.site_events)
         # With no agent to ask, a driver who parks takes any free connector.
         self.unguided = False
+        # The agent polls the meter, so its readings are not published.
+        self.is_polled = False
         self._habits = habits
         self._roof = Roof(site, habits, script.solar_readings)
         self._building = Building(site, habits, script.meter_readings, self._roof)
@@ -91,6 +93,9 @@ class SimulatedYard:
         amps = self._wires.amps(self.flow.currents.values(), self._building_amps)
         kw = round(self.building_kw + self.charging_kw, 3)
         return events.MeterRead(self.now, kw, amps=tuple(round(each, 3) for each in amps))
+
+    def polled(self) -> events.MeterRead | None:
+        return None if span_at(self._habits.meter_silent, self.now) else self.reading()
 
     @property
     def limit_kw(self) -> float:
@@ -186,7 +191,7 @@ class SimulatedYard:
         if not (self.site.counts_amps and self._habits.meter_gives_amps):
             reading = replace(reading, amps=None)
         sun = [events.SolarRead(self.now, round(self.sun_kw, 3))] if self.site.solar else []
-        return [*sun, reading]
+        return [*sun, *[reading] * (not self.is_polled)]
 
     def _step_building(self) -> None:
         """`building_kw` and its amps are less the sun."""
