@@ -153,6 +153,9 @@ class MeterRead(Event):
     observed_at: datetime | None = None
     # By line, negative where the meter says that power flows out.
     amps: tuple[float, ...] | None = None
+    # How far a polled meter's readings swing from second to second, lowest to highest.
+    swing_kw: float = 0.0
+    swing_amps: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -39,5 +39,6 @@ async def poll_meter(
                 on_health(None)
                 if sieve.passes(agent.depot, figures, time.monotonic()):
                     amps = tuple(round(each, 2) for each in figures.amps)
-                    agent.post(MeterRead(agent.now(), round(figures.kw, 3), amps=amps or None))
+                    kw, swings = round(figures.kw, 3), (sieve.swing_kw, sieve.swing_amps)
+                    agent.post(MeterRead(agent.now(), kw, None, amps or None, *swings))
             await asyncio.sleep(began + settings.poll_seconds - time.monotonic())

@@ -4,7 +4,11 @@ Each one that it hears is a row in the journal, and may be a new limit for every
 news goes through at once, and good news waits for the next regular reading.
 """
 
+from collections import deque
+from collections.abc import Iterable
+from itertools import pairwise
 from math import inf
+from statistics import median_low
 
 from adapters.modbus.figures import Figures
 from agent.core.estimated.bays import all_bays
@@ -22,6 +26,9 @@ FOLLOW_SECONDS = 5.0
 FLICKER_SHARE = 0.005
 # A meter that is starting up shows only zeros, which would give the building's share away.
 STARTING_SECONDS = 30.0
+SWING_READINGS = 60
+# Of normal noise, 99% lies in a range this many times the median step between two readings.
+SWING_STEPS = 5.4
 
 
 class Sieve:
@@ -32,6 +39,16 @@ class Sieve:
         self._passed: list[float] = []
         # The lowest since then, by gauge.
         self._lows: list[float] = []
+        self._recent: deque[Figures] = deque(maxlen=SWING_READINGS)
+
+    @property
+    def swing_kw(self) -> float:
+        return _swing(figures.kw for figures in self._recent)
+
+    @property
+    def swing_amps(self) -> float:
+        by_line = zip(*(figures.amps for figures in self._recent), strict=False)
+        return max(map(_swing, by_line), default=0.0)
 
     def note_failure(self, seconds: float) -> None:
         self._alive_at = seconds
@@ -41,6 +58,7 @@ class Sieve:
             self._alive_at = seconds
         elif seconds < self._alive_at + STARTING_SECONDS:
             return False
+        self._recent.append(figures)
         shares, waited = _shares_of_limits(known, figures), seconds - self._passed_at
         if waited >= REGULAR_SECONDS or self._is_bad_news(known, shares, waited):
             self._passed_at, self._passed, self._lows = seconds, shares, shares
@@ -58,6 +76,12 @@ class Sieve:
             if share > 1 and is_new and _can_be_cut(known):
                 return True
         return False
+
+
+def _swing(values: Iterable[float]) -> float:
+    """By the median, so that a load that was switched does not count as noise."""
+    steps = [abs(later - earlier) for earlier, later in pairwise(values)]
+    return round(SWING_STEPS * median_low(steps), 2) if len(steps) > SWING_READINGS / 6 else 0.0
 
 
 def _shares_of_limits(known: Known, figures: Figures) -> list[float]:

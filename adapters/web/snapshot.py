@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from math import inf
 
 from adapters.web.readiness import Prospect, prospects
-from agent.core.estimated import readings
+from agent.core.estimated import lines, readings, sun
 from agent.core.estimated.bays import all_bays
 from agent.core.estimated.ledger import paid_peaks_kw
 from agent.core.planned import needs
@@ -17,7 +18,7 @@ from planner.plan import Outlook
 from planner.problem import Stay
 from planner.routing.route import Route
 from planner.site import Connector
-from planner.supply import lowest_limit_kw
+from planner.supply import cap_kw, lowest_limit_kw
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,31 @@ class Snapshot:
         """By the site's meter, or else the building's forecast plus the chargers."""
         if self.metered_kw is not None:
             return self.metered_kw
-        return self.depot.site.base_load.at(self.now) + self.charging_kw
+        return self.depot.site.base_load.at(self.now) + self.charging_kw - (self.sun_kw or 0.0)
+
+    @property
+    def metered_amps(self) -> tuple[float, ...]:
+        return lines.metered_amps(self.depot)
+
+    @cached_property
+    def line_amps(self) -> list[float]:
+        """Negative where power leaves. It is empty where nothing limits or meters a line."""
+        if self.metered_amps or not self.depot.site.counts_amps:
+            return list(self.metered_amps)
+        return lines.likely_amps(self.depot)
+
+    @property
+    def sun_kw(self) -> float | None:
+        return None if self.depot.site.solar is None else sun.likely_kw(self.depot, self.now)
+
+    @property
+    def is_sun_reported(self) -> bool:
+        return sun.reported_kw(self.depot, self.now) is not None
+
+    @property
+    def chargers_cap_kw(self) -> float | None:
+        kw = cap_kw(self.depot.limits, self.now, self.now + MINUTE / 60, chargers_only=True)
+        return kw if kw < inf else None
 
     @property
     def limit_kw(self) -> float:

@@ -79,6 +79,11 @@ class LoadDocument(Open):
     charging_kw: float
     limit_kw: float
     month_peak_kw: float
+    amps: list[float] = Field(description="By line. Empty where nothing limits or meters one.")
+    amps_metered: bool
+    limit_amps: float | None
+    chargers_cap_kw: float | None = Field(description="An outside cap on the chargers alone.")
+    solar_kw: float | None
 
 
 class DropDocument(Open):
@@ -120,6 +125,11 @@ def state_document(yard: Snapshot) -> StateDocument:
             charging_kw=round(yard.charging_kw, 3),
             limit_kw=yard.limit_kw,
             month_peak_kw=round(yard.month_peak_kw, 3),
+            amps=[round(amps, 2) for amps in yard.line_amps],
+            amps_metered=bool(yard.metered_amps),
+            limit_amps=site.limit_amps,
+            chargers_cap_kw=yard.chargers_cap_kw,
+            solar_kw=_rounded(yard.sun_kw),
         ),
     )
 

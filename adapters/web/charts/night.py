@@ -53,6 +53,8 @@ class Load:
     price: float
     # For a measured load: the charging that the plan had asked for.
     planned_kw: float | None = None
+    # `building_kw` is already less this.
+    sun_kw: float = 0.0
 
     @property
     def site_kw(self) -> float:
@@ -124,7 +126,15 @@ def planned_visit(session: Session, slot: timedelta, since: datetime = EPOCH) ->
 
 def planned_loads(plan: Plan, slot: timedelta) -> list[Load]:
     return [
-        Load(Span(s.start, s.start + slot), s.building_kw, s.charging_kw, s.limit_kw, s.price)
+        Load(
+            Span(s.start, s.start + slot),
+            s.building_kw,
+            s.charging_kw,
+            s.limit_kw,
+            s.price,
+            None,
+            s.sun_kw,
+        )
         for s in plan.slots
     ]
 
@@ -138,6 +148,7 @@ def measured_loads(windows: Iterable[PastWindow], length: timedelta) -> list[Loa
             w.limit_kw,
             w.price,
             w.planned_kw,
+            w.sun_kw,
         )
         for w in windows
     ]

@@ -28,7 +28,7 @@ class PowerChart:
         drawn_kw = [
             power_kw
             for load in self._all + self._baseline
-            for power_kw in (load.site_kw, load.building_kw, load.planned_site_kw)
+            for power_kw in (load.site_kw, load.building_kw, load.planned_site_kw, load.sun_kw)
         ]
         self.power = ValueScale.around([self.limit_kw, self.month_peak_kw or 0.0, *drawn_kw])
         self._prices = ValueScale.around((load.price for load in self._all), headroom=0.7)
@@ -48,7 +48,9 @@ class PowerChart:
         # Over many days the plan would only blur the outline of what was measured.
         compared = self._scale.length <= 2 * DAY and any(load.planned_kw for load in self._loads)
         planned = self._loads if compared else []
+        sunny = self._all if any(load.sun_kw for load in self._all) else []
         paths = {
+            "sun": self._line(sunny, attrgetter("sun_kw"), self.power),
             "baseline": self._line(self._baseline, _site_kw, self.power),
             "planned": self._line(planned, attrgetter("planned_site_kw"), self.power),
             "peak": f"M0 {self.power.y(self.month_peak_kw)}H100" if self.month_peak_kw else "",

@@ -17,7 +17,7 @@ from adapters.web.charts.night import (
     whole_hours,
 )
 from adapters.web.snapshot import Snapshot
-from agent.core.estimated import readings
+from agent.core.estimated import readings, sun
 from agent.core.estimated.bays import all_bays
 from agent.records import ChargingRecord, PastStay
 from planner.calendar import HOUR, floor_to, hours
@@ -130,6 +130,7 @@ def _running_window(yard: Snapshot) -> Iterator[Load]:
                 start, ledger.at, month.site_kwh, month.peak_kw
             ),
             planned_kw=ledger.window_planned_kwh / passed_hours,
+            sun_kw=ledger.window_sun_kwh / passed_hours,
         )
 
 
@@ -140,12 +141,14 @@ def _coming(yard: Snapshot) -> list[Load]:
         load for load in (planned_loads(plan, site.slot) if plan else ()) if load.span.until > now
     ]
     start, tariff = loads[-1].span.until if loads else now, readings.tariff(yard.depot)
-    month = yard.depot.ledger.month
+    month, solar = yard.depot.ledger.month, sun.expected(yard.depot)
     while start < now + LOOKS_AHEAD + 2 * HOUR:
         end = floor_to(start, site.slot) + site.slot
         limit_kw = lowest_limit_kw(site, yard.depot.limits, start, end)
         price = tariff.energy_price(start, end, month.site_kwh, month.peak_kw)
-        loads.append(Load(Span(start, end), site.base_load.mean(start, end), 0.0, limit_kw, price))
+        sun_kw = solar.expected.mean(start, end) if solar else 0.0
+        building_kw = site.base_load.mean(start, end) - sun_kw
+        loads.append(Load(Span(start, end), building_kw, 0.0, limit_kw, price, sun_kw=sun_kw))
         start = end
     first = loads[0]
     if plan and first.span.start < plan.start < first.span.until:

@@ -17,7 +17,12 @@ SAMPLE_VOUCHES_FOR = 2 * MINUTE
 
 
 def with_reading(
-    known: Known, net_kw: float, at: datetime, amps: Sequence[float] | None = None
+    known: Known,
+    net_kw: float,
+    at: datetime,
+    amps: Sequence[float] | None = None,
+    swing_kw: float = 0.0,
+    swing_amps: float = 0.0,
 ) -> Estimates:
     site, before, forecast_kw = known.site, known.meter, known.site.base_load.at(at)
     busy = [bay for bay in all_bays(known) if bay.state.transaction]
@@ -51,8 +56,9 @@ def with_reading(
         lowest_kw = kw - likely_kw - forecast_kw
     if lowest_kw > error_kw + 0.0005:
         error_kw = lowest_kw
-    elif highest_kw < error_kw - dead_band_kw:
-        error_kw = highest_kw
+    elif highest_kw < error_kw - max(dead_band_kw, swing_kw):
+        # A restless load counts at the top of its swing, or limits would follow it up and down.
+        error_kw = highest_kw + swing_kw / 2
     likely_error_kw = kw - likely_kw - site.base_load.at(at)
     highs_kw = metering.highs_with(before, at, error_kw)
     if _is_impossible(known, kw):
@@ -68,7 +74,8 @@ def with_reading(
     meter = Meter(net_kw, at, likely_error_kw, error_kw, unheard_kw, gaps_seconds, highs_kw, fault)
     meter = changed(meter, sun_kw=sun_kw, skew_highs=skew_highs)
     if amps and len(amps) >= site.supply.lines:
-        meter = lines.with_amps(known, meter, amps, list(zip(busy, draws, strict=True)), is_slow)
+        by_bay = list(zip(busy, draws, strict=True))
+        meter = lines.with_amps(known, meter, amps, swing_amps, by_bay, is_slow)
     return changed(known.estimates, meter=meter)
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import product
 
-from agent.core.estimated import metering, readings
-from agent.core.estimated.bays import Bay
+from agent.core.estimated import metering, readings, sun
+from agent.core.estimated.bays import Bay, all_bays
 from agent.state import Known, Meter, changed
 from planner.site import Site
 
@@ -21,7 +21,12 @@ def is_identified(bay: Bay) -> bool:
 
 
 def with_amps(
-    known: Known, meter: Meter, amps: Sequence[float], draws: list[tuple[Bay, Range]], is_slow: bool
+    known: Known,
+    meter: Meter,
+    amps: Sequence[float],
+    swing_amps: float,
+    draws: list[tuple[Bay, Range]],
+    is_slow: bool,
 ) -> Meter:
     """As for its power, the building moves only as far as the chargers' range demands."""
     site, before = known.site, known.meter
@@ -40,8 +45,8 @@ def with_amps(
         highest = amps[line] - even_amps - least
         if lowest > errors[line] + 0.002:
             errors[line] = lowest
-        elif highest < errors[line] - DEAD_BAND_AMPS:
-            errors[line] = highest
+        elif highest < errors[line] - max(DEAD_BAND_AMPS, swing_amps):
+            errors[line] = highest + swing_amps / 2
     old = meter.skew_highs if len(meter.skew_highs) == len(lines) else ((),) * len(lines)
     skews = (error - max(0.0, meter.building_error_kw) / per_amp for error in errors)
     highs = (metering.raised(each, meter.at, skew) for each, skew in zip(old, skews, strict=True))
@@ -80,6 +85,22 @@ def _signed(site: Site, meter: Meter, amps: Sequence[float], expected: list[floa
         return 3 * abs(sum(signed) - total) + apart
 
     return list(min(product(*choices), key=misfit))
+
+
+def metered_amps(known: Known) -> tuple[float, ...]:
+    """It is empty where the meter gives none, or is not believed."""
+    return known.meter.amps if known.meter and readings.has_fresh_meter(known) else ()
+
+
+def likely_amps(known: Known) -> list[float]:
+    """By line, without a meter's word. A draw counts on every line that it might load."""
+    site, now = known.site, known.now
+    even_amps = (site.base_load.at(now) - sun.likely_kw(known, now)) / site.supply.kw_per_amp
+    draws = [(bay, (bay.likely_kw(),) * 3) for bay in all_bays(known) if bay.state.transaction]
+    return [
+        even_amps + error + sum(_on_line(site, bay, kw, line)[1] for bay, kw in draws)
+        for line, error in enumerate(error_amps(known))
+    ]
 
 
 def worst_skew_amps(known: Known) -> list[float]:

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import takewhile
 
 from agent.core.estimated import metering
+from agent.core.estimated.bays import all_bays
 from agent.state import Known, Ledger
 from planner.calendar import HOUR, MINUTE, floor_to
 from planner.series import Overlay, Series
@@ -42,7 +44,7 @@ class Nowcast(Series):
         return min(scaled_kw, max(kw, self.peak_kw)), min(until, start + HOUR / 4)
 
 
-def _reported_kw(known: Known, at: datetime) -> float | None:
+def reported_kw(known: Known, at: datetime) -> float | None:
     sun = known.estimates.sun
     return sun.kw if sun.at is not None and abs(at - sun.at) < READING_STALE else None
 
@@ -54,7 +56,7 @@ def measured_kw(known: Known, at: datetime) -> float | None:
         return 0.0
     if meter and metering.is_believed(known, at) and (reported_at or meter.at) <= meter.at:
         return meter.sun_kw
-    return _reported_kw(known, at)
+    return reported_kw(known, at)
 
 
 def likely_kw(known: Known, at: datetime) -> float:
@@ -71,13 +73,13 @@ def behind_reading(known: Known, kw: float, at: datetime, charging_kw: float) ->
     site, sun, meter = known.site, known.estimates.sun, known.meter
     if site.solar is None:
         return 0.0
-    reported_kw = _reported_kw(known, at)
+    told_kw = reported_kw(known, at)
     guess_kw = site.base_load.at(at) + charging_kw - kw
-    if reported_kw is not None and sun.at is not None and abs(at - sun.at) <= SAME_MOMENT:
-        guess_kw = reported_kw
-    elif reported_kw is not None and meter is not None:
+    if told_kw is not None and sun.at is not None and abs(at - sun.at) <= SAME_MOMENT:
+        guess_kw = told_kw
+    elif told_kw is not None and meter is not None:
         guess_kw += meter.building_error_kw
-    most_kw = max(site.solar.most_kw(at, site.zone), reported_kw or 0.0)
+    most_kw = max(site.solar.most_kw(at, site.zone), told_kw or 0.0)
     return min(max(0.0, guess_kw, charging_kw - kw), most_kw)
 
 
@@ -87,6 +89,27 @@ def lendable(known: Known) -> tuple[float, datetime]:
     if meter is None or until is None or not meter.gaps_seconds:
         return 0.0, known.now
     return min(meter.sun_kw, measured_kw(known, known.now) or 0.0), until
+
+
+def surplus_share(known: Known, start: datetime, end: datetime, own_kw: float) -> float:
+    """How much of the charging in that span took what would have left the site.
+
+    `own_kw` is the mean of the draw that is being priced, which may have stopped by now.
+    """
+    length, meter, now = known.site.tariff.demand_window, known.meter, known.now
+    error_kw = meter.likely_error_kw if meter and metering.is_believed(known) else 0.0
+    surplus_kw = likely_kw(known, now) - known.site.base_load.at(now) - error_kw
+    charging_kw = sum(bay.likely_kw() for bay in all_bays(known))
+    share = present = _share(surplus_kw, max(own_kw, charging_kw))
+    for past in takewhile(lambda past: past.start + length > start, reversed(known.ledger.windows)):
+        if (overlap := min(end, past.start + length) - max(start, past.start)) > timedelta(0):
+            then = _share(past.charging_kw - past.site_kw, max(own_kw, past.charging_kw))
+            share += (then - present) * (overlap / (end - start))
+    return share
+
+
+def _share(surplus_kw: float, charging_kw: float) -> float:
+    return 0.0 if surplus_kw <= 0 else surplus_kw / max(surplus_kw, charging_kw)
 
 
 def learned(known: Known, ledger: Ledger, start: datetime, end: datetime, kw: float) -> Ledger:
