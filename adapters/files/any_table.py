@@ -57,12 +57,10 @@ def _likeliest_kind(path: Path, how: TableOptions) -> str:
     widest = max(map(len, rows))
     headers = " ".join(meaning(cell) for row in rows[:10] for cell in row if not is_number(cell))
     if widest == 1 or any(_keeps_a_beat(rows, index) for index in range(min(widest, 20))):
-        is_price = re.search(r"price|\b(rate|rrp|lb?mp)\b|(/|per) [km]wh", headers)
-        return (
-            "prices"
-            if is_price and not re.search(r"(?<!/ )(?<!per )\bk?wh?\b", headers)
-            else "load"
+        rest, prices = re.subn(
+            r"(/|p[eoa]?r|pro|je) [km]wh|price|\b(rate|rrp|lb?mp)\b", "", headers
         )
+        return "prices" if prices and not re.search(r"\b(k?wh?|usage|nmi)\b", rest) else "load"
     is_trip = re.search(r"\b(trip|odometer|distance|kwh|energy|arrival|soc|miles|km)\b", headers)
     is_order = re.search(r"\b(lat|latitude|weight|window|order|customer|demand|x)\b", headers)
     return "customers" if is_order and not is_trip else "stays"

@@ -21,9 +21,9 @@ _LOAD = Column(
     "load",
     Kind.LOAD,
     (
-        *("kw", "power", "demand", "base load", "building", "active power", "consumption"),
-        *("usage", "energy", "import", "value", "read value", "electricity facility", "volume"),
-        "reading",
+        *("kw", "power", "demand", "base load", "building", "active power", "import"),
+        *("grid import", "consumption", "usage", "energy", "value", "read value", "volume"),
+        *("electricity facility", "reading", "delivered"),
     ),
     main=True,
 )

@@ -124,7 +124,8 @@ def read_profile(path: Path, column: Column, zone: ZoneInfo, options: TableOptio
             f"{table.place}: lines {rows[0].line} and {rows[-1].line} are more than 20 years "
             "apart. Check their dates."
         )
-    steps = _steps([row["time"] for row in rows], values, times_are_ends)
+    times = [row["time"] for row in rows]
+    steps = _steps(_rounded_up(times) if times_are_ends else times, values, times_are_ends)
     return replace(profile, steps=tuple(steps))
 
 
@@ -143,7 +144,7 @@ def _are_ends(
     found = map(_CLOCK.search, layout.cells(layout.found["time"]))
     clocks = [clock[0].zfill(5) for clock in found if clock]
     times = sorted({row["time"] for row in table.rows if isinstance(row["time"], datetime)})
-    opens, closes = _days_as_ends(times, zone, table.zones["time"])
+    opens, closes = _days_as_ends(_rounded_up(times), zone, table.zones["time"])
     if "24:00" in clocks and clocks[0] != "24:00" and "00:00" not in clocks:
         are_ends, cause = True, "the days run to 24:00 and have no 00:00"
     elif opens and closes:
@@ -159,6 +160,13 @@ def _are_ends(
         f"{'' if are_ends else 'warning: '}{layout.place}: {cause}. Each time was read as the "
         f"{taken} of its interval. Change that with {options.cure('timestamps', other)}."
     ]
+
+
+def _rounded_up(ends: list[datetime]) -> list[datetime]:
+    """An interval may be stamped with its last minute or second, as 00:14 or 00:14:59."""
+    lags = {-at.timestamp() % 300 for at in ends}
+    is_short = len(lags) == 1 and max(lags) in (1, 60) and len(ends) > 1
+    return [at + timedelta(seconds=max(lags)) for at in ends] if is_short else ends
 
 
 def _days_as_ends(

@@ -1,5 +1,6 @@
 """A table of customers, as order systems and route planners export it."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, time
@@ -10,19 +11,22 @@ from adapters.errors import BadInput
 from adapters.files.orders.windows import window_ends
 from adapters.files.quoting import quoted
 from adapters.files.table import Column, Kind, Row, Table, TableOptions, optional, read_table
-from adapters.files.table.cells import fits, is_clock, is_number
-from adapters.files.table.columns import Layout
+from adapters.files.table.cells import fits, has_time_of_day, is_clock, is_number, is_time
+from adapters.files.table.columns import Layout, is_date, is_own_name, matches
 from adapters.files.table.meanings import meaning
 from adapters.files.table.reader import Remarks
 from adapters.files.table.sizes import Sizes, size_warnings
 from planner.calendar import DAY
 from planner.site import Site
 
+_THERE = "^(?!pick|origin|from|depot).*"
 PLACE = (
     optional("x", Kind.DISTANCE),
     optional("y", Kind.DISTANCE),
-    optional("latitude", Kind.NUMBER, "lat", sign=r"\blat(itude)?\b"),
-    optional("longitude", Kind.NUMBER, "lon", "lng", "long", sign=r"\b(lon|lng|longitude)\b"),
+    optional("latitude", Kind.NUMBER, "lat", sign=_THERE + r"\blat(itude)?\b"),
+    optional(
+        "longitude", Kind.NUMBER, "lon", "lng", "long", sign=_THERE + r"\b(lon|lng|longitude)\b"
+    ),
 )
 _IDS = ("customer id", "order id", "customer", "order", "name", "stop")
 _THINGS = ("order", "job", "delivery", "shipment", "consignment", "stop", "task", "visit", "client")
@@ -42,37 +46,47 @@ _WEIGHT = Column(
     sign=r"weight|\b(kgs?|lbs?|tonnes?)\b",
     unlike=r"max|limit|capacity|vehicle|volum|tare|\bper\b|/|unit|item|each",
 )
-_WINDOWS = r"window|deliver|\btime\b|hours"
-_OPENS, _CLOSES = r"start|begin|from|\bvan\b", r"\bend|until|\bto\b|\bby\b|finish"
+_WINDOWS = r"window|deliver|\btime\b|hours|appt|appointment"
+_OPENS, _CLOSES = (
+    r"start|begin|from|\b(van|early|min$)\b",
+    r"\bend|until|finish|\b(to|by|late|max$)\b",
+)
 _NO_WINDOW = r"creat|order|updat|actual|pick|\beta\b|\b2\b"
 
 
 def _end(name: str, sign: str, side: str, *aliases: str) -> Column:
-    sign += rf"|^(?=.*({_WINDOWS}))(?=.*({side}))"
+    sign += rf"|^(?!.*(service|unload|dwell|stop))(?=.*({_WINDOWS}))(?=.*({side}))"
     return Column(name, Kind.MOMENT, aliases, required=False, sign=sign, unlike=_NO_WINDOW)
 
 
 _ENDS = (
     _end(
         "earliest",
-        r"earliest|not before|(?<!not )\bafter|\bopen(s|ing)?\b(?! hours)",
+        r"earliest|not before|(?<!not )\bafter|\b(open(s|ing)?|ready)\b(?! hours)",
         _OPENS,
         *("window start", "from", "ready time", "ready", "opens", "start", "van"),
     ),
     _end(
         "latest",
-        r"latest|deadline|not after|(?<!not )\bbefore|\bclos(e|es|ing)\b",
+        r"latest|deadline|not after|(?<!not )\bbefore|\bclos(e|es|ing)\b|\bdue time",
         _CLOSES,
         *("window end", "until", "to", "due date", "due", "closes", "end"),
     ),
 )
-_WINDOW = optional("window", Kind.TEXT, sign="window|opening hours")
+# `_find_window` takes it, or nothing does.
+_WINDOW = Column(
+    "window",
+    required=False,
+    sign=r"window|\w hours$",
+    unlike="",
+    check=lambda cells: not all(is_number(c) or is_clock(c) for c in cells),
+)
 _SERVICE = Column(
     "service_minutes",
     Kind.MINUTES,
     ("service", "service time", "duration"),
     required=False,
-    sign=r"duration|dwell|(service|stop|unload\w*|handling) (time|min)",
+    sign=r"duration|dwell|(service|stop|unload\w*|handling|stand) (time|min)",
     unlike="travel|trip|driving|route|wait",
 )
 CUSTOMER = (_ID, *PLACE, _WEIGHT, *_ENDS, _WINDOW, _SERVICE)
@@ -86,7 +100,14 @@ def read_customers(path: Path, site: Site, options: TableOptions, depot: Any, da
 
     `depot` is the day's own. With none, a row called `depot` is kept, to give its place.
     """
-    table = read_table(path, CUSTOMER, site.zone, options, True, lambda t: _find_window(t, options))
+
+    def infer(layout: Layout) -> None:
+        _find_day(layout, options)
+        _find_window(layout, options)
+        _find_numbered_ends(layout)
+        _find_id(layout, options)
+
+    table = read_table(path, CUSTOMER, site.zone, options, True, infer)
     remarks = Remarks(table.place)
     rows: list[Row] = []
     for row in table.rows:
@@ -119,13 +140,41 @@ def _are_windows(cells: list[str]) -> bool:
     return 2 * count > len(cells[:20])
 
 
+def _find_id(layout: Layout, options: TableOptions) -> None:
+    """One customer may have several orders. Under any header, a first column may name the rows."""
+    if "id" in options.columns or is_own_name(layout.header("id"), _ID):
+        return
+    named = [index for _, index in matches(layout.headers, _ID, options)]
+    alike = [i for i in layout.alike(_ID) if not re.search(_ID.unlike, meaning(layout.headers[i]))]
+    is_place = any(column.name in layout.found or layout.alike(column) for column in PLACE)
+    first = [0] * (is_place and not named and not all(map(is_number, layout.sample(0))))
+    for index in (*named, *alike, *first):
+        cells, is_free = layout.cells(index), index in (*layout.spare(), layout.found.get("id"))
+        if is_free and all(cells) and len(set(cells)) == len(cells):
+            layout.found["id"] = index
+            return
+
+
+def _find_day(layout: Layout, options: TableOptions) -> None:
+    """A `Due date` with no time of day is the day of the window, which is all of it by default."""
+    for name in (end.name for end in _ENDS if end.name in layout.found):
+        cells = layout.sample(index := layout.found[name])
+        if not cells or not is_date(layout.header(name)) or any(map(has_time_of_day, cells)):
+            continue
+        if any(map(is_clock, cells)) or not all(map(is_time, cells)):
+            continue
+        layout.dates |= {end.name: layout.dates.get(end.name, index) for end in _ENDS}
+        layout.dates[name] = index
+        layout.parts[name] = {"earliest": lambda t: t, "latest": lambda t: t and "24:00"}[name]
+
+
 def _find_window(layout: Layout, options: TableOptions) -> None:
     """Both ends are read from a column of windows: by its name, or by what it holds."""
     index = layout.found.pop("window", None)
     is_chosen = "window" in options.columns
-    if not is_chosen and any(end.name in layout.found for end in _ENDS):
+    if not is_chosen and any(e.name in layout.found and e.name not in layout.parts for e in _ENDS):
         return
-    named = [i for i in layout.alike(_WINDOW) if not all(map(is_clock, layout.sample(i)))]
+    named = [i for i in layout.alike(_WINDOW) if layout.fits(i, _WINDOW)]
     offered = [i for i in layout.spare() if _are_windows(layout.sample(i))]
     offered = [i for i in offered if "window" in meaning(layout.headers[i])] or offered or named
     if index is None and len(offered) == 1 and not any(layout.alike(end) for end in _ENDS):
@@ -136,6 +185,21 @@ def _find_window(layout: Layout, options: TableOptions) -> None:
             "earliest": lambda text: window_ends(text)[0],
             "latest": lambda text: window_ends(text)[1],
         }
+
+
+def _find_numbered_ends(layout: Layout) -> None:
+    """`0800` is a time. Other numbers are taken too, so that they are refused and not lost."""
+    offered = {
+        end.name: index
+        for end in _ENDS
+        for index in layout.alike(end)
+        if end.name not in layout.found and all(map(str.isdecimal, layout.sample(index)))
+        if "time" in (header := meaning(layout.headers[index])) or "window" in header
+        if not re.search(end.unlike, header)
+    }
+    layout.found |= offered
+    if any(re.fullmatch(r"0\d{3}", cell) for i in offered.values() for cell in layout.sample(i)):
+        layout.parts |= dict.fromkeys(offered, lambda text: re.sub(r"\B(?=\d\d$)", ":", text))
 
 
 def _is_depot(row: Row, depot: dict[str, Any], table: Table) -> bool:

@@ -8,7 +8,7 @@ from adapters.files.table.dates import clock_seconds
 
 _OPEN = re.compile(r"|any ?(time)?|all day|open|flexible|ganztags|egal|toute la journee")
 _FROM = r"(?:from|after|between|von|ab|nach|zwischen|de|des|apres|entre|van|na|vanaf|dalle|>=?)"
-_UNTIL = r"(?:to|until|till?|before|by|bis|vor|a|avant|tot|voor|hasta|antes de|alle|entro|<=?)"
+_UNTIL = r"(?:to|until|till?|before|by|bis|vor|as?|avant|tot|voor|hasta|antes de|alle|entro|<=?)"
 _BETWEEN = re.compile(rf"[-\u2013\u2014/~]|\.\.|\b(?:{_UNTIL}|and|und|et|en|y)\b")
 _HOUR = re.compile(r"(\d\d?)(\d\d)? ?(?:h|u|uhr|uur)?")
 _HALF = re.compile(r"[ap]\.? ?m\.?$")
@@ -17,11 +17,15 @@ _HALF = re.compile(r"[ap]\.? ?m\.?$")
 def window_ends(text: str) -> tuple[str, str]:
     """Its two times as text. An open end is empty."""
     plain = " ".join(unaccented(text[:100]).casefold().replace("noon", "12:00").split())
+    # As in `Morning (8-12)`, and in `kl. 8-12`.
+    plain = re.sub(r"^\D*[(\[]([^()]*)[)\]]$|^klo?\.? ", r"\1", plain)
     if is_missing(plain) or _OPEN.fullmatch(plain):
         return "", ""
-    if (found := re.fullmatch(rf"{_UNTIL} ?(\d.*)", plain)) and (end := _time(found[1])):
+    if (found := re.fullmatch(rf"{_UNTIL}(?: |(?<=[<=]))(\d.*)", plain)) and (
+        end := _time(found[1])
+    ):
         return "", end
-    rest = re.sub(rf"^{_FROM} ?(?=\d)", "", plain)
+    rest = re.sub(rf"^{_FROM}(?: |(?<=[>=]))(?=\d)", "", plain)
     cuts = ((rest[: cut.start()], rest[cut.end() :]) for cut in _BETWEEN.finditer(rest))
     for first, last in ((a.strip(), b.strip()) for a, b in cuts):
         if (start := _time(first)) and (end := _time(last)):

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from adapters.files.quoting import listed, quoted
-from adapters.files.table.columns import Column, Layout, misspelt
+from adapters.files.table.columns import Column, Layout, matches, misspelt
 from adapters.files.table.options import TableOptions
+from adapters.files.table.units import TIMES, Kind
 from adapters.wording import counted
 
 
@@ -31,11 +32,19 @@ def account(layout: Layout, rows: int, manners: Mapping[str, str]) -> Account:
 def unread_warnings(
     layout: Layout, columns: Sequence[Column], options: TableOptions
 ) -> Iterator[str]:
-    """For each column that is spare, yet has a wanted one's sign or nearly its name."""
+    """For each column that is spare, yet has a wanted one's sign, its name or nearly that."""
     warned = set()
     for column in (c for c in columns if not c.setting(options.columns)):
-        close = column.name not in layout.found and misspelt(layout, column, [column.name], 0.85)
-        for index in [layout.headers.index(close)] if close else layout.alike(column):
+        # Of two names or distances either will do, but a second time or weight may be the one.
+        alike, matters = layout.alike(column), column.kind in (*TIMES, Kind.MASS)
+        if column.name in layout.found:
+            alike = [index for index in alike if matters and layout.fits(index, column)]
+        elif close := misspelt(layout, column, [column.name], 0.85):
+            alike = [layout.headers.index(close)]
+        elif matters:
+            named = (index for _, index in matches(layout.headers, column, options))
+            alike += [i for i in named if i in layout.spare() and not layout.fits(i, column)]
+        for index in filter(layout.sample, alike):
             if index not in warned:
                 warned.add(index)
                 header = layout.headers[index]

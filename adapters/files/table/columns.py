@@ -17,7 +17,8 @@ BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 # `Session start date/time` and `Started at` say no more than `start` and `started`.
 _TIME_PADDING = re.compile(
     r"\b(?:date|time|datetime|timestamp|stamp|ts|dt|at|of|and|actual|utc|gmt|local"
-    r"|session|transaction|charge|charging|interval|period|delivery|car|vehicle)\b"
+    r"|session|transaction|charge|charging|interval|period|delivery|car|vehicle"
+    r"|ms|epoch|unix)\b"
 )
 
 
@@ -41,6 +42,11 @@ class Column:
     # such column is taken, unless it matches `unlike` too. One that is left unread is a warning.
     sign: str | None = None
     unlike: str = "^$"
+    # Whether cells could be its own, where their kind does not tell.
+    check: Callable[[list[str]], bool] | None = None
+
+    def holds(self, cells: list[str]) -> bool:
+        return self.check(cells) if self.check else fits(cells, self.kind)
 
     def setting(self, values: Mapping[str, str]) -> str | None:
         return values.get(self.name) or (values.get(MAIN_COLUMN) if self.main else None)
@@ -91,15 +97,24 @@ class Layout:
         return [cells[index] for _, cells in rows if not is_missing(cell_at(cells, index))]
 
     def fits(self, index: int, column: Column) -> bool:
-        return fits(self.sample(index), column.kind)
+        return column.holds(self.sample(index))
+
+    def title(self, index: int) -> str:
+        """The header, with any unit that its first cell has."""
+        unit = re.fullmatch(r"[\d.,]+ ?([^\W\d]{2,})", next(iter(self.sample(index)), ""))
+        return (
+            f"{self.headers[index]} {unit[1]}"
+            if unit and is_any_unit(unit[1])
+            else self.headers[index]
+        )
 
     def alike(self, column: Column) -> list[int]:
         """The spare columns that show this one's sign."""
         return [
             index
             for index in self.spare()
-            if column.sign and re.search(column.sign, meaning(self.headers[index]))
-            if self.sample(index)
+            if column.sign and re.search(column.sign, meaning(self.title(index)))
+            if self.sample(index) and _may_hold(self.headers[index], column)
         ]
 
     def take_alike(self, column: Column) -> None:
@@ -108,7 +123,7 @@ class Layout:
             index
             for index in self.alike(column)
             if self.fits(index, column)
-            and not re.search(column.unlike, meaning(header := self.headers[index]))
+            and not re.search(column.unlike, meaning(header := self.title(index)))
             and (
                 column.kind not in EXAMPLES
                 or split_unit(header, column.kind)[1]
@@ -262,7 +277,7 @@ def _best_layout(grid: Grid, columns: Sequence[Column], options: TableOptions) -
 
 def _holds_nothing_like(layout: Layout, index: int, column: Column) -> bool:
     cells = layout.sample(index)[:20]
-    return bool(cells) and not any(fits([cell], column.kind) for cell in cells)
+    return bool(cells) and not any(column.holds([cell]) for cell in cells)
 
 
 def _missing(layout: Layout, columns: Sequence[Column], options: TableOptions) -> list[Column]:
@@ -311,7 +326,7 @@ def pair_units(layout: Layout, columns: Sequence[Column], options: TableOptions)
 
 
 def pair_dates(layout: Layout, columns: Sequence[Column]) -> None:
-    """`Arrival time` takes its date from `Arrival date`, or else from `Date`."""
+    """`Arrival time` takes its date from `Arrival date`, or else from `Date` or `Trip date`."""
     dates = {
         re.sub("date|s?datum|day", "", _keys(header, Kind.INSTANT)[0]): index
         for index, header in enumerate(layout.headers)
@@ -320,7 +335,7 @@ def pair_dates(layout: Layout, columns: Sequence[Column]) -> None:
     for column in columns:
         if column.kind in (Kind.INSTANT, Kind.MOMENT) and column.name in layout.found:
             own = _keys(layout.header(column.name), column.kind)[0]
-            index = dates.get(re.sub("time|hour", "", own), dates.get(""))
+            index = dates.get(re.sub("time|hour", "", own), dates.get("", dates.get("trip")))
             # A departure that shares the arrival's date may be on the day after it.
             taken = (None, layout.found[column.name], layout.dates.get(column.after or ""))
             if index not in taken:

@@ -103,7 +103,7 @@ def _stated_unit(column: Column, header: str, layout: Layout, options: TableOpti
     unknown = chosen or next(iter(BRACKETS.findall(header)), None)
     is_no_unit = (kind is Kind.PRICE and is_currency(unknown or "")) or "h:mm" in header.casefold()
     if unit is None and unknown and (chosen or not (is_no_unit or column.name in layout.units)):
-        cure = column.cure(options, "unit", our_unit(kind).ours)
+        cure = column.cure(options, "unit", "UNIT")
         raise BadInput(
             f"{layout.place}: the unit {quoted(unknown)} of the column {quoted(header)} is not "
             f"known. Convert it to {examples(kind)}, or name the one that it is, as in {cure}."

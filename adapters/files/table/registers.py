@@ -19,13 +19,13 @@ _MOST_REGISTERS = 24
 # Each pairs words with codes: those of OBIS, of Australia's and France's meters, and A+ or A-.
 _DRAWN = (
     r"\b(import|consum\w*|usage|delivered|forward)\b",
-    r"(?<![\d.])1\.(8|9|29)\.\d|\b[ap] ?\+|\+a\b|^(e\d|cons)$",
+    r"(?<![\d.])1\.(8|9|29)\.\d|\b[ap] ?\+|\+a\b|^(e\d|cons|kwh.?del)$",
 )
 _BESIDE = (
     r"export|generat|solar|\bpv\b|einspeis|feed in|to grid|reactive|apparent|\bkvah?\b"
     r"|\b(received|returned|reverse|surplus|gas)\b|intraday|loss|congestion",
     r"(?<![\d.])[2-8]\.(8|9|29)\.\d|\b[ap]-(?!\w)|(?<!\w)-a\b|\b[rq][ic]?[+-](?!\w)"
-    r"|^([bkq]\d|prod|pr[ic])$",
+    r"|^([bkq]\d|prod|pr[ic]|kwh.?rec)$",
 )
 _PART = (
     r"\b(day|night|(off|on|mid)? ?peak|shoulder|controlled|[hn]t|h[pc]|[tf][1-3]|(rate|tariff?) \d"
@@ -73,14 +73,18 @@ def choose_registers(layout: Layout, clock: Column, value: Column, options: Tabl
     chosen = {folded(header): len(wanted) for header, wanted in options.conditions()}
     for index in layout.spare()[:100] if value.kind is Kind.LOAD else ():
         header, names = layout.headers[index], sorted(set(layout.cells(index)) - {""})
-        if len(names) > _MOST_REGISTERS or folded(header) in chosen:
+        if not 0 < len(names) <= _MOST_REGISTERS or folded(header) in chosen:
             continue
         others = [name for name in names if is_beside(name)]
-        is_register = _repeats(layout, clock) or any(_says(name, _DRAWN) for name in names)
+        is_repeated = _repeats(layout, clock)
+        if is_repeated and any("import" in meaning(name).split() for name in names):
+            # Beside a register that says so, only a tariff's periods may be drawn too.
+            others += [n for n in names if not (n in others or _says(n, _DRAWN) or _says(n, _PART))]
+        is_register = is_repeated or any(_says(name, _DRAWN) for name in names)
         if others and others != names and is_register:
             cause = f"{quoted(header)} is {listed(others)}, which is no power drawn"
-            layout.grid = layout.grid.only(layout.body, index, lambda c: not is_beside(c), cause)
-        elif names and all(meaning(name).startswith("export") for name in names):
+            layout.grid = layout.grid.only(layout.body, index, lambda c: c not in others, cause)  # noqa: B023
+        elif all(meaning(name).startswith("export") for name in names):
             raise BadInput(
                 f"{layout.place}: every row has {listed(names)} under {quoted(header)}, which is "
                 f"no power drawn. To read it anyway, set {options.cure('where', names[0], header)}."

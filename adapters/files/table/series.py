@@ -162,6 +162,7 @@ def _find_value(layout: Layout, value: Column, options: TableOptions) -> int:
     named = [match for match in matches(layout.headers, value, options) if match[1] not in taken]
     stamps = {i for i, header in enumerate(layout.headers) if "timestamp" in header.casefold()}
     numeric = [index for index in _holding(layout, is_number) if index not in taken | stamps]
+    numeric = [index for index in numeric if not _is_serial(layout.sample(index))] or numeric
     is_chosen = bool(value.setting(options.columns))
     if not named and (is_chosen or not numeric):
         raise BadInput(no_such_column(layout, value, options))
@@ -172,11 +173,15 @@ def _find_value(layout: Layout, value: Column, options: TableOptions) -> int:
     if not is_chosen and all(is_beside(layout.headers[index]) for index in best):
         best = offered = [i for i in with_unit if not is_beside(layout.headers[i])] or best
     best = _energy_or_power(layout, value, offered, are_named=bool(named)) or best
+    meanings = {index: meaning(layout.headers[index]).split() for index in best}
+    if not is_chosen and not any("total" in own for own in meanings.values()):
+        best = [index for index in best if "import" in meanings[index]] or best
     headers = [layout.headers[index] for index in best]
     if len(best) > 1 and value.kind is Kind.LOAD and are_parts(headers):
         return stack(layout, best, value)
     if len(best) > 1:
-        cure = value.cure(options, "column", headers[0] or "HEADER")
+        likeliest = max(best, key=lambda index: "total" in meanings[index])
+        cure = value.cure(options, "column", layout.headers[likeliest] or "HEADER")
         raise BadInput(
             f"{layout.place}: several columns could be the {value.name}: {listed(headers)}. "
             + (f"Choose one with {cure}." if len(set(headers)) > 1 else "Give each its own header.")
@@ -194,6 +199,11 @@ def _find_value(layout: Layout, value: Column, options: TableOptions) -> int:
             f"{listed(others)}. Change that with {value.cure(options, 'column', others[0])}."
         )
     return best[0]
+
+
+def _is_serial(cells: list[str]) -> bool:
+    """The number of a meter or an account, which every row repeats."""
+    return len(cells) > 2 and len(set(cells)) == 1 and cells[0].isdecimal() and len(cells[0]) > 3
 
 
 def _energy_or_power(
@@ -225,6 +235,10 @@ def _find_unit(layout: Layout, value: Column, options: TableOptions) -> None:
     for position in layout.spare():
         if len(cells := set(layout.cells(position)) - {""}) == 1:
             cell, is_unit = cells.pop(), meaning(layout.headers[position]) == "unit"
+            # As in `Wh`, or a register called `kWh delivered`.
+            is_unit |= (
+                bool(re.match(r"(?i)([km]?wh|[km]w)(\b|_)", cell)) and value.kind is Kind.LOAD
+            )
             stated += [cell] if is_unit else [u for u in BRACKETS.findall(cell) if is_any_unit(u)]
     titles = (cell for _, row in layout.grid.rows[: max(0, layout.body - 1)] for cell in row)
     ends = (re.split(r" in |: |[(\[]", cell)[-1].rstrip(")]") for cell in titles)

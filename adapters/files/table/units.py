@@ -41,7 +41,7 @@ class Unit(NamedTuple):
 
 _MILE_KM = 1.609344
 _CODES = "usd|eur|gbp|chf|sek|nok|dkk|pln|czk|huf|aud|cad|nzd|jpy|inr"
-_MONEY = f"[$€£¥]|{_CODES}|euros?|kr"
+_MONEY = f"[$€£¥]|{_CODES}|euros?|dollars?|pounds?|francs?|kr(?:on[eo]r)?|zł|kc|ft|lei"
 _CENTS = (
     "¢|cts?|(?:euro|e|us)?cents?|centimes?|centimos?|centesimi|centavos?|snt|senttia?|pence|penny"
     "|gbx|ppkwh|rp|rappen|[oø]re|groszy?e?|haleru?"
@@ -51,11 +51,12 @@ _SHORT_CENTS = "(?:p|c|gr)"
 _PER = " ?(?:/|per|pro|je|par|por|al|pr)? ?"
 _PREFIXES = {"kilo": "k", "chilo": "k", "quilo": "k", "mega": "m", "giga": "g"}
 _HOURS = (
-    "h|hrs?|hours?|std|stunden?|heures?|uur|uren|h?oras?|ore|timm(?:e|ar)|timer|tun(?:ti|nit)a?"
-    "|godzin[ay]?|hodin[ay]?"
+    "h|hrs?|hours?|std|stund[ae][ns]?|heures?|uur|uren|h?ora[sk]?|ore|timm[ae]r?|timer?|tun(?:ti|nit)a?"
+    "|godzin[ay]?|valand[ao]s?|hodin[ay]?|sati?|tundi?|ur[ae]"
 )
+# VAT is no unit.
 _WATTS = re.compile(
-    rf"\b(?:({'|'.join(_PREFIXES)}|k|m|milli|micro) ?)?"
+    rf"\b(?!vat\b)(?:({'|'.join(_PREFIXES)}|k|m|milli|micro) ?)?"
     rf"(?:(?:[wv]att?[siyo]?|vatios?)(?: ?({_HOURS}))?|w(?: ?(h|hrs?|hours?|std))?)\b"
 )
 _SCALED = re.compile(
@@ -149,7 +150,9 @@ def words(header: str) -> str:
     text = " ".join(re.sub(r"[^\w/%$€£¥¢]|_", " ", text.replace("%", " % ")).split())
     # Tools split `kWh` and `KiloWattHours` into words, which must not turn the unit into Wh.
     text = re.sub(r" ?(/) ?|\b(kilo) (?=met|gram)", r"\1\2", text)
-    return _WATTS.sub(_symbol, re.sub(r"\B(?=(?:kilo|mega)watt)", " ", text))
+    text = _WATTS.sub(_symbol, re.sub(r"\B(?=(?:kilo|mega)watt)", " ", text))
+    # Kilowatts per hour may mean either, and so are no unit that we know.
+    return re.sub(rf"\b([km]?w) (?:per|pro|par|por|all) (?:{_HOURS})\b", r"\1/h", text)
 
 
 def _symbol(found: re.Match[str]) -> str:

@@ -2,6 +2,7 @@
 
 from adapters.files.table import Column, Kind, optional
 from adapters.files.table.names import ARRIVAL, BATTERY, DEPARTURE, VEHICLE
+from adapters.files.table.units import is_any_unit
 
 METERS = ("meter_start_kwh", "meter_stop_kwh")
 ODOMETERS = ("odometer_start_km", "odometer_stop_km")
@@ -18,7 +19,7 @@ _DURATION = (
     *("plugin duration", "plugged in duration", "parking duration", "stay duration", "stay"),
     *("time connected", "time plugged in", "connected time", "total time", "parking time"),
     *("dwell", "dwell time", "session length", "shift duration", "trip duration"),
-    "standzeit",
+    *("standzeit", "driving duration", "driving time", "travel time", "trip time"),
 )
 _ENERGY = (
     *("energy needed", "needed", "need", "delivered energy", "delivered"),
@@ -26,8 +27,8 @@ _ENERGY = (
     *("energy used", "used", "energy consumed", "consumed", "consumption", "requested energy"),
     *("requested", "energy required", "charge", "kwh"),
 )
-_SOC = ("arrival soc", "soc at arrival", "start soc", "state of charge")
-_TARGET = ("target soc", "departure soc", "end soc", "required soc")
+_SOC = ("arrival soc", "soc at arrival", "start soc", "state of charge", "start battery")
+_TARGET = ("target soc", "departure soc", "end soc", "required soc", "end battery")
 _PLACES = (
     *(
         f"{end} {at}"
@@ -37,7 +38,8 @@ _PLACES = (
     "destination location",
 )
 _METER = ("meter", "meter value", "meter reading", "reading", "value", "zahlerstand")
-_FIRST, _LAST = "start|begin|initial|from|depart", r"\bend|stop|final|finish|until|arriv"
+_FIRST = r"start|begin|initial|from|depart"
+_LAST = r"\bend|stop|final|finish|until|arriv"
 
 
 def _meter(*moments: str) -> tuple[str, ...]:
@@ -50,13 +52,13 @@ def _odometer(name: str, moments: str) -> Column:
 
 
 # Charging may begin late and end early: the plug says how long the vehicle was there.
-_PLUG = "^(?!.*(duration|status|reason|type|soc|%|kwh|user|connector)).*"
+_PLUG = "^(?!.*(duration|status|reason|type|soc|%|kwh|user|\\bid\\b)).*"
 _NO_MOMENT = "plan|sched|estim|expect|request|total|idle|hh mm"
 PLUG_IN = Column(
     "arrival",
     Kind.INSTANT,
     ARRIVAL,
-    sign=_PLUG + r"(plug(ged)? (in|connect)|plugin|(connect\w*|plug|park\w*) start)",
+    sign=_PLUG + r"(plug(ged)? (in|connect)|plugin|(connect(?!or)\w*|plug|park\w*) start)",
     unlike=_NO_MOMENT + "|end",
 )
 UNPLUG = Column(
@@ -65,12 +67,14 @@ UNPLUG = Column(
     DEPARTURE,
     after="arrival",
     unless="duration_minutes",
-    sign=_PLUG + r"(unplug|disconnect|plug(ged)? ?(out|off)|(plug|cable) remov|idle"
-    r"|(connect\w*|plug( in)?|park\w*) (end|stop)|end (connect|park))",
+    sign=_PLUG
+    + r"(unplug|disconnect|plug(ged)? ?(out|off)|(plug|cable|connector) (remov|out)|\b(left|exit)\b"
+    r"|(connect(?!or)\w*|plug( in)?|park\w*|idle|occupancy) (end|stop)"
+    r"|end (connect(?!or)|park|stand time))",
     unlike=_NO_MOMENT.replace("|idle", "|idle(?! end)"),
 )
 ENERGY = Column("energy_kwh", Kind.ENERGY, _ENERGY, required=False, main=True)
-_DISTANCE = Column(
+DISTANCE = Column(
     "distance_km",
     Kind.DISTANCE,
     ("driven", "distance driven", "mileage", "km"),
@@ -80,11 +84,19 @@ _DISTANCE = Column(
     unlike=f"{_FIRST}|{_LAST}|gps|private|business",
 )
 COLUMNS = (
-    optional("vehicle", Kind.TEXT, *VEHICLE, "id", "name"),
+    # `Unit` may be a vehicle's number, or kWh.
+    Column(
+        "vehicle",
+        Kind.TEXT,
+        (*VEHICLE, "id", "name"),
+        required=False,
+        check=lambda cells: not all(c[1:] and is_any_unit(c) for c in cells),
+    ),
     PLUG_IN,
     UNPLUG,
     Column("planned_departure", Kind.INSTANT, _PLANNED, required=False, after="arrival"),
     optional("duration_minutes", Kind.MINUTES, *_DURATION),
+    optional("idle_minutes", Kind.MINUTES, "idle", "idle time", "idle duration", "blocking time"),
     ENERGY,
     optional("meter_start_kwh", Kind.ENERGY, *_meter("start", "begin", "initial")),
     optional("meter_stop_kwh", Kind.ENERGY, *_meter("stop", "end", "final")),
@@ -93,7 +105,7 @@ COLUMNS = (
     optional("battery_kwh", Kind.ENERGY, *BATTERY),
     _odometer("odometer_start_km", _FIRST),
     _odometer("odometer_stop_km", _LAST),
-    _DISTANCE,
+    DISTANCE,
     optional("soc_percent", Kind.PERCENT, *_SOC),
     optional("required_percent", Kind.PERCENT, *_TARGET, "target"),
     optional("on_shift", Kind.FLAG),

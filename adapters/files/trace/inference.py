@@ -9,26 +9,51 @@ from statistics import median_low
 from adapters.errors import BadInput
 from adapters.files.quoting import listed, quoted
 from adapters.files.table import Column, Kind, Row, Table, TableOptions
-from adapters.files.table.cells import is_clock, is_time
+from adapters.files.table.cells import is_clock, is_missing, is_number, is_time, parse_number
 from adapters.files.table.columns import Layout, matches, no_such_column
 from adapters.files.table.dates import order_shown, parse_datetime
+from adapters.files.table.grid import ROWS_SAMPLED, cell_at
 from adapters.files.table.meanings import meaning
 from adapters.files.table.units import split_unit
-from adapters.files.trace.columns import DIFFERENCES, ENERGY, METERS, ODOMETERS, PLUG_IN, UNPLUG
+from adapters.files.trace.columns import (
+    DIFFERENCES,
+    DISTANCE,
+    ENERGY,
+    METERS,
+    ODOMETERS,
+    PLUG_IN,
+    UNPLUG,
+)
 from adapters.files.trace.fleet import KnownVehicles
 from adapters.files.trace.shifts import has_overlap
+from planner.calendar import DAY, MINUTE
 from planner.site import Site
 
 _PARKED = "connect|plug|park|dwell|stay|standzeit|total|session"
+# Times of bookkeeping, and the end once more in another zone.
+_BOOKED = re.compile("updat|modif|creat|bill|invoic|paid|pay|report|export|sync|utc|local")
 _ENDS = ("arrival", "departure")
-# These name a level or a price, not an amount that was added.
-_NOT_ADDED = re.compile(r"batter|capacity|meter|start|stop|\bend|soc|arriv|depart|price|\bper\b")
+# These name a level, a price or a part, not the amount that was added or used.
+_NOT_ADDED = re.compile(
+    r"batter|capacity|meter|start|stop|\bend|soc|arriv|depart|price|\bper\b|remain"
+    r"|regen|re[ck]up|idl[ei]|aux|saved"
+)
+_READING = re.compile(
+    r"^(?!.*(distance|range|speed|/)).*(odometer|mileage|kilomet|\b(km|mi|miles)\b)"
+)
 
 
 def find_times(layout: Layout, options: TableOptions) -> None:
     for column in (PLUG_IN, UNPLUG):
         if column.name not in options.columns:
             _prefer_the_plug(layout, column, options)
+    if _ends_with_charging(layout) and len(later := _later(layout, options)) == 1:
+        full, layout.found["departure"] = layout.header("departure"), later[0]
+        layout.notes.append(
+            f"{layout.place}: departure was read from {quoted(layout.header('departure'))}, which "
+            "follows the end of charging. Change that with "
+            f"{options.cure('column', full, 'departure')}."
+        )
     if not options.columns.keys().isdisjoint(_ENDS):
         return
     is_shift_start = (
@@ -80,15 +105,17 @@ def _stamps(cells: list[str]) -> list[datetime]:
 
 def drop_needless(layout: Layout, options: TableOptions) -> None:
     """A column that another makes needless must not cost a row by being unreadable."""
-    end, duration = (meaning(layout.header(name)) for name in ("departure", "duration_minutes"))
+    is_charging, duration = _ends_with_charging(layout), meaning(layout.header("duration_minutes"))
     overruled = {
         name for name in DIFFERENCES if not options.columns.keys().isdisjoint(DIFFERENCES[name])
     }
-    is_charging = re.fullmatch("(?!.*(plug|connect|session)).*charg.*", end)
     if "duration_minutes" in options.columns or (
         is_charging and "departure" not in options.columns and re.search(_PARKED, duration)
     ):
         overruled.add("departure")
+    is_unplugged = not is_charging or "departure" in {*overruled, *options.columns}
+    if is_unplugged and "idle_minutes" not in options.columns:
+        layout.found.pop("idle_minutes", None)
     for pair in DIFFERENCES.values():
         if not all(name in layout.found for name in pair):
             layout.found = {name: i for name, i in layout.found.items() if name not in pair}
@@ -129,7 +156,66 @@ def find_energy(layout: Layout, options: TableOptions) -> None:
             f"Choose one with {ENERGY.cure(options, 'column', headers[0])}."
         )
     elif not has_distance:
-        raise BadInput(no_such_column(layout, ENERGY, options))
+        wanted = DISTANCE if layout.alike(DISTANCE) else ENERGY
+        raise BadInput(
+            f"{no_such_column(layout, wanted, options)} A row needs energy_kwh, distance_km, "
+            f"soc_percent, or both {' and '.join(ODOMETERS)}."
+        )
+
+
+def find_odometers(layout: Layout, options: TableOptions) -> None:
+    """Two columns of large distances, of which one is always a little more than the other."""
+    if {*ODOMETERS} <= layout.found.keys() or options.columns.keys() & {*ODOMETERS, "distance_km"}:
+        return
+    names = {*ODOMETERS, *(layout.guessed & {"distance_km"})}
+    guessed = [index for name, index in layout.found.items() if name in names]
+    offered = [
+        i for i in (*layout.spare(), *guessed) if _READING.search(meaning(layout.headers[i]))
+    ]
+    if len(offered) != 2 or not all(all(map(is_number, layout.sample(i))) for i in offered):
+        return
+    # Marks for thousands are in doubt here, but alike in both.
+    readings = {i: [parse_number(c, "point")[0] for c in layout.sample(i)] for i in offered}
+    offered.sort(key=lambda index: readings[index][:20])
+    pairs = list(zip(*(readings[index] for index in offered), strict=False))[:20]
+    if 2 * sum(first < last < 1.2 * first for first, last in pairs) > len(pairs):
+        layout.found = {name: i for name, i in layout.found.items() if i not in offered}
+        layout.found |= dict(zip(ODOMETERS, offered, strict=True))
+
+
+def unplug_warnings(layout: Layout, options: TableOptions) -> list[str]:
+    return [
+        f"warning: {layout.place}: {quoted(layout.headers[index])} was not read, and is later than "
+        "the departure. If it is when the vehicle was unplugged, set "
+        f"{options.cure('column', layout.headers[index], 'departure')}."
+        for index in _later(layout, options)
+        if index not in layout.alike(UNPLUG)
+    ]
+
+
+def _later(layout: Layout, options: TableOptions) -> list[int]:
+    """Whatever it is called, a time soon after most stays end may be when they really do."""
+    end = meaning(layout.header("departure"))
+    if not end or "departure" in options.columns or re.search("plug|connect|depart|left", end):
+        return []
+    rows, own = layout.grid.rows[layout.body :][:ROWS_SAMPLED], layout.found["departure"]
+
+    def is_later(index: int) -> bool:
+        both = [
+            row for _, row in rows if not any(is_missing(cell_at(row, i)) for i in (index, own))
+        ]
+        stamps = (_stamps([row[i] for row in both]) for i in (index, own))
+        waits = [at - ended for at, ended in zip(*stamps, strict=False)]
+        return bool(waits) and 5 * MINUTE < median_low(waits) < DAY
+
+    spare = (i for i in layout.spare()[:100] if not _BOOKED.search(meaning(layout.headers[i])))
+    return list(filter(is_later, spare))
+
+
+def _ends_with_charging(layout: Layout) -> bool:
+    return bool(
+        re.match("(?!.*(plug|connect|session)).*charg", meaning(layout.header("departure")))
+    )
 
 
 def find_vehicle(layout: Layout, known: KnownVehicles, options: TableOptions) -> None:

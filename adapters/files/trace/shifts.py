@@ -22,6 +22,9 @@ from planner.calendar import DAY, HOUR
 _SHORTEST_STAY = HOUR
 _LEAVING = ("departure", "planned_departure", "required_kwh", "required_percent")
 _STARTS = re.compile(r"start|begin|from|^van\b")
+_CHARGING = re.compile(
+    "charge[rd]|charge point|session|station|connector|evse|added|delivered|needed|required"
+)
 # A place where some vehicle stands this long is a depot.
 _NIGHT = 6 * HOUR
 # In a log of trips the tracker stands for its vehicle. In charging records it may be the charger.
@@ -43,20 +46,25 @@ def are_shifts(layout: Layout, table: Table, options: TableOptions) -> bool:
     is_used = bool(re.search("used|consum", energy))
     has_distance = table.has("distance_km") or table.has(ODOMETERS[0])
     if "times" in layout.guessed and has_distance and not energy:
-        # Under names that are not known, drives end on their day and stays on the next.
-        zone = table.zones["arrival"][0]
-        days = [
-            {row[n].astimezone(zone).date() for n in ("arrival", "departure")} for row in table.rows
-        ]
-        return 2 * sum(len(own) == 1 for own in days) > len(days)
+        return _end_on_their_day(table)
     if _STARTS.search(arrival):
         # Charging records have a start and an end too, and some a distance.
-        is_charging = re.search("session|charg|plug|connect|park", arrival)
-        return has_distance and not is_charging and (is_used or not energy)
+        if not has_distance or re.search("session|charg|plug|connect|park", arrival):
+            return False
+        if energy and any(_CHARGING.search(meaning(header)) for header in layout.headers):
+            return False
+        return is_used or not energy or _end_on_their_day(table)
     is_return, is_driving = "return" in arrival, has_distance or is_used
     if _has_no_date(layout, "departure"):
         return is_return and (is_driving or layout.found["departure"] < layout.found["arrival"])
     return _leaves_first(table) and (is_driving or is_return)
+
+
+def _end_on_their_day(table: Table) -> bool:
+    """Where the names do not tell: drives do, and stays at a depot end on the next."""
+    zone, rows = table.zones["arrival"][0], [row for row in table.rows if row["departure"]]
+    days = [{row[n].astimezone(zone).date() for n in ("arrival", "departure")} for row in rows]
+    return 2 * sum(len(own) == 1 for own in days) > len(days)
 
 
 def _has_no_date(layout: Layout, name: str) -> bool:

@@ -32,6 +32,7 @@ _MOST_MINUTES = 1e7
 
 def read_stays_table(grids: Sequence[Grid], site: Site, options: TableOptions) -> Table:
     layout = find_layout(grids, COLUMNS, options, lambda each: inference.find_times(each, options))
+    inference.find_odometers(layout, options)
     inference.drop_needless(layout, options)
     inference.find_energy(layout, options)
     if site.vehicles:
@@ -53,10 +54,14 @@ def read_stays_table(grids: Sequence[Grid], site: Site, options: TableOptions) -
     elif layout.found.pop("destination", None) is not None:
         table = _read(layout, COLUMNS, site, options)
     table = inference.with_one_vehicle(layout, table, site, options, shifts)
-    return stays_between(table, site.zone) if shifts else table
+    if shifts:
+        return stays_between(table, site.zone)
+    return replace(table, notes=(*table.notes, *inference.unplug_warnings(layout, options)))
 
 
 def _read(layout: Layout, columns: Sequence[Column], site: Site, options: TableOptions) -> Table:
+    # By now, a distance that is not read is not needed, and so is no warning.
+    columns = [c for c in columns if c.name in layout.found or c.kind is not Kind.DISTANCE]
     table = read_rows(layout, columns, site.zone, options)
     table = replace(table, rows=tuple(map(_completed, table.rows)))
     # A pair of readings is judged, and its unit set, by the name of their difference.
@@ -93,6 +98,8 @@ def _completed(row: Row) -> Row:
     if row["duration_minutes"] is not None:
         start, end = ("arrival", "departure") if row["arrival"] else ("departure", "arrival")
         values[end] = row[start] + max(0, min(row["duration_minutes"], _MOST_MINUTES)) * MINUTE
+    if row["idle_minutes"] and row["departure"]:
+        values["departure"] += max(0, min(row["idle_minutes"], _MOST_MINUTES)) * MINUTE
     for name, (first, last) in DIFFERENCES.items():
         if row[first] is not None and row[last] is not None:
             values[name] = round(row[last] - row[first], 6)

@@ -54,6 +54,12 @@ def window(customer):
         ("Order;Lat;Lon;Gross weight (kg);Mikor", "40;08:00-12:00"),
         ("Order;Lat;Lon;Weight (kg);Start time;End time", "40;8:00;12:00"),
         ("Order;Lat;Lon;Weight (kg);From;To;Open;Close", "40;Hall 2;Mill Rd;8:00;12:00"),
+        ("Rendelés;Lat;Lon;Súly;Időablak", "40 kg;08:00-12:00"),
+        ("Order;Lat;Lon;Weight (kg);Due date;Time slot", "40;2026-02-03;Morning (8-12)"),
+        ("Order;Lat;Lon;Wt (kg);Open time;Close time", "40;0800;1200"),
+        ("Order;Lat;Lon;kg;Receiving hours", "40;8-12"),
+        ("id;lat;lon;kg;tw_early;tw_late", "40;8:00;12:00"),
+        ("Commande;Lat;Lon;kg;Livraison au plus tôt;Livraison au plus tard", "40;8h00;12h00"),
     ],
 )
 def test_the_usual_names(read, header, cells):
@@ -103,6 +109,7 @@ def test_a_window_in_one_cell(read, cell, ends):
         ("Weight in stone", "5", '--column "weight_kg=Weight in stone"'),
         ("Window A;Window B", "08:00-09:00;14:00-15:00", '--column "window=Window A"'),
         ("Mikor", "09:30", "--column latest=Mikor"),
+        ("Slot length", "4", '"4" does not fit'),
     ],
 )
 def test_what_looks_like_a_weight_or_a_window_and_is_not_read_is_a_warning(
@@ -110,6 +117,23 @@ def test_what_looks_like_a_weight_or_a_window_and_is_not_read_is_a_warning(
 ):
     notes = read(f"id;lat;lon;{headers}\na;52.6;13.5;{cells}").notes
     assert any(note.startswith("warning: ") and cure in note for note in notes)
+
+
+def test_a_date_alone_is_due_by_its_end_and_dates_a_window(read):
+    def first(text):
+        return window(read(f"id,lat,lon,Due date{text}").orders.customers[0])
+
+    assert first("\na,52.6,13.5,2026-02-03") == "/04 00:00"
+    assert first(",Slot\na,52.6,13.5,2026-02-04,8:00-9:00") == "04 08:00/04 09:00"
+
+
+def test_a_window_in_bare_numbers_is_refused_and_not_lost(read):
+    assert '"480" under "ready_time"' in refusal(read, "id,lat,lon,ready_time\na,52.6,13.5,480")
+
+
+def test_the_id_is_the_column_that_tells_the_rows_apart(read):
+    day = read("Customer ID,Order ID,lat,lon\nK,a,52.6,13.5\nK,b,52.6,13.5")
+    assert [customer.id for customer in day.orders.customers] == ["a", "b"]
 
 
 def test_a_weight_that_no_vehicle_carries_is_refused(read):

@@ -58,7 +58,10 @@ def test_units_of_load(factor, ours, spellings):
         assert (spelling, split_unit(spelling, Kind.LOAD)[1]) == (spelling, Unit(ours, factor))
 
 
-@pytest.mark.parametrize("header", ["kVArh", "Usage (1000 kWh)", "Energy (kWh x 10)"])
+@pytest.mark.parametrize(
+    "header",
+    ["kVArh", "Usage (1000 kWh)", "Energy (kWh x 10)", "Usage (kilowatts per hour)", "Inc VAT"],
+)
 def test_what_is_scaled_or_no_load_needs_its_unit_stated(load, header):
     assert "--unit" in refusal(load, hours(f"time,{header}", "{at},{v}"))
 
@@ -71,7 +74,7 @@ def test_what_is_scaled_or_no_load_needs_its_unit_stated(load, header):
         (0.01, "Prijs (€ct/kWh)|Cena (gr/kWh)|Rate (¢)|Price per kilowatt-hour [c]|c€/kWh"),
         (0.01, "Price per kWh in p|Prezzo (cent€/kWh)|PencePerKWh|Rp./kWh|EUR cent / kWh"),
         (1, "Tariff C price per kWh|Zone P (£/kWh)|Preis pro Kilowattstunde|Rate C (€/kWh)"),
-        (1e-3, "Euro pro Megawattstunde|€/MWh|Price (GBP per MWh)|PLN/MWh"),
+        (1e-3, "Euro pro Megawattstunde|€/MWh|Price (GBP per MWh)|zł/MWh"),
     ],
 )
 def test_units_of_price(factor, spellings):
@@ -135,6 +138,14 @@ def test_a_load_is_judged_against_the_grid_limit(load, tmp_path):
         hours("Horodate;Valeur (kW)", "{end};{v}"),
         hours("Report from,Reading time,kWh", "2026-02-01 06:00,{at},{v}"),
         hours("time,Tariff,kWh", "{at},Solar sponge,{v}"),
+        hours("time,Consumption (kWh),Grid import (kWh),Export (kWh)", "{at},30,{v},2"),
+        hours("Zeit;Leistung Lieferung [kW];Leistung Bezug [kW]", "{at};1;{v}"),
+        hours("Zeit;Kanal;kWh", "{at};Lieferung;1", "{at};Bezug;{v}"),
+        hours("time,Channel,Value", "{at},kWh Received,1", "{at},kWh Delivered,{v}"),
+        hours("Tunnus;Alkuaika;Lukema;Tyyppi", "643007;{at};{v};kWh"),
+        hours("time,kWh,Cost inc VAT", "{at},{v},2"),
+        hours("End,kWh", "{at:.13}:59,{v}"),
+        hours("Tid;Forbrug (kilowatt time)", "{at};{v}"),
     ],
     ids=lambda text: text[:40],
 )
@@ -159,6 +170,11 @@ def test_what_is_not_the_load_is_not_added_or_taken_for_it(load):
     assert "--where" in refusal(load, hours("time,Kind,kW", "{at},Peak,9", "{at},Low,1"))
     with_total = hours("time,Rate,kWh", "{at},Day,1", "{at},Night,{rest}", "{at},Total,{v}")
     assert "--where" in refusal(load, with_total)
+
+
+def test_phases_beside_their_total_are_refused_with_the_total_as_the_hint(load):
+    text = hours("time,L1 (kW),L2 (kW),Total (kW)", "{at},1,{rest},{v}")
+    assert '--column "Total (kW)"' in refusal(load, text)
 
 
 def test_a_row_for_each_day_and_register(load):

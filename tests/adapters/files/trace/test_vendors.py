@@ -74,6 +74,18 @@ def trips(header, cells="50", later=None, name="van-1;"):
         trips("Véhicule;Départ;Arrivée;Km départ;Km arrivée", "9100;9150"),
         trips("Vehicle;Start;End;Distance;Odo start (mi);Odo end (mi)", "31.07;100;131.06856"),
         trips("Vehicle;Start;End;Start mileage (mi);End mileage (mi)", "100;131.06856"),
+        trips("Vehicle;Start;End;Odometer in (km);Odometer out (km)", "9150;9100"),
+        trips("Fahrzeug;Abfahrt;Ankunft;Start-km;Ziel-km", "9100;9150"),
+        trips("Pojazd;Początek;Koniec;Licznik początkowy [km];Licznik końcowy [km]", "9100;9150"),
+        trips("Vehicle;Start;End;Distance (km);Energy (kWh)", "60;45"),
+        trips("Vehicle;Trip start;Trip end;Distance (km);Regen (kWh)", "50;4"),
+        trips("Vehicle;Trip start;Trip end;Battery start (%);Battery end (%)", "100;55"),
+        trips(
+            "Vehicle;Start;End;km;Start odometer (km);End odometer (km);Idle time",
+            "50;100;150;0:10",
+        ),
+        "Vehicle;Journey date;Journey start;Journey end;km\n"
+        "van-1;2026-02-02;7:00;18:00;50\nvan-1;2026-02-03;6:30;16:00;50",
         "Vehicle: van-1\n" + trips("Trip start;Trip end;km", name=""),
         f"Vehicle;Start date;Start time;End date;End time;Distance (km)\n"
         f"van-1;{OUT.replace(' ', ';')};{HOME.replace(' ', ';')};50\n"
@@ -82,7 +94,14 @@ def trips(header, cells="50", later=None, name="van-1;"):
     ids=lambda text: text[:50],
 )
 def test_trips(load, text):
-    assert stays(load(text))[0] == NIGHT
+    trace = load(text)
+    assert stays(trace)[0] == NIGHT
+    assert not any(note.startswith("warning") for note in trace.notes)
+
+
+def test_two_distances_are_not_taken_for_odometers(load):
+    text = trips("Vehicle;Start;End;Business miles;Private miles", "21;10")
+    assert '--column "distance_km=Business miles"' in refusal(load, text)
 
 
 @pytest.mark.parametrize(
@@ -99,6 +118,10 @@ def test_trips(load, text):
         "Vehículo;Inicio de carga;Fin de carga;Hora de desconexión;Energía (kWh)",
         "Voertuig;Starttijd;Einde laden;Losgekoppeld;Energie (kWh)",
         "Fordon;Start;Laddning slut;Urkopplad;Energi (kWh)",
+        "Véhicule;Branché le;Fin de charge;Débranché le;kWh",
+        "Veicolo;Inizio;Fine;Scollegato alle;kWh",
+        "Vehicle;Start;End;Connector removed;kWh",
+        "Voertuig;Start;Einde laden;Stekker eruit;kWh",
     ],
 )
 def test_a_vehicle_stays_until_it_is_unplugged(load, header):
@@ -108,7 +131,20 @@ def test_a_vehicle_stays_until_it_is_unplugged(load, header):
 def test_the_plug_and_the_time_connected_beat_the_times_of_charging(load):
     plugged = f"Vehicle;Charge start;Plug connect time;End;kWh\nvan-1;{FULL};{HOME};{GONE};45"
     lasting = f"Vehicle;Start;Charge end;Time connected;kWh\nvan-1;{HOME};{FULL};12:30;45"
-    assert stays(load(plugged)) == stays(load(lasting)) == [NIGHT]
+    idle = f"Vehicle;Start;Charge end;Idle time (min);kWh\nvan-1;{HOME};{FULL};500;45"
+    assert stays(load(plugged)) == stays(load(lasting)) == stays(load(idle)) == [NIGHT]
+
+
+def test_a_session_is_not_made_longer_or_a_trip_by_what_stands_beside_it(load):
+    header = "Vehicle;Start;End;Idle time;Energy used (kWh);Mileage;Charger;Invoiced"
+    trace = load(f"{header}\nvan-1;{HOME};{GONE};8:20;45;9100;s1;2026-02-03 09:00")
+    assert stays(trace) == [NIGHT]
+    assert not any(note.startswith("warning") for note in trace.notes)
+
+
+def test_a_later_time_under_any_header_is_a_warning(load):
+    [note] = load(f"Vehicle;Start;End;Kihúzva;kWh\nvan-1;{HOME};{FULL};{GONE};45").notes
+    assert (note[:8], "--column departure=Kihúzva" in note) == ("warning:", True)
 
 
 def test_an_unplug_time_that_is_not_read_is_a_warning(load):
