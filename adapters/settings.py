@@ -5,6 +5,7 @@ The fields of an edge's settings are also the keys of its table, checked by thei
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime, time
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -14,6 +15,7 @@ from pydantic import Field, SecretStr
 from adapters.files.table.options import TableOptions
 from adapters.modbus.layouts import Layout
 from adapters.mqtt.rules import Source
+from adapters.people import User
 from planner.site import Site
 
 
@@ -88,6 +90,32 @@ class WebSettings:
     username: str = "depot"
     password: SecretStr | None = None
     tls: Tls | None = None
+    # Where people reach the page, for the link in a message.
+    public_url: str | None = None
+
+
+Topic = Literal["alerts", "departures", "tasks", "crew_tasks", "cleared", "summary"]
+
+
+@dataclass(frozen=True)
+class Recipient:
+    url: SecretStr
+    # For messages about it, which must not show the URL.
+    name: str
+    send: tuple[Topic, ...] = ("alerts", "tasks", "summary")
+    # Minutes of the day, from and until.
+    quiet: tuple[tuple[int, int], ...] = ()
+    summary_at: time = time(7)
+
+    def is_quiet(self, local: datetime) -> bool:
+        minute = 60 * local.hour + local.minute
+        return any((minute - a) % 1440 < ((b - a) % 1440 or 1440) for a, b in self.quiet)
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    url: SecretStr
+    every_seconds: int = 60
 
 
 @dataclass(frozen=True)
@@ -110,6 +138,9 @@ class Settings:
     ocpp: OcppSettings = field(default_factory=OcppSettings)
     web: WebSettings = field(default_factory=WebSettings)
     meter: MeterSettings | None = None
+    users: tuple[User, ...] = ()
+    recipients: tuple[Recipient, ...] = ()
+    heartbeat: Heartbeat | None = None
     retention_days: int = 90
     # Read again whenever it changes.
     prices_file: Path | None = None

@@ -6,6 +6,9 @@ from agent.events import Noticed
 from agent.ports import Agent
 from agent.records import Notice
 
+# The kinds of alert which say that a vehicle may not finish its duty. Their subject is its id.
+ENDANGERED = ("short", "at_risk", "stranded")
+
 
 def notice(agent: Agent, kind: str, subject: str, text: str, lasts: timedelta | None) -> None:
     """Say it as often as you like. No text takes it back; with no `lasts`, so does a restart."""

@@ -20,6 +20,7 @@ COMMANDS = {
     "run": "run the live agent",
     "simulate": "run simulated chargers and vehicles against a live agent",
     "backup": "copy the state folder, also while the agent runs",
+    "user": "print a named login for the site file",
     "export": "print the journal as a trace",
     "bill": "price a load profile under the site's tariff",
     "route": "solve a Schneider E-VRPTW file",

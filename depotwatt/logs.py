@@ -33,12 +33,23 @@ def set_up_logging(settings: Settings, level: str, as_json: bool) -> None:
     logging.getLogger("amqtt").setLevel(logging.CRITICAL)
 
 
+def hide_secrets(settings: Settings) -> None:
+    """Those of a site file that has been read again."""
+    for handler in logging.getLogger().handlers:
+        if isinstance(handler.formatter, LineFormatter):
+            handler.formatter.hide(settings)
+
+
 class LineFormatter(logging.Formatter):
     def __init__(self, settings: Settings, as_json: bool) -> None:
         super().__init__()
         self._zone = settings.site.zone
-        self._secrets = sorted(_secrets(settings), key=len, reverse=True)
+        self._secrets: list[str] = []
         self._as_json = as_json
+        self.hide(settings)
+
+    def hide(self, settings: Settings) -> None:
+        self._secrets = sorted({*self._secrets, *_secrets(settings)}, key=len, reverse=True)
 
     def format(self, record: logging.LogRecord) -> str:
         at = datetime.fromtimestamp(record.created, self._zone)
@@ -61,6 +72,7 @@ class LineFormatter(logging.Formatter):
 def _secrets(settings: Settings) -> Iterable[str]:
     passwords = [settings.mqtt.password, settings.web.password]
     passwords += [charger.password for charger in settings.ocpp.chargers.values()]
+    passwords += [told.url for told in (*settings.recipients, settings.heartbeat) if told]
     secrets = {password.get_secret_value() for password in passwords if password}
     return (secret for secret in secrets if len(secret) >= _SHORTEST_HIDDEN)
 

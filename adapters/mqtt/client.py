@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager, suppress
 
 from paho.mqtt.client import MQTTMessage
 
+from adapters.current import Current
 from adapters.mqtt.connection import Connection, Ended, Manners, Unreachable
 from adapters.mqtt.dialling import broker_address, trust
 from adapters.mqtt.intake import Hearing, Intake
@@ -39,10 +40,15 @@ _LADDER = {
 
 @asynccontextmanager
 async def join_broker(
-    settings: Settings, agent: Agent, on_health: Callable[[str | None], None]
+    settings: Settings,
+    agent: Agent,
+    on_health: Callable[[str | None], None],
+    current: Current | None = None,
 ) -> AsyncIterator[None]:
     """A broker that cannot be reached is a fault, not an error: charging goes on without it."""
     link = _Link(settings, agent, on_health)
+    if current:
+        current.follow(link.intake.adopt)
     jobs = (link.keep_up(), link.acknowledge(), link.publisher.run(), link.intake.run())
     async with in_background(*jobs):
         # Nobody should find the agent up before it hears what they publish.

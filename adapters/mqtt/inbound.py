@@ -5,7 +5,7 @@ from codecs import BOM_UTF8
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeVar
 
 from paho.mqtt.client import topic_matches_sub
 from pydantic import ValidationError
@@ -13,11 +13,13 @@ from pydantic_core import from_json
 
 from adapters.mqtt.listener import Listener
 from adapters.mqtt.mapping import Translator
-from adapters.mqtt.message import Message, Unreadable
+from adapters.mqtt.message import Message, Stranger, Unreadable
 from adapters.mqtt.payloads import BY_TOPIC, Envelope, Payload
 from adapters.mqtt.topics import OUTPUTS, ROUTE, prefix
 from adapters.settings import Settings
 from agent.events import Event, MeterRead, SolarRead
+
+P = TypeVar("P", bound=Payload)
 
 _SHOWN_CHARACTERS = 80
 _SHOWN_ERRORS = 3
@@ -25,13 +27,18 @@ _SHOWN_ERRORS = 3
 
 class Reader:
     def __init__(self, settings: Settings, listener: Listener | None = None) -> None:
-        self._site = settings.site
         self._prefix = prefix(settings.site.id)
         self._translator = Translator(settings, listener)
-        routes = (ROUTE.format(vehicle.id) for vehicle in settings.site.vehicles)
-        self._outputs = {self._prefix + name for name in (*OUTPUTS, *routes)}
+        self._outputs = {self._prefix + name for name in OUTPUTS}
+        self.adopt(settings)
         # What to subscribe to. It takes in unknown topics too, so that a typo gets an answer.
         self.filters = (f"{self._prefix}#", *self._translator.filters)
+
+    def adopt(self, settings: Settings) -> None:
+        """They must have the same `filters`."""
+        self._site = settings.site
+        self._translator.adopt(settings)
+        self._outputs |= {self._prefix + ROUTE.format(v.id) for v in settings.site.vehicles}
 
     def is_ours(self, topic: str) -> bool:
         return topic.startswith(self._prefix)
@@ -61,10 +68,7 @@ class Reader:
     def _event(self, message: Message) -> Event:
         model, subject = self._route(message.topic)
         envelope = Envelope(self._site, message.at, subject)
-        try:
-            payload = model.model_validate(_document(message.payload), context=envelope)
-        except ValidationError as error:
-            raise Unreadable("; ".join(map(_sentence, error.errors()[:_SHOWN_ERRORS]))) from None
+        payload = read_payload(model, message.payload, envelope)
         if message.retained and not payload.is_news_when_retained(envelope):
             raise Unreadable("it is retained, and nothing in it shows that it is still true")
         return payload.event(envelope)
@@ -82,17 +86,26 @@ class Reader:
             raise Unreadable(
                 f"unknown topic: did you mean {close[0]}?" if close else "unknown topic"
             )
-        self._check_subject(levels[0], subject)
+        self._check_subject(levels[0], subject, levels[-1])
         return BY_TOPIC[pattern], subject
 
-    def _check_subject(self, group: str, subject: str) -> None:
+    def _check_subject(self, group: str, subject: str, verb: str) -> None:
         shown = repr(subject[:_SHOWN_CHARACTERS])
         if group == "vehicles" and subject not in self._site.vehicle_by_id:
-            raise Unreadable(f"unknown vehicle {shown}: it is not in the site file")
+            reason = f"unknown vehicle {shown}: it is not in the site file"
+            is_here = verb == "arrival"
+            raise Stranger(reason, subject[:_SHOWN_CHARACTERS]) if is_here else Unreadable(reason)
         if group == "chargers" and subject not in self._site.charger_by_id:
             raise Unreadable(f"unknown charger {shown}: it is not in the site file")
         if group == "tasks" and not re.fullmatch(r"[0-9]{1,15}", subject):
             raise Unreadable(f"unknown task {shown}: a task's id is a number")
+
+
+def read_payload(model: type[P], payload: bytes, envelope: Envelope) -> P:
+    try:
+        return model.model_validate(_document(payload), context=envelope)
+    except ValidationError as error:
+        raise Unreadable("; ".join(map(_sentence, error.errors()[:_SHOWN_ERRORS]))) from None
 
 
 def _document(payload: bytes) -> dict[str, Any]:

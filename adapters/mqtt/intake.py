@@ -9,7 +9,7 @@ from datetime import timedelta
 
 from adapters.mqtt.inbound import Reader
 from adapters.mqtt.listener import Listener
-from adapters.mqtt.message import Message, Unreadable
+from adapters.mqtt.message import Message, Stranger, Unreadable
 from adapters.settings import Settings
 from agent.core.estimated import readings
 from agent.events import Event, SocReported
@@ -27,6 +27,7 @@ THINNED_EVERY_SECONDS = 0.25
 # Each rejection is a message and a line of ours, so a flood must not be answered in full.
 MOST_REJECTIONS = 1000
 MOST_LOGGED_REJECTIONS = 20
+STRANGER_SHOWN_FOR = timedelta(hours=12)
 _SHOWN_CHARACTERS = 500
 
 # Once done, the message is in the journal or refused. It never fails. None: it is not for us.
@@ -40,7 +41,7 @@ class Intake(Listener):
         self, settings: Settings, agent: Agent, reject: Callable[[str, str], None]
     ) -> None:
         self._reader = Reader(settings, self)
-        self.filters = self._reader.filters
+        self.filters, self.adopt = self._reader.filters, self._reader.adopt
         self._agent = agent
         self._publish_rejection = reject
         self._window_ends = 0.0
@@ -94,6 +95,11 @@ class Intake(Listener):
                 # A broker passes it on like any other, and it must not count as a departure.
                 raise Unreadable("an empty payload only clears a retained message: send JSON")
             events = self._reader.read(Message(self._agent.now(), topic, payload, retained))
+        except Stranger as error:
+            self.dropped(topic, str(error))
+            text = f"{error.vehicle} has arrived and is not in the site file, so it is not planned "
+            text += "for. Add it as a guest on the page."
+            notice(self._agent, "stranger_vehicle", error.vehicle, text, STRANGER_SHOWN_FOR)
         except Unreadable as error:
             self.dropped(topic, str(error))
         except Exception:

@@ -87,13 +87,17 @@ class Translator:
     def __init__(self, settings: Settings, listener: Listener | None = None) -> None:
         self._listener = listener or Listener()
         self.clocks = SenderClocks(self._listener.clock_is)
-        self._sources = settings.telemetry
         self._zone = settings.site.zone
         self._prefix = prefix(settings.site.id)
-        self._ids = {folded(vehicle.id): vehicle.id for vehicle in settings.site.vehicles}
-        self._known = {vehicle.id: _Known() for vehicle in settings.site.vehicles}
+        self._known: dict[str, _Known] = {}
         self._strangers: set[str] = set()
         self._channels: dict[tuple[str, str], dict[str, _Channel]] = defaultdict(dict)
+        self.adopt(settings)
+
+    def adopt(self, settings: Settings) -> None:
+        self._sources = settings.telemetry
+        self._ids = {folded(vehicle.id): vehicle.id for vehicle in settings.site.vehicles}
+        self._known = {name: self._known.get(name) or _Known() for name in self._ids.values()}
 
     @property
     def filters(self) -> tuple[str, ...]:

@@ -21,3 +21,11 @@ class Message:
 
 class Unreadable(Exception):
     """The message is rejected, and this is the reason that its sender sees."""
+
+
+class Stranger(Unreadable):
+    """A vehicle that the site does not have says that it has arrived."""
+
+    def __init__(self, reason: str, vehicle: str) -> None:
+        super().__init__(reason)
+        self.vehicle = vehicle

@@ -7,7 +7,14 @@ from collections.abc import Callable
 from adapters.files.route_export import route_document
 from adapters.mqtt import topics
 from adapters.mqtt.outbound import alert_document, encode, live_plan_document, task_document
-from agent.commands import Command, PublishAlert, PublishPlan, PublishRoutes, PublishTasks
+from agent.commands import (
+    AdoptSite,
+    Command,
+    PublishAlert,
+    PublishPlan,
+    PublishRoutes,
+    PublishTasks,
+)
 from agent.ports import Agent
 from agent.records import Alert, Task
 from planner.plan import Plan
@@ -70,6 +77,8 @@ class Publisher:
 
     def _carry_out(self, command: Command) -> None:
         match command:
+            case AdoptSite():
+                self._site = self._agent.depot.site
             case PublishPlan(plan):
                 self._publish_plan_soon(plan)
             case PublishRoutes(routes):

@@ -2,10 +2,10 @@
 
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,8 @@ from agent import history
 from agent.history import ActionEntry, PriceEntry, StayEntry, midnight
 from agent.records import ChargingRecord, PastWindow
 from agent.state import Depot
-from planner.calendar import DAY
+from planner.calendar import DAY, hours
+from planner.problem import Span
 from planner.site import Connector
 
 # Their subject is a vehicle, which may have the same id as a charger.
@@ -37,6 +38,12 @@ class Sums:
     def cost(self) -> float:
         return self.energy_cost + self.demand_cost
 
+    @staticmethod
+    def of(parts: Collection["Sums"]) -> "Sums":
+        names = ("stays", "short", "energy_kwh", "energy_cost", "demand_cost")
+        sums = {name: sum(getattr(part, name) for part in parts) for name in names}
+        return Sums(**sums, peak_kw=max((part.peak_kw for part in parts), default=0.0))
+
     def add(self, kwh: float, cost: float, demand_per_kwh: float) -> None:
         self.energy_kwh += kwh
         self.energy_cost += cost
@@ -45,7 +52,7 @@ class Sums:
 
 class Trouble(NamedTuple):
     times: int
-    hours: float
+    lasted: timedelta
     latest: str
 
 
@@ -55,6 +62,9 @@ class ChargerSums:
     energy_kwh: float = 0.0
     # By the kind of alert.
     troubles: dict[str, Trouble] = field(default_factory=dict)
+
+    def hours(self, *kinds: str) -> float:
+        return sum(hours(t.lasted) for kind, t in self.troubles.items() if kind in kinds)
 
 
 class _Month(NamedTuple):
@@ -85,6 +95,8 @@ class Past:
             first or min(self.earliest, last or today),
             last or max(today, first or today),
         )
+        # The demand charge of its last month can still rise.
+        self.is_open = self.last >= today.replace(day=1)
         self._days = max(self.first, self.earliest), min(self.last, today)
         self._span = self._stamp(self.first), self._stamp(self.last + DAY)
 
@@ -149,10 +161,8 @@ class Past:
 
     @cached_property
     def total(self) -> Sums:
-        names = ("stays", "short", "energy_kwh", "energy_cost", "demand_cost")
-        sums: list[Any] = [sum(getattr(v, name) for v in self.vehicles.values()) for name in names]
         [(peak_kw,)] = self._rows("SELECT max(site_kw) FROM windows WHERE start >= ? AND start < ?")
-        return Sums(**dict(zip(names, sums, strict=True)), peak_kw=peak_kw or 0.0)
+        return replace(Sums.of(self.vehicles.values()), peak_kw=peak_kw or 0.0)
 
     @cached_property
     def building(self) -> Sums:
@@ -197,18 +207,34 @@ class Past:
             *(*self._span, self._depot.now.timestamp()),
         ):
             if charger in sums and kind not in _NOT_OF_CHARGERS:
-                sums[charger].troubles[kind] = Trouble(times, max(0.0, seconds) / 3600, text)
+                sums[charger].troubles[kind] = Trouble(times, timedelta(0, max(0, seconds)), text)
         return sums
 
-    def stays(self, *, short: bool = False, latest: int = -1) -> list[StayEntry]:
+    def stays(
+        self, *, short: bool = False, latest: int = -1, on: date | None = None
+    ) -> list[StayEntry]:
         """In site time, and in order of departure."""
         at, zone = datetime.fromtimestamp, self._zone
         rows = self._rows(
             "SELECT * FROM stays WHERE departure >= ? AND departure < ? "
             f"{'AND cause IS NOT NULL' * short} "
-            f"ORDER BY departure DESC, vehicle DESC LIMIT {latest:d}"
+            f"ORDER BY departure DESC, vehicle DESC LIMIT {latest:d}",
+            *((self._stamp(on), self._stamp(on + DAY)) if on else ()),
         )
         return [StayEntry(at(r[0], zone), r[1], at(r[2], zone), *r[3:]) for r in reversed(rows)]
+
+    def stays_as_text(self) -> Iterator[tuple[Any, ...]]:
+        at, zone = datetime.fromtimestamp, self._zone
+        for vehicle, arrival, departure, *rest in self._rows(
+            "SELECT vehicle, arrival, departure, round(arrival_kwh, 3), round(required_kwh, 3), "
+            "round(departure_kwh, 3), cause FROM stays WHERE departure >= ? AND departure < ?"
+        ):
+            yield (
+                vehicle,
+                at(arrival // 1, zone).isoformat(),
+                at(departure // 1, zone).isoformat(),
+                *rest,
+            )
 
     def actions(self, latest: int = -1) -> list[ActionEntry]:
         rows = self._rows(
@@ -217,19 +243,21 @@ class Past:
         )
         return [ActionEntry(datetime.fromtimestamp(r[0], self._zone), *r[1:]) for r in rows[::-1]]
 
-    def sessions(self, since: datetime) -> list[ChargingRecord]:
+    def sessions(self, span: Span) -> list[ChargingRecord]:
         rows = self._rows(
             "SELECT transaction_id, charger, connector, vehicle, started, max(at), total(kwh), "
-            "total(cost) FROM used WHERE at >= ? AND at < ? GROUP BY 1, 2",
-            *(since.timestamp(), self._span[1]),
+            "total(cost) FROM used WHERE at >= ?1 - 14 * 86400 AND at < ?2 + 14 * 86400 "
+            "GROUP BY 1, 2 HAVING max(at) > ?1 AND started < ?2",
+            *(span.start.timestamp(), span.until.timestamp()),
         )
         return [
             ChargingRecord(r[0], Connector(*r[1:3]), r[3], "", _utc(r[4]), _utc(r[5]), *r[6:])
             for r in rows
         ]
 
-    def windows(self) -> list[PastWindow]:
-        rows = self._rows("SELECT * FROM windows WHERE start >= ? AND start < ? ORDER BY start")
+    def windows(self, span: Span) -> list[PastWindow]:
+        query = "SELECT * FROM windows WHERE start >= ? AND start < ? ORDER BY start"
+        rows = self._rows(query, span.start.timestamp(), span.until.timestamp())
         return [PastWindow(_utc(start), *cells) for start, _, *cells in rows]
 
 

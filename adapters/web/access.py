@@ -5,15 +5,27 @@ from secrets import compare_digest
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
 from starlette.requests import cookie_parser
-from starlette.responses import JSONResponse, Response
+from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from adapters.listening import basic_login, shows_a_proxy
-from adapters.settings import Address, WebSettings
+from adapters.people import User
+from adapters.settings import Address
 from adapters.web.guessing import Guesses, TooManyGuesses
+from adapters.web.logins import REMEMBERED_SECONDS, Logins
+from adapters.web.office import Office
+from adapters.web.roles import role_for
+from adapters.web.templating import render_plain
 
+# Where nobody has to log in, only those at the box itself can reach the page.
+AT_THE_BOX = User("Someone at the box", "manager")
 OPEN_PATH = "/healthz"
+_FOR_LOGGING_IN = {"/login", "/logout"}
+_FOR_LOGGING_IN |= {f"/static/{name}" for name in ("page.css", "theme.js", "login.js", "icon.svg")}
+_BASIC = 'Basic realm="depotwatt", charset="UTF-8"'
+_TOO_MANY = "Too many wrong logins. Wait a minute."
 MOST_BODY_BYTES = 16 * 1024
 # It lets nobody in. It only spares a browser that has logged in the wait for guessers.
 COOKIE = "depotwatt-known"
@@ -31,63 +43,117 @@ HEADERS = {
 
 
 class Gate:
-    """ASGI middleware. It leaves `request.state.trusted` for the one route that is open to all."""
+    """ASGI middleware. It leaves `request.state.user`, and `trusted` for the routes open to all."""
 
-    def __init__(self, app: ASGIApp, web: WebSettings) -> None:
+    def __init__(self, app: ASGIApp, office: Office) -> None:
         self._app = app
-        self._login = (
-            f"{web.username}:{web.password.get_secret_value()}".encode() if web.password else None
-        )
+        self._logins = Logins(office)
         self._guesses = Guesses()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        state = scope.setdefault("state", {})
+        state["cookies"] = []
+
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 for name, value in HEADERS.items():
                     headers.setdefault(name, value)
-                if token := scope["state"].get("new_token"):
-                    headers.append("Set-Cookie", f"{COOKIE}={token}; HttpOnly; SameSite=Lax")
+                for cookie in state["cookies"]:
+                    headers.append("Set-Cookie", f"{cookie}; HttpOnly; SameSite=Lax")
             await send(message)
 
         answer = await self._refusal(scope) or self._app
         await answer(scope, receive, send_with_headers)
 
+    async def log_in(self, scope: Scope, login: bytes) -> User | None:
+        try:
+            user = await self._owner(scope, login)
+        except TooManyGuesses:
+            raise HTTPException(429, _TOO_MANY, {"Retry-After": "60"}) from None
+        if user is not None:
+            self._remember(scope, self._logins.cookie_for(user), REMEMBERED_SECONDS)
+        return user
+
+    def log_out(self, scope: Scope) -> None:
+        self._remember(scope, "", 0)
+
+    def _remember(self, scope: Scope, value: str, seconds: int) -> None:
+        # With no `Path` it holds for the folder that the page is in, whatever a proxy calls that.
+        cookie = f"{self._logins.cookie_name}={value}; Max-Age={seconds}"
+        scope["state"]["cookies"].append(cookie + "; Secure" * (scope["scheme"] == "https"))
+
     async def _refusal(self, scope: Scope) -> Response | None:
-        headers, state = Headers(scope=scope), scope.setdefault("state", {})
-        # With nothing but `proxy_pass`, nginx adds no header, and speaks HTTP/1.0.
-        proxied = scope["http_version"] == "1.0" or shows_a_proxy(headers)
-        if self._login:
-            stranger = await self._check_login(scope, headers, proxied)
+        headers, state, path = Headers(scope=scope), scope["state"], scope["path"]
+        state["user"], state["is_remembered"], proxied = AT_THE_BOX, False, _is_proxied(scope)
+        if self._logins.are_needed:
+            stranger = await self._check_login(scope, headers)
         else:
             stranger = _check_local(headers, proxied)
         state["trusted"] = stranger is None
+        if self._logins.are_needed and path in _FOR_LOGGING_IN:
+            stranger = None
         if scope["method"] in ("GET", "HEAD"):
-            return None if scope["path"] == OPEN_PATH else stranger
-        return stranger or _check_origin(headers, proxied) or _check_body(headers)
+            return None if path == OPEN_PATH else stranger
+        refusal = stranger or _check_origin(headers, proxied) or _check_body(headers)
+        return refusal or (None if path in _FOR_LOGGING_IN else _check_role(state["user"], path))
 
-    def _is_right(self, login: bytes) -> bool:
-        return self._login is not None and compare_digest(login, self._login)
-
-    async def _check_login(self, scope: Scope, headers: Headers, proxied: bool) -> Response | None:
+    async def _check_login(self, scope: Scope, headers: Headers) -> Response | None:
+        state, cookies = scope["state"], cookie_parser(headers.get("cookie", ""))
+        # A program that sends a password means it, whatever cookies it has picked up.
         if "authorization" in headers:
-            login = basic_login(headers["authorization"])
-            token, cookies = self._guesses.token(login), cookie_parser(headers.get("cookie", ""))
-            is_known = compare_digest(cookies.get(COOKIE, "").encode(), token.encode())
-            if is_known and self._is_right(login):
-                return None
-            address = _own_address(scope, headers, proxied)
             try:
-                if await self._guesses.check(login, self._is_right, address, proxied):
-                    scope["state"]["new_token"] = token
-                    return None
+                state["user"] = await self._owner(scope, basic_login(headers["authorization"]))
             except TooManyGuesses:
-                return _refuse(429, "Too many wrong logins. Wait a minute.", {"Retry-After": "60"})
-        return _refuse(
-            401,
-            "Log in with the user name and password under [web] in the site file.",
-            {"WWW-Authenticate": 'Basic realm="depotwatt", charset="UTF-8"'},
-        )
+                return _refuse(429, _TOO_MANY, {"Retry-After": "60"})
+            if state["user"] is not None or not _is_a_browser(scope, headers):
+                return None if state["user"] else self._ask_to_log_in(scope, headers)
+        state["user"] = user = self._logins.remembered(cookies.get(self._logins.cookie_name, ""))
+        if user is None:
+            return self._ask_to_log_in(scope, headers)
+        state["is_remembered"] = True
+        if scope["path"] == "/":
+            self._remember(scope, self._logins.cookie_for(user), REMEMBERED_SECONDS)
+        return None
+
+    async def _owner(self, scope: Scope, login: bytes) -> User | None:
+        headers, proxied = Headers(scope=scope), _is_proxied(scope)
+        token, cookies = self._guesses.token(login), cookie_parser(headers.get("cookie", ""))
+        is_known = compare_digest(cookies.get(COOKIE, "").encode(), token.encode())
+        if is_known and (user := await self._logins.owner(login)):
+            return user
+        address = _own_address(scope, headers, proxied)
+        if user := await self._guesses.check(login, self._logins.owner, address, proxied):
+            scope["state"]["cookies"].append(f"{COOKIE}={token}")
+        return user
+
+    def _ask_to_log_in(self, scope: Scope, headers: Headers) -> Response:
+        # Where people have logins of their own, a browser gets our form and not its own box.
+        by_form = self._logins.are_named and _is_a_browser(scope, headers)
+        challenge = {"WWW-Authenticate": "Form" if by_form else _BASIC}
+        if "text/html" in headers.get("accept", ""):
+            root = "../" * (scope["path"].count("/") - 1) or "./"
+            return HTMLResponse(render_plain("login.html", root=root, goes_on=True), 401, challenge)
+        where = "[[users]]" if self._logins.are_named else "[web]"
+        text = f"Log in with the user name and password under {where} in the site file."
+        return _refuse(401, text, challenge)
+
+
+def _is_proxied(scope: Scope) -> bool:
+    # With nothing but `proxy_pass`, nginx adds no header, and speaks HTTP/1.0.
+    return scope["http_version"] == "1.0" or shows_a_proxy(Headers(scope=scope))
+
+
+def _is_a_browser(scope: Scope, headers: Headers) -> bool:
+    is_our_script = scope["path"] == "/live" or headers.get("x-requested-with") == "depotwatt"
+    wants = headers.get("accept", "")
+    return is_our_script or "text/html" in wants or wants.startswith("image/")
+
+
+def _check_role(user: User, path: str) -> Response | None:
+    if user.may(role := role_for(path)):
+        return None
+    return _refuse(403, f"That takes the role {role}, and {user.name} has the role {user.role}.")
 
 
 def _own_address(scope: Scope, headers: Headers, proxied: bool) -> str | None:

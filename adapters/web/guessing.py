@@ -4,8 +4,12 @@ import asyncio
 import hmac
 import secrets
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from time import monotonic
+from typing import TypeVar
+
+T = TypeVar("T")
 
 MOST_WRONG_LOGINS_A_MINUTE = 20
 MOST_WRONG_LOGINS_KEPT = 2000
@@ -33,28 +37,35 @@ class Guesses:
         return hmac.digest(self._key, login, "sha256").hex()
 
     async def check(
-        self, login: bytes, is_right: Callable[[bytes], bool], address: str | None, proxied: bool
-    ) -> bool:
-        """`address` is None where a proxy hides it. Raises `TooManyGuesses`."""
+        self,
+        login: bytes,
+        owner: Callable[[bytes], Awaitable[T | None]],
+        address: str | None,
+        proxied: bool,
+    ) -> T | None:
+        """Whose login it is. `address` is None where a proxy hides it. Raises `TooManyGuesses`."""
         token, recent = self.token(login), [w for w in self._wrong if monotonic() - w[0] < 60]
         if address and sum(who == address for _, who, _ in recent) >= MOST_WRONG_LOGINS_A_MINUTE:
             raise TooManyGuesses
         # A proxy may pass on a forged address, so all who come through one share a pace too.
         if not proxied or len(recent) < MOST_WRONG_LOGINS_A_MINUTE:
-            return self._noted(is_right(login), address, token)
+            return await self._noted(owner(login), address, token)
         if self._waiting >= MOST_WAITING or any(token == wrong for *_, wrong in recent):
             raise TooManyGuesses
         self._waiting += 1
         try:
             async with self._turn:
                 await asyncio.sleep(self._wrong[-1][0] + TURN_SECONDS - monotonic())
-                if not self._noted(is_right(login), address, token):
+                if (found := await self._noted(owner(login), address, token)) is None:
                     raise TooManyGuesses
-                return True
+                return found
         finally:
             self._waiting -= 1
 
-    def _noted(self, is_right: bool, address: str | None, token: str) -> bool:
-        if not is_right:
-            self._wrong.append((monotonic(), address, token))
-        return is_right
+    async def _noted(self, owner: Awaitable[T | None], address: str | None, token: str) -> T | None:
+        """It counts as wrong while it is checked, so that many at once gain nothing."""
+        self._wrong.append(guess := (monotonic(), address, token))
+        if (found := await owner) is not None:
+            with suppress(ValueError):
+                self._wrong.remove(guess)
+        return found

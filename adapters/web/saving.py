@@ -8,13 +8,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from statistics import median
+from itertools import pairwise
+from statistics import fmean, median
 from typing import NamedTuple
 
 from adapters.web.charts.night import clipped
 from agent.core.estimated import readings
 from agent.core.estimated.bays import all_bays
 from agent.core.heard.stays import STAYS_REMEMBERED
+from agent.history import PriceEntry
 from agent.records import ChargingRecord, PastWindow
 from agent.state import Depot
 from planner.calendar import MINUTE, floor_to, hours
@@ -68,7 +70,10 @@ class Comparison:
     def __init__(self) -> None:
         self._nights: dict[tuple[Stay, ...], _BaselineNight] = {}
 
-    def saving(self, depot: Depot, records: Iterable[ChargingRecord]) -> Saving:
+    def saving(
+        self, depot: Depot, records: Iterable[ChargingRecord], prices: Iterable[PriceEntry] = ()
+    ) -> Saving:
+        """`prices` are those that were in force, which today's tariff may no longer give."""
         purchases = _purchases(depot, records)
         served = [(stay, mine) for stay in _stays_seen(depot) if (mine := _take(purchases, stay))]
         paid = [purchase for _, mine in served for purchase in mine]
@@ -82,8 +87,10 @@ class Comparison:
         )
         nights = _nights(_as_served(depot.site, stay, mine) for stay, mine in served)
         self._nights = {n: self._nights.get(n) or _run_baseline(depot.site, n) for n in nights}
-        baseline = _baseline_cost(depot, list(self._nights.values()), energy_kwh, cost)
-        return Saving(served[0][0].arrival, len(served), energy_kwh, cost, baseline)
+        since = served[0][0].arrival
+        paid_prices = _mean_prices(prices, Span(since, depot.now), depot.site)
+        baseline = _baseline_cost(depot, list(self._nights.values()), energy_kwh, cost, paid_prices)
+        return Saving(since, len(served), energy_kwh, cost, baseline)
 
 
 def _stays_seen(depot: Depot) -> list[Stay]:
@@ -152,15 +159,31 @@ def _run_baseline(site: Site, stays: tuple[Stay, ...]) -> _BaselineNight:
     return _BaselineNight(kwh_by_window, len(plan.sessions))
 
 
+def _mean_prices(prices: Iterable[PriceEntry], span: Span, site: Site) -> dict[datetime, float]:
+    """By demand window, over the part of it that lies in the span."""
+    parts = defaultdict(list)
+    for entry, following in pairwise([*prices, PriceEntry(span.until, span.until, 0.0)]):
+        lasted = hours(min(entry.until, following.start, span.until) - max(entry.start, span.start))
+        if lasted > 0:
+            parts[floor_to(entry.start, site.tariff.demand_window)].append((entry.price, lasted))
+    return {start: fmean(*zip(*pairs, strict=True)) for start, pairs in parts.items()}
+
+
 def _baseline_cost(
-    depot: Depot, nights: Sequence[_BaselineNight], energy_kwh: float, ours: Cost
+    depot: Depot,
+    nights: Sequence[_BaselineNight],
+    energy_kwh: float,
+    ours: Cost,
+    paid_prices: Mapping[datetime, float],
 ) -> Cost:
     site, window, month = depot.site, depot.site.tariff.demand_window, depot.ledger.month
     tariff, seen = readings.tariff(depot), {past.start: past for past in depot.ledger.windows}
     peaks_kw: dict[str, float] = defaultdict(float)
     energy_cost = delivered_kwh = 0.0
     for start, window_kwh in (entry for night in nights for entry in night.kwh_by_window.items()):
-        if past := seen.get(start):
+        if start in paid_prices:
+            price = paid_prices[start]
+        elif past := seen.get(start):
             price = past.price
         else:
             price = tariff.energy_price(start, start + window, month.site_kwh, month.peak_kw)

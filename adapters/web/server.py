@@ -8,10 +8,12 @@ from contextlib import asynccontextmanager, contextmanager
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+from adapters.current import Current
 from adapters.errors import BadInput
 from adapters.listening import cannot_listen, tls_context
-from adapters.settings import Address, Settings, WebSettings
+from adapters.settings import Address, Settings
 from adapters.web.app import create_app
+from adapters.web.office import Office
 from agent.ports import Agent
 
 MOST_CONNECTIONS = 200
@@ -54,11 +56,13 @@ class _GuestServer(uvicorn.Server):
 
 
 @asynccontextmanager
-async def serve_web(settings: Settings, agent: Agent) -> AsyncIterator[Address]:
+async def serve_web(
+    settings: Settings, agent: Agent, office: Office | None = None
+) -> AsyncIterator[Address]:
     """Yield the address that is being served, with the real port where 0 was asked for."""
     web = settings.web
-    _require_password_off_loopback(web)
-    server = _GuestServer(_config(settings, agent))
+    _require_password_off_loopback(settings)
+    server = _GuestServer(_config(office or Office(Current(settings)), agent))
     with _listen(web.listen) as listener:
         serving = asyncio.create_task(server.serve([listener]), name="web")
         try:
@@ -68,17 +72,19 @@ async def serve_web(settings: Settings, agent: Agent) -> AsyncIterator[Address]:
             await serving
 
 
-def _require_password_off_loopback(web: WebSettings) -> None:
-    if web.password is None and not web.listen.is_loopback:
+def _require_password_off_loopback(settings: Settings) -> None:
+    web = settings.web
+    if not (web.password or settings.users or web.listen.is_loopback):
         raise BadInput(
             f"[web] listen: other machines can reach {web.listen}, so the page needs a login. "
             "Set [web] password, or listen on 127.0.0.1."
         )
 
 
-def _config(settings: Settings, agent: Agent) -> uvicorn.Config:
+def _config(office: Office, agent: Agent) -> uvicorn.Config:
+    settings = office.current.settings
     config = uvicorn.Config(
-        create_app(settings, agent),
+        create_app(office, agent),
         http=_Connection,
         ws="none",
         lifespan="off",

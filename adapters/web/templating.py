@@ -37,6 +37,11 @@ def render(template: str, site: Site, **values: Any) -> str:
     return _TEMPLATES.get_template(template).render(site=site, say=wording.Words(site), **values)
 
 
+def render_plain(template: str, **values: Any) -> str:
+    """For those who may not know anything of the site."""
+    return _TEMPLATES.get_template(template).render(**values)
+
+
 def static_text(*names: str) -> str:
     folder = files("adapters.web") / "static"
     return "\n".join((folder / name).read_text(encoding="utf-8") for name in names)

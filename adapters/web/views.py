@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from pathlib import Path
 
+from adapters.store.past import prices_since
 from adapters.web.fresh import Fresh
 from adapters.web.page.sections import Section, sections, whole_night
 from adapters.web.page.tonight import LOOKS_BACK
@@ -23,8 +25,8 @@ PATIENCE_SECONDS = 0.25
 
 
 class Views:
-    def __init__(self, agent: Agent) -> None:
-        self._agent = agent
+    def __init__(self, agent: Agent, folder: Path | None = None) -> None:
+        self._agent, self._folder = agent, folder
         self._comparison = Comparison()
         self._tonight: list[ChargingRecord] = []
         self._has_complained = False
@@ -41,8 +43,11 @@ class Views:
     async def _prepare_saving(self) -> Callable[[], Saving]:
         depot = self._agent.depot
         # A stay that ends this month may have begun in the last.
-        records = await self._records_since(month_start(depot.site, depot.now) - 14 * DAY)
-        return partial(self._comparison.saving, depot, records)
+        start, folder = month_start(depot.site, depot.now) - 14 * DAY, self._folder
+        records = await self._records_since(start)
+        return lambda: self._comparison.saving(
+            depot, records, prices_since(folder, start) if folder else ()
+        )
 
     async def _prepare_page(self) -> Callable[[], dict[str, Section]]:
         try:

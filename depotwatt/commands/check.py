@@ -26,6 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--state", type=Path, metavar="DIR", help="also try whether this state folder opens")
     add("--chargers", action="store_true", help="let the chargers connect, and test each one")
     add("--meter", action="store_true", help="read the Modbus meter, and look for mistakes")
+    add("--notify", action="store_true", help="send a test to each [[notify]] and the heartbeat")
     add_number(parser, "--wait", "SECONDS", "with --chargers: how long to wait for them", 60)
     add_table_arguments(parser, load=True, stays=True)
 
@@ -38,6 +39,8 @@ def main(args: Namespace) -> int:
         settings = load_settings(args.site, strict=not (args.chargers or args.meter))
         if args.meter and settings.meter is None:
             raise BadInput(f"{args.site}: has no [meter] to read. Add one, with modbus and model.")
+        if args.notify and not (settings.recipients or settings.heartbeat):
+            raise BadInput(f"{args.site}: has nobody to tell. Add [[notify]] with a url.")
         told, options = [*settings.accounts], table_options(args)
         for path in args.tables:
             told += account_of(path, args.kind, settings, options)
@@ -51,6 +54,12 @@ def main(args: Namespace) -> int:
             print(json.dumps({"passed": False, "errors": error.problems, "warnings": []}, indent=2))
         raise
     say(*(f"warning: {warning}" for warning in settings.warnings))
+    if args.notify:
+        from depotwatt.commissioning.phones import check_phones
+
+        status = check_phones(settings, args.json)
+        if status or not (args.meter or args.chargers):
+            return status
     if args.meter and settings.meter and not args.chargers:
         from depotwatt.commissioning.meter import check_meter
 

@@ -10,9 +10,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--state",
         type=Path,
-        required=True,
         metavar="DIR",
-        help="the folder for the journal, which is made if need be; one for each agent",
+        help="the folder for the journal, which is made if need be; one for each agent "
+        "(default: state, beside the site file)",
     )
     add("--log-format", choices=("text", "json"), default="text", help="(default: text)")
     add(
@@ -36,5 +36,5 @@ def main(args: Namespace) -> int:
 
     from depotwatt.daemon import run_until_stopped
 
-    asyncio.run(run_until_stopped(settings, args.state))
+    asyncio.run(run_until_stopped(settings, args.state or args.site.parent / "state", args.site))
     return 0

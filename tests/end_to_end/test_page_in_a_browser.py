@@ -134,6 +134,9 @@ async def test_names_stay_text_and_every_action_works_on_a_phone(browser):
         await page.locator(".next").get_by_role("button", name="Can\u2019t do it").click()
         await expect(page.locator("#toast")).to_contain_text("Noted")
         assert Connector(charger) in desk.depot.plans.hands_off_until
+        await page.get_by_role("button", name="Undo").click()
+        await expect(page.locator(".barred")).to_have_count(0)
+        assert not desk.depot.plans.hands_off_until
 
         await card(page, "..").get_by_role("button", name="Charge now").click()
         await expect(card(page, "..").get_by_role("button", pressed=True)).to_be_visible()
@@ -175,7 +178,7 @@ async def test_updates_leave_focus_searches_and_forms_alone(browser):
         await expect(page.locator("#vehicles li:visible")).to_have_count(1)
 
         await page.keyboard.press("Enter")
-        leaves = page.get_by_label("Leaves", exact=False).and_(page.locator("input"))
+        leaves = page.get_by_role("dialog").get_by_label("Leaves")
         await leaves.fill("2026-02-02T21:05")
         desk.wait_until("21:10")
         await expect(page.locator("#clock")).to_have_text("Mon 21:10")

@@ -10,6 +10,7 @@ from pydantic import PlainValidator
 from adapters.files.quoting import listed
 from adapters.files.site import values
 from adapters.files.site.logins import Login, broker_url
+from adapters.files.site.people import is_web_address
 from adapters.files.site.place import Place
 from adapters.files.site.section import Section
 from adapters.files.site.wiring import ChargerSection
@@ -29,14 +30,23 @@ class _TlsSection(Section):
     key: Path
 
 
+def _page_address(value: Any) -> str:
+    if not is_web_address(address := values.text(value)) or "@" in address:
+        raise ValueError(
+            'must be the page\'s address with no login, such as "https://depot.example/"'
+        )
+    return address
+
+
 class WebSection(Login, WebSettings):
     first_keys = ("listen", "tls")
     tls: _Tls
+    public_url: Annotated[str | None, PlainValidator(_page_address)]
 
-    def settings(self) -> WebSettings:
+    def settings(self, has_users: bool = False) -> WebSettings:
         web = self.build(WebSettings, tls=_tls(self), password=self.read_password())
         lack = "so the page needs a password. Add password, password_env or password_file to [web]."
-        _check_exposure(self, None if self.has_password else lack)
+        _check_exposure(self, None if self.has_password or has_users else lack)
         return web
 
 

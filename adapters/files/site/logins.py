@@ -3,12 +3,13 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, cast
 from urllib.parse import unquote
 
 from pydantic import PlainValidator, SecretStr
 
 from adapters.files.site import values
+from adapters.files.site.place import Place
 from adapters.files.site.section import Section
 from adapters.files.text import read_text
 
@@ -49,9 +50,12 @@ def broker_url(value: Any) -> BrokerUrl:
     )
 
 
+Variable = Annotated[str, PlainValidator(_variable)]
+
+
 class Login(Section):
     password: SecretStr | None = None
-    password_env: Annotated[str, PlainValidator(_variable)] = ""
+    password_env: Variable = ""
     password_file: Path | None = None
 
     @property
@@ -59,23 +63,33 @@ class Login(Section):
         return any(key in self.at.raw for key in _PASSWORD_KEYS)
 
     def read_password(self) -> SecretStr | None:
-        key = self.at.one_of(*_PASSWORD_KEYS)
-        if key in (None, "password") or not self.has(key):
-            return self.password if key == "password" else None
-        text = self._from_environment() if key == "password_env" else self._from_file()
-        return SecretStr(text) if text else None
+        return read_secret(self, "password")
 
-    def _from_environment(self) -> str | None:
-        if not (text := os.environ.get(self.password_env)):
-            # A name in another style may be the password itself, under the wrong key.
-            name = self.password_env if self.password_env.isupper() else "that password_env names"
-            self.at.error("password_env", f"the environment variable {name} is not set. Set it.")
-        return text
 
-    def _from_file(self) -> str | None:
-        if path := self.at.existing_file("password_file", self.password_file):
-            with self.at.findings.of_other_file():
-                if (text := read_text(path, _MOST_SECRET_BYTES).strip("\n")) and "\n" not in text:
-                    return text
-                self.at.error("password_file", f"{path} must hold the password alone, on one line.")
+def read_secret(section: Section, name: str) -> SecretStr | None:
+    """From the key of that name, or from what `_env` or `_file` after it names."""
+    key = section.at.one_of(name, f"{name}_env", f"{name}_file")
+    if key is None or not section.has(key):
         return None
+    given = getattr(section, key)
+    if key == name:
+        return cast(SecretStr, given)
+    text = (_from_environment if key.endswith("_env") else _from_file)(section.at, key, given)
+    return SecretStr(text) if text else None
+
+
+def _from_environment(at: Place, key: str, variable: str) -> str | None:
+    if not (text := os.environ.get(variable)):
+        # A name in another style may be the secret itself, under the wrong key.
+        name = variable if variable.isupper() else f"that {key} names"
+        at.error(key, f"the environment variable {name} is not set. Set it.")
+    return text
+
+
+def _from_file(at: Place, key: str, name: Path) -> str | None:
+    if path := at.existing_file(key, name):
+        with at.findings.of_other_file():
+            if (text := read_text(path, _MOST_SECRET_BYTES).strip("\n")) and "\n" not in text:
+                return text
+            at.error(key, f"{path} must hold the {key.removesuffix('_file')} alone, on one line.")
+    return None

@@ -8,6 +8,7 @@ from typing import Any
 
 from amqtt.broker import Broker
 
+from adapters.current import Current
 from adapters.errors import BadInput
 from adapters.listening import RefusalLog, cannot_listen, host_of, tls_context
 from adapters.mqtt.embedded.gate import Guest, Inlet, Outlet, Refused, admit, let_amqtt_catch_up
@@ -30,9 +31,13 @@ TURNED_AWAY_FOR = timedelta(minutes=10)
 
 
 @asynccontextmanager
-async def serve_broker(settings: Settings, agent: Agent) -> AsyncIterator[Address]:
+async def serve_broker(
+    settings: Settings, agent: Agent, current: Current | None = None
+) -> AsyncIterator[Address]:
     broker = _Broker({"listeners": {"default": {"type": "external"}}, "plugins": {}})
     host = _Host(broker, settings, agent)
+    if current:
+        current.follow(host.intake.adopt)
     await broker.start()
     try:
         server = await _listen(settings.mqtt, host)

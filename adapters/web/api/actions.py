@@ -15,6 +15,9 @@ from adapters.settings import Settings
 from agent.ports import Agent
 
 ACTIONS = {
+    "vehicles/<id>/arrival": "Say that a vehicle is here",
+    "vehicles/<id>/soc": "Enter its charge",
+    "vehicles/<id>/departure": "Say that it has left",
     "vehicles/<id>/need": "Change a departure or a need, or charge now",
     "vehicles/<id>/away": "Add yard work",
     "vehicles/<id>/back": "End or cancel yard work",
@@ -42,17 +45,22 @@ REFUSALS: dict[int | str, dict[str, Any]] = {
 }
 
 
-def action_routes(settings: Settings, agent: Agent, on_change: Callable[[], None]) -> APIRouter:
-    router, reader = APIRouter(prefix="/api", tags=["actions"]), Reader(settings)
+async def body_of(request: Request) -> bytes:
+    try:
+        return await request.body()
+    except ClientDisconnect:
+        raise HTTPException(400, "the body was cut short") from None
+
+
+def action_routes(agent: Agent, on_change: Callable[[], None]) -> APIRouter:
+    router = APIRouter(prefix="/api", tags=["actions"])
 
     def endpoint(pattern: str) -> Callable[[Id, Request], Awaitable[Accepted]]:
         async def act(subject: Id, request: Request) -> Accepted:
-            topic = prefix(settings.site.id) + pattern.replace("<id>", subject.removesuffix("+"))
+            payload, site = await body_of(request), agent.depot.site
+            topic = prefix(site.id) + pattern.replace("<id>", subject.removesuffix("+"))
             try:
-                payload = await request.body()
-                events = reader.read(Message(agent.now(), topic, payload))
-            except ClientDisconnect:
-                raise HTTPException(400, "the body was cut short") from None
+                events = Reader(Settings(site)).read(Message(agent.now(), topic, payload))
             except Unreadable as error:
                 raise HTTPException(422, str(error)) from None
             if rejections := list(filter(None, await agent.submit(*events))):

@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from adapters.web.guesses import due_in, guessed
 from adapters.web.readiness import READY_WITHIN_KWH, Prospect
 from adapters.web.snapshot import Snapshot
-from adapters.wording import Words, kw, kwh
+from adapters.wording import Words, duration, joined, kw, kwh
 from agent.core.estimated.bays import Bay, all_bays, bay_at
+from planner.calendar import MINUTE
 from planner.problem import Stay
 from planner.site import Vehicle
 
 # Less than this is the charger's own electronics.
 FLOWING_KW = 0.1
+LATE_FROM = 5 * MINUTE
 
 
 class Pill(NamedTuple):
@@ -19,6 +22,7 @@ class Pill(NamedTuple):
     text: str
 
 
+_GUESSES = {"soc_percent": "charge", "required_kwh": "need", "departure": "departure"}
 CHARGED = Pill("good", "Charged")
 STATUS_PILLS = {
     "Available": Pill("calm", "Free"),
@@ -47,6 +51,13 @@ class VehicleCard:
     place: str
     charging: bool
     sentence: str
+    guessed: list[str]
+    is_guest: bool
+
+    @property
+    def guesses_text(self) -> str:
+        names = joined([_GUESSES[name] for name in self.guessed])
+        return f"Its {names} {'are guesses' if self.guessed[1:] else 'is a guess'}."
 
     @property
     def short(self) -> bool:
@@ -98,6 +109,8 @@ def _card(yard: Snapshot, vehicle: Vehicle) -> VehicleCard:
         place=_place(yard, vehicle.id, power_kw) if state.stay else _whereabouts(yard, vehicle.id),
         charging=power_kw > FLOWING_KW,
         sentence=prospect.sentence if prospect else "",
+        guessed=guessed(yard.depot, state.stay) if state.stay else [],
+        is_guest=any(guest.id == vehicle.id for guest in yard.depot.guests),
     )
 
 
@@ -106,13 +119,19 @@ def _home_pill(prospect: Prospect | None, stored_kwh: float | None) -> Pill:
         return Pill("calm", "No plan yet")
     if not prospect.ready:
         return Pill(prospect.tone, f"{kwh(prospect.missing_kwh)} short")
+    if prospect.route and prospect.route.public_stops:
+        return Pill("flow", "Charges on its route")
     if (stored_kwh or 0.0) >= prospect.outlook.required_kwh - READY_WITHIN_KWH:
         return CHARGED
     return Pill("good", "On track")
 
 
 def _away_pill(yard: Snapshot, vehicle_id: str) -> Pill:
-    return Pill("calm", "Expected" if vehicle_id in yard.expected else "Out")
+    if (coming := yard.expected.get(vehicle_id)) is None:
+        return Pill("calm", "Out")
+    if (late := yard.now - due_in(yard.depot, coming)) >= LATE_FROM:
+        return Pill("wait", f"{duration(late)} late")
+    return Pill("calm", "Expected")
 
 
 def _place(yard: Snapshot, vehicle_id: str, power_kw: float) -> str:
@@ -132,7 +151,8 @@ def _whereabouts(yard: Snapshot, vehicle_id: str) -> str:
         when = say.near(past[-1].stay.departure, yard.now)
         parts.append(f"Left at {when} with {kwh(past[-1].departure_kwh)}.")
     if coming := yard.expected.get(vehicle_id):
-        parts.append(f"Due in at {say.near(coming.arrival, yard.now)}.")
+        due = due_in(yard.depot, coming)
+        parts.append(f"{'Due' if due > yard.now else 'Was due'} in at {say.near(due, yard.now)}.")
     return " ".join(parts) or "Not seen yet."
 
 

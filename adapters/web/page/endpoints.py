@@ -7,13 +7,16 @@ from secrets import token_hex
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse, Response
 
+from adapters.web.access import AT_THE_BOX
 from adapters.web.driver import POLICY, driver_page
-from adapters.web.page.sections import WHOLE_NIGHT, whole_page
+from adapters.web.page.sections import WHOLE_NIGHT, layout, whole_page
 from adapters.web.templating import static_text
 from adapters.web.views import Views
 
 FILES = {
-    "page.css": ("text/css", ["base.css", "charts.css", "dark.css", "page.css"]),
+    "page.css": ("text/css", ["base.css", "charts.css", "dark.css", "page.css", "people.css"]),
+    "history.css": ("text/css", ["history.css", "records.css"]),
+    "login.js": ("text/javascript", ["login.js"]),
     "theme.js": ("text/javascript", ["theme.js"]),
     "page.js": ("text/javascript", ["page.js"]),
     "actions.js": ("text/javascript", ["actions.js"]),
@@ -26,12 +29,21 @@ def page_routes(views: Views) -> APIRouter:
     router = APIRouter(include_in_schema=False)
     texts = {name: static_text(*parts) for name, (_, parts) in FILES.items()}
     # A page from before a restart may have another site file or version, and loads itself again.
-    edition = token_hex(4)
+    run = token_hex(4)
+
+    def edition(request: Request) -> str:
+        return f"{run}-{request.state.user.role}-{layout(views.snapshot().depot.site)}"
 
     @router.api_route("/", methods=["GET", "HEAD"])
-    async def page() -> Response:
-        parts = await views.page.get()
-        return HTMLResponse(await asyncio.to_thread(whole_page, views.snapshot(), parts, edition))
+    async def page(request: Request) -> Response:
+        parts, yard, state = await views.page.get(), views.snapshot(), request.state
+        who = {
+            "user": state.user,
+            "is_logged_in": state.user is not AT_THE_BOX,
+            "is_remembered": state.is_remembered,
+        }
+        html = await asyncio.to_thread(whole_page, yard, parts, edition(request), **who)
+        return HTMLResponse(html)
 
     @router.get("/live")
     async def live(request: Request) -> Response:
@@ -40,7 +52,7 @@ def page_routes(views: Views) -> APIRouter:
         if WHOLE_NIGHT in held:
             parts = parts | {WHOLE_NIGHT: await views.whole_night.get()}
         update = {
-            "edition": edition,
+            "edition": edition(request),
             "now": views.snapshot().now.timestamp(),
             "sections": {
                 n: p._asdict() for n, p in parts.items() if held.get(n, p.digest) != p.digest

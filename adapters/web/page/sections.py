@@ -9,7 +9,7 @@ from markupsafe import Markup
 from adapters.web.charts.figure import night_figure
 from adapters.web.charts.routes import routes_figure
 from adapters.web.page.cards import connector_rows, vehicle_cards
-from adapters.web.page.summary import jobs, summary
+from adapters.web.page.summary import barred, jobs, summary
 from adapters.web.page.tonight import tonight
 from adapters.web.saving import Saving, month_start
 from adapters.web.snapshot import Snapshot
@@ -45,7 +45,7 @@ def sections(
         "clock": part("clock", in_an_hour=yard.now + HOUR),
         "summary": part("summary", summary=top, home=[card for card in cards if card.home]),
         "figures": part("figures", saving=saving),
-        "tasks": part("tasks", jobs=jobs(yard)),
+        "tasks": part("tasks", jobs=jobs(yard), barred=barred(yard)),
         "alerts": part("alerts", alerts=alerts),
         "night": night_figure(tonight(yard, records), with_lanes=not _has_many_lanes(site)),
         "vehicles": part("vehicles", cards=cards),
@@ -60,7 +60,7 @@ def whole_night(yard: Snapshot, records: Sequence[ChargingRecord]) -> Section:
     return _section(night_figure(tonight(yard, records)))
 
 
-def whole_page(yard: Snapshot, parts: Mapping[str, Section], edition: str) -> str:
+def whole_page(yard: Snapshot, parts: Mapping[str, Section], edition: str, **who: object) -> str:
     site = yard.depot.site
     return render(
         "page/index.html",
@@ -70,7 +70,13 @@ def whole_page(yard: Snapshot, parts: Mapping[str, Section], edition: str) -> st
         edition=edition,
         first_day=month_start(site, yard.now).astimezone(site.zone).date(),
         whole_night=WHOLE_NIGHT if _has_many_lanes(site) else None,
+        **who,
     )
+
+
+def layout(site: Site) -> str:
+    """What the page's frame depends on. Where this changes, the page loads itself again."""
+    return f"{len(site.vehicles) > 12:d}{len(site.connectors) > 12:d}{_has_many_lanes(site):d}"
 
 
 def _routes(depot: Depot) -> str:

@@ -1,14 +1,19 @@
 """The top of the page: whether everyone will be ready, and what the crew does next."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
+from adapters.web.guesses import guessed
 from adapters.web.readiness import Prospect, Verdict, verdict, worst_first
 from adapters.web.snapshot import Snapshot
 from adapters.wording import Words, counted, joined, kwh
+from agent.core.planned import remedies
 from agent.core.planned.tasks import PROMISED_FOR
 from agent.records import Task
 from planner.calendar import HOUR
+from planner.plan import Fix
+from planner.site import Connector
 
 DEPARTURES_SHOWN_FOR = 6 * HOUR
 
@@ -19,6 +24,8 @@ class Summary:
     detail: str
     short: list[Prospect]
     left_short: list[Prospect]
+    # By short vehicle: what the planner has tried, and found to work.
+    fixes: dict[str, Fix]
 
 
 @dataclass(frozen=True)
@@ -46,13 +53,33 @@ def summary(yard: Snapshot) -> Summary:
         )
     else:
         found, details = _verdict(yard), [_outlook_text(yard, short), _departures_text(left)]
-    details.append(_arrivals_text(yard))
+    details += [_arrivals_text(yard), *_caveats(yard)]
+    tried = ((name, remedies.fix_for(yard.depot, name)) for name in yard.depot.fixes)
     return Summary(
         found,
         " ".join(filter(None, details)) or "Each one appears here when it arrives or plugs in.",
         short,
         worst_first(left),
+        {name: fix for name, fix in tried if fix},
     )
+
+
+def barred(yard: Snapshot) -> list[tuple[Connector, datetime]]:
+    """Where a task was refused, and until when none is planned."""
+    return [(c, until) for c, until in yard.depot.plans.hands_off_until.items() if until > yard.now]
+
+
+def _caveats(yard: Snapshot) -> Iterator[str]:
+    """What a green verdict must not hide."""
+    depot = yard.depot
+    if unsure := [
+        name for name, stay in yard.home.items() if "soc_percent" in guessed(depot, stay)
+    ]:
+        yield f"The charge of {joined(unsure)} is a guess."
+    if public := [name for name, p in yard.prospects.items() if p.route and p.route.public_stops]:
+        yield f"{joined(public)} will charge at public stations."
+    if closed := [name for name, charger in depot.chargers.items() if not charger.in_service]:
+        yield f"{joined(closed)} {'are' if closed[1:] else 'is'} out of service."
 
 
 def jobs(yard: Snapshot) -> list[Job]:

@@ -1,4 +1,4 @@
-"""What both reports share: the file around them, and the comparison with the baseline."""
+"""What the reports share: the file around them, and the comparison with the baseline."""
 
 import base64
 from collections.abc import Callable
@@ -42,19 +42,22 @@ def document(
     baseline: Result | Outcome | None,
     **values: Any,
 ) -> str:
-    style = static_text("base.css", "charts.css", "report.css")
     other = baseline or ours
-    return render(
+    return standing_alone(
         f"report/{template}",
         site,
-        style=Markup(style),
-        style_hash=base64.b64encode(sha256(style.encode()).digest()).decode(),
         ours=ours,
         baseline=baseline,
         service_rows=_service_rows(ours, other),
         cost_rows=_cost_rows(ours.cost, other.cost, Words(site)),
         **values,
     )
+
+
+def standing_alone(template: str, site: Site, **values: Any) -> str:
+    style = static_text("base.css", "charts.css", "report.css", "records.css")
+    style_hash = base64.b64encode(sha256(style.encode()).digest()).decode()
+    return render(template, site, style=Markup(style), style_hash=style_hash, **values)
 
 
 def _service_rows(ours: Result | Outcome, baseline: Result | Outcome) -> list[Row]:

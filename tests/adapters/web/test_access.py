@@ -32,7 +32,9 @@ async def test_with_a_password_only_the_health_check_is_open(agent):
         readable = [path for path, methods in paths.items() if "get" in methods]
         for path in [*readable, "/", "/live", "/static/page.js", "/openapi.json"]:
             assert (await client.get(path)).status_code == (200 if path == "/healthz" else 401)
-            assert (await client.get(path, auth=LOGIN)).status_code == 200
+            # This agent has no journal.
+            status = 404 if "history" in path else 200
+            assert (await client.get(path, auth=LOGIN)).status_code == status
         refused = await client.post(SERVICE, json=OUT)
     assert refused.headers["www-authenticate"].startswith("Basic")
     assert agent.depot.chargers["s1"].in_service
