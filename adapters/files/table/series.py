@@ -26,7 +26,7 @@ from adapters.files.table.meanings import meaning
 from adapters.files.table.options import TableOptions
 from adapters.files.table.registers import are_parts, choose_registers, is_beside, stack
 from adapters.files.table.reshaping import reshaped
-from adapters.files.table.units import Kind, is_any_unit, is_unit_row, split_unit, unit_named
+from adapters.files.table.units import Kind, Unit, is_any_unit, is_unit_row, split_unit, unit_named
 
 
 def series_layout(
@@ -173,6 +173,10 @@ def _find_value(layout: Layout, value: Column, options: TableOptions) -> int:
     if not is_chosen and all(is_beside(layout.headers[index]) for index in best):
         best = offered = [i for i in with_unit if not is_beside(layout.headers[i])] or best
     best = _energy_or_power(layout, value, offered, are_named=bool(named)) or best
+    names, units = zip(*(split_unit(layout.headers[i], value.kind) for i in best), strict=True)
+    if len(set(names)) == 1 and {*units} == {Unit("per kWh"), Unit("per kWh", 0.01)}:
+        # One price, in pounds and in pence.
+        best = [index for index, unit in zip(best, units, strict=True) if unit == Unit("per kWh")]
     meanings = {index: meaning(layout.headers[index]).split() for index in best}
     if not is_chosen and not any("total" in own for own in meanings.values()):
         best = [index for index in best if "import" in meanings[index]] or best

@@ -61,8 +61,8 @@ def read_stays_table(grids: Sequence[Grid], site: Site, options: TableOptions) -
 
 def _read(layout: Layout, columns: Sequence[Column], site: Site, options: TableOptions) -> Table:
     # By now, a distance that is not read is not needed, and so is no warning.
-    columns = [c for c in columns if c.name in layout.found or c.kind is not Kind.DISTANCE]
-    table = read_rows(layout, columns, site.zone, options)
+    wanted = [c for c in columns if c.name in layout.found or c.kind is not Kind.DISTANCE]
+    table = read_rows(layout, wanted, site.zone, options)
     table = replace(table, rows=tuple(map(_completed, table.rows)))
     # A pair of readings is judged, and its unit set, by the name of their difference.
     for name, (reading, _) in DIFFERENCES.items():

@@ -97,6 +97,12 @@ def test_a_price_that_no_kwh_costs_is_refused_where_the_currency_is_known(tmp_pa
     assert prices("Price per kWh", "JPY")[1][1:] == []
 
 
+def test_one_price_in_pence_and_in_pounds(tmp_path):
+    text = hours("time,Price pence per kWh,Price pounds per kWh", "{at},2{v},0.2{v}")
+    prices, _ = read_price_table(write(tmp_path, "p", text), BERLIN, TableOptions())
+    assert prices.per_kwh.values[0] == 0.25
+
+
 def test_a_load_is_judged_against_the_grid_limit(load, tmp_path):
     watts = hours("time,kW", "{at},{v}000")
     assert "grid limit of 60 kW" in refusal(load, watts, limit_kw=60)
