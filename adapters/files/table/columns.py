@@ -272,7 +272,13 @@ def _best_layout(grid: Grid, columns: Sequence[Column], options: TableOptions) -
             if position not in layout.found.values():
                 layout.found.setdefault(columns[order].name, position)
         layouts.append(layout)
-    return max(layouts, key=lambda layout: (len(layout.found), len(layout.headers) > 1))
+
+    def merit(layout: Layout) -> tuple[float, bool]:
+        # A row of values may hold a word such as `Vehicle`, but it has times too.
+        is_dated = bool(layout.found) and any(map(is_time, layout.headers[:50]))
+        return len(layout.found) - 1.5 * is_dated, len(layout.headers) > 1
+
+    return max(layouts, key=merit)
 
 
 def _holds_nothing_like(layout: Layout, index: int, column: Column) -> bool:

@@ -113,7 +113,7 @@ def _parts(token: str) -> list[str]:
     )
     for cut in cuts:
         head, tail = token[:cut], token[cut:]
-        for joint in ("", "s", "n", "en") if _ENGLISH.get(head) else ():
+        for joint in ("", "s", "n", "en") if _ENGLISH.get(head) or head == "detail" else ():
             rest = tail.removeprefix(joint)
             if (not rest and cut > 3) or (rest[1:] and any(parts := _parts(rest))):
                 return [_ENGLISH[head], *(parts if rest else ())]

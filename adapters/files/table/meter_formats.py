@@ -13,7 +13,7 @@ from defusedxml import DefusedXmlException, ElementTree  # type: ignore[import-u
 from adapters.errors import BadInput
 from adapters.files.quoting import quoted
 from adapters.files.table.cells import StoredNumber
-from adapters.files.table.grid import Grid, Line, cell_at, check_size
+from adapters.files.table.grid import MOST_TITLE_ROWS, Grid, Line, cell_at, check_size
 from adapters.wording import counted
 
 # Green Button's codes for the units and the directions of flow that make a load, the best first.
@@ -24,10 +24,15 @@ _ELECTRICITY = ("", "0", "1", "2")
 
 def from_nem12(grid: Grid) -> Grid | None:
     """A 200 record names a channel, and each 300 record after it is one of its days."""
-    kinds = [cells[0] for _, cells in grid.rows[:3]]
-    if kinds[:2] == ["100", "250"]:
+    firsts = (cells[0] for _, cells in grid.rows[:MOST_TITLE_ROWS] if cells[0].isdecimal())
+    kinds = [*firsts][:3]
+    if kinds[:2] == ["100", "250"] and any("NEM13" in row for _, row in grid.rows[:10]):
         raise BadInput(f"{grid.place}: is NEM13, which has no intervals. Ask for NEM12.")
     if kinds[:2] != ["200", "300"] and kinds != ["100", "200", "300"]:
+        return None
+    # A table whose ids happen to be 100, 200 and 300 has no day of values in a row.
+    first_day = next(cells for _, cells in grid.rows if cells[0] == "300")
+    if len(first_day) < 26 or not cell_at(first_day, 1).replace("-", "").isdecimal():
         return None
     days: dict[tuple[str, ...], list[Line]] = {}
     notes, channel, day = [*grid.notes], [""], []

@@ -248,10 +248,11 @@ class _RowReader:
             # Where the point marks thousands, the comma is decimal and cannot separate cells.
             # Semicolons, in turn, are there to leave the comma free for decimals.
             separator = self.layout.grid.separator
-            if ("," in text) != (separator == ";"):
+            is_degrees = numbers.column.name in ("latitude", "longitude")
+            if ("," in text) != (separator == ";") and not is_degrees:
                 raise
         mark, other = ("comma", "point") if "," in text else ("point", "comma")
-        if separator != ",":
+        if separator != "," and not is_degrees:
             cure = self.options.cure("decimal", other)
             self.remarks.add(
                 line, f"{quoted(text)} was read with a decimal {mark}; else set {cure}"

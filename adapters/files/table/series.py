@@ -28,6 +28,8 @@ from adapters.files.table.registers import are_parts, choose_registers, is_besid
 from adapters.files.table.reshaping import reshaped
 from adapters.files.table.units import Kind, Unit, is_any_unit, is_unit_row, split_unit, unit_named
 
+_MOST_BEFORE_TIME = 24
+
 
 def series_layout(
     grids: Sequence[Grid], clock: Column, value: Column, options: TableOptions
@@ -53,7 +55,7 @@ def series_layout(
 
 
 def _is_reading(cells: list[str]) -> bool:
-    times = [index for index, cell in enumerate(cells[:8]) if is_time(cell)]
+    times = [index for index, cell in enumerate(cells[:_MOST_BEFORE_TIME]) if is_time(cell)]
     return bool(times) and any(is_number(c) for i, c in enumerate(cells[:50]) if i != times[0])
 
 
@@ -74,7 +76,7 @@ def _timed(grid: Grid) -> Layout | None:
 
 
 def _has_time(cells: list[str]) -> bool:
-    return any(map(is_time, cells[:8]))
+    return any(map(is_time, cells[:_MOST_BEFORE_TIME]))
 
 
 def _is_damaged_reading(cells: list[str]) -> bool:

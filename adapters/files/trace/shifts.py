@@ -149,8 +149,11 @@ def _stays(shifts: list[Row], depots: set[str], zone: ZoneInfo, remarks: Remarks
     """Each stay makes good what was used since the stay before it."""
     last = Row(0, {"departure": _next_morning(shifts, zone)})
     used: dict[str, float] = {}
+    measures = [n for n in ("energy_kwh", "distance_km") if any(s[n] is not None for s in shifts)]
     for shift, following in zip(shifts, [*shifts[1:], last], strict=True):
-        for name in ("energy_kwh", "distance_km"):
+        if measures and shift[measures[0]] is None:
+            remarks.add(shift.line, f"{measures[0]} is empty, so the next stay may need too little")
+        for name in measures:
             if shift[name] is not None:
                 used[name] = used.get(name, 0.0) + shift[name]
         is_away = depots and shift["destination"] not in (*depots, None)

@@ -136,6 +136,13 @@ def test_the_id_is_the_column_that_tells_the_rows_apart(read):
     assert [customer.id for customer in day.orders.customers] == ["a", "b"]
 
 
+def test_ids_that_look_like_nem12_and_degrees_that_look_like_thousands(read):
+    customers = read(
+        "id;lat;lon\n100;52.611;13.505\n200;52.612;13.505\n300;52.613;13.505"
+    ).orders.customers
+    assert [(c.id, c.place.y) for c in customers][::2] == [("100", 52.611), ("300", 52.613)]
+
+
 def test_a_weight_that_no_vehicle_carries_is_refused(read):
     assert "--unit weight_kg=g" in refusal(read, "id,lat,lon,weight\na,52.6,13.5,950000")
 

@@ -149,6 +149,7 @@ def test_a_load_is_judged_against_the_grid_limit(load, tmp_path):
         hours("Zeit;Kanal;kWh", "{at};Lieferung;1", "{at};Bezug;{v}"),
         hours("time,Channel,Value", "{at},kWh Received,1", "{at},kWh Delivered,{v}"),
         hours("Tunnus;Alkuaika;Lukema;Tyyppi", "643007;{at};{v};kWh"),
+        hours("a,b,c,d,e,f,g,h,i,kWh,time", ",,,,,,,,,{v},{at}"),
         hours("time,kWh,Cost inc VAT", "{at},{v},2"),
         hours("End,kWh", "{at:.13}:59,{v}"),
         hours("Tid;Forbrug (kilowatt time)", "{at};{v}"),
@@ -242,7 +243,9 @@ def test_nem12_adds_what_is_drawn_and_keeps_market_time_in_summer(load):
         ("Q1", "KVARH", 15, 7),
         ("E2", "WH", 15, 500),
     )
-    profile = load(f"100,NEM12,202601150000,A,B\n{body}\n900", ZoneInfo("Australia/Sydney"))
+    profile = load(
+        f"Your data\n100,NEM12,202601150000,A,B\n{body}\n900", ZoneInfo("Australia/Sydney")
+    )
     assert profile.steps == steps([6.5] * 96, utc("2026-01-12 14:00"), HOUR / 4)
 
 

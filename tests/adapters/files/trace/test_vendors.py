@@ -75,6 +75,10 @@ def trips(header, cells="50", later=None, name="van-1;"):
         trips("Vehicle;Start;End;Distance;Odo start (mi);Odo end (mi)", "31.07;100;131.06856"),
         trips("Vehicle;Start;End;Start mileage (mi);End mileage (mi)", "100;131.06856"),
         trips("Vehicle;Start;End;Odometer in (km);Odometer out (km)", "9150;9100"),
+        trips(
+            "DEVICENAME;TRIPDETAILSTARTDATETIME;TRIPDETAILSTOPDATETIME;TRIPDETAILDISTANCE;GROUP",
+            "50;Vehicle",
+        ),
         trips("Fahrzeug;Abfahrt;Ankunft;Start-km;Ziel-km", "9100;9150"),
         trips("Pojazd;Początek;Koniec;Licznik początkowy [km];Licznik końcowy [km]", "9100;9150"),
         trips("Vehicle;Start;End;Distance (km);Energy (kWh)", "60;45"),
@@ -97,6 +101,11 @@ def test_trips(load, text):
     trace = load(text)
     assert stays(trace)[0] == NIGHT
     assert not any(note.startswith("warning") for note in trace.notes)
+
+
+def test_a_trip_with_no_distance_is_named(load):
+    notes = load(trips("Vehicle;Trip start;Trip end;km", "n/a", "50")).notes
+    assert any("line 2: distance_km is empty" in note for note in notes)
 
 
 def test_two_distances_are_not_taken_for_odometers(load):
