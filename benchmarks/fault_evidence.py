@@ -56,6 +56,9 @@ def watch(yard, chargers: Iterable, instants: Iterable[datetime]) -> list[Scene]
             news = (m for m in published if m.at == now or not m.topic.endswith("/meter"))
             delivered = {m.topic.rpartition("/")[2]: json.loads(m.payload) for m in news}
             published.clear()
+            if delivered.get("meter", {"kw": 0})["kw"] < 0 <= yard.building_kw:
+                # A reversed meter shows nothing of the building.
+                del delivered["meter"]
         vehicles = {connector: yard.bays.vehicle_at(connector).model for connector in drawn_kw}
         meters = yard.building_kw, yard.limit_kw, drawn_kw, vehicles
         scenes.append(Scene(now, *meters, on_broker, frames.copy(), delivered, task_lists[-1]))

@@ -17,7 +17,7 @@ from simulators.charger.faults import Fault, FaultKind
 from simulators.charger.quirks import Quirk
 from simulators.nights import as_trace
 from simulators.scenario import Scenario
-from simulators.yard.habits import Habits, Surge
+from simulators.yard.habits import Habits, MeterFault, Surge
 
 ZONE = ZoneInfo("Europe/Berlin")
 PRICES = DailySeries(ZONE, (0, 360, 960, 1260), (0.10, 0.18, 0.32, 0.18))
@@ -154,7 +154,14 @@ def _scenario(
         surges=tuple(Surge(s.start, s.until, random.uniform(5, 20)) for s in sometimes(0.35)),
     )
     faults = tuple(_fault(random, site, evening) for _ in range(random.randint(0, 3)))
-    return Scenario(quirks, faults, habits, agent_down, sometimes(0.2), sometimes(0.1))
+    planner_down, broker_down = sometimes(0.2), sometimes(0.1)
+    reversed_clamp = tuple(MeterFault(s.start, s.until, scale=-1) for s in sometimes(0.1))
+    # A charger that is listed, and is not there when the agent starts.
+    absences = (Span(evening - HOUR, span.until) for span in sometimes(0.1))
+    absent = random.choice(site.chargers).id
+    faults += tuple(Fault(FaultKind.CHARGER_OFFLINE, span, absent) for span in absences)
+    habits = replace(habits, meter_faults=reversed_clamp)
+    return Scenario(quirks, faults, habits, agent_down, planner_down, broker_down)
 
 
 def _fault(random: Random, site: Site, evening: datetime) -> Fault:

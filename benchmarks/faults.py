@@ -3,7 +3,8 @@
     python benchmarks/faults.py [--nights 1000] [--first 0] [--short]
 
 fault_judge.py says which breaches the agent could have prevented. The baseline faces the same judge
-on the same nights, with chargers that never fail. Exits 1 on any finding.
+on the same nights, with chargers that never fail. fault_wear.py counts pauses and changes of each
+limit against a bound. Exits 1 on any finding.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from statistics import mean
 from fault_evidence import Frame, Scene, watch
 from fault_judge import PREVENTABLE, VERDICTS, Spell, judge
 from fault_nights import METERS, Meter, Night, random_night
+from fault_wear import MOST_CHANGES, MOST_PAUSES, WINDOW, Wear, most_within, wear
 
 from adapters.outcome import Outcome
 from adapters.settings import Settings
@@ -49,14 +51,25 @@ class Findings:
     baseline: Tally
     unbalanced: list[str]
     cpu_seconds: float
+    wear: list[Wear]
 
     @property
     def faults(self) -> list[str]:
-        return self.unbalanced + [
-            f"{s.supply} up to {s.worst_kw:.3f} kW over from {s.start} for {s.minutes:.1f} min"
-            for s in self.ours.spells
-            if s.verdict == PREVENTABLE
+        restless = [
+            f"{w.vehicle} on {w.connector.charger} had {most_within(w.pauses)} pauses and "
+            f"{most_within(w.changes)} changes of its limit within {WINDOW}"
+            for w in self.wear
+            if w.is_restless
         ]
+        return (
+            self.unbalanced
+            + restless
+            + [
+                f"{s.supply} up to {s.worst_kw:.3f} kW over from {s.start} for {s.minutes:.1f} min"
+                for s in self.ours.spells
+                if s.verdict == PREVENTABLE
+            ]
+        )
 
 
 def run_night(seed: int) -> Findings:
@@ -66,7 +79,8 @@ def run_night(seed: int) -> Findings:
     scenes, outcome = watch_replay(run), run.outcome()
     cpu_seconds = time.process_time() - started
     ours = _tally(night, scenes, outcome)
-    return Findings(seed, meter, ours, run_baseline(night), _unbalanced(run, outcome), cpu_seconds)
+    unbalanced, worn = _unbalanced(run, outcome), wear(night.site, scenes)
+    return Findings(seed, meter, ours, run_baseline(night), unbalanced, cpu_seconds, worn)
 
 
 def watch_replay(run: Replay) -> list[Scene]:
@@ -137,6 +151,18 @@ def print_tables(findings: list[Findings]) -> None:
     unbalanced = sum(bool(each.unbalanced) for each in findings)
     print(f"| Nights whose energy accounts do not balance | {unbalanced:,} | |")
     print(f"| CPU seconds a night | {mean(each.cpu_seconds for each in findings):.2f} | |")
+    _print_wear([each for night in findings for each in night.wear])
+
+
+def _print_wear(worn: list[Wear]) -> None:
+    print(f"\n| {len(worn):,} vehicles on a connector | Mean | Most | Most in 15 minutes | Bound |")
+    print("|---|---:|---:|---:|---:|")
+    for name, times, bound in (
+        ("Pauses", [each.pauses for each in worn], MOST_PAUSES),
+        ("Changes of the limit", [each.changes for each in worn], MOST_CHANGES),
+    ):
+        counts, busiest = [len(each) for each in times], max(map(most_within, times))
+        print(f"| {name} | {mean(counts):.1f} | {max(counts)} | {busiest} | {bound} |")
 
 
 def _print_breaches(title: str, groups: dict[str, list[Tally]]) -> None:

@@ -19,7 +19,7 @@ from planner.wiring import LINES
 from simulators.charger.faults import Fault, FaultKind
 from simulators.charger.quirks import Quirk, Quirks
 from simulators.scenario import Scenario
-from simulators.yard.habits import Cloud, Habits, Surge
+from simulators.yard.habits import Cloud, Habits, MeterFault, Surge
 
 VERSION = 1
 EVERY_CHARGER = "*"
@@ -36,6 +36,9 @@ FAULT_KEYS: dict[str, tuple[set[str], set[str]]] = {
     "crew_late": ({"by_minutes"}, set()),
     "crew_absent": (set(), set()),
     "meter_stale": (set(), set()),
+    "meter_wrong": (set(), {"scale"}),
+    "meter_misses_chargers": (set(), set()),
+    "meter_clock_slow": ({"by_minutes"}, set()),
     "telemetry_stale": (set(), set()),
     "building_surge": ({"kw"}, {"line"}),
     "cloud": (set(), {"share"}),
@@ -95,6 +98,7 @@ class _Fault(_Table):
     kw: Annotated[float, Field(ge=-1_000_000, le=1_000_000)] = 0.0
     line: _Line | None = None
     share: _Share = 0.2
+    scale: Annotated[float, Field(ge=-1000, le=1000)] = -1.0
     by_minutes: _Minutes = 0.0
 
 
@@ -254,6 +258,17 @@ def _scenario(file: _File, site: Site, timed: list[tuple[_Fault, Span]]) -> Scen
         crew_late=tuple((span, f.by_minutes) for f, span in timed if f.kind == "crew_late"),
         crew_absent=spans("crew_absent"),
         meter_silent=spans("meter_stale"),
+        meter_faults=tuple(
+            MeterFault(
+                s.start,
+                s.until,
+                f.scale if f.kind == "meter_wrong" else 1.0,
+                f.kind == "meter_misses_chargers",
+                f.by_minutes * MINUTE,
+            )
+            for f, s in timed
+            if f.kind in ("meter_wrong", "meter_misses_chargers", "meter_clock_slow")
+        ),
         telemetry_silent=spans("telemetry_stale"),
         surges=tuple(
             Surge(s.start, s.until, f.kw, LINES.index(f.line) if f.line else None)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from agent.core import alerts
-from agent.core.estimated import metering, sleep, stalls
+from agent.core.estimated import metering, sleep, stalls, wear
 from agent.core.estimated.bays import MISSED_AFTER, RECONNECT_GRACE, all_bays
 from agent.core.limited import ceilings
 from agent.core.planned import requests, routes, tasks
@@ -45,6 +45,7 @@ def _deadlines(depot: Depot) -> Iterator[datetime | None]:
             yield bay.link.changed_at and bay.link.changed_at + MISSED_AFTER
             continue
         yield checks.due_at(bay)
+        yield wear.rests_until(profiles)
         yield profiles.sent_at and profiles.sent_at + ceilings.ANSWER_WITHIN
         yield from (b.retry_at for b in (profiles.default_backoff, profiles.lease_backoff) if b)
         yield draw.idle_since and draw.idle_since + sleep.ASLEEP_AFTER

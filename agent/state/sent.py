@@ -40,6 +40,8 @@ class ProfileState:
     changed_at: datetime | None = None
     # Limits that the latest profiles have replaced, each with the time of that.
     replaced_kw: tuple[tuple[datetime, float], ...] = ()
+    # The latest limits that we have given its transaction, each with its time.
+    changes_kw: tuple[tuple[datetime, float], ...] = ()
     default_backoff: Backoff | None = None
     lease_backoff: Backoff | None = None
     # When it was last asked to start a transaction for the vehicle that waits on it.

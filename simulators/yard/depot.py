@@ -90,9 +90,12 @@ class SimulatedYard:
 
     def reading(self) -> events.MeterRead:
         """What the site meter shows now."""
-        amps = self._wires.amps(self.flow.currents.values(), self._building_amps)
-        kw = round(self.building_kw + self.charging_kw, 3)
-        return events.MeterRead(self.now, kw, amps=tuple(round(each, 3) for each in amps))
+        fault = self._habits.meter_fault(self.now)
+        currents = () if fault.misses_chargers else self.flow.currents.values()
+        amps = (fault.scale * each for each in self._wires.amps(currents, self._building_amps))
+        kw = fault.scale * (self.building_kw + self.charging_kw * (not fault.misses_chargers))
+        stamp = self.now - fault.slow_by if fault.slow_by else None
+        return events.MeterRead(self.now, round(kw, 3), stamp, tuple(round(a, 3) for a in amps))
 
     def polled(self) -> events.MeterRead | None:
         return None if span_at(self._habits.meter_silent, self.now) else self.reading()

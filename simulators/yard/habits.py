@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from random import Random
 from typing import NamedTuple
 
@@ -25,6 +25,16 @@ class Cloud(NamedTuple):
     start: datetime
     until: datetime
     share: float
+
+
+class MeterFault(NamedTuple):
+    """The meter shows the site times `scale`, or only the building, or stamps that are slow."""
+
+    start: datetime
+    until: datetime
+    scale: float = 1.0
+    misses_chargers: bool = False
+    slow_by: timedelta = timedelta()
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,7 @@ class Habits:
     # A meter that is polled does not.
     meter_reports_jumps: bool = True
     meter_silent: tuple[Span, ...] = ()
+    meter_faults: tuple[MeterFault, ...] = ()
     # The building's real load over its forecast.
     building_factor: float = 1.0
     surges: tuple[Surge, ...] = ()
@@ -60,6 +71,10 @@ class Habits:
     clouds: tuple[Cloud, ...] = ()
     # By charger: how it is really wired, where the site file has it wrong or does not say.
     wiring: tuple[tuple[str, tuple[str, ...]], ...] = ()
+
+    def meter_fault(self, at: datetime) -> MeterFault:
+        faults = (fault for fault in self.meter_faults if fault.start <= at < fault.until)
+        return next(faults, MeterFault(at, at))
 
     def chance(self, *occasion: object) -> float:
         """A number from 0 to 1 that depends on the seed and the occasion, not on earlier draws."""

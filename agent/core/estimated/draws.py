@@ -56,7 +56,9 @@ def judged(known: Known, bay: Bay, kw: float, offered_kw: float) -> Draw:
         return draw
     if offered_kw - slack_kw <= kw and offered_kw + slack_kw < draw.overdraw_kw:
         return changed(trusted(draw), has_followed=True)
-    if not (draw.has_followed or draw.overdraw_kw) and bay.is_held_down:
+    # A draw far under its limit is the vehicle's choice, or a fault, and proves nothing.
+    is_at_limit = offered_kw - slack_kw <= kw and not bay.is_out_of_order
+    if not (draw.has_followed or draw.overdraw_kw) and bay.is_held_down and is_at_limit:
         return changed(draw, has_followed=True)
     return draw
 

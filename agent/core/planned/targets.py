@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 from itertools import pairwise
 from math import ceil
 
-from agent.core.estimated import ledger, readings, sun
+from agent.core.estimated import ledger, readings, sun, wear
 from agent.core.estimated.bays import Bay, all_bays, bay_at
 from agent.core.limited.ceilings import higher, profile_row
 from agent.core.limited.headroom import total
@@ -62,7 +62,16 @@ def _powers_kw(depot: Depot, horizon: Horizon) -> dict[Connector, Row]:
         return None if lease is None else profile_row(bay.charger, lease, horizon)
 
     rows = ((bay, row_of(bay)) for bay in all_bays(depot) if bay.state.transaction)
-    return {bay.connector: settable(bay, horizon, row) for bay, row in rows if row}
+    rested = ((bay, _rested(bay, horizon, row)) for bay, row in rows if row)
+    return {bay.connector: settable(bay, horizon, row) for bay, row in rested}
+
+
+def _rested(bay: Bay, horizon: Horizon, row: Row) -> Row:
+    until = wear.rests_until(bay.profiles)
+    if until is None or until <= bay.now:
+        return row
+    pairs = zip(horizon.starts, row, strict=True)
+    return [min(kw, bay.limit_kw()) if start < until else kw for start, kw in pairs]
 
 
 def setpoint_kw(session: Session, slot_start: datetime, slot: timedelta) -> float:
@@ -186,7 +195,8 @@ def _peak_room_kw(depot: Depot, horizon: Horizon) -> Row:
         window_start = floor_to(start, window)
         site_kw = peak_kw(window_start)
         if window_start <= depot.now:
-            left = max(window_start + window - depot.now, MINUTE)
+            # The ledger is a few seconds behind, and those must not look like time without load.
+            left = max(window_start + window - (depot.ledger.at or depot.now), MINUTE)
             left_kwh = site_kw * hours(window) - depot.ledger.window_site_kwh
             site_kw = left_kwh / hours(left) if left > MINUTE else max(site_kw, left_kwh * 60)
             site_kw += sun.likely_kw(depot, depot.now)

@@ -9,6 +9,8 @@ from planner.calendar import EPOCH, MINUTE
 
 ASK_AFTER = RAMP + MINUTE / 12
 ASK_AGAIN_AFTER = 2 * MINUTE
+# Its last sample is this many times its limit.
+DEEP_CUT = 1.25
 
 
 def asked(known: Known) -> tuple[Sent, list[AskForSample]]:
@@ -22,9 +24,15 @@ def asked(known: Known) -> tuple[Sent, list[AskForSample]]:
 
 
 def due_at(bay: Bay) -> datetime | None:
-    """Once after each new limit, and again for as long as the answers leave a doubt."""
+    """Once after each new limit, and again for as long as the answers leave a doubt.
+
+    A charger that has followed before is asked only after a deep cut that it has not confirmed,
+    since its vehicle may have happened to want just what was offered.
+    """
     draw, transaction = bay.draw, bay.state.transaction
-    if transaction is None or not bay.link.online or (draw.has_followed and not draw.overdraw_kw):
+    if transaction is None or not bay.link.online:
+        return None
+    if draw.has_followed and not draw.overdraw_kw and draw.power_kw <= DEEP_CUT * bay.limit_kw():
         return None
     if not draw.overdraw_kw and (bay.state.status == "SuspendedEV" or not bay.is_held_down):
         return None

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from agent.commands import ProfileCommand, SetDefault, SetLease
+from agent.core.estimated import wear
 from agent.core.estimated.bays import RAMP, Bay
 from agent.events import ProfileAnswered
 from agent.state import Backoff, ProfileState, changed
@@ -45,7 +46,7 @@ def for_new_transaction(profiles: ProfileState) -> ProfileState:
 
 def after_transaction(profiles: ProfileState) -> ProfileState:
     # A lease is rightly refused when it crosses the end of its transaction.
-    profiles = changed(profiles, lease_sent=None, lease_backoff=None)
+    profiles = changed(profiles, lease_sent=None, lease_backoff=None, changes_kw=())
     if profiles.lease_outlives_transaction:
         return changed(profiles, resend_default=True)
     return changed(profiles, lease=None)
@@ -92,7 +93,10 @@ def _accepted(bay: Bay, event: ProfileAnswered) -> ProfileState:
     old_kw, since = bay.limit_kw(), now - RAMP
     if changed_at > since:
         old_kw = max(old_kw, bay.limit_kw(since))
-    if replace(bay, profiles=profiles).limit_kw() == old_kw:
+    new_kw = replace(bay, profiles=profiles).limit_kw()
+    if bay.state.transaction and new_kw != bay.limit_kw():
+        profiles = changed(profiles, changes_kw=wear.with_change(profiles, now, new_kw))
+    if new_kw == old_kw:
         return profiles
     recent = (old for old in profiles.replaced_kw if since - RAMP < old[0] <= now)
     return changed(profiles, changed_at=now, replaced_kw=(*recent, (now, old_kw)))

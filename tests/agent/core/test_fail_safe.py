@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from itertools import pairwise
 
 import pytest
 
@@ -202,4 +203,38 @@ def test_the_worst_recent_load_is_over_the_forecast_of_its_own_hour():
     desk = flat_out(small_site(grid_limit_kw=30, base_load=building), (S1, "07:00"))
     read(desk, 27, times=3)
     desk.wait_until("21:40")
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)
+
+
+@pytest.mark.parametrize("says_suspended", [False, True])
+def test_a_charger_that_seemed_to_follow_is_asked_after_a_cut_that_it_does_not_confirm(
+    says_suspended,
+):
+    desk = flat_out(small_site(grid_limit_kw=19.6), (S1, "07:00"))
+    wait(desk, 30)
+    desk.tell(events.Metered, S1, power_kw=9.6)
+    assert desk.bay(S1).draw.has_followed
+    desk.tell(events.LimitSet, desk.now, desk.now + HOUR, 10)
+    if says_suspended:
+        desk.tell(events.StatusChanged, S1, "SuspendedEVSE")
+    desk.commands.clear()
+    wait(desk, 20)
+    assert (AskForSample(S1) in desk.commands) != says_suspended
+
+
+@pytest.mark.parametrize(("busy_kw", "most_changes"), [(20, 30), (29.5, 14)])
+def test_a_restless_building_is_followed_down_at_once_and_up_ever_later(busy_kw, most_changes):
+    desk = flat_out(small_site(grid_limit_kw=30), (S1, "07:00"))
+    limits_kw = []
+    for building_kw in [busy_kw, 10] * 22:
+        wait(desk, 20)
+        desk.tell(events.Metered, S1, power_kw=desk.ordered_kw(S1))
+        desk.tell(events.MeterRead, building_kw + desk.ordered_kw(S1))
+        limits_kw.append(desk.ordered_kw(S1))
+        assert limits_kw[-1] + building_kw <= 30
+    assert sum(old != new for old, new in pairwise(limits_kw)) <= most_changes
+    for _ in range(10):
+        desk.tell(events.Metered, S1, power_kw=desk.ordered_kw(S1))
+        desk.tell(events.MeterRead, 10 + desk.ordered_kw(S1))
+        wait(desk, 31)
     assert desk.ordered_kw(S1) == pytest.approx(19.2)
