@@ -70,7 +70,7 @@ class Courier:
             while True:
                 await asyncio.sleep(LOOK_SECONDS)
                 try:
-                    await self._look()
+                    await self.look()
                     if self._is_unsaved():
                         await asyncio.to_thread(self._saver())
                 except Exception:
@@ -84,7 +84,7 @@ class Courier:
                 with suppress(OSError):
                     self._saver()()
 
-    async def _look(self) -> None:
+    async def look(self) -> None:
         settings = self._current.settings
         recipients = {_key(recipient): recipient for recipient in settings.recipients}
         for gone in self._outboxes.keys() - recipients.keys():

@@ -5,8 +5,8 @@ import hmac
 import logging
 import os
 import secrets
-import time
 from pathlib import Path
+from time import time
 
 from adapters.files.quoting import folded
 from adapters.people import User, fits
@@ -70,13 +70,13 @@ class Logins:
         return user
 
     def cookie_for(self, user: User) -> str:
-        return self._cookie(user, str(int(time.time()) + REMEMBERED_SECONDS))
+        return self._cookie(user, str(int(time()) + REMEMBERED_SECONDS))
 
     def remembered(self, cookie: str) -> User | None:
         mark, until, *_ = *cookie.split("."), ""
         user = self._by_mark.get(mark)
         if user and hmac.compare_digest(cookie.encode(), self._cookie(user, until).encode()):
-            return user if time.time() < int(until) else None
+            return user if time() < int(until) else None
         return None
 
     def _cookie(self, user: User, until: str) -> str:

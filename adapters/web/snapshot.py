@@ -1,6 +1,6 @@
 """One moment of the depot, with the lookups that the page and the API both need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from math import inf
@@ -9,7 +9,7 @@ from adapters.web.readiness import Prospect, prospects
 from agent.core.estimated import lines, readings, sun
 from agent.core.estimated.bays import all_bays
 from agent.core.estimated.ledger import paid_peaks_kw
-from agent.core.planned import needs
+from agent.core.planned import needs, remedies
 from agent.drops import Drop
 from agent.records import PastStay
 from agent.state import Depot
@@ -54,6 +54,10 @@ class Snapshot:
         """Of the vehicles that are home, as far as they have been planned for."""
         plan = self.depot.plan if self.depot.planning.fault is None else None
         outlooks = {o.vehicle: o for o in plan.outlooks if not o.expected} if plan else {}
+        for name in outlooks.keys() & self.depot.fixes.keys():
+            if outlooks[name].reason:
+                cure = remedies.cure(self.depot, outlooks[name])
+                outlooks[name] = replace(outlooks[name], cure=cure)
         for name, stay in self.home.items():
             if stay.departure <= self.now and name not in self.plugged:
                 outlooks[name] = self._overdue(stay)

@@ -12,7 +12,9 @@ import httpx
 import pytest
 from playwright.async_api import async_playwright
 
+from adapters.current import Current
 from adapters.settings import Address, Settings, WebSettings
+from adapters.web.office import Office
 from adapters.web.server import serve_web
 from agent.clock import ManualClock
 from agent.commands import KeepRecord
@@ -75,12 +77,17 @@ class DeskAgent:
         return [record for record in latest.values() if start <= record.stopped < end]
 
 
+def office_of(agent, folder=None, users=(), **web):
+    web = WebSettings(**{"listen": ANY_PORT} | web)
+    return Office(Current(Settings(agent.depot.site, web=web, users=users)), folder)
+
+
 @asynccontextmanager
-async def served(agent, **web):
+async def served(agent, office=None, **web):
     """An HTTP client of a real server for the agent."""
-    settings = Settings(agent.depot.site, web=WebSettings(**{"listen": ANY_PORT} | web))
+    office = office or office_of(agent, **web)
     async with (
-        serve_web(settings, agent) as address,
+        serve_web(office.current.settings, agent, office) as address,
         httpx.AsyncClient(
             base_url=f"http://{address}", trust_env=False, verify=False, timeout=60
         ) as client,

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from adapters.mqtt.outbound import alert_document, live_plan_document, task_document
+from adapters.web.guesses import guessed
 from adapters.web.snapshot import Snapshot
 from agent.core.estimated import readings
 from agent.core.estimated.bays import Bay, bays_of
@@ -52,6 +53,8 @@ class VehicleDocument(Open):
     sentence: str
     reason: str | None
     cure: str | None
+    guest: bool = Field(description="It was added by hand, and the site file does not have it.")
+    guessed: list[str] = Field(description="The fields of its stay that nobody has told us.")
 
 
 class AlertDocument(Open):
@@ -162,9 +165,10 @@ def _vehicle(yard: Snapshot, vehicle: Vehicle) -> VehicleDocument:
     name, zone = vehicle.id, yard.depot.site.zone
     stay, connector = yard.home.get(name) or yard.expected.get(name), yard.plugged.get(name)
     prospect = yard.prospects.get(name)
+    soc_percent = readings.soc_percent(yard.depot, name, connector)
     return VehicleDocument(
         id=name,
-        soc_percent=_rounded(readings.soc_percent(yard.depot, name, connector)),
+        soc_percent=_rounded(soc_percent) if yard.depot.estimates.charges[name].soc_at else None,
         stored_kwh=_rounded(yard.stored_kwh(name)),
         home=name in yard.home,
         charger=connector.charger if connector else None,
@@ -178,6 +182,8 @@ def _vehicle(yard: Snapshot, vehicle: Vehicle) -> VehicleDocument:
         sentence=prospect.sentence if prospect else "",
         reason=(prospect.outlook.reason or None) if prospect else None,
         cure=(prospect.outlook.cure or None) if prospect else None,
+        guest=any(guest.id == name for guest in yard.depot.guests),
+        guessed=guessed(yard.depot, stay) if stay and name in yard.home else [],
     )
 
 

@@ -169,17 +169,15 @@ async def test_the_page_outlives_its_store(trouble):
 @pytest.mark.parametrize(
     ("baseline", "words"),
     [
-        (Cost(depot_energy=30, demand=400), "Saved so far $20.00 +$340 if the peak holds"),
-        (Cost(depot_energy=8, demand=400), "Extra cost so far $2.00 saves $340 if the peak holds"),
-        (Cost(depot_energy=30, demand=50), "Saved so far $20.00 the peak costs $10 more"),
+        (Cost(depot_energy=30, demand=400), "Saved so far $21.00 +$340 if the peak holds"),
+        (Cost(depot_energy=8, demand=400), "Extra cost so far $1.00 saves $340 if the peak holds"),
+        (Cost(depot_energy=30, demand=50), "Saved so far $21.00 the peak costs $10 more"),
     ],
 )
 def test_a_whole_months_demand_charge_is_not_called_spent_or_saved(baseline, words):
     desk = Desk()
     saving = Saving(desk.now, 1, 90, Cost(depot_energy=9, demand=60, plug_ins=1), baseline)
     parts = sections(Snapshot(desk.depot, desk.now), [], saving)
-    assert f"Spent this month $10.00 +$60 due for the peak {words}" in text_of(
-        parts["figures"].html
-    )
+    assert f"Spent this month $9.00 +$60 due for the peak {words}" in text_of(parts["figures"].html)
     assert "So far $10.00" in text_of(parts["cost"].html)
     assert "Total $70.00" in text_of(parts["cost"].html)

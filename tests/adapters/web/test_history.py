@@ -1,0 +1,163 @@
+import csv
+import io
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime
+
+import pytest
+
+from adapters.store.journal import open_journal
+from adapters.web.history.tables import HistoryDocument
+from agent import commands, events, history
+from planner.calendar import DAY, MINUTE
+from planner.series import DailySeries
+from tests.support.core import S1, S2, Desk
+from tests.support.sites import ZONE, at, small_site
+from tests.support.web import DeskAgent, office_of, served, text_of
+
+FORMULA = "=1+1 <img src=x>"
+
+
+class Books(Desk):
+    """A desk that keeps the journal as the live agent does."""
+
+    def __init__(self, journal, site):
+        self.journal, self.registers = journal, {}
+        super().__init__(site, planner="hangs")
+        journal.write([], list(history.all_that_is_known(self.depot, self.now)), None)
+
+    def send(self, event):
+        before, seen = self.depot, len(self.commands)
+        rejection = super().send(event)
+        made = self.commands[seen:]
+        records = [c.record for c in made if isinstance(c, commands.KeepRecord)]
+        entries = history.entries(before, self.depot, made)
+        self.journal.write([], [*records, *entries], None)
+        return rejection
+
+    def charge(self, kw_by_connector, hours):
+        for minutes in [0] + [5] * round(12 * hours):
+            self.send(events.Tick(self.now + minutes * MINUTE))
+            for connector, kw in kw_by_connector.items():
+                register = self.registers[connector] = self.registers[connector] + kw * minutes / 60
+                number = self.depot.connector(connector).transaction.id
+                self.tell(events.Metered, connector, number, register, kw)
+
+    def plug(self, vehicle, connector):
+        self.registers[connector] = 1000.0
+        return super().plug(vehicle, connector)
+
+    def leave(self, vehicle, connector):
+        self.unplug(connector, self.registers[connector])
+        self.tell(events.Departed, vehicle)
+
+
+@contextmanager
+def books(folder):
+    """Energy costs 0.11 until midnight and 0.06 after it, and the peak 10 a kW."""
+    site = small_site(vehicles=2, demand_charge_per_kw=10)
+    one, other = site.vehicles
+    vehicles = replace(one, max_kw=12), replace(other, id=FORMULA, max_kw=6)
+    site = replace(site, vehicles=vehicles)
+    with open_journal(folder, site, 1) as journal:
+        yield Books(journal, site)
+
+
+def a_night(desk):
+    """From 23:00 to 01:00, one draws 12 kW and the other 6, which leaves it short."""
+    desk.send(events.Tick(at("23:00")))
+    desk.arrive("van-1", needs=44)
+    desk.arrive(FORMULA, needs=50)
+    desk.plug("van-1", S1)
+    desk.plug(FORMULA, S2)
+    desk.charge({S1: 12, S2: 6}, hours=2)
+    desk.leave("van-1", S1)
+    desk.leave(FORMULA, S2)
+    desk.tell(events.ChargerLost, "s2")
+    desk.charge({}, hours=1.5)
+    desk.tell(events.ChargerConnected, "s2")
+
+
+def by_id(rows):
+    return {row["id"]: row for row in rows}
+
+
+async def test_a_night_adds_up_and_outlives_its_tariff_and_the_retention(tmp_path):
+    with books(tmp_path) as desk:
+        a_night(desk)
+        agent = DeskAgent(desk)
+        async with served(agent, office_of(agent, tmp_path)) as client:
+
+            async def month():
+                return (await client.get("/api/history?from=2026-02-01&to=2026-02-28")).json()
+
+            past = await month()
+            assert HistoryDocument(**past).currency == "USD"
+            assert [(s["vehicle"], s["cause"] is None) for s in past["stays"]] == [
+                (FORMULA, False),
+                ("van-1", True),
+            ]
+            assert past["stays"][1]["departure"] == "2026-02-03T01:00:00-08:00"
+            van = by_id(past["vehicles"])["van-1"]
+            assert van["energy_kwh"] == pytest.approx(24)
+            assert van["energy_cost"] == pytest.approx(12 * 0.11 + 12 * 0.06, abs=0.01)
+            assert van["demand_cost"] == pytest.approx(12 * 10, rel=0.01)
+            for rows in (past["vehicles"], past["days"]):
+                total = sum(row["cost"] for row in rows)
+                assert total == pytest.approx(past["charging"]["cost"], abs=0.001)
+            assert [day["energy_kwh"] for day in past["days"]] == pytest.approx([18, 18], abs=0.01)
+            assert past["building"]["demand_cost"] == pytest.approx(10 * 10)
+            assert by_id(past["chargers"])["s2"]["offline_hours"] == 1.5
+
+            site = desk.depot.site
+            dear = replace(site.tariff, energy=DailySeries(ZONE, (0,), (0.8,)))
+            desk.send(events.Tick(datetime(2026, 3, 2, tzinfo=ZONE)))
+            desk.tell(events.SiteChanged, replace(site, tariff=dear, vehicles=site.vehicles[:1]))
+            desk.send(events.Tick(desk.now + 30 * DAY))
+            desk.journal.write([], [], desk.depot)
+            assert desk.journal.records(at("12:00"), desk.now) == []
+            later = await month()
+            assert (later["stays"], later["vehicles"]) == (past["stays"], past["vehicles"])
+
+
+async def test_the_page_and_the_files_say_the_same_and_names_stay_text(tmp_path):
+    with books(tmp_path) as desk:
+        a_night(desk)
+        agent = DeskAgent(desk)
+        async with served(agent, office_of(agent, tmp_path)) as client:
+            for path in ("/history", "/history?from=2026-02-03&to=", "/api/history.html"):
+                html = (await client.get(path)).text
+                assert "<img" not in html
+                text = text_of(html)
+                assert "1 of 2 departures left short" in text
+                assert f"{FORMULA} 18 kWh short on Tue 3 Feb, 01:00" in text
+                assert "Offline once, for 1 h 30 min" in text
+            download = await client.get("/api/history.csv?table=vehicles")
+            assert (
+                "vehicles-2026-02-02-to-2026-02-03.csv" in download.headers["content-disposition"]
+            )
+            rows = list(csv.DictReader(io.StringIO(download.content.decode("utf-8-sig"))))
+            assert [(row["id"], row["energy_kwh"]) for row in rows] == [
+                ("van-1", "24.0"),
+                (f"'{FORMULA}", "12.0"),
+            ]
+            empty = await client.get("/history?from=1971-01-01&to=1971-01-01")
+            assert "The history begins on 2 February 2026" in text_of(empty.text)
+            for query in ("from=2026-02-03&to=2026-02-02", "from=soon", "to=9999-12-31"):
+                assert (await client.get(f"/api/history?{query}")).status_code == 422
+
+
+async def test_a_running_session_counts_and_a_new_tariff_invents_no_saving(tmp_path):
+    with books(tmp_path) as desk:
+        desk.arrive("van-1", needs=100)
+        desk.plug("van-1", S1)
+        desk.charge({S1: 12}, hours=10 / 60)
+        site = desk.depot.site
+        dear = replace(site.tariff, energy=DailySeries(ZONE, (0,), (0.8,)))
+        desk.tell(events.SiteChanged, replace(site, tariff=dear))
+        agent = DeskAgent(desk)
+        async with served(agent, office_of(agent, tmp_path)) as client:
+            charging = (await client.get("/api/history")).json()["charging"]
+            saving = (await client.get("/api/cost")).json()
+    assert charging["energy_cost"] == pytest.approx(2 * 0.11)
+    assert saving["baseline"]["depot_energy"] == pytest.approx(2 * 0.11, abs=0.005)
