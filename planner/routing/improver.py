@@ -3,7 +3,7 @@
 import numpy as np
 
 from planner.routing.effort import Effort
-from planner.routing.kernels import improve, recreate, routes
+from planner.routing.kernels import improve, recreate
 from planner.routing.kernels.arrays import (
     Model,
     new_scratch,
@@ -37,9 +37,8 @@ class Improver:
     def start(self, tours: Tours) -> None:
         """Begin again from these tours, mended where the vans cannot drive them."""
         write_tours(self._trial, tours)
-        self.cost = recreate.mend(self._model, self._trial, self._current, self._scratch)
-        routes.copy_all(self._current, self._trial)
-        routes.copy_all(self._current, self._best)
+        solutions = self._trial, self._current, self._best
+        self.cost = recreate.mend(self._model, *solutions, self._scratch)
 
     def anneal(self, effort: Effort, cooling: Effort, heat: float = HOT) -> None:
         """Search while `effort` lasts, at the temperature that `cooling` has come to."""

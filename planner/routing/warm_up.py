@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numba.core import event
 
-from planner.routing.kernels import ants, improve, recreate, routes
+from planner.routing.kernels import ants, improve, recreate
 from planner.routing.kernels.arrays import build_model, new_scratch, new_solution
 from planner.routing.network import Network, Node, Van
 
@@ -33,7 +33,6 @@ def warm_up(on_compile: Callable[[str], None] = lambda name: None) -> None:
     scratch = new_scratch(model)
     with event.install_listener("numba:compile", _Listener(on_compile)):
         ants.walk(model, best, scratch, np.ones((2, 2)))
-        recreate.mend(model, best, current, scratch)
-        routes.copy_all(current, trial)
+        recreate.mend(model, trial, current, best, scratch)
         improve.anneal(model, current, trial, best, scratch, 1.0, 0)
         improve.absorb(model, current, trial, scratch, 0, 0)

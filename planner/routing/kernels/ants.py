@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.compiling import inlined, kernel
+from planner.reference import by_reference
 from planner.routing.kernels.arrays import FORWARD, UNSERVED, Model, Scratch, Solution
 from planner.routing.kernels.chance import below, uniform
 from planner.routing.kernels.labels import extend, place
@@ -24,6 +25,7 @@ Trails = NDArray[np.float64]
 @kernel
 def walk(model: Model, s: Solution, scratch: Scratch, trails: Trails) -> float:
     """Build a solution, and give its cost."""
+    model, s, scratch = by_reference(model), by_reference(s), by_reference(scratch)
     clear(model, s)
     first_van = below(model.tally, len(model.vans))
     for turn in range(len(model.vans)):

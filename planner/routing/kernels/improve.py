@@ -6,6 +6,7 @@ Each search walks on from `current`, with `trial` as its equal working copy, for
 from math import log
 
 from planner.compiling import inlined, kernel
+from planner.reference import by_reference
 from planner.routing.kernels.arrays import UNSERVED, Model, Scratch, Solution
 from planner.routing.kernels.chance import below, uniform
 from planner.routing.kernels.recreate import insert, line_up
@@ -35,6 +36,8 @@ def anneal(
     steps: int,
 ) -> float:
     """Simulated annealing at one temperature. Gives the cost of the best."""
+    model, scratch, best = by_reference(model), by_reference(scratch), by_reference(best)
+    current, trial = by_reference(current), by_reference(trial)
     tally = model.tally[0]
     current_cost, best_cost = total_cost(model, current), total_cost(model, best)
     until = tally.steps + steps
@@ -69,6 +72,8 @@ def absorb(
 
     A trial wins if it leaves out fewer customers, or ones that were left out less often.
     """
+    model, scratch = by_reference(model), by_reference(scratch)
+    current, trial = by_reference(current), by_reference(trial)
     tally = model.tally[0]
     until, fewest = tally.steps + steps, unserved_count(current)
     while tally.steps < until and fewest > goal:

@@ -1,6 +1,7 @@
 """Putting unserved customers where they add the least cost."""
 
 from planner.compiling import inlined, inner, kernel
+from planner.reference import by_reference
 from planner.routing.kernels.arrays import (
     BACKWARD,
     FORWARD,
@@ -15,6 +16,7 @@ from planner.routing.kernels.labels import extend, join, place
 from planner.routing.kernels.routes import (
     IMPOSSIBLE,
     clear,
+    copy_all,
     put,
     relabel,
     route_cost,
@@ -147,10 +149,11 @@ def _find_gaps(model: Model, s: Solution, scratch: Scratch, customer: int, allow
 
 
 @kernel
-def mend(model: Model, written: Solution, s: Solution, scratch: Scratch) -> float:
+def mend(model: Model, written: Solution, s: Solution, best: Solution, scratch: Scratch) -> float:
     """Build a solution from written tours, moving the customers that they cannot serve or leave
-    out. Gives its cost.
+    out. All three solutions then hold it. Gives its cost.
     """
+    model, s, scratch = by_reference(model), by_reference(s), by_reference(scratch)
     clear(model, s)
     for number, route in enumerate(written.routes):
         tour = written.visits[number, 1 : route.size + 1]
@@ -163,4 +166,6 @@ def mend(model: Model, written: Solution, s: Solution, scratch: Scratch) -> floa
                 settle(model, s, number, s.routes[number].size + 1, customer)
     for customer in scratch.pool[: line_up(model, s, scratch)]:
         insert(model, s, scratch, customer, model.tally[0].unserved_cost)
+    copy_all(s, by_reference(written))
+    copy_all(s, by_reference(best))
     return total_cost(model, s)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from planner.compiling import inlined, inner, kernel
+from planner.compiling import inlined, inner
 from planner.routing.kernels.arrays import BACKWARD, FORWARD, UNSERVED, Model, Solution
 from planner.routing.kernels.labels import extend, extend_straight, join, place, read, write
 from planner.routing.label import Label
@@ -142,7 +142,7 @@ def copy_changes(source: Solution, target: Solution) -> None:
         target.van_of[customer] = source.van_of[customer]
 
 
-@kernel
+@inner
 def copy_all(source: Solution, target: Solution) -> None:
     for route in target.routes:
         route.changed = 1

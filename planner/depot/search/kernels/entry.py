@@ -9,8 +9,8 @@ from planner.depot.model.time_grid import Floats, Ints
 from planner.depot.search.kernels.changes import change, squeeze_in, take_seat, unseat
 from planner.depot.search.kernels.fitness import Supply, conclude, price_change
 from planner.depot.search.kernels.queues import Queues, chance, touch, wish
-from planner.depot.search.kernels.reference import by_reference
 from planner.depot.search.kernels.settling import LONGEST_CHAIN, settle
+from planner.reference import by_reference
 
 # What an edit does with its seat. SEAT adds it after `before` at the given times. SQUEEZE adds it
 # there with `kwh` worth of time, and pushes others aside. LIFT takes it out, and DROP also has
