@@ -2,7 +2,8 @@
 
 Each generation sends out ants, improves the best of them, and lays pheromone on the best solution
 so far as the judge ranks them. The leading solution is annealed from one generation to the next,
-and gives way to an ant that beats it.
+and gives way to an ant that beats it. Given time it is heated again and again, and the routes that
+all those coolings met are recombined.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from math import inf
 
 import numpy as np
 
+from planner.routing import recombining
 from planner.routing.effort import Effort
 from planner.routing.improver import HOT, Improver, settle_work
 from planner.routing.kernels import ants
@@ -24,6 +26,7 @@ from planner.routing.kernels.arrays import (
 from planner.routing.network import FEW_CUSTOMERS, Network, Tours, Van
 
 ANTS = 10
+SPARE_VANS = 2
 GLOBAL_EVAPORATION = 0.3
 # Trails start at 1. The best solution's tend to this much for each customer that they compete with.
 RICHNESS = 2.0
@@ -31,6 +34,14 @@ RICHNESS = 2.0
 OPENING_SHARE, FLEET_SHARE = 0.02, 0.4
 # A warm start is heated less, so that it is not forgotten.
 WARM = 0.4
+# The work of one cooling of 100 customers, which grows with their square. Slower ones end in the
+# same few basins, so the best of many beats one long one.
+COOLING_WORK = 0.5
+MOST_COOLINGS, MOST_RECOMBINATIONS = 48, 4
+# The last cooling starts from this share of the first one's heat.
+LAST_HEAT_SHARE = 0.4
+# The least number of generations, and the share of each that goes to its ants.
+GENERATIONS, SCOUTS_SHARE = 8, 0.1
 
 # From tours and the colony's estimate of their cost to their whole cost.
 Ranking = Callable[[Tours, float], float]
@@ -54,10 +65,20 @@ class Colony:
         self._network, self._judge = network, judge
         self._model = build_model(network, vans, unserved_cost, seed)
         self._trails = np.ones((network.stations.start,) * 2)
+        self._begin()
+
+    def _begin(self) -> None:
         self._ant, self._scratch = new_solution(self._model), new_scratch(self._model)
         self._leader, self._scout = Improver(self._model), Improver(self._model)
-        self.best: Tours = ((),) * len(vans)
+        self.best: Tours = ((),) * len(self._model.vans)
         self.best_cost = inf
+
+    def trim_fleet(self, effort: Effort) -> None:
+        """Of vans that are all alike, keep what an ant needs. Idle ones slow every move down."""
+        tours = self._best_ant(effort.stage(0.0))[1]
+        kept = sum(map(bool, tours)) + SPARE_VANS
+        self._model = self._model._replace(vans=self._model.vans[:kept])
+        self._begin()
 
     @property
     def leading(self) -> Tours:
@@ -105,22 +126,57 @@ class Colony:
                 return
 
     def _breed(self, effort: Effort, heat: float) -> None:
-        # Fresh starts find a small problem's optimum. A large one gains more from a long cooling.
-        few = len(self._network.customers) <= FEW_CUSTOMERS
-        generations, scouts_share = (30, 0.6) if few else (8, 0.1)
+        customers, work = len(self._network.customers), effort.likely_work
+        if customers <= FEW_CUSTOMERS:
+            # Fresh starts find a small problem's optimum.
+            self._cool(effort, heat, generations=30, scouts_share=0.6)
+            return
+        coolings = max(1, int(work / (COOLING_WORK * (customers / 100) ** 2)))
+        recombinations = min(coolings, MOST_RECOMBINATIONS, int(work / (8 * recombining.WORK)))
+        pool = recombining.RoutePool(self._model.vans) if recombinations else None
+        epochs, generations = max(1, recombinations), max(1, GENERATIONS // coolings)
+        for epochs_left in range(epochs, 0, -1):
+            epoch = effort.stage(1 / epochs_left)
+            breeding = epoch.stage(0.85 if pool else 1.0)
+            for left in range(min(coolings, MOST_COOLINGS) // epochs, 0, -1):
+                fading = max(WARM, heat * LAST_HEAT_SHARE**effort.progress)
+                self._cool(breeding.stage(1 / left), fading, generations, SCOUTS_SHARE, pool)
+            if pool and not epoch.over:
+                self._recombine(epoch, pool)
+
+    def _cool(
+        self,
+        effort: Effort,
+        heat: float,
+        generations: int,
+        scouts_share: float,
+        pool: recombining.RoutePool | None = None,
+    ) -> None:
+        """Heat the leader's best and cool it down, while scouts try what the ants find."""
         leader, scout = self._leader, self._scout
+        leader.start(leader.tours)
         for left in range(generations, 0, -1):
             generation = effort.stage(1 / left)
             scouting = generation.stage(scouts_share)
             if not scouting.over:
                 scout.start(self._best_ant(scouting)[1])
-                scout.anneal(scouting, scouting, WARM)
+                scout.anneal(scouting, scouting, WARM, pool)
                 self._deposit(scout.tours, self._offer(scout.tours, scout.cost))
                 if scout.cost < leader.cost:
                     leader.start(scout.tours)
-            leader.anneal(generation, effort, heat)
+            leader.anneal(generation, effort, heat, pool)
             self._offer(leader.tours, leader.cost)
             self._deposit(self.best, self.best_cost)
+
+    def _recombine(self, effort: Effort, pool: recombining.RoutePool) -> None:
+        leader, scout = self._leader, self._scout
+        scout.start(pool.recombined(leader.tours, effort))
+        effort.spend(recombining.WORK)
+        if scout.cost < leader.cost:
+            leader.start(scout.tours)
+        polishing = effort.stage(1.0)
+        leader.anneal(polishing, polishing, WARM, pool)
+        self._offer(leader.tours, leader.cost)
 
     def _best_ant(self, effort: Effort) -> tuple[float, Tours]:
         walks: list[tuple[float, Tours]] = []

@@ -40,6 +40,12 @@ class Effort:
         return (self._end - self._start) * self._account.budget.work
 
     @property
+    def likely_work(self) -> float:
+        """Less than `work` if, at the pace so far, the time will run out first."""
+        done, used = self._account.work, self._account.share_used
+        return min(self.work, (self._end - self._start) * done / used) if done else self.work
+
+    @property
     def all_work_done(self) -> float:
         """In every stage of the budget so far."""
         return self._account.work

@@ -45,7 +45,9 @@ def solve_instance(
     vans = [instance.van._replace(fixed_cost=fixed_cost)] * len(network.customers)
     colony = Colony(network, vans, 4 * fixed_cost, seed)
     search = colony.search_with_ants_alone if ants_alone else colony.search
-    search(Effort.of(budget))
+    effort = Effort.of(budget)
+    colony.trim_fleet(effort)
+    search(effort)
 
     planners = {tour: PublicPlanner(network, instance.van, tour) for tour in colony.best if tour}
     trips = {

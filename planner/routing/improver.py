@@ -6,19 +6,23 @@ from planner.routing.effort import Effort
 from planner.routing.kernels import improve, recreate
 from planner.routing.kernels.arrays import (
     Model,
+    Solution,
     new_scratch,
     new_solution,
     read_tours,
     write_tours,
 )
 from planner.routing.network import Tours
+from planner.routing.recombining import RoutePool
 
 # A step is about the work of carrying one label over one leg.
 STEPS_PER_WORK = 22_000_000
 # The budget is asked after so many, which is every few milliseconds.
 STEPS_AT_A_TIME = 100_000
 # Temperatures, as shares of the cost of a mean leg.
-HOT, COLD = 4.0, 0.08
+HOT, COLD = 2.5, 0.08
+# Above this, routes are too poor to be worth remembering.
+POOLED_UNDER = 1.0
 
 
 class Improver:
@@ -40,14 +44,26 @@ class Improver:
         solutions = self._trial, self._current, self._best
         self.cost = recreate.mend(self._model, *solutions, self._scratch)
 
-    def anneal(self, effort: Effort, cooling: Effort, heat: float = HOT) -> None:
+    def anneal(
+        self, effort: Effort, cooling: Effort, heat: float, pool: RoutePool | None = None
+    ) -> None:
         """Search while `effort` lasts, at the temperature that `cooling` has come to."""
         state = self._model, self._current, self._trial, self._best, self._scratch
         leg_cost = self._mean_leg_cost()
         while not effort.over:
-            temperature = leg_cost * heat * (COLD / heat) ** cooling.progress
-            self.cost = improve.anneal(*state, temperature, _steps(effort))
+            share = heat * (COLD / heat) ** cooling.progress
+            self.cost = improve.anneal(*state, leg_cost * share, _steps(effort))
             settle_work(self._model, effort)
+            if pool and share < POOLED_UNDER:
+                self._remember(self._current, pool)
+        if pool:
+            self._remember(self._best, pool)
+
+    def _remember(self, solution: Solution, pool: RoutePool) -> None:
+        costs = solution.routes["cost"].tolist()
+        unserved = len(solution.van_of) - 1 - solution.routes["size"].sum()
+        cost = float(sum(costs) + unserved * self._model.tally["unserved_cost"][0])
+        pool.add(read_tours(solution), costs, cost)
 
     def remove_van(self, effort: Effort) -> bool:
         """Serve the best solution's customers with one van fewer. If it fails, begin again."""

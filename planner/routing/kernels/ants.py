@@ -7,9 +7,9 @@ from planner.compiling import inlined, kernel
 from planner.reference import by_reference
 from planner.routing.kernels.arrays import FORWARD, UNSERVED, Model, Scratch, Solution
 from planner.routing.kernels.chance import below, uniform
-from planner.routing.kernels.labels import extend, place
+from planner.routing.kernels.labels import label_up_to, place
 from planner.routing.kernels.recreate import km_with
-from planner.routing.kernels.routes import clear, put, relabel, total_cost, unserved_count
+from planner.routing.kernels.routes import clear, put, reprice, total_cost, unserved_count
 from planner.routing.network import UNLIMITED
 
 # The chance of taking the most attractive customer, rather than drawing one.
@@ -38,16 +38,15 @@ def walk(model: Model, s: Solution, scratch: Scratch, trails: Trails) -> float:
                 break
             _append(model, s, number, customer)
             at = customer
-        relabel(model, s, number, s.routes[number].size + 1, s.routes[number].size)
+        reprice(model, s, number, s.routes[number].size + 1, s.routes[number].size)
     return total_cost(model, s)
 
 
 @inlined
 def _append(model: Model, s: Solution, number: int, customer: int) -> None:
     route = s.routes[number]
-    last = s.visits[number, route.size]
-    extend(model, s, FORWARD, model.vans[number], last, customer, customer, UNLIMITED)
     put(s, number, route.size + 1, customer)
+    label_up_to(model, s, number, route.size, 0)
     route.load_kg += model.nodes[FORWARD, customer].load_kg
     s.van_of[customer] = number
 

@@ -27,7 +27,9 @@ NODE = record("", " ".join(Node._fields))
 VAN = record("kind", " ".join([*Van._fields, "per_km"]))
 LABEL = record("", " ".join(Label._fields))
 FRONT = record("size", "km time")
-ROUTE = record("size changed", "load_kg km cost")
+# The first `ahead` customers have forward labels, and the last `behind` backward ones. The others'
+# fronts hold only a least distance and time.
+ROUTE = record("size changed ahead behind", "load_kg km cost")
 GAP = record("van position", "least_km least_cost")
 # `powers` is the number of different ones among the stations.
 TALLY = record("random steps most_vans powers", "unserved_cost")

@@ -12,6 +12,7 @@ from planner.routing.kernels.chance import below, uniform
 from planner.routing.kernels.recreate import insert, line_up
 from planner.routing.kernels.routes import (
     IMPOSSIBLE,
+    confirm_changes,
     copy_all,
     copy_changes,
     routes_cost,
@@ -52,6 +53,8 @@ def anneal(
                 break
             allowance = min(tally.unserved_cost, threshold - cost)
             cost += min(tally.unserved_cost, insert(model, trial, scratch, customer, allowance))
+        if total_cost(model, trial) < threshold:
+            confirm_changes(model, trial, current)
         cost = total_cost(model, trial)
         if cost >= threshold:
             copy_changes(current, trial)
@@ -90,7 +93,10 @@ def absorb(
                 left_weight += scratch.absences[customer]
                 if left_out >= count and left_weight > weight:
                     break
-        if left_out < count or left_weight <= weight:
+        wins = left_out < count or left_weight <= weight
+        if wins:
+            confirm_changes(model, trial, current)
+        if wins and routes_cost(trial) < IMPOSSIBLE:
             copy_changes(trial, current)
             fewest = min(fewest, left_out)
         else:

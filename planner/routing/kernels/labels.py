@@ -2,7 +2,8 @@
 
 A route lists customers only. Each keeps a front of labels on either side: the ways to get there,
 by whichever stations, that no other way beats. Two fronts tell in constant time whether the halves
-of a route join, and at what length.
+of a route join, and at what length. Most changes are taken back, so a changed route is only
+sketched, and is labelled as far as a question needs.
 """
 
 from typing import Any
@@ -115,26 +116,40 @@ def extend(
 
 
 @inlined
-def extend_straight(model: Model, s: Solution, side: int, number: int, position: int) -> None:
-    """As `extend` from `position` to the route's end, where there are no stations at all.
-
-    A front then has one label, which can stay in registers from one customer to the next.
-    """
-    van, visits, step = model.vans[number], s.visits[number], 1 if side == FORWARD else -1
-    slot = visits[position - step]
-    label, works = read(s.labels[side, slot, 0]), s.fronts[side, slot].size > 0
-    at, size = place(model, slot), s.routes[number].size
+def sketch(model: Model, s: Solution, side: int, number: int, position: int) -> None:
+    """Bound the fronts from `position` to the route's end, as if no station were needed."""
+    visits, step = s.visits[number], 1 if side == FORWARD else -1
+    slot, size = visits[position - step], s.routes[number].size
+    at, km, time = place(model, slot), s.fronts[side, slot].km, s.fronts[side, slot].time
     while 1 <= position <= size:
         to = visits[position]
-        arc, customer = model.arcs[side, at, to], model.nodes[side, to]
-        begins = max(label.time + arc.minutes, customer.earliest)
-        kwh = label.kwh - arc.km * van.kwh_per_km
-        label = Label(label.km + arc.km, begins + customer.service_minutes, kwh, kwh, 1.0)
-        works &= (begins <= customer.latest + TOLERANCE) & (kwh >= -TOLERANCE)
-        write(s.labels[side, to, 0], label)
-        front = s.fronts[side, to]
-        front.size, front.km, front.time = works, label.km, label.time if works else UNLIMITED
+        arc, customer, front = model.arcs[side, at, to], model.nodes[side, to], s.fronts[side, to]
+        begins = max(time + arc.minutes, customer.earliest)
+        time = UNLIMITED if begins > customer.latest + TOLERANCE else begins
+        km, time = km + arc.km, time + customer.service_minutes
+        front.size, front.km, front.time = 0, km, time
         at, position = to, position + step
+
+
+@inner
+def label_up_to(model: Model, s: Solution, number: int, ahead: int, behind: int) -> None:
+    """Label the route's first `ahead` customers forwards, and its last `behind` backwards."""
+    van, route, visits = model.vans[number], s.routes[number], s.visits[number]
+    while route.ahead < ahead:
+        route.ahead += 1
+        customer = visits[route.ahead]
+        extend(model, s, FORWARD, van, visits[route.ahead - 1], customer, customer, UNLIMITED)
+    while route.behind < behind:
+        position = route.size - route.behind
+        route.behind += 1
+        customer = visits[position]
+        extend(model, s, BACKWARD, van, visits[position + 1], customer, customer, UNLIMITED)
+
+
+@inlined
+def unaided(van: Any, km: float) -> float:
+    """The distance, if the van can drive it without a station. Otherwise `UNLIMITED`."""
+    return km if km * van.kwh_per_km + van.reserve_kwh <= van.start_kwh + TOLERANCE else UNLIMITED
 
 
 @inlined

@@ -4,9 +4,9 @@ from typing import Any
 
 from planner.compiling import inlined, inner
 from planner.routing.kernels.arrays import BACKWARD, FORWARD, UNSERVED, Model, Solution
-from planner.routing.kernels.labels import extend, extend_straight, join, place, read, write
+from planner.routing.kernels.labels import join, label_up_to, place, read, sketch, unaided, write
 from planner.routing.label import Label
-from planner.routing.network import UNLIMITED
+from planner.routing.network import TOLERANCE, UNLIMITED
 
 # The cost of a route that cannot be driven.
 IMPOSSIBLE = 1e15
@@ -59,6 +59,7 @@ def clear(model: Model, s: Solution) -> None:
         s.visits[number, 0] = s.visits[number, 1] = depot
         route = s.routes[number]
         route.size, route.load_kg, route.km, route.cost = 0, 0.0, 0.0, 0.0
+        route.ahead = route.behind = 0
         room_kwh = van.battery_kwh - van.reserve_kwh
         ends = (van.departure, van.start_kwh), (-van.back_by, room_kwh)
         for side, (time, kwh) in enumerate(ends):
@@ -68,29 +69,69 @@ def clear(model: Model, s: Solution) -> None:
 
 
 @inner
-def relabel(model: Model, s: Solution, number: int, first: int, last: int) -> None:
-    """Label and price a route again whose legs from before `first` to after `last` are new."""
-    van, route, visits = model.vans[number], s.routes[number], s.visits[number]
-    for side in range(2):
-        step = 1 if side == FORWARD else -1
-        position = first if side == FORWARD else last
-        if not model.tally[0].powers:
-            model.tally[0].steps += 1 + route.size // 10
-            extend_straight(model, s, side, number, position)
-            continue
-        while 1 <= position <= route.size:
-            customer = visits[position]
-            extend(model, s, side, van, visits[position - step], customer, customer, UNLIMITED)
-            position += step
-    route.changed, route.load_kg, route.km, route.cost = 1, 0.0, 0.0, 0.0
-    for customer in visits[1 : route.size + 1]:
+def resketch(model: Model, s: Solution, number: int, first: int, last: int) -> None:
+    """Forget what rests on the legs from before `first` to after `last`, which are new."""
+    route = s.routes[number]
+    route.ahead, route.behind = min(route.ahead, first - 1), min(route.behind, route.size - last)
+    sketch(model, s, FORWARD, number, first)
+    sketch(model, s, BACKWARD, number, last)
+    route.changed = 1
+    model.tally[0].steps += 1 + route.size // 6
+
+
+@inner
+def reprice(model: Model, s: Solution, number: int, first: int, last: int) -> None:
+    """Price a route again whose legs from before `first` to after `last` are new."""
+    route = s.routes[number]
+    resketch(model, s, number, first, last)
+    route.load_kg = 0.0
+    for customer in s.visits[number, 1 : route.size + 1]:
         route.load_kg += model.nodes[FORWARD, customer].load_kg
         s.van_of[customer] = number
-    if route.size:
-        end = visits[route.size]
-        route.km = join(model, s, van, end, place(model, end), visits[0], UNLIMITED)
-        works = route.km < UNLIMITED and route.load_kg <= van.capacity_kg
-        route.cost = route_cost(van, route.km) if works else IMPOSSIBLE
+    _price(model, s, number, first)
+
+
+@inner
+def _price(model: Model, s: Solution, number: int, position: int) -> None:
+    """By the fronts on the two sides of the leg that ends at `position`."""
+    van, route = model.vans[number], s.routes[number]
+    before, after = s.visits[number, position - 1], s.visits[number, position]
+    if not route.size:
+        route.km = route.cost = 0.0
+        return
+    if model.tally[0].powers:
+        label_up_to(model, s, number, position - 1, route.size + 1 - position)
+        route.km = join(model, s, van, before, place(model, before), after, UNLIMITED)
+    else:
+        ahead, back = s.fronts[FORWARD, before], s.fronts[BACKWARD, after]
+        arc = model.arcs[FORWARD, place(model, before), place(model, after)]
+        in_time = ahead.time + arc.minutes + back.time <= TOLERANCE
+        route.km = unaided(van, ahead.km + arc.km + back.km) if in_time else UNLIMITED
+    works = route.km < UNLIMITED and route.load_kg <= van.capacity_kg
+    route.cost = route_cost(van, route.km) if works else IMPOSSIBLE
+
+
+@inner
+def confirm(model: Model, s: Solution, number: int) -> None:
+    """Label a route in full and price it again. Fronts forget labels, so the price may differ."""
+    size = s.routes[number].size
+    if model.tally[0].powers:
+        label_up_to(model, s, number, size, size)
+    _price(model, s, number, size + 1)
+
+
+@inner
+def confirm_changes(model: Model, s: Solution, earlier: Solution) -> None:
+    """Most changed routes have come back to what they were in `earlier`."""
+    for number, route in enumerate(s.routes):
+        if route.changed:
+            same = route.size == earlier.routes[number].size
+            for position in range(1, route.size * same + 1):
+                same &= s.visits[number, position] == earlier.visits[number, position]
+            if same:
+                _copy_route(earlier, s, number)
+            else:
+                confirm(model, s, number)
 
 
 @inlined
@@ -120,7 +161,7 @@ def position_of(s: Solution, customer: int) -> int:
     return position
 
 
-@inlined
+@inner
 def _copy_route(source: Solution, target: Solution, number: int) -> None:
     target.routes[number] = source.routes[number]
     for position in range(source.routes[number].size + 2):

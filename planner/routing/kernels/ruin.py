@@ -7,7 +7,7 @@ from planner.routing.kernels.arrays import FORWARD, UNSERVED, Model, Scratch, So
 from planner.routing.kernels.chance import below, uniform
 from planner.routing.kernels.routes import (
     position_of,
-    relabel,
+    reprice,
     take_out,
     unserved_count,
     vans_used,
@@ -43,7 +43,7 @@ def ruin(model: Model, s: Solution, scratch: Scratch, seed: int) -> None:
             break
         if number != UNSERVED and not s.routes[number].changed:
             first, last = _remove_string(model, s, number, position_of(s, customer), longest)
-            relabel(model, s, number, first, last)
+            reprice(model, s, number, first, last)
             strings -= 1
 
 
@@ -120,4 +120,4 @@ def _ease_seam(model: Model, s: Solution, number: int, seam: int) -> None:
         load_kg -= model.nodes[FORWARD, visits[seam]].load_kg
         take_out(s, number, seam, 1)
         count -= 1
-    relabel(model, s, number, min(seam, route.size + 1), route.size)
+    reprice(model, s, number, min(seam, route.size + 1), route.size)

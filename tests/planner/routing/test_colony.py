@@ -90,3 +90,17 @@ def test_the_judge_steers_the_pheromone():
 def test_an_instance_with_no_customers_has_no_routes():
     instance = Instance(("depot", "f1", "f2", "f3"), *random_network(0, customers=0))
     assert solve_instance(instance, Budget(0.01)).routes == ()
+
+
+@pytest.mark.parametrize("stations", [0, 4])
+def test_the_search_prices_its_best_routes_as_the_public_planner_drives_them(stations):
+    """Its routes are labelled only in part while it searches, and not at all without stations."""
+    for seed in range(6):
+        network, van = random_network(seed, 30, stations=stations, mixed=False)
+        colony = Colony(network, [van._replace(fixed_cost=0)] * 30, 1e4, seed)
+        colony.search(Effort.of(Budget(0.01)))
+        tours = [tour for tour in colony.best if tour]
+        trips = [PublicPlanner(network, van, tour).cheapest(van.start_kwh) for tour in tours]
+        left_out = 30 - sum(map(len, tours))
+        driving = network.per_km * sum(trip.km for trip in trips)
+        assert colony.best_cost == pytest.approx(driving + 1e4 * left_out, abs=1e-6)
