@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 
 from planner.compiling import Records
 from planner.routing.effort import Effort

@@ -166,7 +166,9 @@ def test_a_night_with_a_clock_change_has_its_true_length(evening, hours):
 
 
 def test_energy_tiers_begin_again_at_the_end_of_the_month():
-    blocks = EnergyBlocks((Tier(0.0, up_to=1000), Tier(0.2)), during=DailySeries(ZONE, values=(1,)))
+    blocks = EnergyBlocks(
+        (Tier(0.0, up_to=1000), Tier(0.2)), DailySeries(ZONE, values=(1,)), (float("inf"),) * 2
+    )
     site = small_site(
         tariff=Tariff(ZONE, DailySeries(ZONE, values=(0.1,)), energy_blocks=(blocks,))
     )
