@@ -105,7 +105,8 @@ async def test_a_night_adds_up_and_outlives_its_tariff_and_the_retention(tmp_pat
             for rows in (past["vehicles"], past["days"]):
                 total = sum(row["cost"] for row in rows)
                 assert total == pytest.approx(past["charging"]["cost"], abs=0.001)
-            assert [day["energy_kwh"] for day in past["days"]] == pytest.approx([18, 18], abs=0.01)
+            # A day has what was metered before it ended, which here is up to 23:55.
+            assert [day["energy_kwh"] for day in past["days"]] == pytest.approx([16.5, 19.5])
             assert past["building"]["demand_cost"] == pytest.approx(10 * 10)
             assert by_id(past["chargers"])["s2"]["offline_hours"] == 1.5
 
