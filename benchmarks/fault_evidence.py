@@ -24,6 +24,17 @@ class Frame(NamedTuple):
     answer: Answer = None
 
 
+class Supply(NamedTuple):
+    """A limit at one instant. Amps count as the kW that they are on one line."""
+
+    name: str
+    excess_kw: float
+    # By connector that draws: how much of each of its kW counts.
+    shares: dict[Connector, float]
+    # Set for a line of the whole site.
+    line: int | None = None
+
+
 @dataclass(frozen=True)
 class Scene:
     """What crossed the wire at an instant, and the yard as it then stands until the next."""
@@ -40,6 +51,10 @@ class Scene:
     delivered: dict[str, dict] = field(default_factory=dict)
     # The agent's last list of tasks, as it reached the crew.
     tasks: list[dict] = field(default_factory=list)
+    # `building_kw` is less this.
+    sun_kw: float = 0.0
+    building_kw_by_line: tuple[float, ...] = ()
+    in_amps: tuple[Supply, ...] = ()
 
 
 def watch(yard, chargers: Iterable, instants: Iterable[datetime]) -> list[Scene]:
@@ -56,14 +71,41 @@ def watch(yard, chargers: Iterable, instants: Iterable[datetime]) -> list[Scene]
             news = (m for m in published if m.at == now or not m.topic.endswith("/meter"))
             delivered = {m.topic.rpartition("/")[2]: json.loads(m.payload) for m in news}
             published.clear()
-            if delivered.get("meter", {"kw": 0})["kw"] < 0 <= yard.building_kw:
+            if delivered.get("meter", {"kw": 0})["kw"] * (yard.building_kw + yard.charging_kw) < 0:
                 # A reversed meter shows nothing of the building.
                 del delivered["meter"]
         vehicles = {connector: yard.bays.vehicle_at(connector).model for connector in drawn_kw}
         meters = yard.building_kw, yard.limit_kw, drawn_kw, vehicles
-        scenes.append(Scene(now, *meters, on_broker, frames.copy(), delivered, task_lists[-1]))
+        news = on_broker, frames.copy(), delivered, task_lists[-1]
+        scenes.append(Scene(now, *meters, *news, yard.sun_kw, *_by_line(yard)))
         frames.clear()
     return scenes
+
+
+def _by_line(yard) -> tuple[tuple[float, ...], tuple[Supply, ...]]:
+    site, flow, per_amp = yard.site, yard.flow, yard.site.supply.voltage / 1000
+    if not site.counts_amps:
+        return (), ()
+    phasors, drawing = yard.wires, [c for c in flow.currents if flow.drawn_kw[c]]
+
+    def supply(name, amps, limit_amps, connectors, line, but=None, of_site=False) -> Supply:
+        own = ((c, flow.currents[c]) for c in connectors if c in drawing)
+        counted = ((c, abs(each[line])) for c, each in own if but is None or not each[but])
+        shares = {c: per_amp * each / flow.drawn_kw[c] for c, each in counted if each}
+        return Supply(name, per_amp * (amps - limit_amps), shares, line if of_site else None)
+
+    totals, supplies = phasors.amps(flow.currents.values(), flow.building_amps), []
+    for n, amps in enumerate(totals if site.limit_amps else ()):
+        supplies.append(supply(f"L{n + 1}", amps, site.limit_amps, drawing, n, of_site=True))
+    for circuit in (circuit for circuit in site.circuits if circuit.limit_amps):
+        under = [c for c in site.connectors_on(circuit) if c in drawing]
+        for n, amps in enumerate(phasors.amps(map(flow.currents.get, under))):
+            supplies.append(supply(f"{circuit.id} L{n + 1}", amps, circuit.limit_amps, under, n))
+    if site.imbalance_amps:
+        own = phasors.amps(flow.currents.values())
+        apart, lines = max(own) - min(own), (own.index(max(own)), own.index(min(own)))
+        supplies.append(supply("imbalance", apart, site.imbalance_amps, drawing, *lines))
+    return tuple(per_amp * amps for amps in flow.building_amps), tuple(supplies)
 
 
 def _tap_socket(charger, frames: list[Frame]) -> None:

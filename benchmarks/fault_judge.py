@@ -13,7 +13,7 @@ from itertools import pairwise
 from math import inf
 from statistics import median_high
 
-from fault_evidence import Scene
+from fault_evidence import Scene, Supply
 from fault_sockets import TIME_TO_ACT, Socket, sampled_kw
 
 from planner.calendar import EPOCH, MINUTE, hours
@@ -29,6 +29,8 @@ SLOWEST_METER, SLOWEST_SAMPLES = 15 * MINUTE, 5 * MINUTE
 LONGEST_UNKNOWN = SLOWEST_METER + TIME_TO_ACT
 # A real vehicle takes this long to follow a limit, so an earlier sample proves nothing.
 TIME_TO_FOLLOW = timedelta(seconds=15)
+# A lease may lean on the sun for this long after the reading that showed it.
+SUN_LENT_FOR = 4 * MINUTE
 ROUNDING_KW = 1e-3
 GRID = "grid"
 
@@ -140,9 +142,9 @@ class _Bay:
         if self.overdraws_since and self.overdraws_since + TIME_TO_FOLLOW <= measured_from:
             self.exposed_at = self.exposed_at or now
 
-    def news_kw(self, chance: datetime, supply: str) -> float:
-        overdraw = self.on_grid if supply == GRID else self.on_feeder
-        stray = self.stray_on_grid if supply == GRID else self.stray_on_feeder
+    def news_kw(self, chance: datetime, is_metered: bool) -> float:
+        overdraw = self.on_grid if is_metered else self.on_feeder
+        stray = self.stray_on_grid if is_metered else self.stray_on_feeder
         is_known = self.exposed_at is not None and self.exposed_at + TIME_TO_ACT <= chance
         return max(stray.news_kw(chance), 0.0 if is_known else overdraw.news_kw(chance))
 
@@ -153,6 +155,8 @@ class _Night:
         self._sockets = {charger.id: Socket(charger) for charger in site.chargers}
         self._bays = {connector: _Bay() for connector in site.connectors}
         self._building, self._cut, self._meter = _Surprise(), _Surprise(), _Meter()
+        self._building_by_line = [_Surprise() for _ in range(site.supply.lines)]
+        self._lent_sun_kw, self._lent_until = 0.0, EPOCH
         # Since when the agent has been on the broker, and since when each limit has been passed.
         self._on_broker_since: datetime | None = None
         self._over_since: dict[str, datetime] = {}
@@ -172,7 +176,9 @@ class _Night:
                 self._bays[connector].sample(now, sampled_kw(frame.payload), drawn_kw)
         if "meter" in scene.delivered:
             self._meter.read(now)
-            self._building.show(now)
+            self._lent_sun_kw, self._lent_until = scene.sun_kw, now + SUN_LENT_FOR
+            for building in (self._building, *self._building_by_line):
+                building.show(now)
             for bay in self._bays.values():
                 bay.on_grid.show(now)
                 bay.stray_on_grid.show(now)
@@ -183,6 +189,8 @@ class _Night:
     def follow(self, scene: Scene, now: datetime) -> None:
         self._on_broker_since = (self._on_broker_since or now) if scene.on_broker else None
         self._building.kw = scene.building_kw - self._site.base_load.at(now)
+        for building, kw in zip(self._building_by_line, scene.building_kw_by_line, strict=False):
+            building.kw = kw - self._site.base_load.at(now) / self._site.supply.lines
         self._cut.kw = self._site.grid_limit_kw - scene.limit_kw
         for connector, bay in self._bays.items():
             self._follow_bay(connector, bay, scene, now)
@@ -220,6 +228,7 @@ class _Night:
         overdraws = (bay.overdraws_since for bay in self._bays.values() if bay.overdraws_since)
         changes = [
             self._meter.due,
+            self._lent_until,
             *(at + TIME_TO_ACT for at in (*self._heard_at, *self._over_since.values())),
             *(since + LONGEST_UNKNOWN for since in self._unknown_since.values()),
             *(since + SLOWEST_SAMPLES for since in overdraws),
@@ -228,52 +237,59 @@ class _Night:
         return min(at for at in changes if at > now)
 
     def breaches(self, scene: Scene, now: datetime):
-        grid = Feeder(GRID, scene.limit_kw - scene.building_kw, self._site.connectors)
-        for supply in (grid, *self._site.feeders):
-            drawing = [c for c in supply.connectors if scene.drawn_kw.get(c)]
-            excess_kw = sum(map(scene.drawn_kw.get, drawing)) - supply.limit_kw
-            if drawing and excess_kw > ROUNDING_KW:
+        for supply in (*self._in_kw(scene), *scene.in_amps):
+            if supply.shares and supply.excess_kw > ROUNDING_KW:
                 self._over_since.setdefault(supply.name, now)
-                verdict = self._verdict(scene, now, supply.name, drawing, excess_kw - ROUNDING_KW)
-                yield supply.name, verdict, excess_kw
+                yield supply.name, self._verdict(scene, now, supply), supply.excess_kw
             else:
                 self._over_since.pop(supply.name, None)
                 self._unknown_since.pop(supply.name, None)
 
-    def _verdict(
-        self, scene: Scene, now: datetime, supply: str, drawing: list[Connector], excess_kw: float
-    ) -> str:
-        news = self._news(now, now, supply, drawing)
+    def _in_kw(self, scene: Scene):
+        grid = Feeder(GRID, scene.limit_kw - scene.building_kw, self._site.connectors)
+        for feeder in (grid, *self._site.feeders):
+            shares = {c: 1.0 for c in feeder.connectors if scene.drawn_kw.get(c)}
+            yield Supply(
+                feeder.name, sum(map(scene.drawn_kw.get, shares)) - feeder.limit_kw, shares
+            )
+
+    def _verdict(self, scene: Scene, now: datetime, supply: Supply) -> str:
+        news, excess_kw = self._news(now, now, supply), supply.excess_kw - ROUNDING_KW
         if excess_kw <= sum(kw for kw, is_awaited in news if is_awaited):
-            since = self._unknown_since.setdefault(supply, now)
+            since = self._unknown_since.setdefault(supply.name, now)
             return NOT_YET_KNOWN if now < since + LONGEST_UNKNOWN else BLIND
         if excess_kw <= sum(kw for kw, _ in news):
             return BLIND
-        bays = [self._bays[connector] for connector in drawing]
+        bays = [self._bays[connector] for connector in supply.shares]
         chance = max(bay.free_at if bay.defies_since else bay.in_reach_at for bay in bays)
-        if excess_kw > sum(kw for kw, _ in self._news(chance, now, supply, drawing)):
+        if excess_kw > sum(kw for kw, _ in self._news(chance, now, supply)):
             return PREVENTABLE
         if not all(bay.defies_since for bay in bays):
             return OUT_OF_REACH
-        return PREVENTABLE if self._fails_to_ask(scene, now, supply, drawing) else UNCONTROLLED
+        fails = self._fails_to_ask(scene, now, supply.name, list(supply.shares))
+        return PREVENTABLE if fails else UNCONTROLLED
 
-    def _news(
-        self, chance: datetime, now: datetime, supply: str, drawing: list[Connector]
-    ) -> list[tuple[float, bool]]:
+    def _news(self, chance: datetime, now: datetime, supply: Supply) -> list[tuple[float, bool]]:
         """Each surprise as of that chance, and whether word of it is on its way as usual."""
-        on_broker = self._has_been_on_broker(now)
-        metered = supply == GRID and on_broker and self._meter.is_heard(now)
+        on_broker, is_grid = self._has_been_on_broker(now), supply.name == GRID
+        is_metered = is_grid or supply.line is not None
+        metered = is_metered and on_broker and self._meter.is_heard(now)
         news = []
-        if supply == GRID:
+        if is_metered:
+            building = self._building if is_grid else self._building_by_line[supply.line]
+            sun_kw = self._lent_sun_kw / (1 if is_grid else self._site.supply.lines)
             # A reading under the forecast is good only until the next one is due.
-            least_known_kw = -inf if metered and chance == now else 0.0
-            news.append((self._building.news_kw(chance, least_known_kw), metered))
+            least_known_kw = (
+                -inf if metered and chance == now else -sun_kw * (now < self._lent_until)
+            )
+            news.append((building.news_kw(chance, least_known_kw), metered))
+        if is_grid:
             news.append((self._cut.news_kw(chance), on_broker))
-        for connector in drawing:
+        for connector, share in supply.shares.items():
             bay = self._bays[connector]
             is_recent = bay.overdraws_since and now < bay.overdraws_since + SLOWEST_SAMPLES
             sampled = is_recent and self._sockets[connector.charger].is_open
-            news.append((bay.news_kw(chance, supply), bool(metered or sampled)))
+            news.append((share * bay.news_kw(chance, is_metered), bool(metered or sampled)))
         return news
 
     def _has_been_on_broker(self, now: datetime) -> bool:

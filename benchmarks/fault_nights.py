@@ -22,6 +22,8 @@ from simulators.yard.habits import Habits, MeterFault, Surge
 ZONE = ZoneInfo("Europe/Berlin")
 PRICES = DailySeries(ZONE, (0, 360, 960, 1260), (0.10, 0.18, 0.32, 0.18))
 NIGHT = 11 * HOUR
+# Each charger's kW, voltage and phases.
+KINDS = ((19.2, 240, 1), (11, 230, 3), (22, 230, 3), (7.4, 230, 1))
 QUIRKS = list(Quirk)[: list(Quirk).index(Quirk.SLOW_REDIAL) + 1]
 
 
@@ -44,10 +46,14 @@ class Night:
     scenario: Scenario
 
 
-def random_night(seed: int, meter: Meter = METERS[0]) -> Night:
+def random_night(
+    seed: int, meter: Meter = METERS[0], hour: int = 19, kinds: tuple = KINDS
+) -> Night:
     random = Random(seed)
-    evening = (datetime(2026, 1, 1, 19, tzinfo=ZONE) + random.randrange(365) * DAY).astimezone(UTC)
-    chargers = [_charger(random, f"s{n + 1}") for n in range(random.randint(2, 4))]
+    evening = (datetime(2026, 1, 1, hour, tzinfo=ZONE) + random.randrange(365) * DAY).astimezone(
+        UTC
+    )
+    chargers = [_charger(random, f"s{n + 1}", kinds) for n in range(random.randint(2, 4))]
     quirks = {
         charger.id: frozenset(random.sample(QUIRKS, random.choice((0, 0, 1, 2, 3))))
         for charger in chargers
@@ -61,8 +67,8 @@ def random_night(seed: int, meter: Meter = METERS[0]) -> Night:
     return Night(site, as_trace(site, events), _scenario(random, site, quirks, evening, meter))
 
 
-def _charger(random: Random, name: str) -> Charger:
-    kw, voltage, phases = random.choice(((19.2, 240, 1), (11, 230, 3), (22, 230, 3), (7.4, 230, 1)))
+def _charger(random: Random, name: str, kinds: tuple) -> Charger:
+    kw, voltage, phases = random.choice(kinds)
     connectors, circuit = random.choice((1, 1, 1, 2)), random.choice((None, None, "east"))
     return Charger(name, kw, voltage, phases, connectors, circuit=circuit)
 

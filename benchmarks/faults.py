@@ -1,6 +1,6 @@
 """Seeded nights with random faults and quirks: does the limit hold, and do the accounts balance?
 
-    python benchmarks/faults.py [--nights 1000] [--first 0] [--short]
+    python benchmarks/faults.py [--nights 1000] [--first 0] [--short] [--wired]
 
 fault_judge.py says which breaches the agent could have prevented. The baseline faces the same judge
 on the same nights, with chargers that never fail. fault_wear.py counts pauses and changes of each
@@ -13,6 +13,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from multiprocessing import get_context
 from statistics import mean
 
@@ -20,6 +21,7 @@ from fault_evidence import Frame, Scene, watch
 from fault_judge import PREVENTABLE, VERDICTS, Spell, judge
 from fault_nights import METERS, Meter, Night, random_night
 from fault_wear import MOST_CHANGES, MOST_PAUSES, WINDOW, Wear, most_within, wear
+from fault_wired import wired_night
 
 from adapters.outcome import Outcome
 from adapters.settings import Settings
@@ -72,9 +74,9 @@ class Findings:
         )
 
 
-def run_night(seed: int) -> Findings:
+def run_night(seed: int, wired: bool = False) -> Findings:
     meter = METERS[seed % len(METERS)]
-    night, started = random_night(seed, meter), time.process_time()
+    night, started = (wired_night if wired else random_night)(seed, meter), time.process_time()
     run = Replay(Settings(night.site), night.messages, night.scenario)
     scenes, outcome = watch_replay(run), run.outcome()
     cpu_seconds = time.process_time() - started
@@ -193,13 +195,14 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first night's seed")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--short", action="store_const", const=20, dest="nights", help="20 nights")
+    parser.add_argument("--wired", action="store_true", help="limits in amps, a roof and clouds")
     args = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     seeds, findings = range(args.first, args.first + args.nights), []
     warm_up()
     pool = ProcessPoolExecutor(args.jobs, get_context("spawn"), initializer=warm_up)
     with pool, progress_bar("Nights") as show_share:
-        for each in pool.map(run_night, seeds):
+        for each in pool.map(partial(run_night, wired=args.wired), seeds):
             findings.append(each)
             show_share(len(findings) / len(seeds))
             for fault in each.faults:

@@ -58,7 +58,8 @@ class Replay:
         self._settings, self._scenario, site = settings, scenario, settings.site
         start = messages[0].at
         self.chargers = scenario.chargers_for(settings, start, METER_SECONDS)
-        self.yard = SimulatedYard(site, messages, self.chargers, scenario.habits, start)
+        habits = scenario.habits.polled() if settings.meter else scenario.habits
+        self.yard = SimulatedYard(site, messages, self.chargers, habits, start)
         self.central = Central(site, start)
         self.agent_is_up, self.broker_is_up = False, True
         # The trace has been through the site's mappings already.

@@ -66,10 +66,10 @@ class SimulatedYard:
         self._habits = habits
         self._roof = Roof(site, habits, script.solar_readings)
         self._building = Building(site, habits, script.meter_readings, self._roof)
-        self._wires = Lines(site, dict(habits.wiring))
+        self.wires = Lines(site, dict(habits.wiring))
         self._surprise_kw = 0.0
         self._step_building()
-        self._meters = Meters(site, self.start, self._wires, self.flow)
+        self._meters = Meters(site, self.start, self.wires, self.flow)
         self._sensors = Sensors(habits, self.start)
         self._lines = deque(script.lines)
         cues = [cue for stay in script.stays for cue in self._cues_of(stay)]
@@ -83,7 +83,7 @@ class SimulatedYard:
 
     @property
     def flow(self) -> Flow:
-        currents = {c: self._wires.of_vehicle(c, v) for c, v in self.bays.drawing().items()}
+        currents = {c: self.wires.of_vehicle(c, v) for c, v in self.bays.drawing().items()}
         return Flow(
             self.building_kw, self.sun_kw, self._building_amps, self.bays.drawn_kw(), currents
         )
@@ -92,7 +92,7 @@ class SimulatedYard:
         """What the site meter shows now."""
         fault = self._habits.meter_fault(self.now)
         currents = () if fault.misses_chargers else self.flow.currents.values()
-        amps = (fault.scale * each for each in self._wires.amps(currents, self._building_amps))
+        amps = (fault.scale * each for each in self.wires.amps(currents, self._building_amps))
         kw = fault.scale * (self.building_kw + self.charging_kw * (not fault.misses_chargers))
         stamp = self.now - fault.slow_by if fault.slow_by else None
         return events.MeterRead(self.now, round(kw, 3), stamp, tuple(round(a, 3) for a in amps))

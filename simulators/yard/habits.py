@@ -1,7 +1,7 @@
 """How the yard's people, meters and building behave. The defaults make a perfect night."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from random import Random
 from typing import NamedTuple
@@ -57,7 +57,9 @@ class Habits:
     telemetry_silent: tuple[Span, ...] = ()
     # What really reaches the batteries, where the site file has it wrong.
     efficiency: float | None = None
-    meter_minutes: float = 5.0
+    # None: every 5, or as `polled` has it.
+    meter_minutes: float | None = None
+    meter_lag_seconds: float = 20.0
     # A meter that is polled does not.
     meter_reports_jumps: bool = True
     meter_silent: tuple[Span, ...] = ()
@@ -71,6 +73,10 @@ class Habits:
     clouds: tuple[Cloud, ...] = ()
     # By charger: how it is really wired, where the site file has it wrong or does not say.
     wiring: tuple[tuple[str, tuple[str, ...]], ...] = ()
+
+    def polled(self) -> "Habits":
+        """With a Modbus meter, whose regular readings are thinned further to save time."""
+        return self if self.meter_minutes else replace(self, meter_minutes=1, meter_lag_seconds=2)
 
     def meter_fault(self, at: datetime) -> MeterFault:
         faults = (fault for fault in self.meter_faults if fault.start <= at < fault.until)

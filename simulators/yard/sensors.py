@@ -8,8 +8,7 @@ from planner.calendar import floor_to
 from simulators.yard.habits import Habits, span_at
 from simulators.yard.vehicle import YardVehicle
 
-# Besides its regular readings, a meter may report a jump of the building's load this much later.
-METER_LAG = timedelta(seconds=20)
+METER_MINUTES = 5
 
 
 class Sensors:
@@ -25,7 +24,7 @@ class Sensors:
 
     def notice_jump(self, now: datetime) -> None:
         if self._habits.meter_reports_jumps:
-            self._jump_at = self._jump_at or now + METER_LAG
+            self._jump_at = self._jump_at or now + timedelta(seconds=self._habits.meter_lag_seconds)
 
     def read(
         self, now: datetime, readings: Callable[[], list[Event]], vehicles: Iterable[YardVehicle]
@@ -36,7 +35,7 @@ class Sensors:
         jumped = self._jump_at is not None and self._jump_at <= now
         if jumped or self._meter_at <= now:
             self._jump_at = None if jumped else self._jump_at
-            self._meter_at = _next_multiple(now, self._habits.meter_minutes)
+            self._meter_at = _next_multiple(now, self._habits.meter_minutes or METER_MINUTES)
             if not span_at(self._habits.meter_silent, now):
                 yield from readings()
 
