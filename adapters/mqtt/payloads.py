@@ -275,7 +275,8 @@ class Limit(Payload):
         return tuple(limits)
 
     def is_news_when_retained(self, envelope: Envelope) -> bool:
-        return self.until is None or self.until > envelope.at
+        ends = [window.until for window in self.windows] if self.windows else [self.until]
+        return any(until is None or until > envelope.at for until in ends)
 
 
 class Price(Strict):

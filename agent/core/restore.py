@@ -1,7 +1,7 @@
 """Picking up after a restart or a jump of the clock, when much of what we knew may be stale."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime, timedelta
 from typing import Any, TypeVar, cast
 
@@ -96,6 +96,7 @@ def started(depot: Depot, event: Started) -> Depot:
         return _on_any_clock(changed(profiles, unconfirmed=unconfirmed), depot.now, event.at)
 
     depot = changed(depot, notices=tuple(notice for notice in depot.notices if notice.until))
+    depot = _with_limits_begun(depot, event.at)
     chargers = _each(
         depot.chargers, lambda c: changed(c, online=False, lost=False, changed_at=event.at)
     )
@@ -125,6 +126,7 @@ def _on_any_clock(profiles: ProfileState, stopped: datetime, now: datetime) -> P
 def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
     """The chargers' clocks have not stepped, so each profile has as long to run as it had."""
     now, by, sent = event.at, timedelta(seconds=event.by_seconds), depot.sent
+    depot = _with_limits_begun(depot, now)
     estimates = changed(
         depot.estimates, draws=redated(depot.estimates.draws, by), meter=redated(depot.meter, by)
     )
@@ -139,6 +141,14 @@ def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
     plans = changed(depot.plans, planning=changed(depot.planning, premises=None, asked_at=now))
     depot = changed(depot, now=now, chargers=chargers, clock_stepped_at=now)
     return _afresh(changed(depot, estimates=estimates, sent=sent, plans=plans))
+
+
+def _with_limits_begun(depot: Depot, now: datetime) -> Depot:
+    """A cap that is in force stays so on a clock that has gone back."""
+    limits = (
+        replace(old, start=now) if now < old.start <= depot.now else old for old in depot.limits
+    )
+    return changed(depot, limits=tuple(limits))
 
 
 def _afresh(depot: Depot) -> Depot:
