@@ -66,8 +66,14 @@ def _resized(chargers: tuple[Charger, ...], number: int, kw: float) -> tuple[Cha
     """The first chargers of the site file, and as many more like its last one as it takes."""
     taken = {charger.id for charger in chargers}
     names = (name for n in count(1) if (name := f"new-{n}") not in taken)
-    more = (replace(chargers[-1], id=name) for name in islice(names, number))
+    more = (_next_to(chargers[-1], name, n) for n, name in enumerate(islice(names, number), 1))
     return tuple(replace(c, max_kw=kw or c.max_kw) for c in (*chargers, *more)[:number])
+
+
+def _next_to(last: Charger, name: str, places: int) -> Charger:
+    """An electrician turns each three-phase charger one line further."""
+    wiring, turn = last.wiring, places % 3 if last.phases == 3 else 0
+    return replace(last, id=name, wiring=wiring and wiring[turn:] + wiring[:turn])
 
 
 def run_trials(

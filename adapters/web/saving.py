@@ -13,7 +13,7 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 from adapters.web.charts.night import clipped
-from agent.core.estimated import readings
+from agent.core.estimated import readings, sun
 from agent.core.estimated.bays import all_bays
 from agent.core.heard.stays import STAYS_REMEMBERED
 from agent.history import PriceEntry
@@ -23,6 +23,7 @@ from planner.calendar import MINUTE, floor_to, hours
 from planner.depot.first_come import first_come_plan
 from planner.plan import Cost
 from planner.problem import Problem, Span, Stay
+from planner.series import Series
 from planner.site import Site
 
 # A driver often plugs in before the vehicle reports its arrival.
@@ -180,6 +181,7 @@ def _baseline_cost(
     tariff, seen = readings.tariff(depot), {past.start: past for past in depot.ledger.windows}
     peaks_kw: dict[str, float] = defaultdict(float)
     energy_cost = delivered_kwh = 0.0
+    solar = sun.usual(depot)
     for start, window_kwh in (entry for night in nights for entry in night.kwh_by_window.items()):
         if start in paid_prices:
             price = paid_prices[start]
@@ -187,8 +189,12 @@ def _baseline_cost(
             price = past.price
         else:
             price = tariff.energy_price(start, start + window, month.site_kwh, month.peak_kw)
-        site_kw = _building_kw(site, seen, start) + window_kwh / hours(window)
+        building_kw = _building_kw(site, seen, start, solar)
+        site_kw = building_kw + window_kwh / hours(window)
         energy_cost += price * window_kwh
+        if site.exports and building_kw < 0:
+            surplus_kwh = min(window_kwh, -building_kw * hours(window))
+            energy_cost += surplus_kwh * (tariff.export_price(start, start + window) - price)
         delivered_kwh += window_kwh
         for period in tariff.demand_periods(start):
             peaks_kw[period] = max(peaks_kw[period], site_kw)
@@ -205,7 +211,9 @@ def _baseline_cost(
     )
 
 
-def _building_kw(site: Site, seen: Mapping[datetime, PastWindow], start: datetime) -> float:
+def _building_kw(
+    site: Site, seen: Mapping[datetime, PastWindow], start: datetime, solar: Series | None
+) -> float:
     """The building is the meter less the chargers, which are not read at the same moment.
 
     The middle of three windows keeps one such error from becoming the baseline's peak.
@@ -214,7 +222,7 @@ def _building_kw(site: Site, seen: Mapping[datetime, PastWindow], start: datetim
     return median(
         past.site_kw - past.charging_kw
         if (past := seen.get(at))
-        else site.base_load.mean(at, at + window)
+        else site.base_load.mean(at, at + window) - (solar.mean(at, at + window) if solar else 0.0)
         for at in (start - window, start, start + window)
     )
 

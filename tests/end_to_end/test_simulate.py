@@ -9,6 +9,7 @@ import pytest
 
 from depotwatt.cli import main
 from tests.support.agent_process import AgentProcess, site_text
+from tests.support.waiting import free_port
 
 ARRIVAL = {
     "at": "2020-06-01T18:00:00Z",
@@ -65,3 +66,21 @@ def test_faults_of_the_agent_itself_are_for_replays(agent, capsys):
     Path("down.toml").write_text('version = 1\n[[faults]]\nkind = "agent_down"')
     assert main(["simulate", "site.toml", "--scenario", "down.toml"]) == 2
     assert "work only in `depotwatt replay`" in capsys.readouterr().err
+
+
+async def test_the_agent_polls_the_meter_that_the_simulator_serves(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    meter = f'[meter]\nmodbus = "127.0.0.1:{free_port()}"\nmodel = "sunspec"\npoll_seconds = 0.1\n'
+    site = site_text(1, 1).replace("grid_limit_kw = 100", "limit_amps = 60\nbase_load = 2.4")
+    with AgentProcess(tmp_path, site + meter) as agent:
+        await agent.start()
+        simulator = await simulating()
+        try:
+            state = await agent.until_state(
+                lambda s: s["load"]["amps_metered"] and s["load"]["amps"][0] > 55
+            )
+        finally:
+            simulator.send_signal(signal.SIGINT)
+            await simulator.communicate()
+    assert state["load"]["amps"][:2] == pytest.approx([60, 60], abs=1)
+    assert simulator.returncode == 0

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from adapters.outcome import Outcome
 from adapters.web.templating import render, static_text
-from adapters.wording import Words, cost_terms, kw, kwh, number
+from adapters.wording import SPACE, Words, cost_terms, kw, kwh, number
 from planner.plan import Cost
 from planner.site import Site
 
@@ -48,7 +48,7 @@ def document(
         site,
         ours=ours,
         baseline=baseline,
-        service_rows=_service_rows(ours, other),
+        service_rows=_service_rows(site, ours, other),
         cost_rows=_cost_rows(ours.cost, other.cost, Words(site)),
         **values,
     )
@@ -60,14 +60,25 @@ def standing_alone(template: str, site: Site, **values: Any) -> str:
     return render(template, site, style=Markup(style), style_hash=style_hash, **values)
 
 
-def _service_rows(ours: Result | Outcome, baseline: Result | Outcome) -> list[Row]:
-    return [
+def _service_rows(site: Site, ours: Result | Outcome, baseline: Result | Outcome) -> list[Row]:
+    rows = [
         _row("Ready", ours.ready, baseline.ready, number, better=1, decisive=True),
         _row("Energy missing", ours.missing_kwh, baseline.missing_kwh, kwh),
         _row("Energy charged", ours.energy_kwh, baseline.energy_kwh, kwh, better=0),
         _row("Site peak", ours.peak_kw, baseline.peak_kw, kw),
         _row("Crew tasks", ours.crew_tasks, baseline.crew_tasks, number),
     ]
+    if isinstance(ours, Outcome) and isinstance(baseline, Outcome):
+        if site.counts_amps:
+            most = (max(each.peak_amps, default=0.0) for each in (ours, baseline))
+            rows.append(_row("Most on a line", next(most), next(most), _amps))
+        if site.exports:
+            rows.append(_row("Exported", ours.export_kwh, baseline.export_kwh, kwh, better=0))
+    return rows
+
+
+def _amps(amps: float) -> str:
+    return f"{number(amps, 0)}{SPACE}A"
 
 
 def _cost_rows(ours: Cost, baseline: Cost, say: Words) -> list[Row]:

@@ -134,11 +134,16 @@ def _usual(known: Known, solar: Solar) -> Series:
     return series if forecast is None else Overlay(forecast, series)
 
 
+def usual(known: Known) -> Series | None:
+    """For a time of which today's weather says nothing."""
+    return None if known.site.solar is None else _usual(known, known.site.solar)
+
+
 def expected(known: Known) -> Solar | None:
     """The roof to plan by."""
     if (solar := known.site.solar) is None:
         return None
-    usual, kw = _usual(known, solar), measured_kw(known, known.now)
-    if kw is not None and (usual_kw := usual.at(known.now)) > TELLING_SHARE * solar.peak_kw:
-        usual = Nowcast(usual, known.now, min(kw / usual_kw, MOST_RATIO), solar.peak_kw)
-    return Solar(solar.peak_kw, usual)
+    series, kw = _usual(known, solar), measured_kw(known, known.now)
+    if kw is not None and (usual_kw := series.at(known.now)) > TELLING_SHARE * solar.peak_kw:
+        series = Nowcast(series, known.now, min(kw / usual_kw, MOST_RATIO), solar.peak_kw)
+    return Solar(solar.peak_kw, series)

@@ -32,12 +32,15 @@ steps = st.sampled_from([25 * HOUR, -25 * HOUR, 400 * DAY, -400 * DAY, 3 * HOUR,
 class Guard(RuleBasedStateMachine):
     @initialize(limit_kw=st.sampled_from([23, 31, 45, 60]), is_flat=st.booleans())
     def start(self, limit_kw, is_flat):
-        # How far the agent's clock is ahead of the chargers', and when the meter last spoke.
-        self.ahead, self.read_at = timedelta(0), at("12:00")
         site = small_site(
             chargers=3, grid_limit_kw=limit_kw, base_load=FLAT if is_flat else BUILDING
         )
-        self.depot, self.now = empty_depot(site, at("21:00")), at("21:00")
+        self.open(site, at("21:00"))
+
+    def open(self, site, now):
+        # How far the agent's clock is ahead of the chargers', and when the meter last spoke.
+        self.ahead, self.read_at = timedelta(0), at("12:00")
+        self.depot, self.now = empty_depot(site, now), now
         self.defaults, self.leases, self.running = {}, {}, {}
         self.on_the_way, self.replan, self.transactions = [], None, 0
         self.tell(events.Started)
