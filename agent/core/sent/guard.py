@@ -92,7 +92,10 @@ def _is_lease_due(bay: Bay, horizon: Horizon, row_kw: Row | None) -> bool:
         first_step_ends = sent.setpoints[1].start if len(sent.setpoints) > 1 else lease.until
         if min(first_step_ends, lease.until) <= bay.now:
             return True
-    return profile_row(bay.charger, sent, horizon) != row_kw
+    # A row has the highest of each stretch, and would hide the end of a loan that was renewed.
+    steps = (setpoint.start for setpoint in sent.setpoints[1:] if setpoint.start > bay.now)
+    is_misplaced = any(start not in horizon.starts for start in steps)
+    return is_misplaced or profile_row(bay.charger, sent, horizon) != row_kw
 
 
 def _lease_within(
