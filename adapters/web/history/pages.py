@@ -64,7 +64,7 @@ def history_page(site: Site, past: Past, today: date) -> str:
         "Yesterday": Days(today - DAY, today - DAY),
         "This month": month,
         "Last month": month.shifted(-1),
-        "12 months": Days(Days.month_of(month.first - 320 * DAY).first, month.last),
+        "Year": Days(Days.month_of(month.first - 320 * DAY).first, month.last),
     }
     return render(
         "history/page.html",
@@ -84,11 +84,12 @@ def history_report(site: Site, past: Past) -> str:
 
 
 def _values(site: Site, past: Past) -> dict[str, Any]:
-    is_one_day = past.first == past.last
+    days, is_one_day = Days(past.first, past.last), past.first == past.last
+    title = Words(site).dates(*(midnight(day, site.zone) for day in days))
     return {
         "past": past,
-        "days": Days(past.first, past.last),
-        "title": Words(site).dates(*(midnight(day, site.zone) for day in (past.first, past.last))),
+        "days": days,
+        "title": f"{past.first:%B %Y}" if days == Days.month_of(past.first) else title,
         "verdict": _verdict(past.total),
         "short": past.stays(short=True, latest=MOST_LISTED)[::-1],
         "stays": past.stays() if is_one_day else [],
