@@ -71,7 +71,7 @@ def _keeps_a_beat(rows: list[list[str]], index: int) -> bool:
     cells = dict.fromkeys(cell_at(row, index) for row in rows)
     order = next(filter(None, map(order_shown, cells)), "dmy")
     seconds = []
-    for cell in (cell for cell in cells if ":" in cell or len(cell) > 9):
+    for cell in (cell for cell in cells if re.search(r"\d[:h]\d", cell) or len(cell) > 9):
         with suppress(ValueError):
             at = clock_seconds(cell)
             seconds.append(parse_datetime(cell, UTC, order, 2026).timestamp() if at is None else at)

@@ -23,7 +23,7 @@ _LOAD = Column(
     (
         *("kw", "power", "demand", "base load", "building", "active power", "import"),
         *("grid import", "consumption", "usage", "energy", "value", "read value", "volume"),
-        *("electricity facility", "reading", "delivered"),
+        *("electricity facility", "reading", "delivered", "interval usage", "interval energy"),
     ),
     main=True,
 )

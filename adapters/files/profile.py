@@ -20,7 +20,7 @@ from adapters.files.table.formats import read_grids
 from adapters.files.table.grid import cell_at
 from adapters.files.table.meanings import meaning
 from adapters.files.table.reader import Remarks, read_rows
-from adapters.files.table.registers import REGISTER
+from adapters.files.table.registers import REGISTER, is_drawn
 from adapters.files.table.series import series_layout
 from adapters.files.table.units import words
 from planner.calendar import DAY, HOUR, hours
@@ -210,7 +210,9 @@ def _way_to_one_series(layout: Layout, rows: Sequence[Row], options: TableOption
         names = [cell_at(cells[row.line], index) for row in rows]
         pairs = {(n, row["time"], row[REGISTER.name]) for n, row in zip(names, rows, strict=True)}
         if layout.headers[index] and len(pairs) > 0.9 * len(rows) >= 1.8 * len(set(names)):
-            cure = options.cure("where", names[0], layout.headers[index])
+            cure = options.cure(
+                "where", max(dict.fromkeys(names), key=is_drawn), layout.headers[index]
+            )
             return f"Choose among those of {quoted(layout.headers[index])}, as in {cure}."
     return "Keep the rows of one meter or market, each with its full date and time."
 

@@ -46,16 +46,18 @@ _WEIGHT = Column(
     sign=r"weight|\b(kgs?|lbs?|tonnes?)\b",
     unlike=r"max|limit|capacity|vehicle|volum|tare|\bper\b|/|unit|item|each",
 )
-_WINDOWS = r"window|deliver|\btime\b|hours|appt|appointment"
+_WINDOWS = r"window|deliver|\btime\b|hours|appt|appointment|arriv"
 _OPENS, _CLOSES = (
-    r"start|begin|from|\b(van|early|min$)\b",
-    r"\bend|until|finish|\b(to|by|late|max$)\b",
+    r"start|begin|from|\b(van|early|min)\b",
+    r"\bend|until|finish|\b(to|by|late|max)\b",
 )
+_NUMBERED = r"window (start|end|from|to)|(ready|due|open\w*|clos\w*|earliest|latest) time"
+_SPANS = "service|unload|dwell|stop|travel|driv|wait|lead"
 _NO_WINDOW = r"creat|order|updat|actual|pick|\beta\b|\b2\b"
 
 
 def _end(name: str, sign: str, side: str, *aliases: str) -> Column:
-    sign += rf"|^(?!.*(service|unload|dwell|stop))(?=.*({_WINDOWS}))(?=.*({side}))"
+    sign += rf"|^(?!.*({_SPANS}))(?=.*({_WINDOWS}))(?=.*({side}))"
     return Column(name, Kind.MOMENT, aliases, required=False, sign=sign, unlike=_NO_WINDOW)
 
 
@@ -194,7 +196,7 @@ def _find_numbered_ends(layout: Layout) -> None:
         for end in _ENDS
         for index in layout.alike(end)
         if end.name not in layout.found and all(map(str.isdecimal, layout.sample(index)))
-        if "time" in (header := meaning(layout.headers[index])) or "window" in header
+        if re.search(_NUMBERED, header := meaning(layout.headers[index]))
         if not re.search(end.unlike, header)
     }
     layout.found |= offered

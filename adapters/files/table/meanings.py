@@ -7,7 +7,7 @@ from adapters.files.table.units import words
 # Without accents, and a star stands for any ending. The last line only makes its words known, as
 # parts of a compound.
 _MEANINGS = """
-: de d du des di da do del della dell l la le el der av af of the detail details info
+: seit de d du des di da do del della dell l la le el der av af of the detail details info
 time: zeit uhrzeit zeitpunkt heure horaire hora horario ora orario tijd tijdstip tid tidpunkt
 time: tidspunkt klockslag aika kellonaika czas godzina cas
 date: datum fecha data dato pvm paivamaara
@@ -19,11 +19,12 @@ stop: stopp arret parada fermata sosta halt
 from: von ab desde dalle dal vanaf fran fra od
 until: bis hasta alle tot till til ate jusqu jusqua
 arrival: ankunft arrivee llegada arrivo chegada aankomst ankomst przyjazd przyjazdu prijezd
-departure: abfahrt salida partenza partida saida vertrek avgang afgang avresa odjazd wyjazdu odjezd
+departure: abfahrt salida partenza partida saida vertrek avgang afgang avresa avreise
+departure: odjazd wyjazdu odjezd
 return: ruckkehr retour regreso ritorno rientro terugkomst powrot
 connect: connexion branchement branche conexion conectado enchufado connessione collegat* ligacao
 connect: collegamento angesteckt eingesteckt ansteck* einsteck* aangesloten ingeplugd inkoppl*
-connect: tilkobl* podłacz*
+connect: verbunden tilkobl* podłacz*
 unplug: deconne* debranch* descone* desenchuf* disconness* scolleg* deslig* abgesteckt ausgesteckt
 unplug: absteck* aussteck* getrennt trenn trennung gezogen losgekoppeld loskoppel* ontkoppel*
 unplug: uitgeplugd afgekoppeld urkoppl* frakobl* odłacz* odpojen* irrot*
@@ -33,12 +34,12 @@ session: sitzung vorgang sesion sessione sessao sessie sesji
 trip: fahrt trajet viaje trayecto viaggio tragitto viagem rit resa res tur kjøretur journey drive
 duration: dauer duree duracion durata duracao duur varighet varighed kesto
 distance: strecke distanz entfernung distancia distanza percorrenza recorrido afstand stracka
-distance: avstand distans korstracka strekning matka dystans odległosc vzdalenost
+distance: distanse avstand distans korstracka strekning matka dystans odległosc vzdalenost
 odometer: odo kilometerstand kmstand tachostand tellerstand compteur odometre odometro
 odometer: matarstallning kmstallning
 odometer: cuentakilometros contachilometri kilometrage kilometraje chilometraggio licznik licznika
 vehicle: fahrzeug vehicule vehiculo veicolo veiculo viatura voertuig fordon kjøretøy køretøj
-vehicle: ajoneuvo pojazd vozidlo
+vehicle: bil ajoneuvo pojazd vozidlo
 plate: kennzeichen immatriculation matricula targa kenteken regnr registreringsnummer rejestracja
 energy: energie energia energi
 charged: lademenge geladen
@@ -68,7 +69,7 @@ client: kunde cliente klant kund asiakas klient
 job: auftrag bestellung bestell commande pedido ordine encomenda opdracht ordre zamowienia tilaus
 km: quilometros kilometer kilometers kilometres kilometros chilometri
 kg: kilo kilos kilogram kilograms kilogramm
-driven: gefahren gereden parcourue recorridos percorsi kord
+driven: kjørt gefahren gereden parcourue recorridos percorsi kord
 number: n nummer nr numero num numer
 latitude: breitengrad breite latitud latitudine breedtegraad breddegrad szerokosc
 longitude: langengrad lange longitud longitudine lengtegraad lengdegrad længdegrad długosc

@@ -18,24 +18,29 @@ REGISTER = Column("register", required=False)
 _MOST_REGISTERS = 24
 # Each pairs words with codes: those of OBIS, of Australia's and France's meters, and A+ or A-.
 _DRAWN = (
-    r"\b(import|consum\w*|usage|delivered|forward)\b",
+    r"\b(import|consum\w*|usage|delivered|forward|fwd)\b",
     r"(?<![\d.])1\.(8|9|29)\.\d|\b[ap] ?\+|\+a\b|^(e\d|cons|kwh.?del)$",
 )
 _BESIDE = (
     r"export|generat|solar|\bpv\b|einspeis|feed in|to grid|reactive|apparent|\bkvah?\b"
-    r"|\b(received|returned|reverse|surplus|gas)\b|intraday|loss|congestion",
+    r"|\b(received|returned|reverse|rev|surplus|gas|voltage|power factor)\b"
+    r"|intraday|loss|congestion",
     r"(?<![\d.])[2-8]\.(8|9|29)\.\d|\b[ap]-(?!\w)|(?<!\w)-a\b|\b[rq][ic]?[+-](?!\w)"
     r"|^([bkq]\d|prod|pr[ic]|kwh.?rec)$",
 )
 _PART = (
     r"\b(day|night|(off|on|mid)? ?peak|shoulder|controlled|[hn]t|h[pc]|[tf][1-3]|(rate|tariff?) \d"
-    r"|normaa?l|dal|piek|low|high|hoch\w+|nieder\w+)\b",
-    r"1\.8\.[1-9]|^e\d$",
+    r"|normaa?l|piek|low|high|hoch\w+|nieder\w+)\b",
+    r"1\.8\.[1-9]|^e\d$|\bdal\b",
 )
 
 
 def _says(text: str, patterns: tuple[str, str]) -> bool:
     return bool(re.search(patterns[0], meaning(text)) or re.search(patterns[1], text.casefold()))
+
+
+def is_drawn(name: str) -> bool:
+    return _says(name, _DRAWN)
 
 
 def is_beside(name: str) -> bool:
@@ -76,14 +81,9 @@ def choose_registers(layout: Layout, clock: Column, value: Column, options: Tabl
         if not 0 < len(names) <= _MOST_REGISTERS or folded(header) in chosen:
             continue
         others = [name for name in names if is_beside(name)]
-        is_repeated = _repeats(layout, clock)
-        if is_repeated and any("import" in meaning(name).split() for name in names):
-            # Beside a register that says so, only a tariff's periods may be drawn too.
-            others += [n for n in names if not (n in others or _says(n, _DRAWN) or _says(n, _PART))]
-        is_register = is_repeated or any(_says(name, _DRAWN) for name in names)
-        if others and others != names and is_register:
+        if others and others != names and (any(map(is_drawn, names)) or _repeats(layout, clock)):
             cause = f"{quoted(header)} is {listed(others)}, which is no power drawn"
-            layout.grid = layout.grid.only(layout.body, index, lambda c: c not in others, cause)  # noqa: B023
+            layout.grid = layout.grid.only(layout.body, index, lambda c: not is_beside(c), cause)
         elif all(meaning(name).startswith("export") for name in names):
             raise BadInput(
                 f"{layout.place}: every row has {listed(names)} under {quoted(header)}, which is "

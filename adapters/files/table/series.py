@@ -24,7 +24,7 @@ from adapters.files.table.columns import (
 from adapters.files.table.grid import MOST_TITLE_ROWS, ROWS_SAMPLED, Grid, cell_at
 from adapters.files.table.meanings import meaning
 from adapters.files.table.options import TableOptions
-from adapters.files.table.registers import are_parts, choose_registers, is_beside, stack
+from adapters.files.table.registers import are_parts, choose_registers, is_beside, is_drawn, stack
 from adapters.files.table.reshaping import reshaped
 from adapters.files.table.units import Kind, Unit, is_any_unit, is_unit_row, split_unit, unit_named
 
@@ -186,7 +186,7 @@ def _find_value(layout: Layout, value: Column, options: TableOptions) -> int:
     if len(best) > 1 and value.kind is Kind.LOAD and are_parts(headers):
         return stack(layout, best, value)
     if len(best) > 1:
-        likeliest = max(best, key=lambda index: "total" in meanings[index])
+        likeliest = max(best, key=lambda i: ("total" in meanings[i], is_drawn(layout.headers[i])))
         cure = value.cure(options, "column", layout.headers[likeliest] or "HEADER")
         raise BadInput(
             f"{layout.place}: several columns could be the {value.name}: {listed(headers)}. "

@@ -1,38 +1,20 @@
-"""Columns of a table of stays that their headers do not give away, found by what they hold."""
+"""The energy, distance and vehicle of a table of stays, where headers do not give them away."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime
-from statistics import median_low
 
 from adapters.errors import BadInput
 from adapters.files.quoting import listed, quoted
-from adapters.files.table import Column, Kind, Row, Table, TableOptions
-from adapters.files.table.cells import is_clock, is_missing, is_number, is_time, parse_number
-from adapters.files.table.columns import Layout, matches, no_such_column
-from adapters.files.table.dates import order_shown, parse_datetime
-from adapters.files.table.grid import ROWS_SAMPLED, cell_at
+from adapters.files.table import Kind, Row, Table, TableOptions
+from adapters.files.table.cells import is_number, parse_number
+from adapters.files.table.columns import Layout, no_such_column
 from adapters.files.table.meanings import meaning
 from adapters.files.table.units import split_unit
-from adapters.files.trace.columns import (
-    DIFFERENCES,
-    DISTANCE,
-    ENERGY,
-    METERS,
-    ODOMETERS,
-    PLUG_IN,
-    UNPLUG,
-)
+from adapters.files.trace.columns import DIFFERENCES, DISTANCE, ENERGY, METERS, ODOMETERS
 from adapters.files.trace.fleet import KnownVehicles
 from adapters.files.trace.shifts import has_overlap
-from planner.calendar import DAY, MINUTE
 from planner.site import Site
 
-_PARKED = "connect|plug|park|dwell|stay|standzeit|total|session"
-# Times of bookkeeping, and the end once more in another zone.
-_BOOKED = re.compile("updat|modif|creat|bill|invoic|paid|pay|report|export|sync|utc|local")
-_ENDS = ("arrival", "departure")
 # These name a level, a price or a part, not the amount that was added or used.
 _NOT_ADDED = re.compile(
     r"batter|capacity|meter|start|stop|\bend|soc|arriv|depart|price|\bper\b|remain"
@@ -43,79 +25,11 @@ _READING = re.compile(
 )
 
 
-def find_times(layout: Layout, options: TableOptions) -> None:
-    for column in (PLUG_IN, UNPLUG):
-        if column.name not in options.columns:
-            _prefer_the_plug(layout, column, options)
-    if _ends_with_charging(layout) and len(later := _later(layout, options)) == 1:
-        full, layout.found["departure"] = layout.header("departure"), later[0]
-        layout.notes.append(
-            f"{layout.place}: departure was read from {quoted(layout.header('departure'))}, which "
-            "follows the end of charging. Change that with "
-            f"{options.cure('column', full, 'departure')}."
-        )
-    if not options.columns.keys().isdisjoint(_ENDS):
-        return
-    is_shift_start = (
-        "start" in meaning(layout.header("departure")) and "arrival" not in layout.found
-    )
-    if is_shift_start and "duration_minutes" in layout.found:
-        layout.found["arrival"] = layout.found.pop("departure")
-    named = (layout.found[name] for name in _ENDS if name in layout.found)
-    if not any(any(map(is_time, layout.sample(index))) for index in named):
-        _take_only_two_times(layout, options)
-
-
-def _prefer_the_plug(layout: Layout, column: Column, options: TableOptions) -> None:
-    """To the session's start or end, and that to the start or end of charging."""
-    if "charg" in meaning(layout.header(column.name)):
-        for _, index in matches(layout.headers, column, options):
-            is_session = re.search("session|transaction", meaning(layout.headers[index]))
-            if is_session and index in layout.spare() and layout.fits(index, column):
-                layout.found[column.name] = index
-                break
-    if not re.search("plug|connect|arriv|depart|return", meaning(layout.header(column.name))):
-        layout.take_alike(column)
-
-
-def _take_only_two_times(layout: Layout, options: TableOptions) -> None:
-    """Under names that are not known, in whatever language."""
-    stamped = {i: stamps for i in layout.spare()[:100] if (stamps := _stamps(layout.sample(i)))}
-    if len(stamped) == 2:
-        order = sorted(stamped, key=lambda index: median_low(stamped[index]))
-        layout.found |= dict(zip(_ENDS, order, strict=True))
-        first, last = (quoted(layout.header(name)) for name in _ENDS)
-        other = f" Say what that is with {options.cure('rows', 'shifts')} or stays."
-        layout.guessed.add("times")
-        layout.notes.append(
-            f"{layout.place}: each row was read as from {first} until {last}."
-            + other * (options.rows is None)
-        )
-
-
-def _stamps(cells: list[str]) -> list[datetime]:
-    """Good enough to tell the earlier column. Nothing unless most cells have a date and a time."""
-    order = next(filter(None, map(order_shown, cells)), "dmy")
-    stamps = []
-    for cell in (cell for cell in cells if ":" in cell and not is_clock(cell)):
-        with suppress(ValueError):
-            stamps.append(parse_datetime(cell, UTC, order).replace(tzinfo=None))
-    return stamps if 2 * len(stamps) > len(cells) else []
-
-
 def drop_needless(layout: Layout, options: TableOptions) -> None:
     """A column that another makes needless must not cost a row by being unreadable."""
-    is_charging, duration = _ends_with_charging(layout), meaning(layout.header("duration_minutes"))
     overruled = {
         name for name in DIFFERENCES if not options.columns.keys().isdisjoint(DIFFERENCES[name])
     }
-    if "duration_minutes" in options.columns or (
-        is_charging and "departure" not in options.columns and re.search(_PARKED, duration)
-    ):
-        overruled.add("departure")
-    is_unplugged = not is_charging or "departure" in {*overruled, *options.columns}
-    if is_unplugged and "idle_minutes" not in options.columns:
-        layout.found.pop("idle_minutes", None)
     for pair in DIFFERENCES.values():
         if not all(name in layout.found for name in pair):
             layout.found = {name: i for name, i in layout.found.items() if name not in pair}
@@ -126,7 +40,7 @@ def drop_needless(layout: Layout, options: TableOptions) -> None:
         and "distance_km" not in {*options.columns, *options.units}
     ):
         overruled.add("distance_km")
-    for name, others in {"departure": ("duration_minutes",), **DIFFERENCES}.items():
+    for name, others in DIFFERENCES.items():
         if name in layout.found:
             for needless in [name] if name in overruled else others:
                 layout.found.pop(needless, None)
@@ -181,41 +95,6 @@ def find_odometers(layout: Layout, options: TableOptions) -> None:
     if 2 * sum(first < last < 1.2 * first for first, last in pairs) > len(pairs):
         layout.found = {name: i for name, i in layout.found.items() if i not in offered}
         layout.found |= dict(zip(ODOMETERS, offered, strict=True))
-
-
-def unplug_warnings(layout: Layout, options: TableOptions) -> list[str]:
-    return [
-        f"warning: {layout.place}: {quoted(layout.headers[index])} was not read, and is later than "
-        "the departure. If it is when the vehicle was unplugged, set "
-        f"{options.cure('column', layout.headers[index], 'departure')}."
-        for index in _later(layout, options)
-        if index not in layout.alike(UNPLUG)
-    ]
-
-
-def _later(layout: Layout, options: TableOptions) -> list[int]:
-    """Whatever it is called, a time soon after most stays end may be when they really do."""
-    end = meaning(layout.header("departure"))
-    if not end or "departure" in options.columns or re.search("plug|connect|depart|left", end):
-        return []
-    rows, own = layout.grid.rows[layout.body :][:ROWS_SAMPLED], layout.found["departure"]
-
-    def is_later(index: int) -> bool:
-        both = [
-            row for _, row in rows if not any(is_missing(cell_at(row, i)) for i in (index, own))
-        ]
-        stamps = (_stamps([row[i] for row in both]) for i in (index, own))
-        waits = [at - ended for at, ended in zip(*stamps, strict=False)]
-        return bool(waits) and 5 * MINUTE < median_low(waits) < DAY
-
-    spare = (i for i in layout.spare()[:100] if not _BOOKED.search(meaning(layout.headers[i])))
-    return list(filter(is_later, spare))
-
-
-def _ends_with_charging(layout: Layout) -> bool:
-    return bool(
-        re.match("(?!.*(plug|connect|session)).*charg", meaning(layout.header("departure")))
-    )
 
 
 def find_vehicle(layout: Layout, known: KnownVehicles, options: TableOptions) -> None:

@@ -12,7 +12,7 @@ from adapters.files.table.columns import Layout, find_layout
 from adapters.files.table.options import MAIN_COLUMN
 from adapters.files.table.reader import Table, read_rows
 from adapters.files.table.sizes import Sizes, size_warnings
-from adapters.files.trace import inference
+from adapters.files.trace import inference, times
 from adapters.files.trace.columns import COLUMNS, DIFFERENCES, METERS
 from adapters.files.trace.fleet import KnownVehicles
 from adapters.files.trace.shifts import are_shifts, as_shifts, stays_between
@@ -31,7 +31,8 @@ _MOST_MINUTES = 1e7
 
 
 def read_stays_table(grids: Sequence[Grid], site: Site, options: TableOptions) -> Table:
-    layout = find_layout(grids, COLUMNS, options, lambda each: inference.find_times(each, options))
+    layout = find_layout(grids, COLUMNS, options, lambda each: times.find_times(each, options))
+    times.drop_needless_end(layout, options)
     inference.find_odometers(layout, options)
     inference.drop_needless(layout, options)
     inference.find_energy(layout, options)
@@ -56,7 +57,7 @@ def read_stays_table(grids: Sequence[Grid], site: Site, options: TableOptions) -
     table = inference.with_one_vehicle(layout, table, site, options, shifts)
     if shifts:
         return stays_between(table, site.zone)
-    return replace(table, notes=(*table.notes, *inference.unplug_warnings(layout, options)))
+    return replace(table, notes=(*table.notes, *times.unplug_warnings(layout, options)))
 
 
 def _read(layout: Layout, columns: Sequence[Column], site: Site, options: TableOptions) -> Table:

@@ -58,6 +58,8 @@ def window(customer):
         ("Order;Lat;Lon;Weight (kg);Due date;Time slot", "40;2026-02-03;Morning (8-12)"),
         ("Order;Lat;Lon;Wt (kg);Open time;Close time", "40;0800;1200"),
         ("Order;Lat;Lon;kg;Receiving hours", "40;8-12"),
+        ("id;lat;lon;kg;travel_time_min;Min time;Max time", "40;12;8:00;12:00"),
+        ("id;lat;lon;kg;Arrive after;Arrive by", "40;8am;12pm"),
         ("id;lat;lon;kg;tw_early;tw_late", "40;8:00;12:00"),
         ("Commande;Lat;Lon;kg;Livraison au plus tôt;Livraison au plus tard", "40;8h00;12h00"),
     ],

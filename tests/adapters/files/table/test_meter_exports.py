@@ -146,7 +146,7 @@ def test_a_load_is_judged_against_the_grid_limit(load, tmp_path):
         hours("time,Tariff,kWh", "{at},Solar sponge,{v}"),
         hours("time,Consumption (kWh),Grid import (kWh),Export (kWh)", "{at},30,{v},2"),
         hours("Zeit;Leistung Lieferung [kW];Leistung Bezug [kW]", "{at};1;{v}"),
-        hours("Zeit;Kanal;kWh", "{at};Lieferung;1", "{at};Bezug;{v}"),
+        hours("Tijd;Levering normaal (kWh);Levering dal (kWh)", "{at};1;{rest}"),
         hours("time,Channel,Value", "{at},kWh Received,1", "{at},kWh Delivered,{v}"),
         hours("Tunnus;Alkuaika;Lukema;Tyyppi", "643007;{at};{v};kWh"),
         hours("a,b,c,d,e,f,g,h,i,kWh,time", ",,,,,,,,,{v},{at}"),
@@ -175,6 +175,8 @@ def test_what_is_not_the_load_is_not_added_or_taken_for_it(load):
     assert "no power drawn" in refusal(load, hours("time,Flow,kWh", "{at},Export,{v}"))
     assert "warning" in load(hours("time,Export (kWh)", "{at},{v}")).notes[0]
     assert "--where" in refusal(load, hours("time,Kind,kW", "{at},Peak,9", "{at},Low,1"))
+    unknown = hours("time,Kind,kWh", "{at},Heating,1", "{at},Import,{v}")
+    assert "--where Kind=Import" in refusal(load, unknown)
     with_total = hours("time,Rate,kWh", "{at},Day,1", "{at},Night,{rest}", "{at},Total,{v}")
     assert "--where" in refusal(load, with_total)
 

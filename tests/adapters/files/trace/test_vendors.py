@@ -141,6 +141,9 @@ def test_the_plug_and_the_time_connected_beat_the_times_of_charging(load):
     plugged = f"Vehicle;Charge start;Plug connect time;End;kWh\nvan-1;{FULL};{HOME};{GONE};45"
     lasting = f"Vehicle;Start;Charge end;Time connected;kWh\nvan-1;{HOME};{FULL};12:30;45"
     idle = f"Vehicle;Start;Charge end;Idle time (min);kWh\nvan-1;{HOME};{FULL};500;45"
+    outlasting = f"Vehicle;Start;End;Plugged-in time (h);kWh\nvan-1;{HOME};{FULL};12.5;45"
+    rounded = outlasting.replace(f"{FULL};12.5", f"{GONE};13")
+    assert stays(load(outlasting)) == stays(load(rounded)) == [NIGHT]
     assert stays(load(plugged)) == stays(load(lasting)) == stays(load(idle)) == [NIGHT]
 
 
