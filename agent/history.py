@@ -127,7 +127,7 @@ def _window(depot: Depot, w: PastWindow) -> WindowEntry:
 
 def _stay(past: PastStay) -> StayEntry:
     stay = past.stay
-    cause = getattr(past, "cause", None)
+    cause = past.cause
     if cause is None and stay.required_kwh - past.departure_kwh > READY_WITHIN_KWH:
         cause = "No cause was recorded."
     energies = (stay.arrival_kwh, stay.required_kwh, past.departure_kwh)

@@ -84,6 +84,8 @@ class PastStay:
 
     stay: Stay
     departure_kwh: float
+    # Why it left short, or None if it was ready.
+    cause: str | None = None
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,8 @@ class Outlook:
     reason: str = ""
     cure: str = ""
     expected: bool = False
+    # That it leaves ready. None where its stay is taken as exact.
+    ready_chance: float | None = None
 
     @property
     def missing_kwh(self) -> float:

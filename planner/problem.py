@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property
 
+from planner.risk import EVEN_CHANCE, NO_HISTORY, Risk
+from planner.series import Series
 from planner.site import Connector, Site
 
 # The end of a limit that has none.
@@ -91,6 +94,8 @@ class Problem:
     month_peak_kw: float = 0.0
     # How far the building runs above its forecast at `start`. See `planner.supply`.
     building_error_kw: float = 0.0
+    # The most that it has been seen to step up to. No charging is planned in that room.
+    highest_building: Series | None = None
     # By line: how far the building's current is above an even share of its power at `start`.
     skew_amps: tuple[float, ...] = ()
     # What the roof gives now, as far as the first slots may draw it on top of the limit.
@@ -99,7 +104,7 @@ class Problem:
 
     # These give no power and take no vehicle. One that is plugged in there can be moved.
     closed: frozenset[Connector] = frozenset()
-    # These take no orders: the power is kept for them at all times, and a vehicle on one
+    # These take no limits: the power is kept for them at all times, and a vehicle on one
     # that is not closed gets it.
     uncontrolled_kw: Mapping[Connector, float] = field(default_factory=dict)
     # The vehicle at these may be another than we think, and so counts on all of their lines.
@@ -110,3 +115,29 @@ class Problem:
     hands_off: Mapping[Connector, datetime] = field(default_factory=dict)
     # Moves that the crew has been told of. They stay put unless a departure is at risk.
     promised: tuple[Move, ...] = ()
+
+    # By vehicle, where something is known of it. They count only with `Yard.ready_chance`.
+    risks: Mapping[str, Risk] = field(default_factory=dict)
+    # What a task of the crew costs in charging time, as it is seldom done on the minute.
+    task_minutes: float = 0.0
+
+    @cached_property
+    def stay_risks(self) -> list[Risk | None]:
+        if (self.site.yard.ready_chance or 0.0) <= EVEN_CHANCE:
+            return [None] * len(self.stays)
+        return [
+            self.risks.get(stay.vehicle) or Risk(NO_HISTORY.too_late("", self.awaits_crew(stay)))
+            for stay in self.stays
+        ]
+
+    def awaits_crew(self, stay: Stay) -> bool:
+        """Its last energy may depend on a task. While any vehicle queues, anyone's may."""
+        if stay.plugged is None and not (stay.attended or stay.arrival > self.start):
+            return True
+        return self._has_a_queue
+
+    @cached_property
+    def _has_a_queue(self) -> bool:
+        wanting = [s for s in self.stays if s.plugged or s.required_kwh > s.arrival_kwh]
+        places = len(self.site.connectors) - len(self.closed)
+        return len(wanting) > places

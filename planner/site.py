@@ -1,6 +1,6 @@
 """The depot as built: its supply, chargers, vehicles and crew. It holds no secrets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 from functools import cached_property
 from math import inf
@@ -37,6 +37,8 @@ class Vehicle:
     priority: int = 0
     # On a DC charger, which bypasses its own. None: as `max_kw`.
     dc_max_kw: float | None = None
+    # The keys that the site file sets. An agent learns no other value for these.
+    fixed: frozenset[str] = field(default=frozenset(), compare=False)
 
     def rated_kw(self, dc: bool = False) -> float:
         return self.dc_max_kw if dc and self.dc_max_kw else self.max_kw
@@ -131,6 +133,9 @@ class Yard:
     unknown_vehicle: Literal["spare", "hold"] = "spare"
     # For an arrival with no departure in its message, the roster or its history.
     default_stay_hours: float = 12.0
+    # How sure each departure should be. Unset, an agent aims at 0.99, and a single plan takes
+    # its stays as exact.
+    ready_chance: float | None = None
 
     @property
     def swap(self) -> timedelta:

@@ -81,6 +81,8 @@ def _by_owner(depot: Json) -> Json:
     """Version 1 kept all that is known of a vehicle or a connector with it."""
     depot = _renamed(depot, orders_waiting="profiles_waiting")
     depot["limits"] = [limit] if (limit := depot.pop("limit", None)) else []
+    # A slip made it keep an hour in hand, which is what one task an hour late now does.
+    depot["late_minutes"] = {0: 60.0} if depot.pop("slipped_at", None) else {}
     depot |= {"charges": {}, "habits": {}, "draws": [], "profiles": [], "hands_off_until": []}
     for name, vehicle in depot["vehicles"].items():
         depot["charges"][name] = _taken(vehicle, "stored_kwh soc_percent soc_at wakes")

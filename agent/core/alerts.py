@@ -7,7 +7,7 @@ from agent.commands import PublishAlert
 from agent.core.estimated import metering
 from agent.core.estimated.bays import FAULTED, Bay, all_bays
 from agent.core.limited.ceilings import lasting_ceiling_kw
-from agent.core.planned import needs, on_the_road, remedies
+from agent.core.planned import needs, on_the_road, remedies, risks
 from agent.records import Alert
 from agent.state import Depot
 from planner.calendar import HOUR, MINUTE, clock_text
@@ -93,20 +93,19 @@ def _site(depot: Depot) -> Iterator[Cause]:
         yield "no_planner", "planner", text + "The most urgent vehicles charge first meanwhile."
     if depot.clock_stepped_at is not None and now - depot.clock_stepped_at < CLOCK_ALERT_FOR:
         yield "clock_step", "clock", "The clock has jumped. Plan and limits were made afresh."
-    for task in depot.tasks:
-        if task.late:
-            yield "task_late", f"task {task.id}", f"Still to do: {task.text}."
+    yield from (("task_late", *cause) for cause in risks.late_tasks(depot))
 
 
 def _vehicles(depot: Depot) -> Iterator[Cause]:
     zone = depot.site.zone
     if depot.planning.unannounced:
-        yield from _standing(depot, "short")
+        yield from _standing(depot, "short", "at_risk")
     elif depot.plan is not None:
         for outlook in depot.plan.outlooks:
             stay = None if outlook.expected else depot.vehicles[outlook.vehicle].stay
             if stay and outlook.missing_kwh >= SHORT_FROM_KWH and not _is_routed(depot, stay):
                 yield "short", outlook.vehicle, _short_text(depot, outlook)
+        yield from (("at_risk", *cause) for cause in risks.departures(depot))
     for vehicle_id, state in depot.estimates.charges.items():
         stay = depot.vehicles[vehicle_id].stay
         if stay and state.soc_at and stay.arrival < state.soc_at < depot.now - HOUR:

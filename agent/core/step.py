@@ -15,7 +15,7 @@ from agent.commands import (
     Reject,
 )
 from agent.core import alerts, refit, restore
-from agent.core.estimated import habits, ledger, sleep, stalls
+from agent.core.estimated import ledger, punctuality, sleep, stalls
 from agent.core.heard import (
     chargers,
     duties,
@@ -132,8 +132,6 @@ def _decided(depot: Depot) -> tuple[Depot, list[Command]]:
     depot = depot.put(stalls.detect(depot))
     # Planned
     depot = depot.put(tasks.chased(depot.site, depot.plans, depot.now))
-    if any(task.late for task in depot.tasks) and depot.tasks[0].move.at <= depot.now:
-        depot = depot.put(habits.slipped(depot))
     plans, replans = requests.asked(depot)
     plans, reroutes = routes.asked(depot.put(plans))
     depot = depot.put(plans)
@@ -175,6 +173,8 @@ def _handled(depot: Depot, event: events.Event) -> Depot:
     if isinstance(event, events.VehicleEvent) and event.vehicle not in depot.vehicles:
         raise Ignored(f"there is no vehicle {event.vehicle!r} in the site file")
     if event.at > depot.now and not isinstance(event, events.Started | events.ClockStepped):
+        if depot.tasks and depot.tasks[0].move.at <= event.at:
+            depot = depot.put(punctuality.with_tasks_undone(depot, depot.tasks, event.at))
         depot = changed(
             depot, estimates=ledger.made_up_to(depot, event.at, depot.plan), now=event.at
         )

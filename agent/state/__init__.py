@@ -7,6 +7,7 @@ with the searches is stored: see `adapters/store/upgrades.py` before changing a 
 from agent.state.changing import changed
 from agent.state.depot import Depot, Known, empty_depot
 from agent.state.estimated import (
+    Battery,
     Charge,
     Consumption,
     Draw,
@@ -15,6 +16,7 @@ from agent.state.estimated import (
     Meter,
     MeterFault,
     MonthSoFar,
+    Steps,
     Tally,
 )
 from agent.state.heard import ChargerState, ConnectorState, Transaction, VehicleState
@@ -23,6 +25,7 @@ from agent.state.sent import Backoff, ProfileState, Sent
 
 __all__ = [
     "Backoff",
+    "Battery",
     "Charge",
     "ChargerState",
     "ConnectorState",
@@ -42,6 +45,7 @@ __all__ = [
     "ProfileState",
     "Routing",
     "Sent",
+    "Steps",
     "Tally",
     "Transaction",
     "VehicleState",

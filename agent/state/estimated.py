@@ -21,6 +21,23 @@ class Charge:
     soc_at: datetime | None = None
     # How often it has had to be woken in this stay.
     wakes: int = 0
+    # Of `stored_kwh` at its last report, in kWh squared, and what has been metered since.
+    variance: float | None = None
+    unreported_kwh: float = 0.0
+
+
+@dataclass(frozen=True)
+class Battery:
+    """What its reports and its draw have shown. In the sums, the old fades."""
+
+    metered_kwh: float = 0.0
+    # What it gained from that, over what the site file says that it should have.
+    unexpected_kwh: float = 0.0
+    reports: float = 0.0
+    # The sum of the squared errors of those reports, in percent squared.
+    scatter: float = 0.0
+    most_kw: float | None = None
+    taper_from_percent: float = 100.0
 
 
 @dataclass(frozen=True)
@@ -122,6 +139,16 @@ class Sun:
 
 
 @dataclass(frozen=True)
+class Steps:
+    """How far the building has run above its forecast lately."""
+
+    # By quarter of an hour of the day: the most on each day, after that day's ordinal.
+    highs_kw: Mapping[int, tuple[tuple[int, float], ...]] = field(default_factory=dict)
+    # Each day's largest unforeseen step between two readings: when, by how much, and to what.
+    rises: tuple[tuple[datetime, float, float], ...] = ()
+
+
+@dataclass(frozen=True)
 class MonthSoFar:
     name: str = ""
     site_kwh: float = 0.0
@@ -164,9 +191,14 @@ class Estimates:
     habits: Mapping[str, RosterEntry] = field(default_factory=dict)
     meter: Meter | None = None
     sun: Sun = Sun()
+    steps: Steps = Steps()
     ledger: Ledger = Ledger()
-    # When a task was last late, or a vehicle left before its time and its charge.
-    slipped_at: datetime | None = None
+    batteries: Mapping[str, Battery] = field(default_factory=dict)
+    fleet_battery: Battery = Battery()
+    # By vehicle: how long before its time it left, in its latest stays.
+    early_minutes: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    # By task, for the crew's latest.
+    late_minutes: Mapping[int, float] = field(default_factory=dict)
     # When more vehicles were last home than there are connectors, or else when the first came.
     queued_at: datetime | None = None
     consumption: Mapping[str, Consumption] = field(default_factory=dict)

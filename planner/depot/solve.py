@@ -4,6 +4,8 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from planner.budget import Budget
 from planner.calendar import HOUR
 from planner.depot.explain.answer import bare_plan_of, plan_of
@@ -13,7 +15,7 @@ from planner.depot.model.night import night_of
 from planner.depot.model.penalties import penalties_of
 from planner.depot.model.promises import inherited_visits, kept_pins, ongoing_pins, promised_pins
 from planner.depot.search.improve import Allowance, Stage, improve
-from planner.depot.search.repair import Brief, objective, repair
+from planner.depot.search.repair import Brief, objective, repair, without_needless_moves
 from planner.plan import Plan
 from planner.problem import Problem, Stay
 from planner.series import DailySeries
@@ -22,6 +24,8 @@ from planner.tariff import Tariff
 
 # A promise to the crew is broken only to save a departure at least this much energy.
 AT_RISK_KWH = 0.5
+# Or to make a miss this much less likely.
+AT_RISK_CHANCE = 0.1
 
 
 def repair_plan(problem: Problem, warm_start: Plan | None = None, *, bare: bool = False) -> Plan:
@@ -47,6 +51,7 @@ def plan_depot(
     unbound = ongoing_pins(brief.night)
     share = 0.5 if pins != unbound and _at_risk(best) else 1.0
     best = improve(brief, pins, best, Allowance.of(budget, share, until=share), stages)
+    best = without_needless_moves(brief, pins, best)
     if share < 1 and _at_risk(best):
         free = improve(brief, unbound, best, Allowance.of(budget, share, until=1.0), stages)
         best = _rescued(best, free)
@@ -84,6 +89,7 @@ def _brief(problem: Problem, seed: int = 0) -> Brief:
 def _repaired(brief: Brief, warm_start: Plan | None) -> Powered:
     pins, unbound = promised_pins(brief.night), ongoing_pins(brief.night)
     best = repair(brief, pins, inherited_visits(brief.night, warm_start))
+    best = without_needless_moves(brief, pins, best)
     if pins != unbound and _at_risk(best):
         return _rescued(best, repair(brief, unbound, best.schedule.visits))
     return best
@@ -96,20 +102,33 @@ def _no_worse_than(earlier: Plan, plan: Plan) -> Plan:
 
 
 def _at_risk(powered: Powered) -> bool:
-    """Someone at home leaves short, and other moves might mend that."""
-    return _short_at_home_kwh(powered) > AT_RISK_KWH
+    """Someone at home leaves short or may well do so, and other moves might mend that."""
+    return _short_at_home_kwh(powered) > AT_RISK_KWH or _likely_misses(powered) > AT_RISK_CHANCE
 
 
 def _rescued(faithful: Powered, free: Powered) -> Powered:
     """The plan that breaks promises, if that saves a departure."""
     saves = _short_at_home_kwh(free) < _short_at_home_kwh(faithful) - AT_RISK_KWH
+    saves |= _likely_misses(free) < _likely_misses(faithful) - AT_RISK_CHANCE
     fewer_excluded = free.schedule.excluded.sum() < faithful.schedule.excluded.sum()
     return min(faithful, free, key=objective) if saves or fewer_excluded else faithful
 
 
+def _likely_misses(powered: Powered) -> float:
+    """Of the vehicles at home whose stay is long enough for their need."""
+    night = powered.schedule.night
+    rows = zip(
+        night.problem.stays, powered.schedule.ready_chances, night.out_of_reach_kwh, strict=True
+    )
+    return sum(
+        1 - chance for stay, chance, out in rows if not (chance is None or stay.expected or out)
+    )
+
+
 def _short_at_home_kwh(powered: Powered) -> float:
     night = powered.schedule.night
-    avoidable_kwh = powered.schedule.short_kwh - night.out_of_reach_kwh
+    unavoidable_kwh = np.maximum(night.out_of_reach_kwh, night.reserve_kwh)
+    avoidable_kwh = np.maximum(powered.schedule.short_kwh - unavoidable_kwh, 0.0)
     return float(avoidable_kwh @ [not stay.expected for stay in night.problem.stays])
 
 

@@ -19,7 +19,10 @@ def at(clock):
 
 
 def small_site(chargers=2, vehicles=3, building_kw=10.0, demand_charge_per_kw=0.0, **changes):
-    """Chargers s1, s2, ... of 19.2 kW and vans van-1, van-2, ... of 100 kWh."""
+    """Chargers s1, s2, ... of 19.2 kW and vans van-1, van-2, ... of 100 kWh.
+
+    Its plans keep nothing in hand, so that their figures can be worked out.
+    """
     fields = {
         "id": "yard",
         "zone": ZONE,
@@ -30,6 +33,6 @@ def small_site(chargers=2, vehicles=3, building_kw=10.0, demand_charge_per_kw=0.
         "vehicles": tuple(
             Vehicle(f"van-{n + 1}", 100, 19.2, id_tag=f"VAN{n + 1}") for n in range(vehicles)
         ),
-        "yard": Yard(swap_minutes=5, plug_in_cost=0.5),
+        "yard": Yard(swap_minutes=5, plug_in_cost=0.5, ready_chance=0.5),
     }
     return Site(**(fields | changes))

@@ -105,7 +105,11 @@ def read_vehicles(
     ids = distinct(listing)
     distinct(listing, "id_tag")
     filled = (shared.given | entry.given for entry in listing)
-    return tuple(Vehicle(**v) for v in filled if {"id", "battery_kwh", "max_kw"} <= v.keys()), ids
+    return tuple(
+        Vehicle(**v, fixed=frozenset(v))
+        for v in filled
+        if {"id", "battery_kwh", "max_kw"} <= v.keys()
+    ), ids
 
 
 def read_roster(

@@ -85,6 +85,7 @@ class YardSection(Section, Yard):
     staffed: Annotated[tuple[tuple[int, int], ...], PlainValidator(values.spans)]
     crew_size: Annotated[int, Field(ge=1, le=1000)] | None
     ready_by_minutes: Annotated[float, Field(ge=0, le=720)]
+    ready_chance: Annotated[float, Field(ge=0.5, le=0.9999)] | None
     shortfall_price: values.Positive
     default_stay_hours: Annotated[float, Field(gt=0, le=336)]
 

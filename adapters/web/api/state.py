@@ -49,6 +49,7 @@ class VehicleDocument(Open):
     required_kwh: float | None
     charge_now: bool
     ready: bool | None = Field(description="Whether it will be. Null without a plan for it.")
+    ready_chance: float | None = Field(description="From 0 to 1, by how this yard has behaved.")
     missing_kwh: float | None
     sentence: str
     reason: str | None
@@ -178,6 +179,7 @@ def _vehicle(yard: Snapshot, vehicle: Vehicle) -> VehicleDocument:
         required_kwh=_rounded(stay.required_kwh) if stay else None,
         charge_now=bool(stay and stay.urgent),
         ready=prospect.ready if prospect else None,
+        ready_chance=prospect.outlook.ready_chance if prospect else None,
         missing_kwh=_rounded(prospect.missing_kwh) if prospect else None,
         sentence=prospect.sentence if prospect else "",
         reason=(prospect.outlook.reason or None) if prospect else None,

@@ -6,11 +6,18 @@ readings our estimate from the limit in force. Each kWh is counted once.
 
 from datetime import datetime
 
-from agent.core.estimated import readings, register
+from agent.core.estimated import batteries, readings, register
 from agent.core.estimated.bays import bay_at
 from agent.state import Estimates, Known, Tally, changed
 from planner.calendar import hours
 from planner.site import Connector
+
+# A wrong efficiency errs the same way for all the energy that the filter remembers.
+LOSSES_PERSIST_KWH = 100.0
+# No battery's percent is quite linear in its energy. This is a variance for each kWh.
+DRIFT_PER_KWH = 0.002
+# A report this far from our estimate is no error of reading, and replaces it.
+SURPRISE_DEVIATIONS = 3.5
 
 
 def booked(known: Known, connector: Connector) -> Estimates:
@@ -31,25 +38,49 @@ def holding(estimates: Estimates, vehicle_id: str, kwh: float | None) -> Estimat
 def credited(known: Known, vehicle_id: str | None, metered_kwh: float) -> Estimates:
     if vehicle_id is None or not metered_kwh:
         return known.estimates
-    vehicle = known.site.vehicle_by_id[vehicle_id]
-    kwh = (known.estimates.charges[vehicle_id].stored_kwh or 0.0) + vehicle.efficiency * metered_kwh
-    return holding(known.estimates, vehicle_id, min(vehicle.battery_kwh, kwh))
+    estimates, vehicle = known.estimates, known.site.vehicle_by_id[vehicle_id]
+    charge = estimates.charges[vehicle_id]
+    kwh = (charge.stored_kwh or 0.0) + batteries.efficiency(estimates, vehicle) * metered_kwh
+    kwh, unreported_kwh = min(vehicle.battery_kwh, kwh), charge.unreported_kwh + metered_kwh
+    charge = changed(charge, stored_kwh=kwh, unreported_kwh=unreported_kwh)
+    return estimates.with_charge(vehicle_id, charge)
 
 
 def with_soc(known: Known, vehicle_id: str, percent: float, at: datetime) -> Estimates:
-    vehicle, charge = known.site.vehicle_by_id[vehicle_id], known.estimates.charges[vehicle_id]
+    """Weigh the report against our estimate, each by how sure it is: a Kalman filter."""
+    estimates, vehicle = known.estimates, known.site.vehicle_by_id[vehicle_id]
+    charge, stay = estimates.charges[vehicle_id], known.vehicles[vehicle_id].stay
     unmetered_kwh = 0.0
     if (connector := readings.connector_of(known, vehicle_id)) is not None:
         # What flowed before the report is in it, and the register will bring it again.
         bay = bay_at(known, connector)
         unmetered_kwh = max(0.0, bay.unmetered_kwh - bay.likely_kw() * hours(known.now - at))
-    stored_kwh = vehicle.battery_kwh * percent / 100 - vehicle.efficiency * unmetered_kwh
-    # Many vehicles report whole percents. An estimate that rounds to it is the finer figure.
-    rounds = abs(stored_kwh - (charge.stored_kwh or 0.0)) < vehicle.battery_kwh / 200
-    if charge.stored_kwh is not None and percent == int(percent) and rounds:
-        stored_kwh = charge.stored_kwh
-    charge = changed(charge, stored_kwh=stored_kwh, soc_percent=percent, soc_at=at)
-    return known.estimates.with_charge(vehicle_id, charge)
+    percent_kwh, since_kwh = vehicle.battery_kwh / 100, charge.unreported_kwh + unmetered_kwh
+    efficiency = batteries.efficiency(estimates, vehicle)
+    kwh = percent * percent_kwh - efficiency * unmetered_kwh
+    variance = (batteries.reading_sd_percent(estimates, vehicle_id) * percent_kwh) ** 2
+    off_kwh = kwh - (charge.stored_kwh or 0.0)
+    last_at = charge.soc_at if charge.variance is not None else None
+    follows = stay and last_at and stay.arrival <= last_at < at
+    if charge.stored_kwh is not None and percent == int(percent) and abs(off_kwh) < percent_kwh / 2:
+        # Many vehicles report whole percents. An estimate that rounds to it is the finer figure.
+        kwh, variance = charge.stored_kwh, min(variance, charge.variance or 0.0)
+    elif follows:
+        drift = batteries.loss_sd(estimates, vehicle) ** 2 * LOSSES_PERSIST_KWH + DRIFT_PER_KWH
+        ours = (charge.variance or 0.0) + drift * max(since_kwh, 1.0)
+        if off_kwh**2 < SURPRISE_DEVIATIONS**2 * (ours + variance):
+            kwh, variance = (
+                kwh - off_kwh * variance / (ours + variance),
+                ours * variance / (ours + variance),
+            )
+    if follows and charge.soc_percent is not None and percent < 100:
+        gained_kwh = kwh - (charge.stored_kwh or 0.0) + efficiency * since_kwh
+        rise_percent = percent - charge.soc_percent
+        estimates = batteries.after_report(estimates, vehicle, since_kwh, rise_percent, gained_kwh)
+    charge = changed(charge, stored_kwh=kwh, soc_percent=percent, soc_at=at)
+    return estimates.with_charge(
+        vehicle_id, changed(charge, variance=variance, unreported_kwh=-unmetered_kwh)
+    )
 
 
 def moved(known: Known, connector: Connector, giver: str, taker: str) -> Estimates:

@@ -7,6 +7,7 @@ from math import sqrt
 from statistics import fmean, median
 from zoneinfo import ZoneInfo
 
+from agent.core.estimated import batteries
 from agent.state import Estimates, Known, changed
 from planner.calendar import DAY, HOUR, MINUTE, minute_of_day, next_clock_time
 from planner.problem import Span, Stay
@@ -34,16 +35,17 @@ def after_arrival(known: Known) -> Estimates:
     return changed(known.estimates, queued_at=known.now) if queues else known.estimates
 
 
-def after_departure(known: Known, vehicle_id: str) -> Estimates:
+def after_departure(known: Known, vehicle_id: str, due: datetime) -> Estimates:
     estimates, past = known.estimates, known.vehicles[vehicle_id].past
     habit = _learn([each.stay for each in past], known.site.zone)
     charge = changed(estimates.charges[vehicle_id], stored_kwh=past[-1].departure_kwh, wakes=0)
-    estimates = estimates.with_charge(vehicle_id, charge)
-    return changed(estimates, habits={**estimates.habits, vehicle_id: habit})
-
-
-def slipped(known: Known) -> Estimates:
-    return changed(known.estimates, slipped_at=known.now)
+    estimates = estimates.with_charge(vehicle_id, changed(charge, unreported_kwh=0.0))
+    early = (*estimates.early_minutes.get(vehicle_id, ()), (due - past[-1].stay.departure) / MINUTE)
+    return changed(
+        batteries.after_stay(estimates, vehicle_id),
+        habits={**estimates.habits, vehicle_id: habit},
+        early_minutes={**estimates.early_minutes, vehicle_id: early[-len(past) :]},
+    )
 
 
 def _learn(stays: Sequence[Stay], zone: ZoneInfo) -> RosterEntry:

@@ -17,6 +17,9 @@ WINDOWS_KEPT = 2 * DAY
 BUILDING_HIGH_KEPT = 8 * DAY
 # Telemetry comes many times a second; the accounts need not follow that closely.
 FINEST_STEP = timedelta(seconds=5)
+# A month with this many days to go will reach this share of the last one's peak. It is less than
+# all, or one bad night would be paid for in every later month.
+DAYS_TO_REACH_A_PEAK, LIKELY_SHARE = 10, 0.9
 
 
 def made_up_to(known: Known, at: datetime, plan: Plan | None) -> Estimates:
@@ -150,3 +153,15 @@ def paid_peaks_kw(known: Known) -> dict[str, float]:
         period: max(kw, ledger.peaks_kw.get(period, 0.0))
         for period, kw in ledger.forecast_peaks_kw.items()
     }
+
+
+def likely_peaks_kw(known: Known) -> dict[str, float]:
+    """By demand period: what is paid for, or what the month is likely to reach anyway."""
+    today, peaks_kw = known.now.astimezone(known.site.zone), paid_peaks_kw(known)
+    if (today + DAYS_TO_REACH_A_PEAK * DAY).month != today.month:
+        return peaks_kw
+    month, last = f"{today:%Y-%m}", f"{today.replace(day=1) - DAY:%Y-%m}"
+    for period in (period for period in peaks_kw if period.startswith(month)):
+        before_kw = known.ledger.peaks_kw.get(last + period.removeprefix(month), 0.0)
+        peaks_kw[period] = max(peaks_kw[period], LIKELY_SHARE * before_kw)
+    return peaks_kw

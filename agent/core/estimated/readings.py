@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import chain
 from operator import attrgetter
 
-from agent.core.estimated import metering
+from agent.core.estimated import batteries, metering
 from agent.core.estimated.bays import bay_at
 from agent.state import ConnectorState, Known
 from planner.calendar import MINUTE
@@ -40,7 +40,9 @@ def stored_kwh(known: Known, vehicle_id: str, connector: Connector | None) -> fl
     if (kwh := known.estimates.charges[vehicle_id].stored_kwh) is None:
         return None
     if connector is not None:
-        kwh += vehicle.efficiency * bay_at(known, connector).unmetered_kwh
+        kwh += (
+            batteries.efficiency(known.estimates, vehicle) * bay_at(known, connector).unmetered_kwh
+        )
     return min(vehicle.battery_kwh, max(0.0, kwh))
 
 

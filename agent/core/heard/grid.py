@@ -1,6 +1,6 @@
 """The site meter, and the limits and prices that the grid sets."""
 
-from agent.core.estimated import building, lines, metering, readings, sun
+from agent.core.estimated import building, lines, metering, readings, steps, sun
 from agent.core.heard.edits import decision_due
 from agent.core.ignored import Ignored
 from agent.events import LimitSet, LimitsSet, MeterRead, PricesReceived, SolarRead, happened_at
@@ -14,6 +14,7 @@ def meter_read(depot: Depot, event: MeterRead) -> Depot:
     if depot.meter is not None and happened_at(event) < depot.meter.at:
         raise Ignored("out of order: a later reading is known")
     after = depot.put(building.with_reading(depot, event.kw, happened_at(event), event.amps))
+    after = after.put(steps.after_reading(after, depot.meter))
     moved = readings.building_error_kw(after) != readings.building_error_kw(depot)
     moved |= lines.skew_amps(after) != lines.skew_amps(depot)
     renewed = metering.lent_until(after) != metering.lent_until(depot)

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from agent.core.estimated import building, draws, energy, readings, register
+from agent.core.estimated import batteries, building, draws, energy, readings, register
 from agent.core.estimated.bays import bay_at
 from agent.core.heard import stays, transactions
 from agent.core.heard.edits import connector_named, decision_due
@@ -73,6 +73,11 @@ def _with_power(
     depot = depot.put(depot.estimates.with_draw(connector, draw))
     if steady:
         depot = depot.put(building.tapered(depot, before))
+        if before.vehicle and start == end:
+            percent = readings.soc_percent(depot, before.vehicle.id, connector)
+            depot = depot.put(
+                batteries.after_sample(depot.estimates, bay_at(depot, connector), percent)
+            )
         depot = decision_due(depot, depot.meter is not meter)
     elif start != end or not draws.is_far_over_all_recent(before, kw, end):
         return depot

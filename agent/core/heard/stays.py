@@ -5,7 +5,7 @@ from datetime import datetime
 from agent.core.estimated import energy, habits, readings
 from agent.core.heard.edits import decision_due, with_connector, with_vehicle
 from agent.core.ignored import Ignored
-from agent.core.planned import needs, routes, tasks
+from agent.core.planned import needs, risks, routes, tasks
 from agent.events import (
     Arrived,
     Departed,
@@ -29,7 +29,6 @@ STAYS_REMEMBERED = 28
 GONE_AFTER = 2 * HOUR
 # Longer than this is a mistyped date.
 LONGEST_STAY = 14 * 24 * HOUR
-EARLY_FROM = 15 * MINUTE
 # A report this far from our estimate cannot wait for the next tick.
 SURPRISE_KWH = 0.5
 
@@ -234,6 +233,7 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
     done = tuple(span for span in state.away if span.start < departure)
     planned = needs.with_route(depot, state.stay)
     stay = changed(planned, departure=departure, away=done)
+    cause = risks.cause(depot, planned, departure, departure_kwh)
     if needs.is_for_the_day(depot, planned) and needs.is_for_the_day(depot, stay):
         depot = depot.put(routes.set_off(depot, vehicle_id, Departure(departure, departure_kwh)))
     gone = changed(
@@ -244,13 +244,10 @@ def close_stay(depot: Depot, vehicle_id: str, departure: datetime) -> Depot:
         inferred=False,
         need_told=state.need_told and state.announced is not None,
         departure_told=state.departure_told and state.announced is not None,
-        past=(*state.past, PastStay(stay, departure_kwh))[-STAYS_REMEMBERED:],
+        past=(*state.past, PastStay(stay, departure_kwh, cause))[-STAYS_REMEMBERED:],
     )
     depot = with_vehicle(depot, vehicle_id, gone)
-    depot = depot.put(habits.after_departure(depot, vehicle_id))
-    early = state.stay.departure - departure > EARLY_FROM
-    if early and departure_kwh < planned.required_kwh - 0.5:
-        depot = depot.put(habits.slipped(depot))
+    depot = depot.put(habits.after_departure(depot, vehicle_id, state.stay.departure))
     return depot.put(tasks.without_vehicle(depot.plans, vehicle_id))
 
 

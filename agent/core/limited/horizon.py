@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 
-from agent.core.estimated import lines, metering, readings, sun
+from agent.core.estimated import lines, metering, readings, steps, sun
 from agent.state import Known
 from planner.calendar import DAY, MINUTE, floor_to, slot_starts
 from planner.problem import FOREVER, Limits
@@ -47,15 +47,22 @@ def horizon_of(known: Known, wanted_sun_kw: float = 0.0) -> Horizon:
     if lent_until := metering.lent_until(known):
         edges.add(lent_until)
     starts = [now, *sorted(at for at in edges if now < at < leases_end), leases_end]
-    # A building that is quiet now is not counted on to stay so.
-    quiet_kw, kept_kw = min(0.0, readings.building_error_kw(known)), _kept_back_kw(known)
+    # A building that is quiet now is not counted on to stay so, nor is one that often steps up.
+    error_kw, kept_kw = readings.building_error_kw(known), _kept_back_kw(known)
+    highest_kw = steps.highest_errors_kw(known, pairwise(starts))
     spans = [
-        (start, end, end <= (lent_until or now), sun_kw * (end <= sun_until))
-        for start, end in pairwise(starts)
+        (
+            start,
+            end,
+            end <= (lent_until or now) and not kw,
+            sun_kw * (end <= sun_until),
+            max(0.0, kw - max(0.0, error_kw)),
+        )
+        for (start, end), kw in zip(pairwise(starts), highest_kw, strict=True)
     ]
     headrooms = [
-        headroom_kw(site, limits, start, end, kept_kw + quiet_kw * is_lent, lent_sun_kw)
-        for start, end, is_lent, lent_sun_kw in spans
+        headroom_kw(site, limits, start, end, kept_kw + step_kw + min(0.0, error_kw) * is_lent, kw)
+        for start, end, is_lent, kw, step_kw in spans
     ]
     leased = len(headrooms)
     if (until := limited_until(known)) and until > leases_end:
@@ -70,12 +77,17 @@ def horizon_of(known: Known, wanted_sun_kw: float = 0.0) -> Horizon:
 
 
 def building_amps(
-    known: Known, start: datetime, end: datetime, is_lent: bool = False, sun_kw: float = 0.0
+    known: Known,
+    start: datetime,
+    end: datetime,
+    is_lent: bool = False,
+    sun_kw: float = 0.0,
+    step_kw: float = 0.0,
 ) -> list[float]:
     """By line, the most in the span."""
     per_amp, forecast_kw = known.site.supply.kw_per_amp, known.site.base_load.highest(start, end)
     errors = (amps if is_lent else max(0.0, amps) for amps in lines.error_amps(known))
-    more_amps = _excess_amps(known) - sun_kw / per_amp
+    more_amps = _excess_amps(known) + (step_kw - sun_kw) / per_amp
     return [max(0.0, forecast_kw / per_amp + amps) + more_amps for amps in errors]
 
 

@@ -3,15 +3,27 @@
 from calendar import monthrange
 from collections.abc import Callable
 from dataclasses import replace
+from math import ceil
 
-from agent.core.estimated import forecast, habits, ledger, lines, readings, sun
+from agent.core.estimated import (
+    batteries,
+    forecast,
+    habits,
+    ledger,
+    lines,
+    punctuality,
+    readings,
+    steps,
+    sun,
+)
 from agent.core.estimated.bays import all_bays
 from agent.core.limited.ceilings import lasting_ceiling_kw
 from agent.core.limited.loads import is_sure
 from agent.core.planned import needs, sun_room, tasks, usable
 from agent.state import Depot, changed
-from planner.calendar import DAY, MINUTE
+from planner.calendar import MINUTE, minute_of_day
 from planner.problem import Problem, Span, Stay
+from planner.risk import EVEN_CHANCE
 from planner.site import Connector
 
 # How long a driver stays beside a vehicle that has just come in.
@@ -22,8 +34,8 @@ OVERSTAY = 30 * MINUTE
 CRUMB_KWH = 0.5
 # Weekends and light nights have no use for a higher peak.
 SHARE_OF_NIGHTS_USING_A_PEAK = 0.7
-LEARNED_READY_BY_MINUTES = 60.0
-SLIP_REMEMBERED = 14 * DAY
+# A task costs this much of a connector's time, and what the crew is late on average.
+TASK_MINUTES = 10.0
 
 Need = Callable[[Depot, Stay], Stay]
 
@@ -31,23 +43,29 @@ Need = Callable[[Depot, Stay], Stay]
 def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
     site, now, month = depot.site, depot.now, depot.ledger.month
     base_load, building_error_kw = forecast.corrected(depot)
-    if depot.prices is not None or base_load is not site.base_load:
-        site = replace(site, tariff=readings.tariff(depot), base_load=base_load)
-    if _needs_a_margin(depot):
-        site = replace(site, yard=replace(site.yard, ready_by_minutes=LEARNED_READY_BY_MINUTES))
-    if site.solar is not None:
-        site = replace(site, solar=sun.expected(depot))
+    odds, chance = punctuality.odds(depot), punctuality.wanted_chance(site)
+    site = replace(
+        site,
+        tariff=readings.tariff(depot),
+        base_load=base_load,
+        solar=site.solar and sun.expected(depot),
+        vehicles=tuple(batteries.as_learned(depot.estimates, each) for each in site.vehicles),
+        yard=replace(
+            site.yard, ready_chance=chance, staffed=_shifts(depot, odds.late_minutes(chance))
+        ),
+    )
     closed, stays = usable.closed(depot), _stays(depot, need)
-    return Problem(
+    question = Problem(
         site,
         now,
         stays,
-        paid_peaks_kw=ledger.paid_peaks_kw(depot),
+        paid_peaks_kw=ledger.likely_peaks_kw(depot),
         peak_weight=_peak_weight(depot),
         window_kwh=depot.ledger.window_site_kwh,
         month_kwh=month.site_kwh,
         month_peak_kw=month.peak_kw,
         building_error_kw=building_error_kw,
+        highest_building=steps.highest_load(depot),
         skew_amps=lines.skew_amps(depot),
         sun_room_kw=sun_room.wanted_kw(depot, stays),
         limits=depot.standing_limits,
@@ -64,13 +82,30 @@ def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
         hands_off=usable.hands_off(depot, closed),
         promised=tasks.promised(depot),
     )
+    risks = {
+        stay.vehicle: punctuality.risk(
+            depot, odds, stay.vehicle, awaits_crew=question.awaits_crew(stay)
+        )
+        for stay in question.stays
+    }
+    task_minutes = TASK_MINUTES + odds.mean_late_minutes if chance > EVEN_CHANCE else 0.0
+    return replace(question, risks=risks, task_minutes=task_minutes)
 
 
-def _needs_a_margin(depot: Depot) -> bool:
-    """A plan that ends at the minute of departure suits only a yard that keeps to its times."""
-    slipped_at = depot.estimates.slipped_at
-    slipped = slipped_at is not None and depot.now - slipped_at < SLIP_REMEMBERED
-    return slipped and depot.site.yard.ready_by_minutes < LEARNED_READY_BY_MINUTES
+def _shifts(depot: Depot, late_minutes: float) -> tuple[tuple[int, int], ...]:
+    """A task that slips past the end of a shift waits for the next, so none is planned near it."""
+    yard, minute = depot.site.yard, int(minute_of_day(depot.now, depot.site.zone))
+    ends = {start % 1440 for start, _ in yard.staffed}
+
+    def shortened(start: int, end: int) -> tuple[int, int]:
+        length, left = (end - start) % 1440, (end - minute) % 1440
+        # What falls due now can still be done.
+        most = min(
+            length // 2, max(0, left - ceil(yard.swap_minutes) - 2) if left <= length else 1440
+        )
+        return start, end if end % 1440 in ends else (end - min(round(late_minutes), most)) % 1440
+
+    return tuple(shortened(*shift) for shift in yard.staffed)
 
 
 def guessed(depot: Depot) -> frozenset[Connector]:

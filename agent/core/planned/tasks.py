@@ -132,11 +132,12 @@ def promised(depot: Depot) -> tuple[Move, ...]:
     moves = []
     for task in _near(depot.tasks, depot.now):
         move, state = task.move, depot.connector(task.move.connector)
-        if task.due_since is not None and depot.now - task.due_since > GIVEN_UP_AFTER:
+        begun = move.unplug is not None and state.vehicle is None
+        if not begun and task.due_since and depot.now - task.due_since > GIVEN_UP_AFTER:
             continue
         if move.unplug == move.plug_in == state.vehicle:
             continue
-        if move.unplug is not None and state.vehicle is None and state.freed_at is not None:
+        if begun and state.freed_at is not None:
             if move.plug_in is None:
                 continue
             move = changed(move, at=state.freed_at + depot.site.yard.swap, unplug=None)

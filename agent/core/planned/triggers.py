@@ -126,7 +126,7 @@ def _ahead_of_plan_kwh(depot: Depot, solved: Problem, plan: Plan, now: Premises)
     for stay in solved.stays:
         if not stay.expected and stay.vehicle in now.home:
             stored_kwh = readings.stored_kwh(depot, stay.vehicle, now.plugged.get(stay.vehicle))
-            efficiency = depot.site.vehicle_by_id[stay.vehicle].efficiency
+            efficiency = solved.site.vehicle_by_id[stay.vehicle].efficiency
             due_kwh = stay.arrival_kwh + efficiency * planned_kwh.get(stay.vehicle, 0.0)
             yield (stored_kwh or 0.0) - due_kwh
 

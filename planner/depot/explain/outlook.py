@@ -37,6 +37,7 @@ def _outlook(schedule: Schedule, n: int) -> Outlook:
         reason=miss.reason,
         cure=miss.cure,
         expected=stay.expected,
+        ready_chance=schedule.ready_chances[n],
     )
 
 
@@ -97,7 +98,7 @@ class _Narrator:
         """Why it does not wait."""
         night, slot = self.night, self.cells.slot[cell]
         if night.uncontrolled[visit.connector]:
-            return "because that charger takes no orders"
+            return "because that charger takes no limits"
         if self.first_come:
             return "because the baseline never waits"
         if night.problem.stays[n].urgent:

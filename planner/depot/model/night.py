@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import chain
+from math import hypot
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ from planner.depot.model.time_grid import (
     time_grid_of,
 )
 from planner.problem import Problem, Stay
+from planner.risk import EVEN_CHANCE
 from planner.site import Connector, Vehicle
 
 # Less than this is rounding, not a shortage.
@@ -68,6 +71,8 @@ class Night:
     minimum_kwh: Floats
     need_kwh: Floats
     room_kwh: Floats
+    # By vehicle: the part of its need that is only in case its charge is less than we think.
+    reserve_kwh: Floats
     # By vehicle and connector.
     most_kw: Floats
     least_kw: Floats
@@ -194,7 +199,8 @@ def night_of(problem: Problem) -> Night:
         for start, end, attended in _parked_spans(stay, problem.start)
     )
     here = {parking.vehicle for parking in parkings if parking.start == time.now}
-    energies = [_energies_kwh(*pair) for pair in zip(problem.stays, vehicles, strict=True)]
+    reserves_kwh = _reserves_kwh(problem)
+    energies = list(map(_energies_kwh, problem.stays, vehicles, reserves_kwh))
     minimum_kwh, need_kwh, room_kwh = np.array(energies, dtype=float).reshape(-1, 3).T.copy()
     most_kw, least_kw = _powers_kw(problem, vehicles)
     uncontrolled = np.array([c in problem.uncontrolled_kw for c in site.connectors], dtype=bool)
@@ -208,6 +214,7 @@ def night_of(problem: Problem) -> Night:
         minimum_kwh=minimum_kwh,
         need_kwh=need_kwh,
         room_kwh=room_kwh,
+        reserve_kwh=np.array(reserves_kwh, dtype=float),
         most_kw=most_kw,
         least_kw=least_kw,
         uncontrolled=uncontrolled,
@@ -239,11 +246,23 @@ def _ongoing(problem: Problem, parkings: tuple[Parking, ...], now: int) -> tuple
     return tuple(visits.values())
 
 
-def _energies_kwh(stay: Stay, vehicle: Vehicle) -> list[float]:
+def _reserves_kwh(problem: Problem) -> list[float]:
+    """Nobody is plugged in for a reserve alone."""
+    deviations = NormalDist().inv_cdf(problem.site.yard.ready_chance or EVEN_CHANCE)
+    reserves_kwh = []
+    for stay, risk in zip(problem.stays, problem.stay_risks, strict=True):
+        to_go_kwh = max(0.0, stay.required_kwh - stay.arrival_kwh)
+        charges = risk and stay.required_kwh > 0 and (to_go_kwh or stay.plugged)
+        sd_kwh = hypot(risk.charge_sd_kwh, risk.loss_sd * to_go_kwh) if risk and charges else 0.0
+        reserves_kwh.append(deviations * sd_kwh)
+    return reserves_kwh
+
+
+def _energies_kwh(stay: Stay, vehicle: Vehicle, reserve_kwh: float) -> list[float]:
     full = vehicle.battery_kwh
     levels = (
         min(stay.minimum_kwh, full),
-        min(max(stay.required_kwh, stay.minimum_kwh), full),
+        min(max(stay.required_kwh, stay.minimum_kwh) + reserve_kwh, full),
         full,
     )
     return [max(0.0, level - stay.arrival_kwh) / vehicle.efficiency for level in levels]

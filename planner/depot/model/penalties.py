@@ -6,10 +6,13 @@ Weights are multiples of the dearest kWh in the problem, so they suit any curren
 """
 
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
+from planner.calendar import floor_to
 from planner.depot.model.night import Night
+from planner.depot.model.readiness import READY_WITHIN_KWH, risk_prices
 from planner.depot.model.time_grid import HOUR, MINUTE, Flags, Floats
 
 EXCLUSION = 1e7
@@ -19,6 +22,12 @@ URGENCY = 50.0
 BROKEN_PROMISE = 0.25
 CREW_TASK = 0.005
 HOUR_OF_DELAY = 1e-5
+# Of a price's rise over the cheapest: enough to order equal hours, and to change nothing else.
+REGRET = 0.1
+# Of what a missing kWh costs. A kWh that may come too late is still better than none.
+MOST_RISK_SHARE = 0.9
+# The hour before the cheap ones is seldom the dearest of the day.
+USUAL_SHARE_OF_SPREAD = 0.6
 # A need this small is what metering leaves over. Nobody is sent out, or kept waiting, for it.
 NEGLIGIBLE_KWH = 0.25
 # An exclusion weighs in full from this far under the minimum, so that one vehicle is never given
@@ -61,16 +70,50 @@ def penalties_of(night: Night) -> Penalties:
     plugged = np.array([stay.plugged is not None for stay in stays], dtype=bool)
     short = np.where(negligible, night.shortfall_price * plugged, short)
     kwh_price = time.price[time.step_slot] + unit * _delay(night, urgent & ~expected)
+    kwh_price += _regret(night)
+    dear = _dear(night)
+    risk = risk_prices(night, dear)
+    # Risky energy is still better than none, unless a public station can make up for it.
+    must = night.minimum_kwh > night.need_kwh - night.reserve_kwh - READY_WITHIN_KWH
+    dearest_kwh = ((kwh_price + risk / MOST_RISK_SHARE) * (night.stay_hours > 0)).max(axis=1)
+    short = np.where(must & ~negligible & risk.any(axis=1), np.maximum(short, dearest_kwh), short)
+    risk = np.minimum(risk, MOST_RISK_SHARE * np.maximum(short[:, None] - kwh_price, 0.0))
+    margins = np.maximum(_lateness(night, short), risk)
+    idle_kwh = night.problem.task_minutes / 60 * float(night.best_kw.mean() if stays else 0.0)
     return Penalties(
         minimum_kwh=np.where(expected | negligible, 0.0, night.minimum_kwh),
         exclusion=unit * EXCLUSION * seniority,
         short=short,
         under=unit * UNDER_MINIMUM * seniority + short.max(initial=0.0),
-        kwh_price=kwh_price + _lateness(night, short),
+        kwh_price=kwh_price + margins,
         peak_price=time.demand.price * night.problem.peak_weight,
-        crew_task=unit * CREW_TASK,
+        crew_task=unit * CREW_TASK + dear * idle_kwh,
         broken_promise=unit * BROKEN_PROMISE,
         handover=max(night.problem.site.yard.plug_in_cost, _swing(night, unit)),
+    )
+
+
+def _regret(night: Night) -> Floats | float:
+    """By step. Dear energy that is bought for a guess may prove needless, so it goes last."""
+    time = night.time
+    arrivals = [time.ticks(stay.arrival) for stay in night.problem.stays if stay.expected]
+    if not arrivals:
+        return 0.0
+    unknown = np.clip((max(arrivals) + 2 * HOUR - time.step_edges[:-1]) / (4 * HOUR), 0.0, 1.0)
+    return np.asarray(REGRET * unknown * (time.price - time.price.min())[time.step_slot])
+
+
+def _dear(night: Night) -> float:
+    """What it usually costs to charge a kWh earlier: in a dearer hour, or under a higher peak.
+
+    It goes by the whole day, or safety would seem worth less once the dear hours are over.
+    """
+    problem, span = night.problem, timedelta(hours=2)
+    starts = (floor_to(problem.start, span) + n * span for n in range(12))
+    day = [problem.site.tariff.energy_price(at, at + span, 0.0, 0.0) for at in starts]
+    peak_price = float(night.time.demand.price.max(initial=0.0)) * problem.peak_weight
+    return max(
+        USUAL_SHARE_OF_SPREAD * (max(day) - min(day)), abs(max(day)) / 4, peak_price / 8, 0.01
     )
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 from operator import attrgetter
 
 import numpy as np
 
 from planner.depot.model.night import TOLERANCE_KWH, Night, Visit, table_of
 from planner.depot.model.penalties import Penalties
+from planner.depot.model.readiness import ready_chance
 from planner.depot.model.time_grid import HOUR, Flags, Floats, Ints, cut, totals
 from planner.plan import Cost
 from planner.problem import Move
@@ -135,6 +136,16 @@ class Schedule:
         return [
             max(stay.arrival_kwh, min(v.battery_kwh, stay.arrival_kwh + kwh * v.efficiency))
             for stay, v, kwh in rows
+        ]
+
+    @cached_property
+    def ready_chances(self) -> list[float | None]:
+        cells, kwh = self.cells, self.kw * self.cells.hours
+        firsts = np.searchsorted(cells.vehicle, np.arange(len(self.night.vehicles) + 1))
+        owns = (slice(*pair) for pair in pairwise(firsts.tolist()))
+        return [
+            ready_chance(self.night, n, cells.start[own], cells.end[own], kwh[own])
+            for n, own in enumerate(owns)
         ]
 
     @cached_property

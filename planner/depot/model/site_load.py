@@ -24,7 +24,7 @@ class SlotFacts(NamedTuple):
 def slot_facts(problem: Problem, start: datetime, end: datetime) -> SlotFacts:
     site, tariff = problem.site, problem.site.tariff
     price = tariff.energy_price(start, end, _month_kwh(problem, start), problem.month_peak_kw)
-    error_kw = _error_kw(problem, start, end)
+    error_kw = _kept_free_kw(problem, start, end)
     return SlotFacts(
         price,
         tariff.export_price(start, end) if site.exports else price,
@@ -45,7 +45,7 @@ def expected_kw(problem: Problem, start: datetime, end: datetime) -> float:
 def building_amps(problem: Problem, start: datetime, end: datetime) -> list[float]:
     """By line, the most that is expected. A line that carries more than its share goes on so."""
     site = problem.site
-    kw = max(0.0, site.base_load.highest(start, end) + _error_kw(problem, start, end))
+    kw = max(0.0, site.base_load.highest(start, end) + _kept_free_kw(problem, start, end))
     even_amps, sun_amps = (
         each / site.supply.kw_per_amp for each in (kw, _sun_room_kw(problem, start))
     )
@@ -65,6 +65,15 @@ def _month_kwh(problem: Problem, at: datetime) -> float:
         return 0.0
     same_month = at.astimezone(tariff.zone).month == problem.start.astimezone(tariff.zone).month
     return problem.month_kwh if same_month else 0.0
+
+
+def _kept_free_kw(problem: Problem, start: datetime, end: datetime) -> float:
+    """Over the forecast. A step that may come takes room, but is not billed."""
+    error_kw, highest = _error_kw(problem, start, end), problem.highest_building
+    if highest is None:
+        return error_kw
+    step_kw = highest.highest(start, end) - problem.site.base_load.highest(start, end)
+    return max(error_kw, step_kw) if step_kw > 0 else error_kw
 
 
 def _error_kw(problem: Problem, start: datetime, end: datetime) -> float:

@@ -16,6 +16,7 @@ from planner.depot.model.time_grid import HOUR, Flags, Ints, totals
 from planner.depot.search.allocation import allocate, drop_needless
 from planner.depot.search.board import Board
 from planner.depot.search.kernels.queues import NONE
+from planner.depot.search.untangle import untangled
 
 TRIES_PER_NEWCOMER = 120
 TRIES_AGAINST_EXCLUSION = 1500
@@ -97,6 +98,14 @@ def repair(brief: Brief, pins: Sequence[Pin], visits: Sequence[Visit]) -> Powere
     if tuple(board.visits()) == first.schedule.visits:
         return first
     return min(first, brief.powered(board), key=objective)
+
+
+def without_needless_moves(brief: Brief, pins: Sequence[Pin], best: Powered) -> Powered:
+    for visits in untangled(brief.night, best.schedule.visits):
+        other = brief.powered(Board(brief.night, brief.penalties, pins, visits, brief.seed))
+        if objective(other) < objective(best):
+            return without_needless_moves(brief, pins, other)
+    return best
 
 
 def _seat_newcomers(brief: Brief, board: Board, toll: float) -> None:

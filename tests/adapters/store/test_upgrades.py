@@ -114,6 +114,9 @@ def test_no_value_of_a_checkpoint_is_lost_or_put_under_another_name(released, si
     )
     # A connector that has none is simply not listed.
     del renamed["hands_off_until", None]
+    slipped_at = next(value for key, value in renamed if key == "slipped_at")
+    del renamed["slipped_at", slipped_at]
+    assert depot.estimates.late_minutes == ({0: 60} if slipped_at else {})
     assert renamed - values(new) == Counter()
 
 

@@ -181,31 +181,6 @@ def test_an_arrival_that_came_after_its_plug_in_is_not_taken_twice():
     assert "duplicate" in desk.arrive("van-1", observed_at=at("21:01"))
 
 
-def ready_by_minutes(desk):
-    return current_problem(desk.depot).site.yard.ready_by_minutes
-
-
-def test_a_vehicle_that_leaves_early_and_short_earns_the_fleet_a_margin_for_two_weeks():
-    desk = Desk(planner="hangs")
-    desk.arrive("van-1", soc=90)
-    desk.arrive("van-2", soc=20)
-    desk.tell(events.Departed, "van-1")
-    assert ready_by_minutes(desk) == 0
-    desk.tell(events.Departed, "van-2")
-    assert ready_by_minutes(desk) == 60
-    desk.send(events.Tick(desk.now + 14 * DAY))
-    assert ready_by_minutes(desk) == 0
-
-
-def test_so_does_a_task_that_is_late():
-    desk = Desk(planner="fails")
-    desk.arrive("van-1")
-    desk.wait_until("21:09")
-    assert ready_by_minutes(desk) == 0
-    desk.wait_until("21:10")
-    assert ready_by_minutes(desk) == 60
-
-
 @pytest.mark.parametrize(("second_comes", "expected"), [("06:00", True), ("08:00", False)])
 def test_a_queue_is_guessed_only_where_there_has_lately_been_one(second_comes, expected):
     """One charger. van-2 has shared it with van-1, or come after it has left."""

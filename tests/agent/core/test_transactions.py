@@ -4,6 +4,7 @@ import pytest
 
 from agent import events
 from agent.commands import KeepRecord, StartRemotely
+from agent.core.estimated import batteries
 from planner.site import Vehicle
 from tests.support.core import S1, S2, Desk
 from tests.support.sites import at, small_site
@@ -42,7 +43,10 @@ def test_energy_in_a_report_is_not_counted_again_when_the_register_brings_it(des
     desk.wait_until("21:30")
     desk.tell(events.SocReported, "van-1", 28.5)
     read(desk, "22:00", 1019.2)
-    assert desk.stored_kwh("van-1") == pytest.approx(28.5 + 9.6)
+    # The report has also taught it that some of each kWh is lost.
+    efficiency = batteries.efficiency(desk.depot.estimates, desk.depot.site.vehicles[0])
+    assert 8.5 / 9.6 < efficiency < 1
+    assert desk.stored_kwh("van-1") == pytest.approx(28.5 + 9.6 * efficiency)
 
 
 @pytest.mark.parametrize(

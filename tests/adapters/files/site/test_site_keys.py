@@ -24,7 +24,7 @@ from tests.support.inputs import CHARGER, settings_of, site_file, utc, write
     ],
 )
 def test_every_field_has_its_key(kind, keys):
-    assert {field.name for field in fields(kind)} - {"chargers"} <= keys.keys()
+    assert {field.name for field in fields(kind)} - {"chargers", "fixed"} <= keys.keys()
 
 
 def test_the_least_site_file_loads_and_says_what_it_assumed(tmp_path):
