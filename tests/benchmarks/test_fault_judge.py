@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 from fault_evidence import Frame, Scene
 from fault_judge import BLIND, NOT_YET_KNOWN, OUT_OF_REACH, PREVENTABLE, UNCONTROLLED, judge
+from fault_wear import wear
 
 from planner.site import Circuit, Connector
 from tests.support.sites import at, small_site
@@ -172,3 +173,18 @@ def test_sending_vehicles_to_chargers_that_take_no_limit_is_preventable_but_a_st
     assert verdicts(night) == [(PREVENTABLE, 59)]
     gone = {0.5: {"on_broker": False, "frames": [Frame("s1", "close")]}}
     assert verdicts(night | gone, readings=[0]) == [(BLIND, 59)]
+
+
+@pytest.mark.parametrize(
+    ("limits_kw", "minutes_apart", "is_restless"),
+    [((15, 0), 1, True), ((15, 0), 3, False), ((15, 14), 1, True), ((15, 14), 2, False)],
+)
+def test_pauses_and_changes_are_counted_against_a_bound(limits_kw, minutes_apart, is_restless):
+    start = Scene(at("20:00"), 10, 40, {S1: 0}, {S1: SITE.vehicles[0]})
+    scenes = [
+        replace(start, at=start.at + timedelta(minutes=n * minutes_apart), frames=[told("s1", kw)])
+        for n, kw in enumerate(limits_kw * 10)
+    ]
+    [worn] = wear(SITE, scenes)
+    assert (len(worn.changes), len(worn.pauses)) == (19, 10 * (0 in limits_kw))
+    assert worn.is_restless == is_restless

@@ -14,7 +14,7 @@ from agent.core.limited.sharing import Targets, settable
 from agent.core.planned import fallback, problem
 from agent.state import Depot
 from planner.calendar import MINUTE, floor_to, hours
-from planner.plan import Session
+from planner.plan import Plan, Session
 from planner.site import Connector
 
 # Steering by less than this would only wear the chargers' memory.
@@ -22,6 +22,8 @@ PEAK_DEAD_BAND_KW = 0.25
 # Whoever waits grows more urgent by the second, so equals would trade places at every decision.
 # A vehicle keeps its power until another has this much less slack.
 KEEPS_TURN_HOURS = 0.25
+# A vehicle that leaves within this of its need counts as ready.
+NOT_DONE_KWH = 1.0
 
 
 def targets_of(depot: Depot, horizon: Horizon) -> Targets:
@@ -38,6 +40,8 @@ def _powers_kw(depot: Depot, horizon: Horizon) -> dict[Connector, Row]:
             sessions.setdefault((session.vehicle, session.connector), []).append(session)
     solved = depot.planning.solved
     known = {(stay.vehicle, stay.plugged) for stay in solved.stays} if solved else set()
+    moves = (task.move for task in depot.tasks if task.move.at < horizon.leases_end)
+    swapped = {(move.unplug, move.connector) for move in moves}
     unplanned = depot.planning.fault is not None
     stays = {stay.vehicle: stay for stay in problem.home_stays(depot)} if unplanned else {}
 
@@ -57,13 +61,28 @@ def _powers_kw(depot: Depot, horizon: Horizon) -> dict[Connector, Row]:
             # The planner gives it nothing, and then it could never show that it works again.
             return [bay.charger.least_kw(bay.vehicle)] * stretches
         if (place := (vehicle_id, bay.connector)) in sessions or place in known:
-            return _as_planned(sessions.get(place, []), depot.site.slot, horizon)
+            own = sessions.get(place, [])
+            more = _if_crew_is_late(depot.plan, *place, own) if place in swapped else []
+            return _as_planned(own + more, depot.site.slot, horizon)
         lease = bay.profiles.lease
         return None if lease is None else profile_row(bay.charger, lease, horizon)
 
     rows = ((bay, row_of(bay)) for bay in all_bays(depot) if bay.state.transaction)
     rested = ((bay, _rested(bay, horizon, row)) for bay, row in rows if row)
     return {bay.connector: settable(bay, horizon, row) for bay, row in rested}
+
+
+def _if_crew_is_late(
+    plan: Plan | None, vehicle_id: str, connector: Connector, own: list[Session]
+) -> list[Session]:
+    """A vehicle that is not done takes the next one's power until it is really unplugged."""
+    if plan is None:
+        return []
+    later = (s for s in plan.sessions if s.vehicle == vehicle_id and s not in own)
+    short = (o for o in plan.outlooks if o.vehicle == vehicle_id and not o.expected)
+    if not (any(any(s.kw) for s in later) or any(o.missing_kwh >= NOT_DONE_KWH for o in short)):
+        return []
+    return [s for s in plan.sessions if s.connector == connector and s.vehicle != vehicle_id]
 
 
 def _rested(bay: Bay, horizon: Horizon, row: Row) -> Row:

@@ -238,3 +238,16 @@ def test_a_restless_building_is_followed_down_at_once_and_up_ever_later(busy_kw,
         desk.tell(events.MeterRead, 10 + desk.ordered_kw(S1))
         wait(desk, 31)
     assert desk.ordered_kw(S1) == pytest.approx(19.2)
+
+
+def test_a_van_that_is_not_done_charges_on_while_the_crew_is_late_to_swap_it():
+    desk = Desk(small_site(chargers=1))
+    desk.arrive("van-1", needs=90, leaves="07:00")
+    desk.plug("van-1", S1)
+    desk.tell(events.Expected, "van-2", at("22:00"), 20, at("23:30"), 60)
+    desk.wait_until("22:00")
+    desk.arrive("van-2", needs=60, leaves="23:30")
+    desk.wait_until("22:02")
+    assert (desk.depot.tasks[0].move.unplug, desk.depot.tasks[0].move.plug_in) == ("van-1", "van-2")
+    assert desk.depot.tasks[0].move.at <= desk.now
+    assert desk.ordered_kw(S1) == pytest.approx(19.2)

@@ -7,12 +7,15 @@ from agent.events import ChargerConnected
 from planner.calendar import HOUR, MINUTE
 from simulators.charger.profiles import by_precedence, read_profile, ruling
 from tests.support.scripted_charger import S1, Wired
+from tests.support.sites import small_site
 
 SAMPLE = {"requestedMessage": "MeterValues", "connectorId": 1}
 
 
 def amps_on_its_clock(charger, now, began):
-    held = {p["chargingProfileId"]: read_profile(1, p, 240) for p in charger.taken}
+    held = {
+        p["chargingProfileId"]: read_profile(1, p, small_site().chargers[0]) for p in charger.taken
+    }
     return ruling(by_precedence(held.values(), 1), now, began)[0]
 
 
