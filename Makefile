@@ -1,19 +1,20 @@
 # Each target sets up what it needs in .venv. Choose the interpreter with `make PYTHON=python3.12`.
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 OCPP_RPC := tests/support/ocpp_rpc
 
 .PHONY: demo test lint
 
-demo: .venv/product
+demo: $(VENV)/product
 	@$(BIN)/depotwatt demo
 
 # Three workers keep two cores busy, since many tests wait on sockets.
-test: .venv/tools $(OCPP_RPC)/node_modules
+test: $(VENV)/tools $(OCPP_RPC)/node_modules
 	@$(BIN)/depotwatt compile
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal $(TESTS)
 
-lint: .venv/tools
+lint: $(VENV)/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -21,15 +22,15 @@ lint: .venv/tools
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "depotwatt needs Python 3.11 or later: try make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/product: pyproject.toml constraints.txt | $(BIN)/pip
+$(VENV)/product: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	@touch $@
 
-.venv/tools: pyproject.toml constraints.txt | $(BIN)/pip
+$(VENV)/tools: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	@touch $@ .venv/product
+	@touch $@ $(VENV)/product
 
 # Without npm, the tests against its OCPP client skip and say so.
 $(OCPP_RPC)/node_modules: $(OCPP_RPC)/package.json
