@@ -2,9 +2,13 @@
 
 import json
 import logging
+import os
 import re
+import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
+from urllib.parse import urlsplit
 
 from adapters.settings import Settings
 from agent.commands import Command, KeepRecord, PublishAlert, PublishTasks
@@ -18,6 +22,7 @@ for _name in (*_OURS, "amqtt"):
 
 # Hiding a shorter one would garble ordinary words.
 _SHORTEST_HIDDEN = 4
+_SYSLOG_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug": 7}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
@@ -45,13 +50,20 @@ class LineFormatter(logging.Formatter):
         super().__init__()
         self._zone = settings.site.zone
         self._secrets: list[str] = []
-        self._as_json = as_json
+        self._as_json, self._to_journald = as_json, _is_heard_by_journald()
         self.hide(settings)
 
     def hide(self, settings: Settings) -> None:
         self._secrets = sorted({*self._secrets, *_secrets(settings)}, key=len, reverse=True)
 
     def format(self, record: logging.LogRecord) -> str:
+        text = self._text(record)
+        if not self._to_journald:
+            return text
+        # Without this it files every line as information, and `journalctl -p warning` is empty.
+        return re.sub("(?m)^", f"<{_SYSLOG_PRIORITIES.get(record.levelname.lower(), 6)}>", text)
+
+    def _text(self, record: logging.LogRecord) -> str:
         at = datetime.fromtimestamp(record.created, self._zone)
         level, message = record.levelname.lower(), self._hidden(record.getMessage())
         trace = self._hidden(self.formatException(record.exc_info)) if record.exc_info else ""
@@ -69,11 +81,21 @@ class LineFormatter(logging.Formatter):
         return text
 
 
+def _is_heard_by_journald() -> bool:
+    """The variable alone proves nothing, since a child with another stream inherits it."""
+    with suppress(OSError):
+        stream = os.fstat(sys.stderr.fileno())
+        return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+    return False
+
+
 def _secrets(settings: Settings) -> Iterable[str]:
     passwords = [settings.mqtt.password, settings.web.password]
     passwords += [charger.password for charger in settings.ocpp.chargers.values()]
     passwords += [told.url for told in (*settings.recipients, settings.heartbeat) if told]
     secrets = {password.get_secret_value() for password in passwords if password}
+    # A WebSocket's query often holds a token.
+    secrets.add(urlsplit(settings.mqtt.url or "").query)
     return (secret for secret in secrets if len(secret) >= _SHORTEST_HIDDEN)
 
 

@@ -29,6 +29,7 @@ from planner.site import Site
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 2.0
+KEPT_WAL_BYTES = 8 * 1024 * 1024
 # Past this the oldest are dropped. What they did to the state is in the next checkpoint.
 MOST_UNSAVED_EVENTS = 100_000
 
@@ -192,6 +193,8 @@ def _connect(folder: Path, site: Site) -> sqlite3.Connection:
     db.execute("PRAGMA journal_mode = WAL")
     # In WAL mode only this setting keeps a commit through a power cut.
     db.execute("PRAGMA synchronous = FULL")
+    # The log grows while an export or a backup reads, and would otherwise never shrink.
+    db.execute(f"PRAGMA journal_size_limit = {KEPT_WAL_BYTES}")
     if 0 < version < latest_version():
         copy = schema.keep_a_copy(db, folder)
         log.info("upgrading the journal to version %d; a copy is in %s", latest_version(), copy)

@@ -1,5 +1,6 @@
 import json
 import logging
+import os
 
 import pytest
 from pydantic import SecretStr
@@ -41,3 +42,14 @@ def test_no_password_reaches_the_log(as_json):
     text = line("got sesame", as_json, error=ValueError("open sesame wide"))
     assert "sesame" not in text
     assert "wide" not in text
+
+
+def test_journald_is_told_the_priority_of_every_line(monkeypatch, tmp_path):
+    with (tmp_path / "stream").open("w") as stream:
+        monkeypatch.setattr("sys.stderr", stream)
+        monkeypatch.setenv("JOURNAL_STREAM", "1:2")
+        assert line("a").startswith("2026")
+        status = os.fstat(stream.fileno())
+        monkeypatch.setenv("JOURNAL_STREAM", f"{status.st_dev}:{status.st_ino}")
+        lines = line("a", error=ValueError("why")).splitlines()
+    assert lines == ["<4>2026-02-02 22:45:00 warning a", "<4>ValueError: why"]

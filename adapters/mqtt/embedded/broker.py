@@ -57,9 +57,8 @@ async def _listen(mqtt: MqttSettings, host: "_Host") -> asyncio.Server:
             f"[mqtt] listen: other machines can reach {mqtt.listen}, so the broker needs a login. "
             "Set password under [mqtt], or allow_without_password = true."
         )
-    context = mqtt.tls and tls_context(mqtt.tls)
     try:
-        return await asyncio.start_server(host.serve, *mqtt.listen, ssl=context)
+        return await asyncio.start_server(host.serve, *mqtt.listen)
     except OSError as error:
         cure = " If that is a broker, set url under [mqtt] to use it."
         raise cannot_listen("mqtt", mqtt.listen, error, cure) from None
@@ -71,6 +70,7 @@ class _Host:
     def __init__(self, broker: "_Broker", settings: Settings, agent: Agent) -> None:
         self._broker = broker
         self._mqtt, self._agent = settings.mqtt, agent
+        self._tls = tls_context(settings.mqtt.tls) if settings.mqtt.tls else None
         self._outbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue()
         self.publisher = Publisher(agent, lambda *message: self._outbox.put_nowait(message))
         self.intake = Intake(settings, agent, self.publisher.reject)
@@ -96,7 +96,8 @@ class _Host:
         try:
             if len(self._connections) > MOST_CLIENTS:
                 raise Refused(f"there are {MOST_CLIENTS} clients already")
-            await self._converse(await admit(stream, writer, self._mqtt), stream, writer)
+            guest = await admit(stream, writer, self._mqtt, self._tls)
+            await self._converse(guest, stream, writer)
         except (Refused, Malformed) as error:
             self._refusals.note(writer.get_extra_info("peername"), str(error))
             if isinstance(error, Refused):

@@ -5,6 +5,7 @@ client, and lets a client take over another's session before it checks the login
 """
 
 import asyncio
+import ssl
 from collections.abc import Callable
 from contextlib import suppress
 from hmac import compare_digest
@@ -27,6 +28,11 @@ MOST_WAITING_PACKETS = 100
 MOST_UNSENT_BYTES = 16 * 1024 * 1024
 _MQTT_311 = b"\x00\x04MQTT\x04"
 _MQTT_31 = b"\x00\x06MQIsdp\x03"
+# By their first byte.
+_OTHER_PROTOCOLS = {
+    b"\x16": "it speaks TLS, so switch that off in the client, or set tls under [mqtt]",
+    b"G": "it speaks HTTP or WebSocket, so set it to plain MQTT",
+}
 _CLEAN_SESSION = 0b10
 
 Hear = Callable[[str, bytes], Hearing]
@@ -43,10 +49,18 @@ class Guest(NamedTuple):
 
 
 async def admit(
-    stream: asyncio.StreamReader, writer: asyncio.StreamWriter, mqtt: MqttSettings
+    stream: asyncio.StreamReader,
+    writer: asyncio.StreamWriter,
+    mqtt: MqttSettings,
+    tls: ssl.SSLContext | None,
 ) -> Guest:
     async with asyncio.timeout(LOGIN_SECONDS):
-        packet = await read_packet(stream, cut_if_long=False)
+        if tls is not None:
+            await _encrypt(writer, tls)
+        first = await stream.readexactly(1)
+        if first in _OTHER_PROTOCOLS:
+            raise Refused(_OTHER_PROTOCOLS[first])
+        packet = await read_packet(stream, cut_if_long=False, first=first)
     if packet.kind != CONNECT:
         raise Malformed("it does not speak MQTT")
     if packet.body.startswith(_MQTT_31):
@@ -66,6 +80,16 @@ async def admit(
     body = bytearray(packet.body)
     body[len(_MQTT_311)] |= _CLEAN_SESSION
     return Guest(connect.client_id, connect.keep_alive, packet._replace(body=bytes(body)))
+
+
+async def _encrypt(writer: asyncio.StreamWriter, tls: ssl.SSLContext) -> None:
+    """A listener that does this by itself tells nobody why it failed."""
+    try:
+        await writer.start_tls(tls)
+    except ssl.SSLError as error:
+        cause = str(error.reason).lower().replace("_", " ")
+        cure = "so check that it uses TLS and trusts our certificate"
+        raise Refused(f"TLS failed ({cause}), {cure}") from None
 
 
 def _login_is_right(mqtt: MqttSettings, username: str, password: str) -> bool:

@@ -35,9 +35,11 @@ class Packet(NamedTuple):
         return topic, self.body[payload_starts:]
 
 
-async def read_packet(stream: asyncio.StreamReader, cut_if_long: bool) -> Packet:
+async def read_packet(
+    stream: asyncio.StreamReader, cut_if_long: bool, first: bytes = b""
+) -> Packet:
     """A long PUBLISH can be cut, as hanging up would only make its sender send it again."""
-    kind, flags = divmod((await stream.readexactly(1))[0], 16)
+    kind, flags = divmod((first or await stream.readexactly(1))[0], 16)
     length = await _read_length(stream)
     if length > MAX_PACKET_BYTES and not (cut_if_long and kind == PUBLISH):
         raise Malformed(f"a packet of more than {MAX_PACKET_BYTES} bytes")

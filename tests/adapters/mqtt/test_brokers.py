@@ -210,6 +210,18 @@ async def test_the_embedded_broker_tells_the_operator_of_a_client_that_it_turns_
     assert "MQTT 5" in alert.text
 
 
+@pytest.mark.parametrize(
+    ("ours", "theirs", "words"),
+    [(False, True, "it speaks TLS"), (True, False, "check that it uses TLS")],
+)
+async def test_a_client_that_disagrees_about_tls_is_named(agent, certificates, ours, theirs, words):
+    ca_file, pem = certificates
+    async with embedded(agent, tls=Tls(pem, pem) if ours else None) as address:
+        with peer(address.port, ca_file=ca_file if theirs else None):
+            [alert] = await until(lambda: agent.depot.alerts)
+    assert words in alert.text
+
+
 async def test_the_embedded_broker_takes_an_mqtt_31_client(agent):
     async with embedded(agent) as address:
         with bare_client(address.port, protocol=MQTTv31) as client:

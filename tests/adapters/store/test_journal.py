@@ -312,3 +312,15 @@ def test_export_of_a_folder_without_a_journal_makes_none(tmp_path):
     with pytest.raises(BadInput, match="no journal here"):
         list(trace_lines(tmp_path))
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_log_shrinks_again_after_a_long_read(tmp_path):
+    wal, long = tmp_path / f"{JOURNAL_FILE}-wal", [events.HealthChanged(NOW, "x", "y" * 10**6)]
+    with open_journal(tmp_path, SITE, 90) as journal:
+        with closing(sqlite3.connect(tmp_path / JOURNAL_FILE)) as reader:
+            reader.executescript("BEGIN; SELECT * FROM events")
+            journal.write(long * 12, [], None)
+            assert wal.stat().st_size > journal_module.KEPT_WAL_BYTES
+        for _ in range(2):
+            journal.write([events.Tick(NOW)], [], None)
+        assert wal.stat().st_size <= journal_module.KEPT_WAL_BYTES
