@@ -25,6 +25,8 @@ _STATION = (
     optional("waiting_spaces", Kind.NUMBER),
     optional("arrivals_per_hour", Kind.NUMBER),
     optional("mean_charge_minutes", Kind.MINUTES, "mean charge"),
+    optional("opens", Kind.CLOCK, "opening time", "open from"),
+    optional("closes", Kind.CLOCK, "closing time", "open until"),
 )
 PLACE_KEYS = tuple(column.name for column in PLACE)
 
@@ -92,7 +94,8 @@ def stations_in(orders: Fields, chart: Chart) -> tuple[Station, ...]:
             stations[earlier] = replace(stations[earlier], prices=prices)
         else:
             kw = entry.number("kw", least=1)
-            stations.append(Station(name, chart.place(entry), kw, _prices(entry), _queue(entry)))
+            traits = _prices(entry), _queue(entry), _hours(entry)
+            stations.append(Station(name, chart.place(entry), kw, *traits))
     return tuple(stations)
 
 
@@ -102,12 +105,21 @@ def _prices(station: Fields) -> tuple[tuple[int, float], ...]:
 
 
 def _band(entry: Fields) -> tuple[int, float]:
-    minute = 0
+    return _minute(entry, "from"), entry.number("price")
+
+
+def _hours(station: Fields) -> tuple[int, int] | None:
+    """One that is left out is midnight."""
+    opens, closes = _minute(station, "opens"), _minute(station, "closes")
+    return None if opens == closes else (opens, closes)
+
+
+def _minute(entry: Fields, key: str) -> int:
     try:
-        minute = parse_minutes(str(entry.get("from") or "00:00")) % 1440
+        return parse_minutes(str(entry.get(key) or "00:00")) % 1440
     except ValueError:
-        entry.complain(f'from is {quoted(entry.get("from"))}. Give a time of day like "16:00".')
-    return minute, entry.number("price")
+        entry.complain(f'{key} is {quoted(entry.get(key))}. Give a time of day like "16:00".')
+        return 0
 
 
 def _in_order(entry: Fields, bands: list[tuple[int, float]]) -> tuple[tuple[int, float], ...]:

@@ -34,6 +34,16 @@ def test_times_of_day_fall_on_the_day_that_the_vehicles_leave(tmp_path):
     assert (ring.prices, ring.queue) == (((360, 0.3), (960, 0.5)), Queue(plugs=2))
 
 
+def test_a_day_may_bound_and_price_the_drivers_time(tmp_path):
+    table = "Station,Lat,Lng,kW,Price,Opening time,Closes\na,52,13,50,0.3,6:30,22:00\n"
+    table += "b,52,13,50,0.3,,\nc,52,13,50,0.3,00:00,24:00\nd,52,13,50,0.3,20:00,\n"
+    keys = {"stations": "s.csv", "shift_hours": 9, "costs": {"per_hour": 30}, "peak_nights": 20}
+    orders = from_files(tmp_path, ORDERS | keys, {"s.csv": table})
+    assert [station.hours for station in orders.stations] == [(390, 1320), None, None, (1200, 0)]
+    assert (orders.shift_hours, orders.rates.per_hour) == (9, 30)
+    assert read_day(tmp_path / "day.json", SITE).problem.peak_weight == 1 / 20
+
+
 def test_a_message_may_name_its_date():
     dated = load_orders(ORDERS | {"date": "2026-02-03"}, SITE, date(2020, 1, 1))
     assert dated == load_orders(ORDERS, SITE, DAY)
@@ -56,6 +66,7 @@ def test_tables_as_a_spreadsheet_saves_them_give_the_same_orders(tmp_path):
     "document",
     [
         ORDERS | {"vehicles": ["van-2"], "return_by": "18:00", "costs": {"per_km": 2}},
+        ORDERS | {"stations": [RING | {"opens": "22:00", "closes": "06:30"}], "shift_hours": 9},
         {"customers": [{"id": "Bäckerei"}], "matrix": MATRIX | {"minutes": MATRIX["km"]}},
         {"depot": {"x": 0, "y": 0}, "customers": [{"id": 7, "x": -1, "y": 2}], "speed_kmh": 30},
     ],
@@ -80,6 +91,7 @@ def test_orders_come_back_from_their_document(document):
         ({"customers": [BAKERY | {"latest": "noon"}]}, 'like "09:30"'),
         ({"customers": [{"id": "a", "x": 1, "y": 2}]}, 'give both "longitude" and "latitude"'),
         ({"customers": [BAKERY] * 1001}, "over the limit of 1,000 customers"),
+        ({"stations": [RING | {"opens": "dawn"}]}, 'opens is "dawn". Give a time of day'),
         ({"stations": [RING | {"kw": 0}]}, 'kw is "0"'),
         ({"stations": [RING | {"prices": []}]}, '"price" is missing'),
         ({"depot": None}, '"depot" is missing'),
