@@ -23,6 +23,7 @@ from depotwatt.terminal.progress import under_way
 from depotwatt.terminal.routes import print_day_plan
 from planner.depot.first_come import first_come_plan
 from planner.depot.solve import plan_depot, warm_up
+from planner.fixes import with_tried_fixes
 from planner.plan import Plan
 from planner.problem import Problem
 from planner.routing.orders import DeliveryOrders
@@ -128,7 +129,8 @@ def _search_night(problem: Problem, seconds: float | None, seed: int, baseline: 
     if baseline:
         return first_come_plan(problem)
     warm_up()
-    return plan_depot(problem, search_budget(seconds, max(1.0, len(problem.stays) / 12)), seed)
+    plan = plan_depot(problem, search_budget(seconds, max(1.0, len(problem.stays) / 12)), seed)
+    return with_tried_fixes(problem, plan, search_budget(seconds and seconds / 20, 0.0).expired)
 
 
 def _search_day(

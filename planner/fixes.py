@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 
-from planner.calendar import HOUR, MINUTE
+from planner.calendar import HOUR, MINUTE, clock_text
 from planner.depot.solve import repair_plan
 from planner.plan import Fix, Plan
 from planner.problem import Problem, Stay
@@ -37,6 +37,16 @@ def tried_fixes(problem: Problem, plan: Plan, expired: Callable[[], bool] = bool
                 fixes[name] = fix
                 break
     return fixes
+
+
+def with_tried_fixes(problem: Problem, plan: Plan, expired: Callable[[], bool] = bool) -> Plan:
+    fixes, outlooks = tried_fixes(problem, plan, expired), []
+    for outlook in plan.outlooks:
+        if fix := fixes.get(outlook.vehicle):
+            leaves = clock_text(outlook.departure + fix.later, problem.site.zone)
+            outlook = replace(outlook, cure=fix.before(outlook.cure, leaves))
+        outlooks.append(outlook)
+    return replace(plan, outlooks=tuple(outlooks))
 
 
 def _missing_kwh(plan: Plan) -> dict[str, float]:

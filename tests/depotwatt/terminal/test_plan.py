@@ -28,4 +28,4 @@ def test_a_miss_is_explained_and_names_are_not_read_as_markup():
     site = replace(site, vehicles=(replace(site.vehicles[0], id="[bold]van"),))
     text = printed(site, replace(stay(1, "18:00", "19:00", 50, minimum=50), vehicle="[bold]van"))
     assert "1 cannot reach the minimum for the route" in text
-    assert "[bold]van  Its stay is too short even at 19.2 kW: keep it" in text
+    assert "[bold]van  Its stay is too short even at 19.2 kW: add 30.8" in text

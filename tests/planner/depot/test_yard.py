@@ -155,7 +155,7 @@ def test_stays_that_are_over_full_or_impossible_are_results():
     assert over.reason == "it has no time left at the depot"
     assert full.sentence == "Has the energy it needs; leaves at 07:00."
     assert hurried.reason == "its stay is too short even at 19.2 kW"
-    assert hurried.cure == "keep it 1 h 37 min longer, or add 30.8 kWh at a public station"
+    assert hurried.cure == "add 30.8 kWh at a public station"
 
 
 def test_an_empty_depot_and_one_without_chargers_have_plans():
