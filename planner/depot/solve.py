@@ -14,6 +14,7 @@ from planner.depot.lp.power import Powered, set_power
 from planner.depot.model.night import night_of
 from planner.depot.model.penalties import penalties_of
 from planner.depot.model.promises import inherited_visits, kept_pins, ongoing_pins, promised_pins
+from planner.depot.search import auction
 from planner.depot.search.improve import Allowance, Stage, improve
 from planner.depot.search.repair import Brief, objective, repair, without_needless_moves
 from planner.plan import Plan
@@ -46,7 +47,7 @@ def plan_depot(
 ) -> Plan:
     """The best plan found within the budget: fewest exclusions first, then least cost."""
     brief = _brief(problem, seed)
-    best = _repaired(brief, warm_start)
+    best = _repaired(brief, warm_start, stages)
     pins = kept_pins(promised_pins(brief.night), best.schedule.visits)
     unbound = ongoing_pins(brief.night)
     share = 0.5 if pins != unbound and _at_risk(best) else 1.0
@@ -79,6 +80,7 @@ def warm_up() -> None:
     site = Site("warm-up", zone, 20, tariff, DailySeries(zone), (Charger("c", 11),), vehicles)
     stays = tuple(Stay(vehicle.id, start, start + 3 * HOUR, 0, 10) for vehicle in vehicles)
     plan_depot(Problem(site, start, stays), Budget(work=0.001))
+    auction.warm_up(_brief(Problem(site, start, stays)))
 
 
 def _brief(problem: Problem, seed: int = 0) -> Brief:
@@ -86,9 +88,14 @@ def _brief(problem: Problem, seed: int = 0) -> Brief:
     return Brief(night, penalties_of(night), seed)
 
 
-def _repaired(brief: Brief, warm_start: Plan | None) -> Powered:
+def _repaired(brief: Brief, warm_start: Plan | None, stages: Stage = Stage.ALL) -> Powered:
     pins, unbound = promised_pins(brief.night), ongoing_pins(brief.night)
-    best = repair(brief, pins, inherited_visits(brief.night, warm_start))
+    visits = inherited_visits(brief.night, warm_start)
+    bids = [] if pins or visits or Stage.AUCTION not in stages else auction.auctioned(brief)
+    best = repair(brief, pins, bids or visits)
+    if bids and best.schedule.excluded.any():
+        # Prices count kWh, where allocation counts vehicles.
+        best = min(best, repair(brief, pins, visits), key=objective)
     best = without_needless_moves(brief, pins, best)
     if pins != unbound and _at_risk(best):
         return _rescued(best, repair(brief, unbound, best.schedule.visits))

@@ -66,9 +66,13 @@ class Board:
         trial = np.array([[(*edit, 0, 0, 0) for edit in edits]], entry.EDIT)
         return entry.try_edits(self.queues, self.supply, trial, toll, np.zeros(1))
 
-    def anneal(self, focus: Ints, tries: int, heat: float = 0.0, toll: float = 0.0) -> float:
+    def anneal(
+        self, focus: Ints, tries: int, heat: float = 0.0, toll: float = 0.0, per_visit: float = 0.0
+    ) -> float:
+        """Returns what the changes add to the cost, in which each visit costs `per_visit` more."""
+        supply = self.supply._replace(plug_in_cost=self.supply.plug_in_cost + per_visit)
         margin, tries = MARGIN * self.penalties.handover, tries if len(focus) else 0
-        return entry.anneal(self.queues, self.supply, focus, tries, heat, toll, margin)
+        return entry.anneal(self.queues, supply, focus, tries, heat, toll, margin)
 
     def try_places(self, seats: Ints, befores: Ints, kwh: float, aim_kwh: float) -> bool:
         """Squeeze one of the seats in after one of `befores`, the best way, if that pays."""

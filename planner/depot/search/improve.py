@@ -27,8 +27,10 @@ FRUITLESS_ROUNDS = 12
 # For each vehicle, where the cost is as low as it can be from the start.
 TIDY_TRIES = 200
 # In handovers: how much worse a change may typically be, at a round's start and at its end.
-FIRST_HEAT, LAST_HEAT = 0.8, 0.03
+FIRST_HEAT, LAST_HEAT = 1.8, 0.12
 NO_HEAT = 1e-6
+# There are far more ways to add a visit than to drop one, so heat alone would breed them.
+VISIT_HEATS = 3.0
 # The share of a round, and of a deadline, that is left when cooling ends.
 POLISH_SHARE = 0.08
 NEGLIGIBLE_GAP = 0.001
@@ -37,10 +39,11 @@ NEGLIGIBLE_GAP = 0.001
 class Stage(Flag):
     """The parts of the search that can be left out, to measure what each earns."""
 
+    AUCTION = auto()
     POOLING = auto()
     REARRANGING = auto()
     WOLVES = auto()
-    ALL = POOLING | REARRANGING | WOLVES
+    ALL = AUCTION | POOLING | REARRANGING | WOLVES
 
 
 @dataclass
@@ -101,7 +104,8 @@ class _Round:
         self.brief, self.allowance, self.stages, self.random = brief, allowance, stages, random
         seed = int(random.integers(2**62))
         self.board = Board(brief.night, brief.penalties, pins, start.schedule.visits, seed)
-        self.tries = min(allowance.tries, ROUND_TRIES * max(len(brief.needy), 4) ** 2)
+        self.full_tries = ROUND_TRIES * max(len(brief.needy), 4) ** 2
+        self.tries = min(allowance.tries, self.full_tries)
 
     def run(self, peaks_kw: Floats) -> Powered:
         handover, until = self.brief.penalties.handover, self.allowance.until * (1 - POLISH_SHARE)
@@ -136,8 +140,10 @@ class _Round:
             by_clock = (budget.time_used() - began) / max(until - began, 1e-9)
             if (progress := max(done / tries, by_clock)) >= 1:
                 return
-            heat = first_heat * (last_heat / first_heat) ** progress
-            self.board.anneal(self.brief.needy, chunk, heat)
+            # What a short round melts it cannot set again, so it runs the cooler.
+            thoroughness = min(1.0, done / (progress * share * self.full_tries + 1))
+            heat = first_heat * (last_heat / first_heat) ** progress * thoroughness**0.4
+            self.board.anneal(self.brief.needy, chunk, heat, per_visit=VISIT_HEATS * heat)
             done += chunk
 
     def _hunt(self) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.compiling import Records, inner, record
+from planner.compiling import Records, inlined, inner, record
 from planner.depot.model.penalties import FULL_EXCLUSION_KWH
 from planner.depot.model.time_grid import HOUR, MINUTE, Floats, Ints
 from planner.depot.search.kernels.queues import NONE, Queues, book, chance, seated_kwh
@@ -43,7 +43,7 @@ class Supply(NamedTuple):
     crew_task: float
 
 
-@inner
+@inlined
 def _set_kw(
     q: Queues, p: Supply, s: int, outlet: int, t: int, kw: float, held_kw: float, hours: float
 ) -> None:
@@ -62,7 +62,7 @@ def _set_kw(
     _hold(p, outlet, t, held_kw)
 
 
-@inner
+@inlined
 def _hold(p: Supply, outlet: int, t: int, held_kw: float) -> None:
     n = 0
     while p.feeders[outlet, n] != NONE:
@@ -95,8 +95,16 @@ def _release(q: Queues, p: Supply, s: int) -> None:
 def _fill(q: Queues, p: Supply, v: int, aim_kwh: float, over_peak: bool) -> None:
     """Charge up to `aim_kwh` in the cheapest steps that are worth their price."""
     vehicle, surcharge = q.vehicles[v], p.overflow_price * over_peak
+    first, last, cheapest = len(p.steps), -1, p.cheapest[v]
+    for s in range(vehicle.first_seat, vehicle.last_seat):
+        seat = q.seats[s]
+        if seat.connector != NONE and seat.start < seat.end:
+            first = min(first, p.step_at_minute[seat.start // MINUTE])
+            last = max(last, p.step_at_minute[seat.end // MINUTE])
     for n in range(vehicle.steps):
-        t = p.cheapest[v, n]
+        t = cheapest[n]
+        if (t < first) | (t > last):
+            continue
         step, price = p.steps[t], p.price[v, t]
         goal_kwh = aim_kwh if price + surcharge < vehicle.short else min(aim_kwh, vehicle.minimum)
         if price + surcharge < 0 and aim_kwh == vehicle.need:

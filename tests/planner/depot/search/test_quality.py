@@ -42,6 +42,26 @@ def test_a_large_depot_is_repaired_close_to_its_bound():
     assert plan.gap < 0.1
 
 
+def test_the_auction_gives_a_large_depot_fewer_visits_and_a_lower_cost():
+    problem = paper_night(2, 40, 15, yard_work=True, odd=True, swap_minutes=5, crew_size=1)
+    ours, without = (
+        plan_depot(problem, Budget(work=0), stages=stages)
+        for stages in (Stage.ALL, Stage.ALL & ~Stage.AUCTION)
+    )
+    check_plan(problem, ours)
+    assert len(ours.sessions) < len(without.sessions)
+    assert ours.cost.total < 0.98 * without.cost.total
+
+
+def test_the_auction_excludes_no_more_vehicles_than_allocation_does():
+    problem = paper_night(6, 40, 15, staffed=((420, 1080),))
+    ours, without = (
+        sum(o.excluded for o in plan_depot(problem, Budget(work=0), stages=stages).outlooks)
+        for stages in (Stage.ALL, Stage.ALL & ~Stage.AUCTION)
+    )
+    assert 0 < ours <= without
+
+
 def test_a_small_night_costs_no_more_than_the_exact_solver_finds():
     site = small_site(chargers=1, demand_charge_per_kw=0.2, slot_minutes=60)
     site = replace(site, yard=replace(site.yard, swap_minutes=0))
