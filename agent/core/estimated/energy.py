@@ -6,7 +6,7 @@ readings our estimate from the limit in force. Each kWh is counted once.
 
 from datetime import datetime
 
-from agent.core.estimated import batteries, readings, register
+from agent.core.estimated import batteries, readings, register, sun
 from agent.core.estimated.bays import bay_at
 from agent.state import Estimates, Known, Tally, changed
 from planner.calendar import hours
@@ -144,7 +144,7 @@ def _billed(
 ) -> Estimates:
     estimates = known.estimates
     if kwh:
-        cost = kwh * energy_price(known, estimates.draws[connector].tally.register_at, until)
+        cost = kwh * energy_price(known, estimates.draws[connector].tally.register_at, until, kwh)
         tally = changed(
             tally, energy_kwh=tally.energy_kwh + kwh, energy_cost=tally.energy_cost + cost
         )
@@ -152,9 +152,14 @@ def _billed(
     return estimates.with_tally(connector, tally)
 
 
-def energy_price(known: Known, start: datetime, end: datetime) -> float:
-    month = known.ledger.month
-    return readings.tariff(known).energy_price(start, end, month.site_kwh, month.peak_kw)
+def energy_price(known: Known, start: datetime, end: datetime, kwh: float = 0.0) -> float:
+    """Of a draw of that much. Sun that would have left the site costs what it would have earned."""
+    month, tariff = known.ledger.month, readings.tariff(known)
+    price = tariff.energy_price(start, end, month.site_kwh, month.peak_kw)
+    if known.site.solar is None:
+        return price
+    share = sun.surplus_share(known, start, end, kwh / hours(end - start) if end > start else 0.0)
+    return price + share * (tariff.export_price(start, end) - price)
 
 
 def with_month_charged(

@@ -10,6 +10,9 @@ from planner.site import Site
 
 # An estimate does not follow a fall smaller than this.
 DEAD_BAND_AMPS = 0.5
+# Between two of three lines, half of a current is out of phase, and the sun cannot cancel that.
+# Where little else is left, a reading has no clear sign and says nothing of the building.
+REACTIVE_SHARE = 0.6
 
 # The least, the likely and the most that a connector draws.
 Range = tuple[float, float, float]
@@ -39,7 +42,12 @@ def with_amps(
     errors = list(before.error_amps if before and readings.has_fresh_meter(known) else ())
     if len(errors) != len(lines):
         errors = [meter.building_error_kw / per_amp for _ in lines]
+    is_across = len(lines) == 3 and any(
+        site.supply.spans_two_lines(b.charger.voltage) for b, _ in draws
+    )
     for line, (least, likely, most) in enumerate(sums):
+        if meter.sun_kw and abs(amps[line]) < REACTIVE_SHARE * likely * is_across:
+            continue
         is_over = site.limit_amps is not None and amps[line] > site.limit_amps
         lowest = amps[line] - even_amps - (likely if is_over or is_slow else most)
         highest = amps[line] - even_amps - least

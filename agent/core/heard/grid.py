@@ -13,7 +13,8 @@ from planner.series import TimedSeries
 def meter_read(depot: Depot, event: MeterRead) -> Depot:
     if depot.meter is not None and happened_at(event) < depot.meter.at:
         raise Ignored("out of order: a later reading is known")
-    after = depot.put(building.with_reading(depot, event.kw, happened_at(event), event.amps))
+    at, swings = happened_at(event), (event.swing_kw, event.swing_amps)
+    after = depot.put(building.with_reading(depot, event.kw, at, event.amps, *swings))
     after = after.put(steps.after_reading(after, depot.meter))
     moved = readings.building_error_kw(after) != readings.building_error_kw(depot)
     moved |= lines.skew_amps(after) != lines.skew_amps(depot)

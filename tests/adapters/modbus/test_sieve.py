@@ -1,10 +1,12 @@
+from datetime import timedelta
 from random import Random
 
 import pytest
 
 from adapters.modbus.figures import Figures
 from adapters.modbus.sieve import Sieve
-from agent.events import LimitSet
+from agent.commands import SetLease
+from agent.events import LimitSet, MeterRead
 from tests.support.core import S1, Desk
 from tests.support.lines import wired_site
 from tests.support.sites import at
@@ -47,3 +49,18 @@ def test_a_building_that_is_over_by_itself_is_no_news():
 def test_an_hour_of_a_restless_load_is_a_few_hundred_readings(desk):
     dice = Random(0)
     assert len(passed(desk, [dice.gauss(40, 3) for _ in range(3600)])) < 450
+
+
+def test_limits_stand_still_under_a_load_that_flickers():
+    desk, sieve, dice = Desk(wired_site(limit_amps=25, building_kw=6.9)), Sieve(), Random(0)
+    desk.arrive("van-1", leaves="23:00")
+    desk.plug("van-1", S1)
+    began = desk.now
+    for second in range(900):
+        building = [dice.gauss(10, 0.5) for _ in range(3)]
+        amps = (building[0] + desk.ordered_kw(S1) / 0.23, *building[1:])
+        if sieve.passes(desk.depot, Figures(kw := 0.23 * sum(amps), (), amps), second):
+            now = began + timedelta(seconds=second)
+            desk.send(MeterRead(now, kw, None, amps, sieve.swing_kw, sieve.swing_amps))
+    assert len(desk.sent(SetLease)) < 25
+    assert desk.ordered_kw(S1) / 0.23 == pytest.approx(13.5, abs=0.7)

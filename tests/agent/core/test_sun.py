@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from agent import events
+from agent.commands import KeepRecord
 from agent.core.estimated import sun
 from planner.calendar import DAY, HOUR, MINUTE
 from planner.series import DailySeries, TimedSeries
@@ -54,3 +55,15 @@ def test_a_loan_of_sun_is_renewed_before_it_ends_and_is_in_no_default():
     assert set(list(shines(desk, 30, 40))[8:]) == {19.2}
     assert desk.bay(S1).limit_kw(desk.now + 4 * MINUTE) <= 4
     assert desk.bay(S1).profiles.default.amps * 0.24 <= 4
+
+
+@pytest.mark.parametrize(("sun_kw", "price"), [(40, 0.01), (19.6, 0.06), (0, 0.11)])
+def test_a_record_prices_the_surplus_at_what_its_export_would_earn(sun_kw, price):
+    desk = Desk(sunny(), start="13:00")
+    desk.arrive("van-1", leaves="15:00")
+    desk.plug("van-1", S1)
+    desk.tell(events.SolarRead, sun_kw)
+    list(shines(desk, sun_kw, 40, every=5))
+    desk.unplug(S1, 1000 + 19.2 * 40 / 60)
+    (kept,) = desk.sent(KeepRecord)
+    assert kept.record.energy_cost / kept.record.energy_kwh == pytest.approx(price, abs=0.015)
