@@ -98,6 +98,8 @@ class Outcome:
     peak_amps: tuple[float, ...] = ()
     export_kwh: float = 0.0
     solar_kwh: float = 0.0
+    # What the agent had learned about the yard by the end, in sentences.
+    lessons: tuple[str, ...] = ()
 
     @property
     def ready(self) -> int:

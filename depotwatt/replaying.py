@@ -24,6 +24,7 @@ from depotwatt.terminal.output import say, write_file
 from depotwatt.terminal.progress import progress_bar
 from depotwatt.terminal.summary import print_summary
 from depotwatt.terminal.what_if import print_sweep
+from planner.site import Site
 from planner.tariff import Tariff
 from simulators.scenario import Scenario
 from simulators.scenario_file import load_scenario
@@ -108,7 +109,7 @@ def show_sweep(
             show_share(len(finished) / len(sites))
     trials = [finished[place] for place in sorted(finished)]
     best = smallest(trials) or closest(trials)
-    _write_report(report, best, days.notes)
+    _write_report(report, best, days.notes, trials)
     if as_json:
         print(json.dumps(sweep_document(trials, smallest(trials)), indent=2))
     else:
@@ -122,10 +123,16 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
-def _write_report(path: Path | None, trial: Trial, notes: Sequence[str]) -> None:
+def _write_report(
+    path: Path | None, trial: Trial, notes: Sequence[str], trials: Sequence[Trial] = ()
+) -> None:
     """It comes before the summary, which a closed pipe may cut short."""
     if path is None:
         return
     from adapters.web.report import replay_report
 
-    write_file(path, replay_report(trial.site, trial.outcome, trial.baseline, notes))
+    def but_for_caution(each: Trial) -> Site:
+        return replace(each.site, yard=replace(each.site.yard, ready_chance=None))
+
+    alike = [each for each in trials if but_for_caution(each) == but_for_caution(trial)]
+    write_file(path, replay_report(trial.site, trial.outcome, trial.baseline, notes, alike))

@@ -1,4 +1,4 @@
-"""The same days replayed in depots that differ in size, staffing or tariff."""
+"""The same days replayed in depots that differ in size, staffing, tariff or caution."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -30,6 +30,7 @@ class Sweep:
     staffed: Sequence[Shifts] = ()
     # By name.
     tariffs: Mapping[str, Tariff] = field(default_factory=dict)
+    ready_chance: Sequence[float | None] = ()
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
@@ -47,17 +48,18 @@ class Sweep:
                     site,
                     chargers=_resized(site.chargers, number, kw),
                     grid_limit_kw=limit_kw,
-                    yard=replace(site.yard, staffed=shifts),
+                    yard=replace(site.yard, staffed=shifts, ready_chance=chance),
                     tariff=tariff,
                 ),
                 name,
             )
-            for (name, tariff), number, kw, limit_kw, shifts in product(
+            for (name, tariff), number, kw, limit_kw, shifts, chance in product(
                 tariffs,
                 self.chargers or [len(site.chargers)],
                 self.charger_kw or [0.0],
                 self.grid_limit_kw or [site.grid_limit_kw],
                 self.staffed or [site.yard.staffed],
+                self.ready_chance or [site.yard.ready_chance],
             )
         ]
 

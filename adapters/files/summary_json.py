@@ -6,6 +6,7 @@ from typing import Any
 from adapters.files.plan_json import cost_document
 from adapters.mqtt.outbound import alert_document
 from adapters.outcome import Breach, Outcome, StayOutcome, Trial, Trip
+from agent.core.estimated.punctuality import wanted_chance
 from planner.calendar import iso_text
 from planner.site import Site
 
@@ -19,6 +20,7 @@ def summary_document(site: Site, outcome: Outcome, baseline: Outcome) -> dict[st
         "currency": site.tariff.currency,
         **outcome_document(site, outcome),
         "alerts": [alert_document(site, alert) for alert in outcome.alerts],
+        "learned": list(outcome.lessons),
         "skipped": list(outcome.notes),
         "baseline": outcome_document(site, baseline),
     }
@@ -42,6 +44,7 @@ def _trial_document(trial: Trial) -> dict[str, Any]:
         "charger_kw": max(charger.max_kw for charger in site.chargers),
         "grid_limit_kw": site.grid_limit_kw,
         "staffed": [[day_minute_text(minute) for minute in shift] for shift in site.yard.staffed],
+        "ready_chance": wanted_chance(site),
         "tariff": trial.tariff_name,
         **_figures(trial.outcome),
         "baseline": _figures(trial.baseline),
@@ -89,6 +92,7 @@ def _stay_document(site: Site, stay: StayOutcome) -> dict[str, Any]:
         "required_kwh": round(stay.required_kwh, 3),
         "departure_kwh": round(stay.departure_kwh, 3),
         "ready": stay.ready,
+        "cause": stay.reason or None,
         "reason": stay.reason or None,
     }
 

@@ -5,10 +5,16 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from adapters.wording import counted, kwh
+from agent.core.planned.risks import AT_RISK_UNDER
 from planner.plan import Outlook
 from planner.routing.route import Route
 
 READY_WITHIN_KWH = 1.0
+_LIKELIHOODS = (
+    (0.95, "Very likely to be ready"),
+    (AT_RISK_UNDER, "Likely to be ready"),
+    (0.0, "Ready only if nothing slips"),
+)
 
 
 class Verdict(NamedTuple):
@@ -48,6 +54,27 @@ class Prospect:
         return self.outlook.sentence
 
     @property
+    def at_risk(self) -> bool:
+        """The plan gets it ready, but with too little in hand."""
+        chance = self.outlook.ready_chance
+        return chance is not None and chance < AT_RISK_UNDER and self._rests_on_the_depot
+
+    @property
+    def _rests_on_the_depot(self) -> bool:
+        return self.outlook.missing_kwh <= READY_WITHIN_KWH and not self.outlook.expected
+
+    @property
+    def chance_text(self) -> str:
+        chance = self.outlook.ready_chance
+        if chance is None or not self._rests_on_the_depot:
+            return ""
+        if chance >= 0.995:
+            return "Almost certain to be ready."
+        words = next(words for least, words in _LIKELIHOODS if chance >= least)
+        times = 100 if chance >= 0.9 else 10
+        return f"{words}: {max(1, int(chance * times))} times in {times}."
+
+    @property
     def ready(self) -> bool:
         return self.missing_kwh <= (READY_WITHIN_KWH if self.route is None else 0.0)
 
@@ -73,6 +100,9 @@ def verdict(planned: Sequence[Prospect]) -> Verdict:
         return Verdict("bad", f"{vehicle} will be {kwh(missing_kwh)} short")
     if short:
         return Verdict("bad", f"{len(short)} of {counted(len(planned), 'vehicle')} will be short")
+    if risky := [prospect.outlook.vehicle for prospect in planned if prospect.at_risk]:
+        who = f"{len(risky)} of {len(planned)} vehicles have" if risky[1:] else f"{risky[0]} has"
+        return Verdict("warn", f"{who} little time to spare")
     if len(planned) == 1:
         return Verdict("good", f"{planned[0].outlook.vehicle} will be ready")
     if len(planned) == 2:

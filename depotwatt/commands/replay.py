@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     vary("--grid-limit-kw", _powers, "KW", "the grid limit")
     vary("--staffed", _staffings, "HOURS", "always, never, 06:00-22:00 or 05:00-08:00+17:00-23:00")
     vary("--tariff", lambda text: [Path(text)], "FILE", "URDB JSON, prices or a site file; repeat")
+    vary("--ready-chance", _chances, "P", "how sure a departure should be, as in 0.9,0.99,0.999")
     what_if.add_argument("--jobs", type=int, metavar="N", help="replays at once (default: cores)")
     add_table_arguments(parser, stays=True)
 
@@ -50,14 +51,22 @@ def _counts(text: str) -> list[int]:
     return counts
 
 
-def _powers(text: str) -> list[float]:
+def _numbers(text: str, fits: Callable[[float], bool], wanted: str) -> list[float]:
     try:
-        powers = [float(part) for part in text.split(",")]
+        numbers = [float(part) for part in text.split(",")]
     except ValueError:
-        powers = [math.nan]
-    if not all(0 < kw < math.inf for kw in powers):
-        raise argparse.ArgumentTypeError(f"cannot read {text!r}: give kW above 0, as in 11,19.2")
-    return powers
+        numbers = [math.nan]
+    if not all(map(fits, numbers)):
+        raise argparse.ArgumentTypeError(f"cannot read {text!r}: give {wanted}")
+    return numbers
+
+
+def _powers(text: str) -> list[float]:
+    return _numbers(text, lambda kw: 0 < kw < math.inf, "kW above 0, as in 11,19.2")
+
+
+def _chances(text: str) -> list[float]:
+    return _numbers(text, lambda p: 0.5 <= p <= 0.9999, "0.5 to 0.9999, as in 0.9,0.99")
 
 
 def _staffings(text: str) -> list[tuple[tuple[int, int], ...]]:
@@ -84,7 +93,9 @@ def main(args: argparse.Namespace) -> int:
     check_folders(args.report)
     days = replaying.load_days(args.site, args.trace, args.scenario, table_options(args))
     tariffs = replaying.load_tariffs(args.tariff, days)
-    sweep = Sweep(args.chargers, args.charger_kw, args.grid_limit_kw, args.staffed, tariffs)
+    sweep = Sweep(
+        args.chargers, args.charger_kw, args.grid_limit_kw, args.staffed, tariffs, args.ready_chance
+    )
     if sweep:
         trial = replaying.show_sweep(days, sweep, args.jobs, args.report, as_json=args.json)
     else:

@@ -24,6 +24,9 @@ def print_summary(console: Console, site: Site, outcome: Outcome, baseline: Outc
     console.print(_comparison(words, outcome, baseline))
     console.print(BASELINE_NOTE, style="dim")
     _print_troubles(console, site, outcome)
+    if outcome.lessons and not (outcome.misses or outcome.breaches or outcome.alerts):
+        console.print()
+    print_section(console, "Learned", ((lesson,) for lesson in outcome.lessons))
 
 
 def print_so_far(console: Console, site: Site, outcome: Outcome) -> None:

@@ -10,6 +10,7 @@ from rich.text import Text
 from adapters.files.summary_json import day_minute_text
 from adapters.outcome import Trial
 from adapters.wording import Words, counted, kw, kwh
+from agent.core.estimated.punctuality import wanted_chance
 from depotwatt.terminal.summary import readiness
 from planner.site import Site, Yard
 from simulators.what_if import closest, smallest
@@ -32,6 +33,7 @@ _DIMENSIONS: dict[str, Callable[[Trial], str]] = {
     "Grid": lambda trial: kw(trial.site.grid_limit_kw),
     "Staffed": lambda trial: _shifts(trial.site),
     "Tariff": lambda trial: trial.tariff_name or "",
+    "Ready chance": lambda trial: f"{wanted_chance(trial.site):g}",
 }
 _FIGURES: dict[str, Callable[[Trial], str]] = {
     "Ready": lambda trial: readiness(trial.outcome),
@@ -76,7 +78,8 @@ def _described(trial: Trial) -> str:
     site, shifts = trial.site, _shifts(trial.site)
     crew = {"always": "a crew at all hours", "never": "no crew"}.get(shifts, f"a crew {shifts}")
     tariff = f", on {trial.tariff_name}" if trial.tariff_name else ""
+    caution = f", with ready_chance = {site.yard.ready_chance:g}" if site.yard.ready_chance else ""
     return (
         f"{counted(len(site.chargers), 'charger')} of {_power(site)}, "
-        f"a grid limit of {kw(site.grid_limit_kw)} and {crew}{tariff}"
+        f"a grid limit of {kw(site.grid_limit_kw)} and {crew}{tariff}{caution}"
     )

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from adapters.outcome import Outcome, StayOutcome
+from adapters.outcome import Outcome
 from agent.commands import Command, KeepRecord, PublishAlert, Replan, Reroute
+from agent.core.estimated.lessons import lessons
 from agent.core.step import step
 from agent.events import Event, PlanFailed, PlanReady, RoutesFailed, RoutesReady
 from agent.records import Alert, ChargingRecord
 from agent.replanning import carry_out, search_routes
 from agent.state import empty_depot
 from planner.budget import Budget
-from planner.calendar import clock_text
 from planner.routing.route import Unserved
 from planner.site import Site
+from simulators.replay.causes import Causes
 from simulators.yard.dispatch import NOT_GIVEN
 
 _STOPPED = "the scenario has stopped it"
@@ -26,12 +27,15 @@ class Central:
         self.planner_is_up = True
         self.records: dict[int, ChargingRecord] = {}
         self._alerts: dict[tuple[str, str, datetime], Alert] = {}
+        self._causes = Causes()
         self._unserved_reasons: dict[str, str] = {}
         self._planned_kw: dict[datetime, float] = {}
 
     def decide(self, events: Sequence[Event]) -> tuple[list[Command], list[Event]]:
         """The core's commands, and what it has yet to hear: mostly the planner's answers."""
-        self.depot, commands = step(self.depot, events)
+        before = self.depot
+        self.depot, commands = step(before, events)
+        self._causes.follow(before, events, self.depot)
         answers = []
         for command in commands:
             match command:
@@ -68,19 +72,18 @@ class Central:
             replace(window, planned_kw=self._planned_kw.get(window.start, 0.0))
             for window in outcome.windows
         )
-        stays = tuple(stay if stay.ready else self._with_warning(stay) for stay in outcome.stays)
-        unserved, alerts = tuple(map(self._explained, outcome.unserved)), self._alerts.values()
-        return replace(outcome, stays=stays, windows=windows, unserved=unserved, alerts=(*alerts,))
+        site, alerts = self.depot.site, tuple(self._alerts.values())
+        stays = (s if s.ready else self._causes.explained(site, s, alerts) for s in outcome.stays)
+        return replace(
+            outcome,
+            stays=tuple(stays),
+            windows=windows,
+            unserved=tuple(map(self._explained, outcome.unserved)),
+            alerts=alerts,
+            lessons=tuple(lessons(self.depot)),
+        )
 
     def _explained(self, unserved: Unserved) -> Unserved:
         if unserved.reason != NOT_GIVEN:
             return unserved
         return replace(unserved, reason=self._unserved_reasons.get(unserved.customer, NOT_GIVEN))
-
-    def _with_warning(self, stay: StayOutcome) -> StayOutcome:
-        for kind, subject, since in self._alerts:
-            during = stay.arrival <= since < stay.departure
-            if during and (kind, subject) == ("short", stay.vehicle):
-                warning = f"An alert warned of it at {clock_text(since, self.depot.site.zone)}."
-                return replace(stay, reason=f"{stay.reason} {warning}")
-        return stay

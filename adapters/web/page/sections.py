@@ -14,6 +14,7 @@ from adapters.web.page.tonight import tonight
 from adapters.web.saving import Saving, month_start
 from adapters.web.snapshot import Snapshot
 from adapters.web.templating import render
+from agent.core.estimated.lessons import lessons
 from agent.records import ChargingRecord
 from agent.state import Depot
 from planner.calendar import HOUR
@@ -51,6 +52,7 @@ def sections(
         "vehicles": part("vehicles", cards=cards),
         "chargers": part("chargers", rows=connector_rows(yard)),
         "routes": part("routes", deliveries=yard.depot.deliveries, figure=_routes(yard.depot)),
+        "lessons": part("lessons", lessons=lessons(yard.depot)),
         "cost": part("cost", saving=saving),
     }
     return {name: _section(html) for name, html in parts.items()}

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from datetime import time
 from statistics import fmean
 
-from adapters.outcome import Outcome, StayOutcome
+from adapters.outcome import Outcome, StayOutcome, Trial
+from adapters.web.charts.caution import CautionChart
 from adapters.web.charts.figure import night_figure
 from adapters.web.charts.night import (
     Load,
@@ -59,8 +60,13 @@ class Day:
 
 
 def replay_report(
-    site: Site, outcome: Outcome, baseline: Outcome, notes: Sequence[str] = ()
+    site: Site,
+    outcome: Outcome,
+    baseline: Outcome,
+    notes: Sequence[str] = (),
+    alike: Sequence[Trial] = (),
 ) -> str:
+    """`alike` are the same days in the same depot, each with another `ready_chance`."""
     whole = _whole_night(site, outcome, baseline)
     days = _days(whole, outcome.stays) if whole else []
     return document(
@@ -73,6 +79,7 @@ def replay_report(
         verdict=_verdict(outcome),
         short=sorted(outcome.misses, key=lambda stay: (not stay.stranded, -stay.missing_kwh)),
         overview=_overview(whole, days) if whole and len(days) > 1 else None,
+        caution=CautionChart(alike) if len(alike) > 1 else None,
         by_day=len(days) > MOST_DAYS_IN_DETAIL,
         days=days,
         drawn=[(day, night_figure(_zoomed(whole, day))) for day in _worth_drawing(days) if whole],
