@@ -119,6 +119,12 @@ class Meter:
     # The highest `building_error_kw` of recent hours.
     highs_kw: tuple[tuple[datetime, float], ...] = ()
     fault: MeterFault | None = None
+    # The highest `building_error_kw` of recent minutes, and when it was.
+    peak_error: tuple[datetime, float] | None = None
+    # From a reading at which no limit was changing: the load above the forecast, and the chargers'.
+    settled_kw: tuple[float, float] | None = None
+    # Whether it moved with the last step of the chargers. None until there has been one.
+    follows_chargers: bool | None = None
     # What the roof gave at that moment. `kw` is less this, and the building's figures are not.
     sun_kw: float = 0.0
     # By line, where the reading had them: the current, and the building's above an even share of

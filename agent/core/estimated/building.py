@@ -30,10 +30,12 @@ def with_reading(
     draws = [_draw_kw(bay) for bay in busy]
     sun_kw = sun.behind_reading(known, net_kw, at, sum(draw[0] for draw in draws))
     kw, skew_highs = net_kw + sun_kw, before.skew_highs if before else ()
+    old_peak = before.peak_error if before else None
     if fault := _fault(known, busy, kw, at):
         highs_kw = before.highs_kw if before else ()
         meter = Meter(net_kw, at, gaps_seconds=gaps_seconds, highs_kw=highs_kw, fault=fault)
-        return changed(known.estimates, meter=changed(meter, skew_highs=skew_highs))
+        meter = changed(meter, skew_highs=skew_highs, peak_error=old_peak)
+        return changed(known.estimates, meter=meter)
     # The guard keeps this free already.
     forecast_kw += sum(bay.draw.excess_kw for bay in busy if bay.likely_kw())
     least_kw, likely_kw, most_kw = (sum(draw[i] for draw in draws) for i in range(3))
@@ -61,9 +63,12 @@ def with_reading(
         error_kw = highest_kw + swing_kw / 2
     likely_error_kw = kw - likely_kw - site.base_load.at(at)
     highs_kw = metering.highs_with(before, at, error_kw)
+    peak = metering.peak_with(old_peak, at, error_kw)
+    settled_kw = (likely_error_kw + likely_kw, likely_kw) if _is_settled(known, busy, at) else None
     if _is_impossible(known, kw):
         # It stops the charging until the next, but it must not be booked as the month's peak.
         likely_error_kw, highs_kw = (before.likely_error_kw, before.highs_kw) if before else (0, ())
+        peak, settled_kw = old_peak or (at, 0.0), None
     elif before and abs(likely_error_kw - before.likely_error_kw) <= _changing_kw(known):
         # It may have been read on either side of the change, and would book a false peak.
         likely_error_kw = before.likely_error_kw
@@ -72,7 +77,8 @@ def with_reading(
     if fault and kw >= fault.charging_kw:
         fault = changed(fault, is_disproved=True)
     meter = Meter(net_kw, at, likely_error_kw, error_kw, unheard_kw, gaps_seconds, highs_kw, fault)
-    meter = changed(meter, sun_kw=sun_kw, skew_highs=skew_highs)
+    meter = changed(meter, sun_kw=sun_kw, skew_highs=skew_highs, peak_error=peak)
+    meter = metering.tried(before, meter, settled_kw, max(2.0, 0.05 * site.grid_limit_kw))
     if amps and len(amps) >= site.supply.lines:
         by_bay = list(zip(busy, draws, strict=True))
         meter = lines.with_amps(known, meter, amps, swing_amps, by_bay, is_slow)
@@ -96,6 +102,11 @@ def with_sun(known: Known, kw: float, at: datetime) -> Estimates:
         error_amps=tuple(amps + more_amps for amps in meter.error_amps),
     )
     return changed(estimates, meter=meter)
+
+
+def _is_settled(known: Known, busy: list[Bay], at: datetime) -> bool:
+    changes = (max(bay.limit_changed_at, bay.state.status_at or EPOCH) for bay in busy)
+    return known.now - at < RAMP and all(changed_at <= at - RAMP for changed_at in changes)
 
 
 def _is_impossible(known: Known, kw: float) -> bool:

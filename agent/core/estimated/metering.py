@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from agent.state import Known, Meter
+from agent.state import Known, Meter, changed
 from planner.calendar import DAY, HOUR, MINUTE, floor_to
 
 # As long as evcc and the British G100 rules wait. A slower meter may be late by its own pace.
@@ -20,6 +20,10 @@ LENT_FOR = 2 * MINUTE
 # to show the load that it missed, or wait this long, and is lent nothing on for a day.
 WRONG_FOR = HOUR
 DISTRUSTED_FOR = DAY
+# The share of the chargers' step that a meter has to show. With one clamp of three off, it fails.
+FOLLOWS_FROM = 0.75
+# Defaults are written to a charger's flash, so they do not follow a building down and up again.
+PEAK_HELD_FOR = 15 * MINUTE
 # "Recent" has every hour of the day in it, and the worst of that outlasts a week's holiday.
 WORST_OF = DAY
 WORST_KEPT = 8 * DAY
@@ -57,7 +61,41 @@ def is_believed(known: Known, at: datetime | None = None) -> bool:
 
 def lent_until(known: Known) -> datetime | None:
     """Until when a building under its forecast leaves the difference to the chargers."""
-    return vouches_until(known) if known.meter and known.meter.building_error_kw < 0 else None
+    meter = known.meter
+    if meter is None or meter.building_error_kw >= 0:
+        return None
+    # Where they are idle, their first step will soon show whether the meter sees them.
+    is_untried = meter.follows_chargers is None and meter.settled_kw and not meter.settled_kw[1]
+    return None if is_untried or meter.follows_chargers is False else vouches_until(known)
+
+
+def tried(
+    before: Meter | None, meter: Meter, kw: tuple[float, float] | None, least_step_kw: float
+) -> Meter:
+    """To a meter that misses part of the charging, each kW lent looks like a quieter building.
+
+    `kw` is the new `settled_kw`, if this reading has one.
+    """
+    old, follows = (before.settled_kw, before.follows_chargers) if before else (None, None)
+    if kw and old:
+        step_kw = kw[1] - old[1]
+        if abs(step_kw) >= least_step_kw:
+            follows = (kw[0] - old[0]) / step_kw >= FOLLOWS_FROM
+        elif abs(step_kw) > least_step_kw / 10:
+            # Small steps add up.
+            kw = old
+    return changed(meter, settled_kw=kw or old, follows_chargers=follows)
+
+
+def peak_with(
+    peak: tuple[datetime, float] | None, at: datetime, kw: float
+) -> tuple[datetime, float]:
+    return peak if peak and peak[1] > kw and at - peak[0] < PEAK_HELD_FOR else (at, kw)
+
+
+def peak_error_kw(known: Known) -> float:
+    peak = known.meter.peak_error if known.meter else None
+    return peak[1] if peak and known.now - peak[0] < PEAK_HELD_FOR else 0.0
 
 
 def vouches_until(known: Known) -> datetime | None:

@@ -118,7 +118,8 @@ def _kept_back_kw(known: Known) -> float:
 
 def _worst_building_kw(known: Known) -> float:
     high, forecast_kw = known.ledger.building_high, known.site.building_peak_kw
-    return max(0.0, forecast_kw + _kept_back_kw(known), 0.0 if high is None else high[0])
+    above_kw = max(_kept_back_kw(known), metering.peak_error_kw(known))
+    return max(0.0, forecast_kw + above_kw, 0.0 if high is None else high[0])
 
 
 def lasting_headroom_kw(known: Known) -> float:

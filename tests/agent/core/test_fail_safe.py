@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from agent import events
-from agent.commands import AskForSample, SetLease
+from agent.commands import AskForSample, SetDefault, SetLease
 from agent.core.planned import usable
 from agent.core.planned.problem import current_problem
 from planner.calendar import HOUR, MINUTE
@@ -251,3 +251,30 @@ def test_a_van_that_is_not_done_charges_on_while_the_crew_is_late_to_swap_it():
     assert (desk.depot.tasks[0].move.unplug, desk.depot.tasks[0].move.plug_in) == ("van-1", "van-2")
     assert desk.depot.tasks[0].move.at <= desk.now
     assert desk.ordered_kw(S1) == pytest.approx(19.2)
+
+
+@pytest.mark.parametrize(("share_seen", "most_kw"), [(1, 30), (2 / 3, 20), (0, 20)])
+def test_nothing_is_lent_on_a_meter_that_does_not_move_with_the_chargers(share_seen, most_kw):
+    """The building is so large that the meter never shows less than the chargers draw."""
+    desk = Desk(small_site(grid_limit_kw=80, base_load=DailySeries(ZONE, (0,), (60.0,))))
+    desk.tell(events.MeterRead, 50)
+    for van, connector in (("van-1", S1), ("van-2", S2)):
+        desk.arrive(van, needs=100, leaves="23:00")
+        desk.plug(van, connector)
+    allowed = []
+    for _ in range(8):
+        allowed.append(allowed_kw(desk))
+        wait(desk, 20)
+        for connector in (S1, S2):
+            desk.tell(events.Metered, connector, power_kw=desk.ordered_kw(connector))
+        desk.tell(events.MeterRead, 50 + share_seen * allowed_kw(desk))
+    assert max(allowed) == pytest.approx(most_kw, abs=0.5)
+
+
+def test_defaults_do_not_follow_a_building_down_and_up_again():
+    desk = Desk(small_site(grid_limit_kw=30))
+    desk.commands.clear()
+    for building_kw in (20, 10) * 10:
+        wait(desk, 20)
+        desk.tell(events.MeterRead, building_kw)
+    assert len(desk.sent(SetDefault)) == 2
