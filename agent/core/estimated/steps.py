@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from datetime import datetime
+from functools import lru_cache
 
 from agent.core.estimated import metering
 from agent.core.estimated.forecast import CorrectedSeries
 from agent.state import Estimates, Known, Meter, Steps, changed
-from planner.calendar import DAY, MINUTE, minute_of_day, slot_starts
+from planner.calendar import DAY, MINUTE, slot_starts
 from planner.series import DailySeries, Series
 
 QUARTER = 15 * MINUTE
@@ -21,7 +22,8 @@ MOST_ROOM_SHARE = 0.75
 
 
 def _quarter(known: Known, at: datetime) -> int:
-    return int(minute_of_day(at, known.site.zone)) // 15
+    local = at.astimezone(known.site.zone)
+    return 4 * local.hour + local.minute // 15
 
 
 def after_reading(known: Known, before: Meter | None) -> Estimates:
@@ -34,7 +36,7 @@ def after_reading(known: Known, before: Meter | None) -> Estimates:
         return known.estimates
     rises, highs_kw = steps.rises, steps.highs_kw
     starts = slot_starts(before.at, meter.at + MINUTE / 60, QUARTER)
-    expected_kw = _daily_kw(known, before, starts[-1])
+    expected_kw = _daily_kw(known, before, starts[-1], today)
     if (
         kw - max(before.building_error_kw, expected_kw)
         > LEAST_STEP_SHARE * known.site.grid_limit_kw
@@ -54,12 +56,18 @@ def after_reading(known: Known, before: Meter | None) -> Estimates:
     return changed(known.estimates, steps=Steps(highs_kw, rises))
 
 
-def _daily_kw(known: Known, meter: Meter, start: datetime) -> float:
-    """The error to expect in a quarter of an hour: yesterday's, or one that two days reached."""
-    today = known.now.astimezone(known.site.zone).toordinal()
+@lru_cache(maxsize=512)
+def _seen_kw(days: tuple[tuple[int, float], ...], today: int) -> float | None:
+    """Yesterday's high, or one that two days reached."""
+    seen_kw = [kw for day, kw in days if 0 < today - day <= REMEMBERED_DAYS]
+    return max([seen_kw[-1], *sorted(seen_kw)[-2:-1]]) if seen_kw else None
+
+
+def _daily_kw(known: Known, meter: Meter, start: datetime, today: int) -> float:
+    """The error to expect in a quarter of an hour."""
     days = known.estimates.steps.highs_kw.get(_quarter(known, start), ())
-    if seen_kw := [kw for day, kw in days if 0 < today - day <= REMEMBERED_DAYS]:
-        return max([seen_kw[-1], *sorted(seen_kw)[-2:-1]])
+    if (kw := _seen_kw(days, today)) is not None:
+        return kw
     # A building that runs a tenth over its forecast will do so after the forecast's next step too.
     forecast = known.site.base_load
     now_kw, then_kw = forecast.at(meter.at), forecast.highest(start, start + QUARTER)
@@ -83,9 +91,12 @@ def highest_errors_kw(known: Known, spans: Iterable[tuple[datetime, datetime]]) 
     `safety_margin_kw` is kept free anyway, and so covers that much of a sudden step.
     """
     site, meter, (rise_kw, top_kw) = known.site, known.meter, usual_rise(known)
+    today = known.now.astimezone(site.zone).toordinal()
 
     def highest_kw(meter: Meter, start: datetime, end: datetime) -> float:
-        daily_kw = max(_daily_kw(known, meter, at) for at in slot_starts(start, end, QUARTER))
+        daily_kw = max(
+            _daily_kw(known, meter, at, today) for at in slot_starts(start, end, QUARTER)
+        )
         if not rise_kw:
             return max(0.0, daily_kw)
         level_kw = max(daily_kw, meter.building_error_kw)
