@@ -96,7 +96,7 @@ def entries(before: Depot, after: Depot, commands: Sequence[Command]) -> Iterato
         for name, state in after.vehicles.items():
             old = before.vehicles[name].past if name in before.vehicles else ()
             if state.past is not old:
-                yield from (_stay(past) for past in state.past if past not in old)
+                yield from (stay_entry(past) for past in state.past if past not in old)
     if after.ledger.windows is not before.ledger.windows:
         latest = before.ledger.windows[-1].start if before.ledger.windows else None
         closed = [w for w in after.ledger.windows if latest is None or w.start > latest]
@@ -114,7 +114,7 @@ def entries(before: Depot, after: Depot, commands: Sequence[Command]) -> Iterato
 
 def all_that_is_known(depot: Depot, now: datetime) -> Iterator[Entry]:
     """For a start. An earlier version kept no history, and the tariff may be a new one."""
-    yield from (_stay(past) for state in depot.vehicles.values() for past in state.past)
+    yield from (stay_entry(past) for state in depot.vehicles.values() for past in state.past)
     yield from (_window(depot, window) for window in depot.ledger.windows)
     yield from (AlertEntry(a.since, a.kind, a.subject, None, a.text) for a in depot.alerts)
     yield price_from(depot, now)
@@ -125,7 +125,7 @@ def _window(depot: Depot, w: PastWindow) -> WindowEntry:
     return WindowEntry(w.start, until, w.site_kw, w.charging_kw, w.planned_kw, w.limit_kw, w.price)
 
 
-def _stay(past: PastStay) -> StayEntry:
+def stay_entry(past: PastStay) -> StayEntry:
     stay = past.stay
     cause = past.cause
     if cause is None and stay.required_kwh - past.departure_kwh > READY_WITHIN_KWH:

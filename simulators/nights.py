@@ -12,8 +12,8 @@ from adapters.mqtt.message import Message, Unreadable
 from adapters.mqtt.topics import prefix
 from adapters.settings import Settings
 from agent.events import Arrived, Departed, Event, OrdersReceived
-from planner.calendar import DAY, HOUR, MINUTE, floor_to, iso_text
-from planner.site import Site, Vehicle
+from planner.calendar import DAY, HOUR, MINUTE, floor_to, iso_text, next_clock_time
+from planner.site import RosterEntry, Site, Vehicle
 from simulators.yard.script import read_script
 from simulators.yard.speech import spoken
 
@@ -27,7 +27,8 @@ _LOAD_FACTOR = 0.55
 def made_up_night(site: Site, start: datetime) -> list[Message]:
     """The fleet comes home within two minutes and stays about ten hours.
 
-    The first vehicle must leave again soon, so that power flows at once whatever it costs.
+    The first vehicle must leave again soon, so that power flows at once whatever it costs. Any
+    other that has a roster keeps its charges and the length of its stay.
     """
     random = Random(0)
     gap = min(timedelta(seconds=5), _ALL_HOME_WITHIN / max(1, len(site.vehicles)))
@@ -43,8 +44,22 @@ def made_up_night(site: Site, start: datetime) -> list[Message]:
             share_kw = min(kw, fleet_kw / len(site.vehicles)) * _LOAD_FACTOR
             kwh = min(share_kw * (_NIGHT / HOUR), 0.5 * vehicle.battery_kwh)
             kwh, stay = kwh * random.uniform(0.7, 1.1), _NIGHT * random.uniform(0.9, 1.1)
-        events += _stay(vehicle, start + place * gap, stay, random.randint(15, 35), kwh)
+        soc_percent: float = random.randint(15, 35)
+        if place and (entry := _rostered(site, vehicle, start)):
+            due = datetime.combine(start.date(), entry.arrival, UTC)
+            stay = next_clock_time(due, entry.departure, ZoneInfo("UTC")) - due
+            if entry.arrival_kwh is not None:
+                soc_percent = round(100 * entry.arrival_kwh / vehicle.battery_kwh, 1)
+            holds_kwh = vehicle.battery_kwh * soc_percent / 100
+            kwh = (entry.required_kwh or min(vehicle.battery_kwh, holds_kwh + kwh)) - holds_kwh
+        events += _stay(vehicle, start + place * gap, stay, soc_percent, kwh)
     return as_trace(site, events)
+
+
+def _rostered(site: Site, vehicle: Vehicle, start: datetime) -> RosterEntry | None:
+    """Today's entry, or else any."""
+    entries, today = site.roster_by_vehicle.get(vehicle.id, ()), start.astimezone(site.zone)
+    return max(entries, key=lambda entry: today.weekday() in entry.weekdays, default=None)
 
 
 def _usual_kw(site: Site, vehicle: Vehicle) -> float:

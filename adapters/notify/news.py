@@ -5,8 +5,7 @@ from datetime import datetime
 
 from adapters.notify.letters import Item
 from adapters.wording import Words, counted, joined, kw, kwh, sentence
-from agent.history import UsageEntry
-from agent.history import _stay as stay_entry
+from agent.history import UsageEntry, stay_entry
 from agent.notices import ENDANGERED
 from agent.records import Alert, Task
 from agent.state import Depot
@@ -28,9 +27,7 @@ def standing(depot: Depot, now: datetime, topics: Collection[str]) -> Iterator[I
             yield Item(key, "alert", (alert.text,), now)
     reminders = {a.subject: a.text for a in depot.alerts if a.kind == "task_late"}
     outlooks = depot.plan.outlooks if depot.plan and reminders else ()
-    chances: dict[str | None, float | None] = {
-        o.vehicle: getattr(o, "ready_chance", None) for o in outlooks
-    }
+    chances: dict[str | None, float | None] = {o.vehicle: o.ready_chance for o in outlooks}
     for task in depot.tasks:
         move, urgent = task.move, task.move.plug_in in endangered
         key = f"{task.id} {move.connector.charger} {move.unplug} {move.plug_in}"

@@ -3,6 +3,7 @@
 import json
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     from adapters.files.any_table import account_of
     from adapters.files.site import load_settings
+    from adapters.files.site.capacity import roster_doubts
 
     try:
         settings = load_settings(args.site, strict=not (args.chargers or args.meter))
@@ -45,6 +47,8 @@ def main(args: Namespace) -> int:
         for path in args.tables:
             told += account_of(path, args.kind, settings, options)
         doubts = [note.removeprefix("warning: ") for note in told if note.startswith("warning: ")]
+        today = datetime.now(settings.site.zone).date()
+        doubts += (f"{args.site}: {doubt}" for doubt in roster_doubts(settings.site, today))
         settings = replace(settings, warnings=(*settings.warnings, *doubts))
         tables = [note for note in told if not note.startswith("warning: ")]
         if args.state is not None:

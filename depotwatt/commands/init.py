@@ -36,6 +36,7 @@ def main(args: Namespace) -> int:
     width = max(len(command) for command, _ in steps)
     for command, purpose in steps:
         print(f"  depotwatt {command:{width}}  # {purpose}")
+    print("\nThen go live with the command `run`, and try it out with `simulate` beside it.")
     return 0
 
 

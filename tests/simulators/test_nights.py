@@ -1,10 +1,11 @@
 import json
 from dataclasses import replace
-from datetime import timedelta
+from datetime import time, timedelta
 
 import pytest
 
 from adapters.mqtt.message import Message
+from planner.site import RosterEntry
 from simulators.baseline import baseline_outcome
 from simulators.nights import made_up_night, shifted
 from tests.support.sites import at, small_site
@@ -18,6 +19,15 @@ def test_a_made_up_night_comes_home_at_once_and_can_be_served(chargers, vehicles
     assert len(outcome.stays) == vehicles
     assert max(stay.arrival for stay in outcome.stays) <= at("18:02")
     assert all(stay.ready and stay.required_kwh > stay.arrival_kwh + 5 for stay in outcome.stays)
+
+
+def test_a_made_up_night_keeps_the_rosters_charges_and_length():
+    site = small_site(
+        roster=(RosterEntry("van-2", time(20), time(5), arrival_kwh=12, required_kwh=97),)
+    )
+    outcome = baseline_outcome(site, made_up_night(site, at("14:00")))
+    stay = next(stay for stay in outcome.stays if stay.vehicle == "van-2")
+    assert (stay.arrival_kwh, stay.required_kwh, stay.departure) == (12, 97, at("23:01"))
 
 
 def test_a_shift_moves_every_time_and_nothing_else():

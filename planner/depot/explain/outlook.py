@@ -9,6 +9,7 @@ import numpy as np
 from planner.calendar import clock_text
 from planner.depot.explain.misses import NOTICEABLE_KWH, Miss, diagnose
 from planner.depot.model.night import Visit
+from planner.depot.model.readiness import READY_WITHIN_KWH
 from planner.depot.model.schedule import Schedule
 from planner.plan import Outlook
 
@@ -67,7 +68,9 @@ class _Narrator:
         leaves = f"leaves at {self.clock(departure)}"
         if outlook.reason:
             missing_kwh = max(outlook.required_kwh, outlook.minimum_kwh) - outlook.departure_kwh
-            return f"{leaves}, {missing_kwh:.1f} kWh short"
+            is_ready = missing_kwh <= READY_WITHIN_KWH
+            lack = f"within {READY_WITHIN_KWH:g} kWh of its need"
+            return f"{leaves}, {lack if is_ready else f'{missing_kwh:.1f} kWh short'}"
         if n not in self.done:
             return leaves
         if self.done[n] < departure:
@@ -102,6 +105,8 @@ class _Narrator:
         if self.first_come:
             return "because the baseline never waits"
         if night.problem.stays[n].urgent:
+            if visit.start > self.time.now:
+                return "as asked, since no charger can be spared before"
             return "because it was asked for at once"
         if visit.end < night.parkings[visit.parking].end:
             return f"to free the charger by {self.clock(visit.end)}"
