@@ -10,14 +10,18 @@ from adapters.settings import Address, Settings
 from adapters.web.report import plan_report
 from agent import events
 from agent.core.estimated import readings
+from agent.core.planned.remedies import duties
 from planner.calendar import MINUTE
+from planner.fixes import tried_fixes
 from planner.problem import Span
 from planner.site import Connector
 from simulators.nights import as_trace
 from simulators.scenario import Scenario
 from simulators.yard.habits import Habits
+from tests.support.books import FORMULA, a_night, books
 from tests.support.core import S1, Desk
 from tests.support.sites import at, small_site
+from tests.support.users import PASSWORD, USERS
 from tests.support.waiting import free_port
 from tests.support.web import (
     DESK,
@@ -26,6 +30,7 @@ from tests.support.web import (
     chromium,
     named_site,
     needs_chromium,
+    office_of,
     served,
     staged_night,
 )
@@ -211,3 +216,73 @@ async def test_a_report_keeps_its_style_offline_and_prints(browser, tmp_path):
         await expect(page.locator(".line.limit").first).to_have_css("fill", "none")
         assert await page.evaluate(OVERFLOW) == 0
         assert (await page.pdf(format="A4")).count(b"/Type /Page\n") in (1, 2)
+
+
+async def log_in(page, name):
+    await page.get_by_label("Name").fill(name)
+    await page.get_by_label("Password").fill(PASSWORD)
+    await page.get_by_role("button", name="Log in").click()
+    await expect(page.locator(".who")).to_contain_text(f"Logged in as {name}")
+
+
+async def test_an_evening_with_no_telematics_is_run_from_a_phone(browser):
+    desk, guest = Desk(small_site(vehicles=1)), "<i>hired & co"
+    agent = DeskAgent(desk)
+    async with (
+        served(agent, office_of(agent, users=USERS)) as client,
+        opened(browser, client.base_url, PHONE) as page,
+    ):
+
+        async def press(vehicle, button, **fields):
+            await card(page, vehicle).get_by_role("button", name=button).click()
+            await save(page, **fields)
+
+        await log_in(page, "Nights")
+        await press("van-1", "It is here", **{"Due out": "2026-02-02T22:00", "Needs %": "55"})
+        await expect(card(page, "van-1")).to_contain_text("Its charge is a guess.")
+        await press("van-1", "Set charge", Charge="10")
+        await expect(card(page, "van-1")).to_contain_text("10% needs 55% by 22:00")
+        await expect(page.get_by_role("button", name="Swap duty")).to_be_hidden()
+
+        await page.get_by_role("button", name="Add a guest").click()
+        figures = {"Battery": "60", "Takes": "11", "Charge": "90", "Needs %": "50"}
+        await save(page, Name=guest, **figures)
+        await expect(card(page, f"{guest} guest")).to_contain_text("54 of 30 kWh")
+        assert await page.evaluate(OVERFLOW) == 0
+
+        await page.get_by_role("button", name="Log out").click()
+        await log_in(page, "Büro")
+        fixes = tried_fixes(desk.depot.planning.solved, desk.depot.plan)
+        desk.tell(events.FixesTried, fixes, duties(desk.depot))
+        await page.get_by_role("button", name=f"Swap with {guest}").click()
+        await expect(card(page, f"{guest} guest")).to_contain_text("by 22:00")
+        await card(page, f"{guest} guest").get_by_role("button", name="Swap duty").click()
+        await page.get_by_role("combobox").select_option("van-1")
+        await save(page)
+        await expect(card(page, "van-1")).to_contain_text("by 22:00")
+
+        await press("van-1", "Change", **{"Needs on board": "900"})
+        await expect(page.locator("dialog[open] input:invalid")).to_have_count(1)
+        await page.keyboard.press("Escape")
+        await press("van-1", "It has left")
+        await expect(page.locator("#summary")).to_contain_text("Left short: van-1 by 45 kWh")
+
+
+async def test_the_history_is_found_by_day_and_downloads(browser, tmp_path):
+    with books(tmp_path) as desk:
+        a_night(desk)
+        agent = DeskAgent(desk)
+        async with (
+            served(agent, office_of(agent, tmp_path)) as client,
+            opened(browser, client.base_url.join("history"), PHONE) as page,
+        ):
+            await page.get_by_role("link", name="Tue 3 Feb").click()
+            await expect(page.locator("#short")).to_contain_text(f"{FORMULA} 18 kWh short")
+            for size in (PHONE, DESK):
+                await page.set_viewport_size(size)
+                assert await page.evaluate(OVERFLOW) == 0
+            async with page.expect_download() as download:
+                await page.get_by_role("link", name="Report").click()
+            await (await download.value).save_as(tmp_path / "report.html")
+            await page.goto((tmp_path / "report.html").as_uri())
+            await expect(page.locator(".sum").first).to_have_css("break-inside", "avoid")

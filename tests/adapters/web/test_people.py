@@ -4,15 +4,12 @@ from dataclasses import replace
 import pytest
 from pydantic import SecretStr
 
-from adapters.people import User, hash_of
 from adapters.web import logins
 from adapters.web.guessing import MOST_WRONG_LOGINS_A_MINUTE
 from tests.support.core import Desk
+from tests.support.users import PASSWORD, USERS
 from tests.support.web import DeskAgent, office_of, served
 
-PASSWORD = "gehëim:123"
-HASH = SecretStr(hash_of(PASSWORD))
-USERS = User("Gate", "viewer", HASH), User("Nights", "crew", HASH), User("Büro", "manager", HASH)
 BROWSER = {"Accept": "text/html"}
 
 
