@@ -53,6 +53,9 @@ class AskForSample:
     connector: Connector
 
 
+# What an operator can have a charger do from afar.
+Hand = Literal["restart", "unlock", "stop"]
+
 ChargerCommand = ProfileCommand | StartRemotely | AskForSample
 
 

@@ -11,7 +11,7 @@ from datetime import date, datetime
 from typing import Literal, Protocol
 
 from agent.commands import ProfileCommand
-from agent.records import Guest, Notice
+from agent.records import Cap, Guest, Notice
 from planner.plan import Fix, Plan
 from planner.problem import Limit
 from planner.routing.orders import DeliveryOrders
@@ -235,6 +235,65 @@ class ChargerLost(Event):
 
 
 @dataclass(frozen=True)
+class ChargerFound(Event):
+    """What it has shown itself to have, where any of that is more than the site says."""
+
+    charger: str
+    connectors: int
+    dc: bool
+    phases: int
+
+
+@dataclass(frozen=True)
+class ChargerCapped(Event):
+    """These replace the caps of that source. Connector 0 is the charger as a whole."""
+
+    connector: Connector
+    source: str
+    caps: tuple[Cap, ...]
+
+
+@dataclass(frozen=True)
+class TagShown(Event):
+    """For the transaction on a connector, or on connector 0 for one that is yet to start."""
+
+    connector: Connector
+    id_tag: str
+
+
+@dataclass(frozen=True)
+class TagAdopted(Event):
+    """With no vehicle it is a spare tag."""
+
+    id_tag: str
+    vehicle: str | None = None
+
+
+@dataclass(frozen=True)
+class TagForgotten(Event):
+    id_tag: str
+
+
+@dataclass(frozen=True)
+class NeedHeard(Event):
+    """From the vehicle, through its cable. `energy_kwh` is on top of its charge."""
+
+    connector: Connector
+    departure: datetime | None = None
+    energy_kwh: float | None = None
+    soc_percent: float | None = None
+    full_percent: float | None = None
+
+
+@dataclass(frozen=True)
+class SessionHalted(Event):
+    """An operator has stopped the charging there, or has taken that back."""
+
+    connector: Connector
+    halted: bool = True
+
+
+@dataclass(frozen=True)
 class StatusChanged(Event):
     """`status` is OCPP's word. Connector 0 is the charger as a whole."""
 
@@ -262,6 +321,8 @@ class TransactionStopped(Event):
     observed_at: datetime | None = None
     # A fault or a reboot ended it, so the vehicle is still on the cable.
     interrupted: bool = False
+    # The charger says that the cable was pulled.
+    unplugged: bool = False
 
 
 @dataclass(frozen=True)

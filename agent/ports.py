@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from datetime import datetime
-from typing import Protocol
+from typing import Any, Protocol
 
-from agent.commands import Command
+from agent.commands import Command, Hand
 from agent.drops import Drops
 from agent.events import Event
 from agent.records import ChargingRecord
 from agent.state import Depot
+from planner.site import Connector
 
 
 class Agent(Protocol):
@@ -32,3 +33,13 @@ class Agent(Protocol):
 
     async def records(self, start: datetime, end: datetime) -> list[ChargingRecord]:
         """The charging sessions that ended in the span."""
+
+
+class Chargers(Protocol):
+    """What an operator reaches of the chargers, in whichever version they speak."""
+
+    async def lend_hand(self, hand: Hand, connector: Connector) -> str | None:
+        """The charger's own word for what it does, or None if it gives none."""
+
+    def frames(self, charger_id: str) -> list[dict[str, Any]]:
+        """Each has `at`, `from` and `frame`."""

@@ -67,6 +67,21 @@ class Guest:
 
 
 @dataclass(frozen=True)
+class Cap:
+    """Another system's limit on a connector, or on connector 0 for the whole charger."""
+
+    connector: int
+    source: str
+    start: datetime
+    until: datetime | None
+    # None if the charger gave no figure.
+    kw: float | None
+
+    def holds_at(self, now: datetime) -> bool:
+        return self.start <= now and (self.until is None or now < self.until)
+
+
+@dataclass(frozen=True)
 class ChargingRecord:
     transaction_id: int
     connector: Connector

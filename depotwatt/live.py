@@ -71,10 +71,12 @@ async def running_agent(
             mqtt, on_health = None, partial(agent.report, "broker")
             await enter(join_broker(current.settings, agent, on_health, current))
         ocpp = await enter(serve_chargers(settings, agent))
-        office = Office(current, state_dir, agent.keep, reloader.reload if site_file else None)
+        current.follow(lambda settings: ocpp.reconfigure(settings.ocpp))
+        reload = reloader.reload if site_file else None
+        office = Office(current, state_dir, agent.keep, reload, ocpp)
         web = await enter(serve_web(settings, agent, office))
         stack.callback(agent.stand_down)
-        yield Live(agent, mqtt, ocpp, web, reloader)
+        yield Live(agent, mqtt, ocpp.address, web, reloader)
 
 
 def _jobs(current: Current, agent: Service, state_dir: Path) -> list[Coroutine[Any, Any, None]]:

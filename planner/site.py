@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 from planner.calendar import minute_of_day
 from planner.series import Series
 from planner.solar import Solar
+from planner.tags import OUR_TAG, spellings, tag_key
 from planner.tariff import Tariff
 from planner.wiring import POWER, Gauge, Supply, counts_on, possible_lines
 
@@ -37,8 +38,14 @@ class Vehicle:
     priority: int = 0
     # On a DC charger, which bypasses its own. None: as `max_kw`.
     dc_max_kw: float | None = None
+    # It is known by these as it is by `id_tag`.
+    other_tags: tuple[str, ...] = ()
     # The keys that the site file sets. An agent learns no other value for these.
     fixed: frozenset[str] = field(default=frozenset(), compare=False)
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        return (self.id_tag, *self.other_tags) if self.id_tag else self.other_tags
 
     def rated_kw(self, dc: bool = False) -> float:
         return self.dc_max_kw if dc and self.dc_max_kw else self.max_kw
@@ -71,6 +78,16 @@ class Charger:
     dc: bool = False
     # The supply's lines on its own conductors, in order. With one phase, its line or its two.
     wiring: tuple[str, ...] | None = None
+    # On DC: the share of what it takes from the supply that leaves its cable.
+    efficiency: float = 0.95
+
+    @property
+    def delivered_share(self) -> float:
+        return self.efficiency if self.dc else 1.0
+
+    def most_drawn_kw(self, vehicle: Vehicle | None = None) -> float:
+        """From the supply, its own losses included."""
+        return self.most_kw(vehicle) / self.delivered_share
 
     def phases_for(self, vehicle: Vehicle | None) -> int:
         return self.phases if vehicle is None or self.dc else min(self.phases, vehicle.phases)
@@ -130,7 +147,10 @@ class Yard:
     # What a kWh costs at a public station, for stays that give no price of their own.
     shortfall_price: float = 1.0
     # A vehicle that we cannot name gets the power that the fleet leaves over, or none.
-    unknown_vehicle: Literal["spare", "hold"] = "spare"
+    # With "refuse" its tag is turned down as well.
+    unknown_vehicle: Literal["spare", "hold", "refuse"] = "spare"
+    # They belong to no vehicle, and get spare power whatever `unknown_vehicle` says.
+    spare_tags: tuple[str, ...] = ()
     # For an arrival with no departure in its message, the roster or its history.
     default_stay_hours: float = 12.0
     # How sure each departure should be. Unset, an agent aims at 0.99, and a single plan takes
@@ -194,8 +214,27 @@ class Site:
 
     @cached_property
     def vehicle_by_tag(self) -> dict[str, Vehicle]:
-        """Keyed in upper case, as OCPP's tags ignore case."""
-        return {v.id_tag.upper(): v for v in self.vehicles if v.id_tag}
+        """By `tag_key`."""
+        return {tag_key(tag): vehicle for vehicle in self.vehicles for tag in vehicle.tags}
+
+    def vehicle_tagged(self, tag: str) -> Vehicle | None:
+        return self.vehicle_by_tag.get(tag_key(tag))
+
+    @cached_property
+    def tags(self) -> tuple[str, ...]:
+        """All that it knows, as chargers may spell them."""
+        own = (*(tag for vehicle in self.vehicles for tag in vehicle.tags), *self.yard.spare_tags)
+        return tuple({each.upper(): each for tag in own for each in spellings(tag)}.values())
+
+    def is_spare(self, tag: str) -> bool:
+        return tag_key(tag) in map(tag_key, self.yard.spare_tags)
+
+    def knows_tag(self, tag: str) -> bool:
+        names_nobody = tag_key(tag) in ("", tag_key(OUR_TAG))
+        return names_nobody or self.vehicle_tagged(tag) is not None or self.is_spare(tag)
+
+    def refuses(self, tag: str) -> bool:
+        return self.yard.unknown_vehicle == "refuse" and not self.knows_tag(tag)
 
     @cached_property
     def roster_by_vehicle(self) -> dict[str, list[RosterEntry]]:

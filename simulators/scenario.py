@@ -32,6 +32,8 @@ class Scenario:
         site, chargers = settings.site, {}
         for charger in site.chargers:
             quirks = self.quirks.get(charger.id, frozenset())
+            if (own := settings.ocpp.chargers.get(charger.id)) and own.ocpp == "2.0.1":
+                quirks |= {Quirk.SPEAKS_OCPP_2}
             kind = SimulatedStation if Quirk.SPEAKS_OCPP_2 in quirks else SimulatedCharger
             chargers[charger.id] = kind(
                 charger, start, quirks, self.faults, meter_seconds, site.zone

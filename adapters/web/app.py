@@ -7,6 +7,7 @@ from starlette.middleware.gzip import GZipMiddleware
 
 from adapters.web.access import Gate
 from adapters.web.api.actions import action_routes
+from adapters.web.api.chargers import charger_routes
 from adapters.web.api.dispatch import dispatch_routes
 from adapters.web.api.endpoints import reading_routes
 from adapters.web.history.endpoints import history_routes
@@ -36,6 +37,7 @@ def create_app(office: Office, agent: Agent) -> Gate:
     app.include_router(reading_routes(agent, views))
     app.include_router(action_routes(agent, on_change=views.page.expire))
     app.include_router(dispatch_routes(agent, office, on_change=views.page.expire))
+    app.include_router(charger_routes(agent, office.chargers, on_change=views.page.expire))
     app.include_router(history_routes(agent, office, views))
     app.exception_handler(RequestValidationError)(_in_words)
     app.add_middleware(Logbook, agent=agent, keep=office.keep)

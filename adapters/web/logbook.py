@@ -29,6 +29,12 @@ _DEEDS = {
     "chargers/service": "marked {}",
     "stations/service": "marked the station {}",
     "chargers/retry": "took back a refusal at {}",
+    "chargers/restart": "restarted {}",
+    "chargers/stop": "stopped the session at {}",
+    "chargers/start": "resumed the session at {}",
+    "chargers/unlock": "unlocked {}",
+    "tags": "adopted a tag",
+    "tags/forget": "forgot a tag",
     "tasks/done": "did the task “{}”",
     "tasks/refused": "could not do the task “{}”",
     "guests": "added a guest",
@@ -87,6 +93,8 @@ def _fields(body: bytearray) -> Mapping[str, Any]:
 def in_words(depot: Depot, path: str, fields: Mapping[str, Any]) -> str:
     group, subject, *verbs = [*path.removeprefix("/api/").split("/"), ""]
     subject, verb = subject.removesuffix("+"), " ".join(verbs).strip()
+    if group == "tags":
+        subject, verb = "", subject
     if group == "tasks":
         subject = next((task.text for task in depot.tasks if str(task.id) == subject), subject)
     if deed := _DEEDS.get(f"{group}/{verb}".rstrip("/")):

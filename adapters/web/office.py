@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from adapters.current import Current
 from agent.history import ActionEntry
+from agent.ports import Chargers
 
 
 class Reloaded(NamedTuple):
@@ -22,3 +23,4 @@ class Office:
     keep: Callable[[ActionEntry], None] = lambda entry: None
     # It is told who asks, and raises `BadInput`. None where there is no site file to read.
     reload: Callable[[str], Awaitable[Reloaded]] | None = None
+    chargers: Chargers | None = None

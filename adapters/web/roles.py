@@ -9,8 +9,7 @@ _FOR_CREW = re.compile(
     r"/api/(guests"
     r"|tasks/[^/]+/(done|refused)"
     r"|vehicles/[^/]+/(arrival|soc|departure|plugged|away|back|progress)"
-    r"|chargers/[^/]+/(service|retry|restart|reset|unlock|start|stop)"
-    r"|chargers/[^/]+/connectors/[^/]+/(unlock|start|stop)"
+    r"|chargers/[^/]+/(service|retry|restart|unlock|start|stop)"
     r"|stations/[^/]+/service)"
 )
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from agent.commands import PublishAlert
+from agent.core import charger_alerts
 from agent.core.estimated import metering
 from agent.core.estimated.bays import FAULTED, Bay, all_bays
 from agent.core.limited.ceilings import lasting_ceiling_kw
@@ -164,6 +165,7 @@ def _standing(depot: Depot, *kinds: str) -> Iterator[Cause]:
 
 
 def _chargers(depot: Depot) -> Iterator[Cause]:
+    yield from charger_alerts.of_reserves(depot)
     for charger_id, group in groupby(all_bays(depot), lambda bay: bay.connector.charger):
         charger, bays = depot.chargers[charger_id], list(group)
         if not charger.in_service:
@@ -174,6 +176,7 @@ def _chargers(depot: Depot) -> Iterator[Cause]:
             kept_kw = sum(map(lasting_ceiling_kw, bays))
             text = f"{charger_id} is offline, and {kept_kw:.1f} kW stay reserved for it. "
             yield "offline", charger_id, text + "If it is switched off, take it out of service."
+        yield from charger_alerts.of_charger(depot, bays)
         for bay in bays:
             yield from _connector(depot.site, bay)
 
@@ -196,7 +199,7 @@ def _connector(site: Site, bay: Bay) -> Iterator[Cause]:
         text += f"{clock_text(draw.stalled_until, site.zone)}. "
         yield "no_power", label, text + "Does a timer, a lock or an old profile hold it back?"
     if bay.holds_stranger:
-        gets = "only spare power" if site.yard.unknown_vehicle == "spare" else "no power"
+        gets = "only spare power" if bay.gets_spare(site) else "no power"
         text = f"An unknown vehicle is on {label}. It gets {gets} until someone says which it is."
         yield "unknown_vehicle", label, text
     if state.vehicle and draw.asleep:

@@ -39,7 +39,7 @@ def _deadlines(depot: Depot) -> Iterator[datetime | None]:
         yield from (metering.silent_at(depot.meter), metering.lent_until(depot))
     yield depot.clock_stepped_at and depot.clock_stepped_at + alerts.CLOCK_ALERT_FOR
     for bay in all_bays(depot):
-        state, draw, profiles = bay.state, bay.draw, bay.profiles
+        draw, profiles = bay.draw, bay.profiles
         if not bay.link.online:
             yield bay.link.changed_at and bay.link.changed_at + RECONNECT_GRACE
             yield bay.link.changed_at and bay.link.changed_at + MISSED_AFTER
@@ -50,6 +50,5 @@ def _deadlines(depot: Depot) -> Iterator[datetime | None]:
         yield from (b.retry_at for b in (profiles.default_backoff, profiles.lease_backoff) if b)
         yield draw.idle_since and draw.idle_since + sleep.ASLEEP_AFTER
         yield draw.withheld_since and draw.withheld_since + stalls.STALLED_AFTER
-        if state.status == "Preparing":
-            yield state.status_at and state.status_at + starts.WAITS_FOR_US_AFTER
-            yield profiles.start_asked_at and profiles.start_asked_at + starts.START_AGAIN_AFTER
+        yield starts.due_at(bay)
+        yield from (at for cap in bay.link.caps for at in (cap.start, cap.until))

@@ -20,11 +20,13 @@ from agent.core.heard import (
     chargers,
     duties,
     grid,
+    needs,
     notices,
     plugs,
     progress,
     samples,
     stays,
+    tags,
     transactions,
 )
 from agent.core.heard.edits import decision_due
@@ -65,6 +67,13 @@ _HANDLERS: dict[type[events.Event], Callable[[Depot, Any], Depot | Plans]] = {
     events.ServiceChanged: chargers.service_changed,
     events.ChargerConnected: chargers.connected,
     events.ChargerLost: chargers.lost,
+    events.ChargerFound: refit.charger_found,
+    events.ChargerCapped: chargers.capped,
+    events.SessionHalted: chargers.halted,
+    events.TagShown: tags.shown,
+    events.TagAdopted: refit.tag_adopted,
+    events.TagForgotten: refit.tag_forgotten,
+    events.NeedHeard: needs.heard,
     events.StatusChanged: chargers.status_changed,
     events.ProfileAnswered: chargers.profile_answered,
     events.TransactionStarted: transactions.started,
@@ -141,7 +150,7 @@ def _decided(depot: Depot) -> tuple[Depot, list[Command]]:
     # Sent
     sent, profiles = guard.guarded(depot, horizon, shares)
     due_at = partial(tasks.due_at, depot.tasks, depot.now)
-    sent, remote_starts = starts.started_remotely(depot.put(sent), due_at)
+    sent, remote_starts = starts.started_remotely(depot.put(sent), due_at, shares)
     sent, sample_requests = checks.asked(depot.put(sent))
     standing, news = alerts.raised_and_cleared(depot.put(sent))
     count = depot.decisions + 1

@@ -8,7 +8,7 @@ from typing import Any, Self
 from agent.records import Alert, Guest, Notice, Task
 from agent.state.changing import changed
 from agent.state.estimated import Charge, Draw, Estimates, Ledger, Meter
-from agent.state.heard import ChargerState, ConnectorState, VehicleState
+from agent.state.heard import ChargerState, ConnectorState, SeenTag, VehicleState
 from agent.state.planned import Deliveries, Planning, Plans, Routing
 from agent.state.sent import ProfileState, Sent
 from planner.plan import Fix, Plan
@@ -66,6 +66,10 @@ class Depot(Known):
     # These are in `site`, and not in the site file.
     guests: tuple[Guest, ...] = ()
     retiring: tuple[str, ...] = ()
+    # By tag: its vehicle, or None for a spare one.
+    adopted_tags: Mapping[str, str | None] = field(default_factory=dict)
+    # The latest that the site does not know.
+    seen_tags: tuple[SeenTag, ...] = ()
     # By short vehicle, and by vehicle the departure and need that they were tried with.
     fixes: Mapping[str, Fix] = field(default_factory=dict)
     fixes_for: Mapping[str, tuple[datetime, float]] = field(default_factory=dict)

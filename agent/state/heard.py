@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from agent.records import ChargingRecord, PastStay
+from agent.records import Cap, ChargingRecord, PastStay
 from planner.problem import Span, Stay
+from planner.site import Charger
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,15 @@ class ConnectorState:
     known_at: datetime | None = None
     transaction: Transaction | None = None
     freed_at: datetime | None = None
+    # What ended the last transaction on this cable, if it was our doing.
+    stopped_by: Literal["pause", "hand"] | None = None
+
+
+@dataclass(frozen=True)
+class SeenTag:
+    id_tag: str
+    charger: str
+    at: datetime
 
 
 @dataclass(frozen=True)
@@ -64,3 +74,9 @@ class ChargerState:
     recent_starts: tuple[tuple[str, int], ...] = ()
     # Its latest closed transactions with their last register, for a stop that comes late.
     recent_records: tuple[tuple[ChargingRecord, float | None], ...] = ()
+    # The tag that was last shown to it, until a transaction has started with that.
+    card: SeenTag | None = None
+    caps: tuple[Cap, ...] = ()
+    # Set where it has shown more than the site file says: the file's entry, and the truth.
+    as_listed: Charger | None = None
+    as_found: Charger | None = None

@@ -4,13 +4,12 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from math import inf
 from typing import Literal, NamedTuple
 
-from ocpp.v16.enums import Action, ChargePointStatus, MessageTrigger
-
+from adapters.ocpp.common.link import Link
+from adapters.ocpp.common.speech import Clearance
 from adapters.ocpp.lenient import fields, number, objects, status_of, word
-from adapters.ocpp.transport.calls import Call
-from adapters.ocpp.v16.link import Link
 from agent.commands import ProfileCommand, SetDefault, SetLease, Setpoint
 from agent.core.estimated.bays import Bay, bay_at, tolerance_kw
 from depotwatt.commissioning.stand_in import StandIn, wait_for
@@ -24,9 +23,10 @@ _STATUS_SECONDS = 2
 _TRIGGER_EVERY_SECONDS = 2
 # Should we be killed, a test on a running vehicle ends by itself.
 _TEST_LEASE = timedelta(minutes=2)
-_CLEAR_ALL = Call(Action.clear_charging_profile, {})
 
-Verdict = Literal["metered", "reported", "accepted", "ignored", "refused", "unanswered"]
+Verdict = Literal[
+    "metered", "reported", "accepted", "unconfirmed", "ignored", "refused", "unanswered"
+]
 
 
 class LimitTest(NamedTuple):
@@ -42,6 +42,8 @@ class LimitTest(NamedTuple):
 @dataclass
 class Finding:
     link: Link
+    # As the site file has it.
+    listed: Charger
     connected: bool = False
     tests: list[LimitTest] = field(default_factory=list)
     # By connector: the lasting limit that it was left with.
@@ -58,14 +60,21 @@ class Examination:
         self, stand_in: StandIn, charger: Charger, watch_seconds: float, say: Callable[[str], None]
     ) -> None:
         self._stand_in = stand_in
-        self._charger = charger
         self._watch_seconds = watch_seconds
         self._say = say
         self._link = stand_in.links[charger.id]
-        self._connectors = [Connector(charger.id, n + 1) for n in range(charger.connectors)]
         self._test_leases: list[SetLease] = []
         self._owes_defaults = False
-        self.finding = Finding(self._link)
+        self.finding = Finding(self._link, charger)
+
+    @property
+    def _charger(self) -> Charger:
+        """As it has shown itself to be."""
+        return self._link.charger
+
+    @property
+    def _connectors(self) -> list[Connector]:
+        return [c for c in self._stand_in.depot.site.connectors if c.charger == self._charger.id]
 
     async def run(self, wait_seconds: float) -> None:
         """A charger that drops out or reboots meanwhile is tried again, while there is time."""
@@ -76,6 +85,8 @@ class Examination:
             self.finding.connected = self._owes_defaults = True
             await self._install_defaults()
             await wait_for(lambda: link.is_set_up or not link.online, _SETUP_SECONDS)
+            if len(self.finding.left_amps) < link.charger.connectors:
+                await self._install_defaults()
             before = interruptions[name]
             self.finding.tests = [await self._test(connector) for connector in self._connectors]
             await self.take_limits_back()
@@ -143,7 +154,7 @@ class Examination:
         """What a vehicle is drawing there, if that is enough for a test to show."""
         await wait_for(lambda: self._bay(connector).state.status != "Unknown", _STATUS_SECONDS)
         if (
-            self._bay(connector).state.status != ChargePointStatus.charging
+            self._bay(connector).state.status != "Charging"
             and not self._bay(connector).draw.power_kw
         ):
             return 0.0
@@ -172,12 +183,11 @@ class Examination:
         return "ignored", f"accepted {amps:g} A, but still draws {bay.draw.power_kw:.1f} kW"
 
     async def _meter_until(self, connector: Connector, condition: Callable[[Bay], bool]) -> bool:
-        trigger = {"requestedMessage": MessageTrigger.meter_values, "connectorId": connector.number}
+        trigger = self._link.speech.trigger("MeterValues", connector.number)
+        assert trigger is not None
         deadline = time.monotonic() + self._watch_seconds
         while self._link.online and (left := deadline - time.monotonic()) > 0:
-            await self._stand_in.central.ask(
-                self._charger.id, Call(Action.trigger_message, trigger)
-            )
+            await self._stand_in.central.ask(self._charger.id, trigger)
             seconds = min(left, _TRIGGER_EVERY_SECONDS)
             if await wait_for(lambda: condition(self._bay(connector)), seconds):
                 return True
@@ -185,30 +195,39 @@ class Examination:
 
     async def _ask_for_schedule(self, command: ProfileCommand, amps: float) -> tuple[Verdict, str]:
         reported = await self._reported_amps(command.connector)
-        if reported is not None and abs(reported - amps) >= 1:
+        if reported not in (None, inf) and abs((reported or 0.0) - amps) >= 1:
             # Something lies over our profile that the set-up's careful clearing did not reach.
-            await self._stand_in.central.ask(self._charger.id, _CLEAR_ALL)
+            await self._stand_in.central.ask(self._charger.id, self._link.speech.clear(Clearance()))
             await self._install_defaults()
             await self._stand_in.command(command)
             reported = await self._reported_amps(command.connector)
         if reported is None:
             return "accepted", f"accepted {amps:g} A; not measured, as no vehicle is drawing"
+        if reported == inf:
+            # Some work a schedule out only for a transaction.
+            cure = "test it again with a vehicle drawing"
+            return (
+                "unconfirmed",
+                f"accepted {amps:g} A, but its own schedule shows no limit; {cure}",
+            )
         if abs(reported - amps) >= 1:
             return "accepted", f"accepted {amps:g} A, but its own schedule says {reported:.0f} A"
         return "reported", f"{amps:g} A is in its own schedule; no vehicle is drawing"
 
     async def _reported_amps(self, connector: Connector) -> float | None:
-        call = Call(
-            Action.get_composite_schedule, {"connectorId": connector.number, "duration": 60}
-        )
+        call = self._link.speech.composite_schedule(connector.number, seconds=60)
         result = await self._stand_in.central.ask(self._charger.id, call)
-        schedule = fields(fields(result).get("chargingschedule"))
+        schedule = fields(fields(result).get("chargingschedule") or fields(result).get("schedule"))
         periods = objects(schedule.get("chargingscheduleperiod"))
         limit = number(periods[0].get("limit")) if periods else None
         if limit is None or status_of(result) != "accepted":
             return None
-        in_watts = word(schedule.get("chargingrateunit")) == "w"
-        return limit / 1000 / self._charger.kw_per_amp() if in_watts else limit
+        if limit < 0:
+            return inf  # It knows of no limit.
+        charger = self._charger
+        if word(schedule.get("chargingrateunit")) == "w":
+            return limit / 1000 / charger.delivered_share / charger.kw_per_amp()
+        return None if charger.dc else limit
 
     def _bay(self, connector: Connector) -> Bay:
         return bay_at(self._stand_in.depot, connector)

@@ -6,9 +6,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from adapters.ocpp.v16.capabilities import CONNECTORS, FEATURES
-from adapters.ocpp.v16.link import Link
-from adapters.ocpp.v16.profiles import Shape
+from adapters.ocpp.common.capabilities import Setting
+from adapters.ocpp.common.link import NO_OFFLINE_START, Link
+from adapters.ocpp.common.profiles import Shape
 from adapters.wording import counted, duration
 from depotwatt.commissioning.examination import Finding
 
@@ -29,6 +29,11 @@ def print_findings(console: Console, findings: Sequence[Finding]) -> None:
             console.print(table)
     passed = sum(finding.passed for finding in findings)
     console.print(f"\n{passed} of {counted(len(findings), 'charger')} passed.")
+    if passed:
+        console.print(
+            "No command can show what a charger allows after a power cut with the agent away. "
+            "Set a fallback current in each charger, and try it as the manual describes."
+        )
     if not all(finding.connected for finding in findings):
         console.print(
             "A charger that did not connect needs the address above, with its id as in the site "
@@ -42,8 +47,10 @@ def finding_document(finding: Finding) -> dict[str, object]:
         "id": link.charger.id,
         "connected": finding.connected,
         "passed": finding.passed,
-        "make": link.make,
-        "features": capabilities.listed(FEATURES),
+        "make": link.post.make,
+        "ocpp": link.dialect.version if finding.connected else None,
+        "starts_offline": link.starts_offline,
+        "features": capabilities.listed(Setting.FEATURES),
         "units": capabilities.units,
         "max_periods": capabilities.max_periods,
         "max_stack_level": capabilities.max_stack_level,
@@ -51,14 +58,15 @@ def finding_document(finding: Finding) -> dict[str, object]:
             test._asdict() | {"left_amps": finding.left_amps.get(test.connector)}
             for test in finding.tests
         ],
-        "warnings": list(_warnings(link)),
+        "warnings": list(_warnings(finding)),
     }
 
 
 def _rows(finding: Finding) -> Iterator[tuple[str, str]]:
     link = finding.link
-    if link.make:
-        yield "make", link.make
+    if link.post.make:
+        yield "make", link.post.make
+    yield "speaks", f"OCPP {link.dialect.version}"
     yield "supports", _supports(link)
     for label, shape in (("defaults as", link.shapes.default), ("leases as", link.shapes.lease)):
         if shape is not None:
@@ -70,7 +78,7 @@ def _rows(finding: Finding) -> Iterator[tuple[str, str]]:
         yield "test limit", "not finished"
     left = ", ".join(f"{amps:g} A" for amps in finding.left_amps.values())
     yield "left at", left or "no limit of ours, so it may draw its full rating"
-    for warning in _warnings(link):
+    for warning in _warnings(finding):
         yield "warning", warning
 
 
@@ -78,7 +86,7 @@ def _supports(link: Link) -> str:
     capabilities = link.capabilities
     periods, level = capabilities.max_periods, capabilities.max_stack_level
     parts = (
-        ", ".join(capabilities.listed(FEATURES)),
+        ", ".join(capabilities.listed(Setting.FEATURES)),
         " or ".join(_UNIT_NAMES[unit] for unit in capabilities.units),
         "" if periods is None else counted(periods, "period"),
         "" if level is None else f"stack levels up to {level}",
@@ -89,13 +97,21 @@ def _supports(link: Link) -> str:
 def _shape(shape: Shape) -> str:
     where = " on connector 0" if shape.on_connector_0 else ""
     unit = _UNIT_NAMES[shape.unit]
-    return f"{shape.purpose}{where}, {shape.kind}, in {unit}, at stack level {shape.stack_level}"
+    level = f"stack level {shape.stack_level}" + " and up, one for each connector" * shape.spread
+    return f"{shape.purpose}{where}, {shape.kind}, in {unit}, at {level}"
 
 
-def _warnings(link: Link) -> Iterator[str]:
-    stated, expected = link.capabilities.count(CONNECTORS), link.charger.connectors
-    if stated and stated != expected:
-        yield f"it has {counted(stated, 'connector')}, but the site file says {expected}"
-    if (error := link.clock.error) is not None:
+def _warnings(finding: Finding) -> Iterator[str]:
+    link, listed = finding.link, finding.listed
+    stated = link.capabilities.count(Setting.CONNECTORS) or link.charger.connectors
+    if stated != listed.connectors:
+        yield f"it has {counted(stated, 'connector')}, but the site file says {listed.connectors}"
+    if link.charger.dc and not listed.dc:
+        yield "it charges on DC, so set dc = true for it"
+    if link.charger.phases > listed.phases:
+        yield f"it draws on three phases, but the site file says {listed.phases}"
+    if link.starts_offline is False:
+        yield f"it {NO_OFFLINE_START}"
+    if (error := link.post.clock.error) is not None:
         how_far = duration(abs(error)) if abs(error).days < 2 else f"{abs(error).days:,} days"
         yield f"its clock is {how_far} {'ahead' if error.days >= 0 else 'behind'}"

@@ -7,15 +7,15 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 
+from adapters.ocpp.links import Links
 from adapters.ocpp.transport.central import CentralSystem
-from adapters.ocpp.v16.link import links_for
 from adapters.settings import Settings
 from agent.commands import Command, ProfileCommand
 from agent.core.heard.transactions import OWN_IDS_BELOW
 from agent.core.limited.defaults import safe_defaults
 from agent.core.step import absorb
 from agent.drops import Drops
-from agent.events import ChargerConnected, ChargerLost, Event, ProfileAnswered
+from agent.events import ChargerConnected, ChargerFound, ChargerLost, Event, ProfileAnswered
 from agent.records import ChargingRecord
 from agent.state import empty_depot
 from planner.site import Connector
@@ -32,7 +32,7 @@ class StandIn:
         self.depot = replace(empty_depot(settings.site, now), last_transaction_id=first_id)
         self.drops = Drops()
         self.defaults = safe_defaults(self.depot)
-        self.links = links_for(self.depot, settings.ocpp)
+        self.links = Links(self.depot, settings.ocpp)
         self.central = CentralSystem(settings.ocpp, self, self.links)
         # By charger: how often it may have lost its profiles.
         self.interruptions: Counter[str] = Counter()
@@ -43,6 +43,8 @@ class StandIn:
 
     def post(self, event: Event) -> None:
         self.depot = absorb(self.depot, [event])
+        if isinstance(event, ChargerFound):
+            self.defaults = safe_defaults(self.depot)
         if isinstance(event, ChargerConnected | ChargerLost):
             self.interruptions[event.charger] += 1
         elif isinstance(event, ProfileAnswered):

@@ -127,7 +127,7 @@ class _FirstComeYard:
         left_kwh = night.need_kwh[n] - self.drawn_kwh[n]
         kw = min(most_kw, supply_kw, left_kwh / hours)
         after_kwh = vehicle.battery_kwh - (room_kwh - kw * hours) * vehicle.efficiency
-        kw = min(kw, vehicle.accepts_kw(after_kwh - 1e-9))
+        kw = min(kw, vehicle.accepts_kw(after_kwh - 1e-9, night.dc[connector]))
         # Leave the last slot enough for the least current, or the battery could not be filled.
         last_kwh = least_kw * night.time.slot / HOUR
         if left_kwh - kw * hours > TOLERANCE_KWH:

@@ -56,6 +56,8 @@ class Configuration:
         return {"configurationKey": entries} | ({"unknownKey": unknown} if unknown else {})
 
     def change(self, key: str, value: str) -> str:
+        own = (*self.numbers, *self.switches, ConfigurationKey.meter_values_sampled_data)
+        key = next((known for known in own if known.lower() == key.lower()), key)
         if key == ConfigurationKey.meter_values_sampled_data:
             measurands = [word.strip() for word in value.split(",")]
             if not set(measurands) <= UNITS.keys():

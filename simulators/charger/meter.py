@@ -48,7 +48,7 @@ class Meter:
         kwh = connector.register_kwh(now)
         if self.quirks & {Quirk.REGISTER_RESTARTS, Quirk.TWO_REGISTERS}:
             kwh -= connector.transaction.register_at_start_kwh if connector.transaction else kwh
-        return round(kwh * 1000)
+        return round(kwh * 1000 * self.charger.delivered_share)
 
     def values(
         self, connector: Connector, now: datetime, measurands: list[str], context: ReadingContext
@@ -84,9 +84,11 @@ class Meter:
     def _reading(self, measurand: str, connector: Connector, now: datetime) -> float | None:
         if measurand == ENERGY:
             return 0 if self._dips(connector) else self.register_wh(connector, now)
+        # A DC charger meters what leaves it.
+        kw = connector.kw * self.charger.delivered_share
         if measurand == POWER:
             left_out = Quirk.NO_POWER_WHEN_IDLE in self.quirks and not connector.kw
-            return None if left_out else round(connector.kw * 1000)
+            return None if left_out else round(kw * 1000)
         if measurand == Measurand.soc:
             read = connector.soc_percent if self.charger.dc and connector.plugged else None
             return None if read is None else round(read())
@@ -95,7 +97,7 @@ class Meter:
         if measurand == Measurand.current_offered:
             return round(connector.allowed_amps, 1)
         kw_per_amp = BATTERY_VOLTS / 1000 if self.charger.dc else self.charger.kw_per_amp()
-        return round(connector.kw / kw_per_amp, 1)
+        return round(kw / kw_per_amp, 1)
 
     def _dips(self, connector: Connector) -> bool:
         if Quirk.REGISTER_DIPS not in self.quirks or connector.transaction is None:

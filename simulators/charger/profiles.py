@@ -121,7 +121,8 @@ def _amps(period: Payload, unit: str, charger: Charger) -> float:
     if phases not in (1, 2, 3):
         raise ValueError(f"{phases!r} is no number of phases")
     if charger.dc:
-        return limit * (BATTERY_VOLTS if unit == "A" else 1) / 1000 / charger.kw_per_amp()
+        kw = limit * (BATTERY_VOLTS if unit == "A" else 1) / 1000 / charger.delivered_share
+        return kw / charger.kw_per_amp()
     return limit if unit == "A" else limit / charger.voltage / int(phases)
 
 

@@ -76,7 +76,7 @@ def _get_composite_schedule(station: Station, now: datetime, request: Payload) -
     unit = request.get("chargingRateUnit", station.configuration.units[0])
     if Quirk.REFUSES_COMPOSITE_SCHEDULE in station.quirks:
         return _verdict(False)
-    per_amp = station.charger.kw_per_amp() * 1000
+    per_amp = station.charger.kw_per_amp() * 1000 * station.charger.delivered_share
     if unit == "A":
         per_amp = per_amp / BATTERY_VOLTS if station.charger.dc else 1.0
     periods: list[Payload] = []

@@ -31,7 +31,7 @@ class Station:
         self.configuration = Configuration(self.charger.connectors, self.quirks)
         self.store = ProfileStore(self.quirks, self.configuration)
         self.outbox = Outbox(self.quirks, self.configuration)
-        self.rated_amps = self.charger.max_kw / self.charger.kw_per_amp()
+        self.rated_amps = self.charger.most_drawn_kw() / self.charger.kw_per_amp()
         self._starts_by_itself = Quirk.NEEDS_REMOTE_START not in self.quirks
         self.connected = False
         self._transactions = 0
@@ -153,7 +153,7 @@ class Station:
         """The pilot signal has no way to say less than the least current."""
         if Quirk.IGNORES_LIMITS in self.quirks:
             return self.rated_amps
-        if 0 < amps < self.charger.min_amps - 1e-3:
+        if 0 < amps < self.charger.min_amps - 1e-3 and not self.charger.dc:
             return self.charger.min_amps if Quirk.ROUNDS_UP_LOW_CURRENT in self.quirks else 0.0
         return amps
 

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from adapters.mqtt.inbound import Reader
 from adapters.mqtt.message import Message, Unreadable
 from adapters.mqtt.outbound import encode, task_document
-from adapters.ocpp.v16.link import links_for
+from adapters.ocpp.links import Links
 from adapters.outcome import Outcome
 from adapters.settings import Settings
 from agent.commands import ChargerCommand, Command, PublishRoutes, PublishTasks
@@ -188,7 +188,7 @@ class Replay:
     def _start_or_kill(self, now: datetime) -> None:
         """Its state outlives it, as it does in the journal. Its sockets do not."""
         self.agent_is_up, self.broker_is_up = not self.agent_is_up, True
-        links = links_for(self.central.depot, self._settings.ocpp) if self.agent_is_up else {}
+        links = Links(self.central.depot, self._settings.ocpp) if self.agent_is_up else {}
         for name, wire in self._wires.items():
             wire.link, self._wires_due[name] = links.get(name), now
         self._events = [Started(now)] if self.agent_is_up else []

@@ -55,7 +55,7 @@ class Wire:
         self._call = self._call_due = None
         if link is not None and wanted:
             charger.connect(now)
-            return link.connected(now)
+            return link.connected(now, charger.version)
         charger.disconnect(now)
         return [] if link is None else link.lost(now)
 

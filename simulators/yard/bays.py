@@ -82,6 +82,7 @@ class Bays:
         number = len(self._finished) + len(self._sessions) + 1
         self._sessions[connector] = _Session(number, connector, vehicle, now)
         vehicle.connector, vehicle.driver_until = connector, None
+        vehicle.delivered_share = self._site.charger_by_id[connector.charger].delivered_share
         outlet = self._outlets[connector.charger]
         outlet.hear_battery(connector.number, lambda: vehicle.soc_percent)
         outlet.plug(now, connector.number, vehicle.model.id_tag, vehicle.model.id)
@@ -102,7 +103,7 @@ class Bays:
         for session in self._sessions.values():
             if kwh := session.vehicle.kw * span_hours:
                 session.vehicle.charge(kwh)
-                session.energy_kwh += kwh
+                session.energy_kwh += kwh * session.vehicle.delivered_share
                 session.energy_cost += kwh * price
                 draws = self._draws[session.connector]
                 since = draws.pop()[0] if draws and draws[-1][1] == start else start
@@ -121,7 +122,7 @@ class Bays:
         connectors = (Connector(charger_id, n + 1) for n in range(charger.connectors))
         sessions = [self._sessions[c] for c in connectors if c in self._sessions]
         wanted_kw = [self._wanted_kw(now, charger, session) for session in sessions]
-        for session, kw in zip(sessions, _shared(wanted_kw, charger.max_kw), strict=True):
+        for session, kw in zip(sessions, _shared(wanted_kw, charger.most_drawn_kw()), strict=True):
             if kw != session.vehicle.kw:
                 session.vehicle.kw = kw
                 outlet.draw(now, session.connector.number, kw)
@@ -134,11 +135,11 @@ class Bays:
 
     def _wanted_kw(self, now: datetime, charger: Charger, session: _Session) -> float:
         amps = self._outlets[charger.id].offered_amps(now, session.connector.number)
-        if amps < charger.min_amps - 1e-9:
+        if amps < charger.min_amps - 1e-9 and not charger.dc:
             return 0.0
         model = session.vehicle.model
-        offered_kw = min(amps * charger.kw_per_amp(model), charger.most_kw(model))
-        return min(offered_kw, session.vehicle.accepts_kw(charger.dc))
+        offered_kw = min(amps * charger.kw_per_amp(model), charger.most_drawn_kw(model))
+        return min(offered_kw, session.vehicle.accepts_kw(charger.dc) / charger.delivered_share)
 
 
 def _shared(wanted_kw: list[float], rating_kw: float) -> list[float]:

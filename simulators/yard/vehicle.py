@@ -23,8 +23,9 @@ class YardVehicle:
     driver_until: datetime | None = None
     connector: Connector | None = None
     stored_kwh: float = 0.0
-    # At the charger's meter.
+    # From the supply, and the share of that which its charger passes on.
     kw: float = 0.0
+    delivered_share: float = 1.0
 
     @property
     def home(self) -> bool:
@@ -56,11 +57,11 @@ class YardVehicle:
         if self.kw <= 0:
             return None
         to_go_kwh = min(self._step_kwh()[1], self._most_kwh) - self.stored_kwh
-        hours = min(to_go_kwh / (self.kw * self.model.efficiency), 1000)
+        hours = min(to_go_kwh / (self.kw * self.delivered_share * self.model.efficiency), 1000)
         return now + timedelta(hours=hours, microseconds=1)
 
     def charge(self, metered_kwh: float) -> None:
-        self.stored_kwh += metered_kwh * self.model.efficiency
+        self.stored_kwh += metered_kwh * self.delivered_share * self.model.efficiency
 
     @property
     def _most_kwh(self) -> float:

@@ -85,15 +85,25 @@ async def test_an_idle_charger_is_asked_for_its_own_schedule():
     async with commissioning(keys=keys, answers=answers) as (charger, task, _):
         await charger.send("BootNotification", chargePointVendor="[bold]Acme")
         await charger.send("StatusNotification", connectorId=1, status="Available")
+        await charger.send("StatusNotification", connectorId=2, status="Available")
         (finding,) = await task
-    assert [test.verdict for test in finding.tests] == ["reported"]
-    assert [amps for _, amps in limits(charger)] == [40, 6, 40]
+    assert [test.verdict for test in finding.tests] == ["reported"] * 2
+    assert [amps for _, amps in limits(charger)][-4:] == [6, 6, *finding.left_amps.values()]
     for words in (
         "[bold]Acme",
         "amps or watts; 24 periods",
         "2 connectors, but the site file says 1",
     ):
         assert words in shown([finding])
+
+
+async def test_a_schedule_that_shows_no_limit_does_not_pass():
+    schedule = {"chargingRateUnit": "A", "chargingSchedulePeriod": [{"limit": -1}]}
+    answers = {"GetCompositeSchedule": {"status": "Accepted", "chargingSchedule": schedule}}
+    async with commissioning(answers=answers) as (charger, task, _):
+        await charger.send("StatusNotification", connectorId=1, status="Available")
+        (finding,) = await task
+    assert (finding.tests[0].verdict, finding.passed) == ("unconfirmed", False)
 
 
 async def test_a_charger_that_refuses_limits_fails():

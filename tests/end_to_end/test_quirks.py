@@ -7,10 +7,10 @@ import pytest
 
 from adapters.settings import ChargerSettings, OcppSettings, Settings
 from planner.problem import Span
-from planner.site import Yard
+from planner.site import Charger, Yard
 from simulators.charger.faults import Fault, FaultKind
 from simulators.charger.quirks import Quirk
-from simulators.replay import replay
+from simulators.replay import Replay, replay
 from simulators.scenario import Scenario
 from simulators.scenario_file import load_scenario
 from tests.support.sites import at, small_site
@@ -54,6 +54,10 @@ MAKES = {
     "forgetful": ("forgets_profiles_on_reboot", REBOOT),
     "unannounced": ("forgets_profiles_on_reboot skips_boot", REBOOT),
     "remote": ("slow_redial retries_for_ever", OUTAGE),
+    "pausing": ("stops_on_pause two_registers leftover_default", None),
+    "new": ("speaks_ocpp_2 leftover_default stops_on_pause two_registers repeats_start", None),
+    "new and terse": ("speaks_ocpp_2 token_after_start status_as_event needs_remote_start", OUTAGE),
+    "new and odd": ("speaks_ocpp_2 default_profile_only clock_ahead stops_old_transaction", REBOOT),
 }
 # Nothing can steer such a charger, so the other one has to make room for it.
 BEYOND_CONTROL = {
@@ -62,7 +66,13 @@ BEYOND_CONTROL = {
     Quirk.IGNORES_LIMITS: "overdraw",
     Quirk.IGNORES_ABSOLUTE_PROFILES: "overdraw",
 }
-TESTED_APART = {Quirk.DROPS_PROFILES_OFFLINE, Quirk.VEHICLE_SLEEPS_IN_PAUSE}
+TESTED_APART = {
+    Quirk.DROPS_PROFILES_OFFLINE,
+    Quirk.VEHICLE_SLEEPS_IN_PAUSE,
+    Quirk.ONE_PROFILE_PER_LEVEL,
+    Quirk.ONLY_STACK_LEVEL_0,
+    Quirk.ASKS_BEFORE_STARTING,
+}
 ONLY_ON_SOCKETS = {
     Quirk.LATE_HEARTBEATS,
     Quirk.IGNORES_PINGS,
@@ -84,7 +94,7 @@ def alerts(outcome):
 
 def test_no_quirk_is_left_out():
     made = {name for quirks, _ in MAKES.values() for name in quirks.split()}
-    assert made | BEYOND_CONTROL.keys() | TESTED_APART | ONLY_ON_SOCKETS == set(list(Quirk)[:-9])
+    assert made | BEYOND_CONTROL.keys() | TESTED_APART | ONLY_ON_SOCKETS == set(Quirk)
 
 
 @pytest.mark.parametrize("make", MAKES)
@@ -117,6 +127,60 @@ def test_a_charger_that_drops_its_profiles_offline_is_safe_once_it_is_marked():
     outcome = night_with(quirk, on=["s1"], fault=OUTAGE, settings=Settings(site))
     assert outcome.passed
     assert "offline" in alerts(outcome)
+
+
+@pytest.mark.parametrize("more", [(), (Quirk.ONLY_STACK_LEVEL_0,), (Quirk.SPEAKS_OCPP_2,)])
+@pytest.mark.parametrize("agent_down", [(), (Span(at("23:50"), at("09:00")),)], ids=len)
+def test_two_connectors_keep_the_limit_where_their_profiles_replace_each_other(more, agent_down):
+    post, slow = (
+        replace(SITE.chargers[0], connectors=2),
+        tuple(replace(v, max_kw=11) for v in SITE.vehicles),
+    )
+    site = replace(SITE, chargers=(post,), vehicles=slow, grid_limit_kw=25)
+    night = trace(
+        *(m for n in (1, 2) for m in stay(f"van-{n}", f"23:{n}0", "06:00", soc=20, needs=55))
+    )
+    scenario = Scenario(
+        {"s1": frozenset({Quirk.ONE_PROFILE_PER_LEVEL, *more})}, agent_down=agent_down
+    )
+    outcome = replay(Settings(site), night, scenario)
+    assert outcome.breaches == ()
+    # With one level its leases replace each other, and the plan cannot be followed.
+    assert more == (Quirk.ONLY_STACK_LEVEL_0,) or not (outcome.misses or alerts(outcome))
+
+
+@pytest.mark.parametrize("version", [(), (Quirk.SPEAKS_OCPP_2,)], ids=len)
+@pytest.mark.parametrize("strangers", ["spare", "refuse"])
+def test_a_van_that_comes_while_the_agent_is_away_charges(version, strangers):
+    site = replace(SITE, yard=Yard(unknown_vehicle=strangers))
+    night = trace(
+        *stay("van-1", "20:00", "21:00", soc=50, needs=50),
+        *stay("van-2", "23:00", "07:00", needs=60),
+    )
+    quirks = dict.fromkeys(("s1", "s2"), frozenset({Quirk.ASKS_BEFORE_STARTING, *version}))
+    scenario = Scenario(quirks, agent_down=(Span(at("22:00"), at("09:00")),))
+    assert replay(Settings(site), night, scenario).passed
+
+
+@pytest.mark.parametrize("quirks", [(), (Quirk.AMPS_ONLY,), (Quirk.SPEAKS_OCPP_2,)], ids=str)
+@pytest.mark.parametrize("listed_as_dc", [True, False])
+def test_trucks_on_dc_leave_ready_with_the_losses_under_the_limit(quirks, listed_as_dc):
+    trucks = tuple(
+        replace(v, battery_kwh=300, dc_max_kw=120, taper_from_percent=60) for v in SITE.vehicles
+    )
+    real = tuple(Charger(name, 150, dc=True) for name in ("s1", "s2"))
+    site = replace(SITE, chargers=real, vehicles=trucks, grid_limit_kw=160)
+    night = trace(
+        *(m for n in (1, 2) for m in stay(f"van-{n}", f"21:{n}0", "01:30", soc=20, needs=260))
+    )
+    run = Replay(Settings(site), night, Scenario(dict.fromkeys(("s1", "s2"), frozenset(quirks))))
+    listed = replace(site, chargers=tuple(replace(c, dc=listed_as_dc) for c in real))
+    run.central.depot = replace(run.central.depot, site=listed)
+    *_, _ = run.run(run.yard.end)
+    outcome = run.outcome()
+    assert (outcome.misses, outcome.breaches) == ((), ())
+    assert 145 < outcome.peak_kw <= 160
+    assert "site_file_differs" in alerts(outcome) if not listed_as_dc else not alerts(outcome)
 
 
 def test_a_vehicle_that_falls_asleep_in_a_pause_is_woken():

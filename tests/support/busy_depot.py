@@ -12,12 +12,14 @@ VOLTS = 240
 
 
 @asynccontextmanager
-async def fill_the_depot(agent, client, charger_count, vehicle_count):
+async def fill_the_depot(agent, client, charger_count, vehicle_count, versions=("1.6",)):
     """Every van is home, the first ones are plugged in, and the planner has seen them all."""
     dice = random.Random(0)
     async with AsyncExitStack() as stack:
         chargers = [
-            await stack.enter_async_context(plain_charger(agent.ocpp_port, f"s{n + 1}"))
+            await stack.enter_async_context(
+                plain_charger(agent.ocpp_port, f"s{n + 1}", version=versions[n % len(versions)])
+            )
             for n in range(charger_count)
         ]
         for n in range(1, vehicle_count + 1):

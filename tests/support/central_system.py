@@ -4,9 +4,9 @@ import asyncio
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
+from adapters.ocpp.links import Links
 from adapters.ocpp.transport.central import CentralSystem
 from adapters.ocpp.transport.connection import Patience
-from adapters.ocpp.v16.link import links_for
 from adapters.settings import Address, OcppSettings
 from agent.events import ProfileAnswered
 from agent.state import empty_depot
@@ -52,6 +52,7 @@ async def serving(patience=None, **settings):
     agent = Recorder()
     ocpp = OcppSettings(**{"listen": Address("127.0.0.1", 0)} | settings)
     patience = patience or Patience(call=30, setup=30, boot=0, reply=30)
-    links = links_for(agent.depot, ocpp)
-    async with CentralSystem(ocpp, agent, links, patience).listening() as address:
+    links = Links(agent.depot, ocpp)
+    agent.central = CentralSystem(ocpp, agent, links, patience)
+    async with agent.central.listening() as address:
         yield address, agent

@@ -18,6 +18,10 @@ needs_ocpp_rpc = pytest.mark.skipif(
     shutil.which("node") is None or not (FOLDER / "node_modules" / "ocpp-rpc").exists(),
     reason="needs Node.js, and `npm install` in tests/support/ocpp_rpc",
 )
+BOOTS = {
+    "1.6": {"chargePointVendor": "npm", "chargePointModel": "rpc"},
+    "2.0.1": {"reason": "PowerUp", "chargingStation": {"vendorName": "npm", "model": "rpc"}},
+}
 
 
 class ForeignCharger:
@@ -46,14 +50,14 @@ class ForeignCharger:
 
 
 @asynccontextmanager
-async def foreign_charger(address, name, *password):
+async def foreign_charger(address, name, *password, version="1.6"):
     """It has booted by the time it is handed over."""
-    command = "node", FOLDER / "charger.js", f"ws://{address}/ocpp", name, *password
+    command = "node", FOLDER / "charger.js", f"ws://{address}/ocpp", name, version, *password
     process = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE)
     charger = ForeignCharger(process)
     try:
         async with in_background(charger.listen()):
-            await charger.say("BootNotification", chargePointVendor="npm", chargePointModel="rpc")
+            await charger.say("BootNotification", **BOOTS[version])
             yield charger
             assert charger.reports("action")
     finally:

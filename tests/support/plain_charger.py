@@ -6,6 +6,7 @@ import json
 import time
 from contextlib import asynccontextmanager, suppress
 from datetime import UTC, datetime
+from uuid import uuid4
 
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
@@ -14,13 +15,13 @@ from agent.background import in_background
 
 
 @asynccontextmanager
-async def plain_charger(port, charger_id, boot=True):
+async def plain_charger(port, charger_id, boot=True, version="1.6"):
     url = f"ws://127.0.0.1:{port}/ocpp/{charger_id}"
-    async with connect(url, subprotocols=["ocpp1.6"], proxy=None, open_timeout=60) as socket:
-        charger = PlainCharger(socket)
+    async with connect(url, subprotocols=[f"ocpp{version}"], proxy=None, open_timeout=60) as socket:
+        charger = (PlainCharger if version == "1.6" else PlainStation)(socket)
         async with in_background(charger.listen()):
             if boot:
-                await charger.call("BootNotification", chargePointVendor="a", chargePointModel="b")
+                await charger.boot()
                 await charger.report("Available")
             yield charger
 
@@ -69,6 +70,9 @@ class PlainCharger:
         self.reply_seconds.append(time.perf_counter() - began)
         return reply
 
+    async def boot(self):
+        await self.call("BootNotification", chargePointVendor="a", chargePointModel="b")
+
     async def report(self, status):
         await self.call("StatusNotification", connectorId=1, errorCode="NoError", status=status)
 
@@ -89,6 +93,53 @@ class PlainCharger:
             connectorId=1,
             transactionId=self.transaction_id,
             meterValue=[{"timestamp": _now(), "sampledValue": samples}],
+        )
+
+
+class PlainStation(PlainCharger):
+    """The same on OCPP 2.0.1."""
+
+    def _answer(self, action, payload):
+        if action == "SetVariables":
+            return {"setVariableResult": [{"attributeStatus": "Accepted"}]}
+        if profile := payload.get("chargingProfile"):
+            payload = {
+                "csChargingProfiles": profile | {"chargingSchedule": profile["chargingSchedule"][0]}
+            }
+        return super()._answer(action, payload)
+
+    async def boot(self):
+        await self.call(
+            "BootNotification", reason="PowerUp", chargingStation={"vendorName": "a", "model": "b"}
+        )
+
+    async def report(self, status):
+        await self.call(
+            "StatusNotification", evseId=1, connectorId=1, connectorStatus=status, timestamp=_now()
+        )
+
+    async def plug_in(self, id_tag):
+        self.transaction_id, self._sequence = str(uuid4()), itertools.count()
+        token = {"idToken": id_tag, "type": "ISO14443"}
+        await self._event("Started", "Authorized", [{"value": 0}], evse={"id": 1}, idToken=token)
+
+    async def meter(self, register_wh, power_w):
+        samples = [
+            {"value": round(register_wh)},
+            {"value": round(power_w), "measurand": "Power.Active.Import"},
+        ]
+        await self._event("Updated", "MeterValuePeriodic", samples)
+
+    async def _event(self, kind, trigger, samples, **more):
+        await self.call(
+            "TransactionEvent",
+            eventType=kind,
+            timestamp=_now(),
+            triggerReason=trigger,
+            seqNo=next(self._sequence),
+            transactionInfo={"transactionId": self.transaction_id, "chargingState": "Charging"},
+            meterValue=[{"timestamp": _now(), "sampledValue": samples}],
+            **more,
         )
 
 

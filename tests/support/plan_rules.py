@@ -91,7 +91,9 @@ def _check_vehicle(problem, plan, stay):
                 assert kw <= problem.uncontrolled_kw[session.connector] + SLACK
             elif kw:
                 assert kw >= least_kw - SLACK, "under the least current"
-                taken_kw = vehicle.accepts_kw(min(stored_kwh, vehicle.battery_kwh) - 1e-6)
+                taken_kw = vehicle.accepts_kw(
+                    min(stored_kwh, vehicle.battery_kwh) - 1e-6, charger.dc
+                )
                 assert kw <= taken_kw + _taper_allowance_kw(site, stay) + SLACK, "above the taper"
     # A battery that is plugged in and all but full ends its last slot by itself.
     spare_kwh = _most_least_kw(site, vehicle) * hours(site.slot) if stay.plugged else 0.0

@@ -16,7 +16,7 @@ from ocpp.messages import MessageType, get_validator
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
-from adapters.ocpp.v16.link import links_for
+from adapters.ocpp.links import Links
 from adapters.settings import ChargerSettings, OcppSettings
 from agent.background import in_background
 from agent.commands import SetDefault, SetLease, Setpoint
@@ -32,33 +32,39 @@ USUAL_KEYS = {
     "ChargingScheduleAllowedChargingRateUnit": "Current,Power",
     "ChargingScheduleMaxPeriods": "24",
     "ChargeProfileMaxStackLevel": "3",
+    "AllowOfflineTxForUnknownId": "true",
     "MeterValueSampleInterval": "30",
     "MeterValuesSampledData": "Energy.Active.Import.Register,Power.Active.Import",
 }
 
 
-def check_schema(message_type, action, payload):
+def check_schema(message_type, action, payload, version="1.6"):
     exact = json.loads(json.dumps(payload), parse_float=Decimal)
-    get_validator(message_type, action, "1.6", parse_float=Decimal).validate(exact)
+    get_validator(message_type, action, version, parse_float=Decimal).validate(exact)
 
 
 def flat(payload):
     """The fields of a SetChargingProfile, its profile and its schedule in one dict."""
-    profile = payload["csChargingProfiles"]
-    periods = profile["chargingSchedule"]["chargingSchedulePeriod"]
+    profile = payload.get("csChargingProfiles") or payload["chargingProfile"]
+    schedule = (
+        profile["chargingSchedule"][0] if "evseId" in payload else profile["chargingSchedule"]
+    )
+    periods = schedule["chargingSchedulePeriod"]
     limits = [(period["startPeriod"], period["limit"]) for period in periods]
-    return payload | profile | profile["chargingSchedule"] | {"limits": limits}
+    return payload | profile | schedule | {"limits": limits}
 
 
 class Script:
     """`refuses` picks the profiles that get `refusal`. `answers` overrides whole actions."""
+
+    version = "1.6"
 
     def __init__(self, keys=USUAL_KEYS, refuses=lambda _: False, refusal=REJECTED, answers=()):
         self.keys, self.refuses, self.refusal, self.answers = keys, refuses, refusal, dict(answers)
         self.calls, self.offered, self.taken = [], [], []
 
     def answer(self, action, payload):
-        check_schema(MessageType.Call, action, payload)
+        check_schema(MessageType.Call, action, payload, self.version)
         self.calls.append((action, payload))
         if action in self.answers:
             return self.answers[action]
@@ -92,9 +98,9 @@ class Wired(Script):
         charger = charger or Charger("s1", 19.2, 240, 1, connectors)
         depot = depot or empty_depot(replace(small_site(), chargers=(charger,)), self.now)
         ocpp = OcppSettings(chargers={"s1": settings or ChargerSettings()})
-        self.links = links_for(depot, ocpp)
+        self.links = Links(depot, ocpp)
         self.link = self.links["s1"]
-        self.events += self.link.connected(self.now)
+        self.events += self.link.connected(self.now, self.version)
 
     def talk(self):
         while call := self.link.next_call(self.now):
@@ -115,7 +121,7 @@ class Wired(Script):
     def say(self, action, **payload):
         """The events of a call. Its reply is left in `reply`."""
         self.reply, events = self.link.receive(action, payload, self.now)
-        check_schema(MessageType.CallResult, action, self.reply)
+        check_schema(MessageType.CallResult, action, self.reply, self.version)
         self.events += events
         return events
 
@@ -143,9 +149,9 @@ class Wired(Script):
 
 
 class Dialled(Script):
-    def __init__(self, socket, **script):
+    def __init__(self, socket, version="1.6", **script):
         super().__init__(**script)
-        self.socket = socket
+        self.socket, self.version = socket, version
         # Every frame of ours, in order.
         self.frames = []
         self._ids = count(1)
@@ -169,7 +175,7 @@ class Dialled(Script):
         name = await self.send(action, **payload)
         kind, _, reply, *_ = await until(lambda: self.reply_to(name))
         assert kind == 3, reply
-        check_schema(MessageType.CallResult, action, reply)
+        check_schema(MessageType.CallResult, action, reply, self.version)
         return reply
 
     async def boot(self):

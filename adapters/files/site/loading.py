@@ -80,6 +80,7 @@ class SiteSection(Section):
 
 
 class YardSection(Section, Yard):
+    not_keys = ("spare_tags",)
     swap_minutes: Annotated[float, Field(ge=0, le=240)]
     plug_in_cost: values.Amount
     staffed: Annotated[tuple[tuple[int, int], ...], PlainValidator(values.spans)]

@@ -28,12 +28,14 @@ def _wiring(value: Any) -> tuple[str, ...]:
 
 
 class ChargerSection(Login, ChargerSettings, Charger):
+    not_keys = ("ocpp",)
     id: Id
     max_kw: Annotated[float, Field(gt=0, le=5000)]
     voltage: Annotated[float, Field(ge=90, le=1500)]
     phases: Annotated[int, Field(ge=1, le=3)]
     connectors: Annotated[int, Field(ge=1, le=16)]
     min_amps: Annotated[float, Field(ge=0, le=500)]
+    efficiency: Annotated[float, Field(ge=0.7, le=1)]
     wiring: Annotated[tuple[str, ...] | None, PlainValidator(_wiring)]
 
 

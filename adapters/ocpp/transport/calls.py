@@ -26,3 +26,8 @@ class Unsupported(Exception):
     """The charger is owed a CALLERROR with this code."""
 
     code = exceptions.NotImplementedError.code
+
+
+def present(**values: object) -> Payload:
+    """OCPP leaves out a field that has no value."""
+    return {key: value for key, value in values.items() if value is not None}

@@ -2,29 +2,36 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
+from dataclasses import replace
 from functools import partial
 from http import HTTPStatus
+from typing import Any
 
 from websockets.asyncio.server import Server, ServerConnection, serve
 from websockets.exceptions import ConnectionClosed
+from websockets.extensions.permessage_deflate import ServerPerMessageDeflateFactory
 from websockets.frames import CloseCode
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
 from adapters.errors import BadInput
 from adapters.listening import RefusalLog, cannot_listen, host_of
+from adapters.ocpp.lenient import fields, text
 from adapters.ocpp.transport.admission import Admission, Refused
 from adapters.ocpp.transport.calls import Call
 from adapters.ocpp.transport.connection import Connection, Dropped, Patience
-from adapters.ocpp.transport.dialect import Link
+from adapters.ocpp.transport.dialect import Dialect, Links
 from adapters.ocpp.transport.frames import LARGEST_BYTES
 from adapters.ocpp.transport.handshake import ChargerSocket, tls_for_chargers
+from adapters.ocpp.transport.transcript import Transcript
 from adapters.settings import Address, OcppSettings
-from agent.commands import ChargerCommand, Command, FollowClock
+from agent.commands import AdoptSite, ChargerCommand, Command, FollowClock, Hand
 from agent.events import Event
 from agent.ports import Agent
+from planner.site import Connector
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +41,10 @@ _library_log.setLevel(logging.CRITICAL)
 
 # A small controller can take many seconds over TLS.
 _HANDSHAKE_SECONDS = 30
+# Frames are small, and a thousand chargers must not each keep a large window.
+_COMPRESSION = ServerPerMessageDeflateFactory(
+    server_no_context_takeover=True, server_max_window_bits=10, compress_settings={"memLevel": 2}
+)
 
 
 class CentralSystem:
@@ -41,7 +52,7 @@ class CentralSystem:
         self,
         settings: OcppSettings,
         agent: Agent,
-        links: Mapping[str, Link],
+        links: Links,
         patience: Patience | None = None,
     ) -> None:
         self._links = links
@@ -51,6 +62,9 @@ class CentralSystem:
         self._admission = Admission(self._links, settings)
         self._connections: dict[str, Connection] = {}
         self._refusals = RefusalLog("a charger")
+        self._transcripts: dict[str, Transcript] = defaultdict(Transcript)
+        # With the real port, once it listens.
+        self.address = settings.listen
 
     @asynccontextmanager
     async def listening(self) -> AsyncIterator[Address]:
@@ -58,7 +72,8 @@ class CentralSystem:
         server = await self._bind()
         self._agent.listen(self.carry_out)
         async with server:
-            yield Address(self._settings.listen.host, next(iter(server.sockets)).getsockname()[1])
+            self.address = self.address._replace(port=next(iter(server.sockets)).getsockname()[1])
+            yield self.address
 
     def carry_out(self, command: Command) -> None:
         if isinstance(command, ChargerCommand):
@@ -66,9 +81,36 @@ class CentralSystem:
             self._post(self._links[charger_id].command(command, self._agent.now()))
             self._wake(charger_id)
         elif isinstance(command, FollowClock):
-            for charger_id, link in self._links.items():
-                self._post(link.follow_clock(command.by, self._agent.now()))
+            for charger_id in self._links:
+                self._post(self._links[charger_id].follow_clock(command.by, self._agent.now()))
                 self._wake(charger_id)
+        elif isinstance(command, AdoptSite):
+            self._refit(command.reloaded)
+
+    def reconfigure(self, settings: OcppSettings) -> None:
+        """Call it before the core hears of the new site. The address and TLS stay as they are."""
+        # A charger that has left the site file is steered until it is off.
+        self._settings = replace(
+            settings, chargers={**self._settings.chargers, **settings.chargers}
+        )
+
+    def _refit(self, reloaded: bool) -> None:
+        agent = self._agent
+        self._post(self._links.refit(agent.depot, self._settings, agent.now(), reloaded))
+        self._admission = Admission(self._links, self._settings)
+        for charger_id in self._connections.keys() - set(self._links):
+            self._connections.pop(charger_id).end()
+        for charger_id in self._connections:
+            self._wake(charger_id)
+
+    async def lend_hand(self, hand: Hand, connector: Connector) -> str | None:
+        """The charger's own word for what it does, or None if it gives none."""
+        call = self._links[connector.charger].call_for(hand, connector.number)
+        result = None if call is None else await self.ask(connector.charger, call)
+        return text(fields(result).get("status")) or None
+
+    def frames(self, charger_id: str) -> list[dict[str, Any]]:
+        return self._transcripts[charger_id].read()
 
     async def ask(self, charger_id: str, call: Call) -> object:
         """The charger's result, or None if it gives none."""
@@ -125,12 +167,22 @@ class CentralSystem:
             if refusal.status is HTTPStatus.UNAUTHORIZED:
                 response.headers["WWW-Authenticate"] = 'Basic realm="depotwatt"'
             return response
+        offered = ",".join(request.headers.get_all("Sec-WebSocket-Protocol")).split(",")
+        if (dialect := self._dialect(socket.username, offered)) and dialect.compresses:
+            socket.protocol.available_extensions = [_COMPRESSION]
         return None
+
+    def _dialect(self, charger_id: str, offered: Iterable[str]) -> Dialect | None:
+        """Our order decides, so that a charger that works does not change its dialect."""
+        names = {name.strip().lower() for name in offered}
+        dialects = self._links[charger_id].dialects
+        return next((each for each in dialects if names.intersection(each.subprotocols)), None)
 
     def _choose_subprotocol(
         self, socket: ServerConnection, offered: Sequence[Subprotocol]
     ) -> Subprotocol | None:
-        spoken = self._links[socket.username].dialect.subprotocols
+        dialect = self._dialect(socket.username, offered)
+        spoken = dialect.subprotocols if dialect else ()
         return next((name for name in offered if name.lower() in spoken), None)
 
     async def _converse(self, socket: ServerConnection) -> None:
@@ -140,7 +192,8 @@ class CentralSystem:
             offered or not self._admission.chargers[charger_id].lenient
         ):
             cure = "" if offered else "; if it cannot, set lenient = true for it"
-            wanted = f"offer the subprotocol {self._links[charger_id].dialect.subprotocols[0]}"
+            names = (dialect.subprotocols[0] for dialect in self._links[charger_id].dialects)
+            wanted = f"offer the subprotocol {' or '.join(names)}"
             self._refusals.note(socket.remote_address, f"{charger_id} must {wanted}{cure}")
             await socket.close(CloseCode.PROTOCOL_ERROR, wanted)
             return
@@ -165,11 +218,12 @@ class CentralSystem:
         link = self._links[charger_id]
         if older := self._connections.get(charger_id):
             older.end()
-        heartbeat_seconds = self._settings.heartbeat_seconds
-        connection = Connection(socket, link, self._agent, heartbeat_seconds, self._patience)
-        self._connections[charger_id] = connection
+        dialect = self._dialect(charger_id, [socket.subprotocol or ""])
         log.info("%s connected from %s", charger_id, host_of(socket.remote_address))
-        self._post(link.connected(self._agent.now()))
+        self._post(link.connected(self._agent.now(), dialect.version if dialect else None))
+        seconds, transcript = self._settings.heartbeat_seconds, self._transcripts[charger_id]
+        connection = Connection(socket, link, self._agent, seconds, self._patience, transcript)
+        self._connections[charger_id] = connection
         try:
             await connection.run()
         finally:

@@ -26,6 +26,7 @@ from adapters.ocpp.transport.frames import (
     write_error,
     write_result,
 )
+from adapters.ocpp.transport.transcript import Transcript
 from agent.events import Event
 from agent.ports import Agent
 
@@ -40,6 +41,8 @@ _BYTES_A_MESSAGE = 4096
 SILENT_HEARTBEATS = 3
 # A charger repeats its fault with every message. Later ones are logged at debug level.
 _COMPLAINTS_LOGGED = 5
+# Harmless in every version, and any answer to it shows that the charger is alive.
+_PROBE = Call("TriggerMessage", {"requestedMessage": "Heartbeat"})
 
 
 class Patience(NamedTuple):
@@ -73,7 +76,9 @@ class Connection:
         agent: Agent,
         heartbeat_seconds: float,
         patience: Patience,
+        transcript: Transcript,
     ) -> None:
+        self._transcript = transcript
         self._socket = socket
         self._link = link
         self._dialect = link.dialect
@@ -118,6 +123,7 @@ class Connection:
         while True:
             data = await self._socket.recv(decode=False)
             self._silent_beats = 0.0
+            self._transcript.note(self._agent.now(), "charger", data)
             frame = read_frame(data, self._dialect)
             queued = isinstance(frame, Request) and frame.action in self._dialect.queued
             await self._keep_to_rate(1 + len(data) // _BYTES_A_MESSAGE, can_wait=queued)
@@ -182,10 +188,10 @@ class Connection:
     def _receive(self, request: Request) -> tuple[Payload, list[Event]]:
         try:
             return self._link.receive(request.action, request.payload, self._agent.now())
+        except Unsupported:
+            raise
         except Exception:
-            if request.action not in self._dialect.queued:
-                raise
-            # Without a reply it would come back for ever, and hold up all that is behind it.
+            # Without a reply it might come back for ever, and hold up all that is behind it.
             log.exception("%s: could not read a %s", self._link.charger.id, request.action)
             return self._link.receive(request.action, None, self._agent.now())
 
@@ -197,7 +203,7 @@ class Connection:
             await self._wait_for_turn(self._patience.reply)
             if call := self._link.next_call(self._agent.now()):
                 self._post(await self._make(f"{prefix}-{next(numbers)}", call))
-                if call.action == self._dialect.sets_profile and not self._link.is_set_up:
+                if call.action == "SetChargingProfile" and not self._link.is_set_up:
                     await asyncio.sleep(self._patience.settle)
             else:
                 await self._news.wait()
@@ -240,10 +246,11 @@ class Connection:
                 raise Dropped(CloseCode.GOING_AWAY, f"silent for {seconds:g} s")
             if self._silent_beats > SILENT_HEARTBEATS / 2:
                 # Another central system may have given it a longer heartbeat. Any answer will do.
-                self._link.ask(self._dialect.probe)
+                self._link.ask(_PROBE)
                 self.wake()
 
     async def _send(self, frame: str) -> None:
+        self._transcript.note(self._agent.now(), "agent", frame)
         # The reader learns of a closed socket too, and first hands on what it had received.
         with suppress(ConnectionClosed):
             await self._socket.send(frame)

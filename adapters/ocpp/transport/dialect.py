@@ -1,12 +1,14 @@
 """All that the transport knows of a version of OCPP, and all that it asks of one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple, Protocol
 
 from adapters.ocpp.transport.calls import Call, Payload
-from agent.commands import ChargerCommand
+from adapters.settings import OcppSettings
+from agent.commands import ChargerCommand, Hand
 from agent.events import Event
+from agent.state import Depot
 from planner.site import Charger
 
 
@@ -23,10 +25,8 @@ class Dialect(NamedTuple):
     replied_first: frozenset[str]
     # Our reply to one of these holds an id, which the charger must store before we use it.
     given_an_id: frozenset[str]
-    # The action that sets a charging profile.
-    sets_profile: str
-    # A harmless call, to which any answer shows that the charger is alive.
-    probe: Call
+    # Its central system has to support WebSocket compression.
+    compresses: bool
 
 
 class Link(Protocol):
@@ -36,8 +36,16 @@ class Link(Protocol):
     each call that it gives with `result`, `error` or `timeout`. Pass every event on to the core.
     """
 
-    dialect: Dialect
-    charger: Charger
+    @property
+    def charger(self) -> Charger: ...
+
+    @property
+    def dialect(self) -> Dialect:
+        """That of its latest socket."""
+
+    @property
+    def dialects(self) -> list[Dialect]:
+        """Those that it may speak, the one that we prefer first."""
 
     @property
     def is_set_up(self) -> bool:
@@ -47,7 +55,7 @@ class Link(Protocol):
     def awaits_setup(self) -> bool:
         """The outstanding call is one of those, and its answer is not worth a long wait."""
 
-    def connected(self, now: datetime) -> list[Event]:
+    def connected(self, now: datetime, version: str | None = None) -> list[Event]:
         """Also when the socket replaces one that had not closed."""
 
     def lost(self, now: datetime) -> list[Event]: ...
@@ -56,6 +64,9 @@ class Link(Protocol):
         """The reply to a call, to be sent once its events are stored. Raises `Unsupported`."""
 
     def command(self, command: ChargerCommand, now: datetime) -> list[Event]: ...
+
+    def call_for(self, hand: Hand, connector: int) -> Call | None:
+        """None if there is no transaction to stop."""
 
     def follow_clock(self, by: timedelta, now: datetime) -> list[Event]:
         """Our clock has stepped by that much, and the charger's has not."""
@@ -73,3 +84,16 @@ class Link(Protocol):
 
     def answered_late(self) -> None:
         """A call that had timed out was answered after all."""
+
+
+class Links(Protocol):
+    """By charger."""
+
+    def __getitem__(self, charger_id: str, /) -> Link: ...
+
+    def __iter__(self) -> Iterator[str]: ...
+
+    def refit(
+        self, depot: Depot, settings: OcppSettings, now: datetime, reloaded: bool
+    ) -> list[Event]:
+        """The site has changed, and may have other chargers."""

@@ -23,6 +23,7 @@ _LONGEST_ID = 128
 _HEAD = re.compile(r'\W{0,16}?\[\s*([234])\s*,\s*"([\w.:\- ]{1,128})"(?:\s*,\s*"(\w{1,64})")?')
 _STATUS = re.compile(r"\bstatus\W{1,8}(\w+)", re.IGNORECASE)
 _PLAIN_NUMBER = re.compile(r"(?<![\w.])\d+(\.\d)?(?![\d.])|(?<=T)\d+")
+_OWN_ID = re.compile(r'"transactionId": "[\w\-]{0,36}"')
 _DECODER = json.JSONDecoder(strict=False)
 
 MessageId = str | int
@@ -137,7 +138,7 @@ def write_error(message_id: MessageId, code: str, description: str) -> str:
 
 def _check(dialect: Dialect, message_type: int, action: str, payload: Payload) -> None:
     """Raises if the payload breaks the standard's schema, which would be a bug of ours."""
-    outline = _PLAIN_NUMBER.sub("0", json.dumps(payload))
+    outline = _PLAIN_NUMBER.sub("0", _OWN_ID.sub('"transactionId": ""', json.dumps(payload)))
     _check_outline(dialect.version, message_type, action, outline)
 
 

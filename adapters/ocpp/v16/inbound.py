@@ -3,35 +3,20 @@
 from collections.abc import Callable
 from datetime import datetime
 
-from ocpp.v16.enums import (
-    Action,
-    AuthorizationStatus,
-    ChargePointStatus,
-    DataTransferStatus,
-    GenericStatus,
-    Reason,
-    RegistrationStatus,
-)
+from ocpp.v16.enums import Action, ChargePointStatus, DataTransferStatus, GenericStatus, Reason
 
-from adapters.ocpp.clock import ChargerClock, is_stopped, wire_time
+from adapters.ocpp.clock import is_stopped
+from adapters.ocpp.common import replies
+from adapters.ocpp.common.meter import Meter
+from adapters.ocpp.common.post import Post
+from adapters.ocpp.common.speech import Handled
+from adapters.ocpp.common.transactions import LARGEST_ID
 from adapters.ocpp.lenient import Fields, fields, number, text, whole, word
 from adapters.ocpp.transport.calls import Payload, Unsupported
-from adapters.ocpp.v16.intervals import Intervals
-from adapters.ocpp.v16.metering import Reading, read_samples, samples_by_stamp
 from adapters.ocpp.v16.nameless_stops import NamelessStops
-from adapters.ocpp.v16.transactions import LARGEST_ID, Transactions
 from agent.core.estimated.bays import Bay
-from agent.events import (
-    ChargerConnected,
-    Event,
-    Metered,
-    StatusChanged,
-    TransactionStarted,
-    TransactionStopped,
-)
-from planner.site import Charger, Connector
-
-Handled = tuple[Payload, list[Event]]
+from agent.events import StatusChanged, TagShown, TransactionStarted, TransactionStopped
+from planner.site import Charger
 
 # The standard's limit for an `idTag`.
 LONGEST_TAG = 20
@@ -46,9 +31,7 @@ _STATUSES = {status.lower(): status for status in ChargePointStatus} | {
 _RESTARTS = Reason.hard_reset, Reason.soft_reset, Reason.reboot, Reason.power_loss
 _INTERRUPTIONS = {reason.lower() for reason in (*_RESTARTS, Reason.emergency_stop, Reason.other)}
 
-_TAG_ACCEPTED = {"idTagInfo": {"status": AuthorizationStatus.accepted}}
 _STOCK_REPLIES: dict[str, Payload] = {
-    Action.authorize: _TAG_ACCEPTED,
     Action.data_transfer: {"status": DataTransferStatus.unknown_vendor_id},
     Action.diagnostics_status_notification: {},
     Action.firmware_status_notification: {},
@@ -58,39 +41,28 @@ _STOCK_REPLIES: dict[str, Payload] = {
     Action.signed_firmware_status_notification: {},
 }
 
-# The register is cumulative, so a longer message loses no energy by being read from here on.
-_MOST_MOMENTS = 500
-
 
 class Inbound:
-    def __init__(
-        self,
-        charger: Charger,
-        bays: list[Bay],
-        heartbeat_seconds: int,
-        clock: ChargerClock,
-        transactions: Transactions,
-    ) -> None:
-        self._charger = charger
-        self._heartbeat_seconds = heartbeat_seconds
-        self._clock = clock
-        self._transactions = transactions
+    def __init__(self, post: Post, bays: list[Bay]) -> None:
+        self._post = post
+        self._clock = post.clock
+        self._transactions = post.transactions
         self._nameless_stops = NamelessStops(bays)
-        self._intervals = Intervals()
+        self._meter = Meter(post)
         self._meters_its_connector = False
-        # Vendor, model and firmware, once it has booted.
-        self.make = ""
-        # By connector: what we last told it, which helps to read what it tells us.
-        self.phases_in_use: dict[int, int] = {}
-        self.tags_sent: dict[int, str] = {}
         self._handlers: dict[str, Callable[[Fields, datetime], Handled]] = {
-            Action.boot_notification: self._boot,
-            Action.heartbeat: self._heartbeat,
+            Action.authorize: self._authorize,
+            Action.boot_notification: lambda call, now: replies.boot(post, call, now),
+            Action.heartbeat: lambda _, now: replies.heartbeat(now),
             Action.meter_values: self._meter_values,
             Action.start_transaction: self._start,
             Action.status_notification: self._status,
             Action.stop_transaction: self._stop,
         }
+
+    @property
+    def _charger(self) -> Charger:
+        return self._post.charger
 
     def handle(self, action: str, payload: object, now: datetime) -> Handled:
         if action in self._handlers:
@@ -104,18 +76,14 @@ class Inbound:
             return _STOCK_REPLIES[action], []
         raise Unsupported(f"{text(action)!r} is not a call that an OCPP 1.6 charger makes")
 
-    def _boot(self, call: Fields, now: datetime) -> Handled:
-        parts = (call.get(key) for key in ("chargepointvendor", "chargepointmodel"))
-        self.make = " ".join(filter(None, map(text, (*parts, call.get("firmwareversion")))))
-        reply = {
-            "status": RegistrationStatus.accepted,
-            "currentTime": wire_time(now),
-            "interval": self._heartbeat_seconds,
-        }
-        return reply, [ChargerConnected(now, self._charger.id)]
+    def _authorize(self, call: Fields, now: datetime) -> Handled:
+        tag = text(call.get("idtag"))
+        # Some ask again about the tag of a remote start, and then cut it short as we did.
+        tag = next((t for t in self._post.tags_sent.values() if t[:LONGEST_TAG] == tag), tag)
+        return self._verdict(tag), [TagShown(now, self._post.at(0), tag)] if tag else []
 
-    def _heartbeat(self, _call: Fields, now: datetime) -> Handled:
-        return {"currentTime": wire_time(now)}, []
+    def _verdict(self, tag: str) -> Payload:
+        return {"idTagInfo": replies.verdict(self._post, tag)}
 
     def _status(self, call: Fields, now: datetime) -> Handled:
         self._clock.compare(self._clock.read(call.get("timestamp"), now), now)
@@ -125,11 +93,15 @@ class Inbound:
             return {}, []
         if status == ChargePointStatus.available:
             self._transactions.vacate(connector)
-        where = Connector(self._charger.id, connector)
-        return {}, [StatusChanged(now, where, status.value, _error(call))]
+        found = self._post.spoke_of(connector, now)
+        return {}, [
+            *found,
+            StatusChanged(now, self._post.at(connector), status.value, _error(call)),
+        ]
 
     def _start(self, call: Fields, now: datetime) -> Handled:
         connector = self._connector(call) or (1 if self._charger.connectors == 1 else 0)
+        found = self._post.spoke_of(connector, now)
         stamp = self._clock.read(call.get("timestamp"), now)
         self._clock.compare(stamp, now)
         observed_at = self._clock.believed(stamp, now)
@@ -143,26 +115,35 @@ class Inbound:
             observed_at or now,
             dated=not is_stopped(stamp, now),
         )
-        self.phases_in_use.pop(connector, None)
-        if 0 < connector <= self._charger.connectors:
-            self._intervals.start(connector, register_kwh)
-        where = Connector(self._charger.id, connector)
+        self._meter.start(connector, register_kwh)
         started = TransactionStarted(
-            now, where, transaction_id, tag, register_kwh, observed_at, fingerprint
+            now,
+            self._post.at(connector),
+            transaction_id,
+            tag,
+            register_kwh,
+            observed_at,
+            fingerprint,
         )
-        return {"transactionId": transaction_id} | _TAG_ACCEPTED, [started]
+        return {"transactionId": transaction_id} | self._verdict(tag), [*found, started]
 
     def _stop(self, call: Fields, now: datetime) -> Handled:
-        reply = _TAG_ACCEPTED if call.get("idtag") else {}
+        reply = {"idTagInfo": {"status": "Accepted"}} if call.get("idtag") else {}
         stamp = self._clock.read(call.get("timestamp"), now)
         self._clock.compare(stamp, now)
         register_kwh = _register_kwh(call.get("meterstop"))
         if not register_kwh:
-            register_kwh = self._last_register_kwh(call.get("transactiondata")) or register_kwh
+            register_kwh = self._last_register_kwh(call.get("transactiondata"), now) or register_kwh
         transaction_id, observed_at = _transaction_id(call) or 0, self._clock.believed(stamp, now)
-        interrupted = word(call.get("reason")) in _INTERRUPTIONS
+        reason = word(call.get("reason"))
         stop = TransactionStopped(
-            now, self._charger.id, transaction_id, register_kwh, observed_at, interrupted
+            now,
+            self._charger.id,
+            transaction_id,
+            register_kwh,
+            observed_at,
+            interrupted=reason in _INTERRUPTIONS,
+            unplugged=reason == "evdisconnected",
         )
         if transaction_id:
             return reply, [stop]
@@ -173,39 +154,25 @@ class Inbound:
         if transaction_id is not None:
             self._transactions.ids.avoid(transaction_id)
         named = self._connector(call)
+        found = self._post.spoke_of(named or 0, now)
         connector = named or self._transactions.connector_of(transaction_id)
         self._meters_its_connector |= bool(named)
         if not connector and self._charger.connectors == 1 and not self._meters_its_connector:
-            connector = 1 if transaction_id else 0  # Its main meter is all that there is.
+            connector = 1  # Its main meter is all that there is.
         if connector is None:
             return {}, []
         if transaction_id is not None:
             self._transactions.resume(connector, transaction_id)
-        where = Connector(self._charger.id, connector)
-        readings = self._readings(call.get("metervalue") or call.get("metervalues"), connector, now)
-        return {}, [
-            Metered(now, where, transaction_id, *figures, self._clock.believed(stamp, now))
-            for stamp, reading in readings
-            if (figures := (reading.register_kwh, reading.power_kw, reading.soc_percent))
-            != (None, None, None)
-        ]
+        values = call.get("metervalue") or call.get("metervalues")
+        moments = self._meter.moments(values, connector, now)
+        self._clock.compare(moments[-1][0] if moments else None, now)
+        main = not (named or transaction_id)
+        return {}, found + self._meter.events(
+            moments, connector, transaction_id, now, of_main_meter=main
+        )
 
-    def _readings(
-        self, meter_values: object, connector: int, now: datetime
-    ) -> list[tuple[datetime | None, Reading]]:
-        phases = self.phases_in_use.get(connector, self._charger.phases)
-        readings = [
-            (self._clock.read(stamp, now), read_samples(samples, self._charger, phases))
-            for stamp, samples in samples_by_stamp(meter_values)[-_MOST_MOMENTS:]
-        ]
-        readings.sort(key=lambda dated: dated[0] or now)
-        if readings:
-            self._clock.compare(readings[-1][0], now)
-        return [(at, self._intervals.added_up(connector, at, each)) for at, each in readings]
-
-    def _last_register_kwh(self, transaction_data: object) -> float | None:
-        moments = samples_by_stamp(transaction_data)[-_MOST_MOMENTS:]
-        readings = (read_samples(samples, self._charger, 1) for _, samples in reversed(moments))
+    def _last_register_kwh(self, transaction_data: object, now: datetime) -> float | None:
+        readings = (reading for _, reading in self._meter.moments(transaction_data, 0, now)[::-1])
         return next((found.register_kwh for found in readings if found.register_kwh), None)
 
     def _connector(self, call: Fields) -> int | None:
@@ -215,10 +182,11 @@ class Inbound:
         return connector if 0 <= connector <= LARGEST_ID else None
 
     def _tag(self, connector: int, tag: str) -> str:
-        """Some chargers hand back the tag of a remote start with stray characters after it."""
-        sent = self.tags_sent.pop(connector, "")
-        is_padded = len(tag) > LONGEST_TAG and tag.upper().startswith(sent.upper())
-        return sent if sent and is_padded else tag
+        """The tag of a remote start comes back cut short, or with stray characters after it."""
+        sent = self._post.tags_sent.pop(connector, "")
+        is_ours = len(tag) >= LONGEST_TAG and tag.upper().startswith(sent[:LONGEST_TAG].upper())
+        is_padded = len(tag) > LONGEST_TAG or len(sent) > LONGEST_TAG
+        return sent if sent and is_ours and is_padded else tag
 
 
 def _transaction_id(call: Fields) -> int | None:

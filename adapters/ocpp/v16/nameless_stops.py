@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 
 from ocpp.v16.enums import ChargePointStatus
 
+from adapters.ocpp.common.post import MOST_CONNECTORS
 from agent.core.estimated.bays import Bay
 from agent.events import Event, Metered, StatusChanged, TransactionStarted, TransactionStopped
 
@@ -38,13 +39,12 @@ class _Unstopped:
 
 class NamelessStops:
     def __init__(self, bays: list[Bay]) -> None:
-        self._connectors = len(bays)
         self._unstopped = {
             number: _Unstopped(found.id, found.id_tag, found.started, bay.draw.tally.register_kwh)
             for number, bay in enumerate(bays, 1)
             if (found := bay.state.transaction) is not None
         }
-        self._waiting: deque[tuple[TransactionStopped, str]] = deque(maxlen=2 * self._connectors)
+        self._waiting: deque[tuple[TransactionStopped, str]] = deque(maxlen=2 * len(bays))
 
     def take(self, stop: TransactionStopped, tag: str) -> list[Event]:
         self._waiting.append((stop, tag))
@@ -66,7 +66,7 @@ class NamelessStops:
             if known is not None:
                 known.is_over |= event.status in _OVER
             return self._named(event.at)
-        if number > self._connectors or (known and known.id == event.transaction_id):
+        if number > MOST_CONNECTORS or (known and known.id == event.transaction_id):
             return []
         if known is not None:
             known.is_over = True

@@ -23,7 +23,9 @@ class ConnectorDocument(Open):
     connector: int
     status: str = Field(description="OCPP's word, or `Unknown` until the charger has sent one.")
     vehicle: str | None
-    power_kw: float = Field(description="As measured, or 0 with no recent measurement.")
+    power_kw: float = Field(
+        description="As measured at its cable, or 0 with no recent measurement."
+    )
     session_kwh: float
     ordered_kw: float = Field(description="The limit that is in force.")
     error: str
@@ -155,7 +157,7 @@ def _connector(bay: Bay) -> ConnectorDocument:
         connector=connector.number,
         status=state.status,
         vehicle=state.vehicle,
-        power_kw=round(bay.power_kw, 3),
+        power_kw=round(bay.power_kw * bay.charger.delivered_share, 3),
         session_kwh=round(bay.session_kwh, 3),
         ordered_kw=round(bay.limit_kw(), 3),
         error=state.error,

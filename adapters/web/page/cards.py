@@ -170,6 +170,10 @@ def _connector_pill(bay: Bay) -> Pill:
         return Pill("bad", "Offline") if charger.lost else Pill("warn", "Not connected")
     if charger.fault:
         return STATUS_PILLS["Faulted"]
+    if state.stopped_by == "hand":
+        return Pill("warn", "Stopped")
+    if bay.awaits_power:
+        return STATUS_PILLS["SuspendedEVSE"]
     if bay.draw.overdraw_kw:
         return Pill("bad", "Over its limit")
     if bay.draw.stalled_until is not None:

@@ -75,6 +75,7 @@ function choices({ lists, choosesAction }, subject) {
   const cards = [...document.querySelectorAll("#vehicles li[data-path]")].map((card) => card.dataset);
   cards.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
   if (lists === "vehicles") return cards.map((c) => new Option(c.name, `${c.path}/${choosesAction}`));
+  if (lists === "names") return cards.map((card) => new Option(card.name, card.name));
   const others = cards.filter((card) => card.duty && card.name !== subject);
   return others.map((card) => new Option(`${card.name}: ${card.duty}`, card.name));
 }

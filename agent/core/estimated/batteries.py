@@ -28,6 +28,8 @@ TAPER_FROM_PERCENT = 60.0
 # Each sample moves what was learned this far. The plan never offers more than was learned, so
 # after each stay that is let out by this share, to find out whether it still holds.
 SAMPLE_WEIGHT, RELAXED_SHARE = 0.3, 0.01
+# Limits in a battery's amps, and losses that are guessed, explain a draw that is over this share.
+DC_TAPER_UNDER_SHARE = 0.85
 
 _UNSEEN = Battery()
 
@@ -115,12 +117,16 @@ def after_sample(estimates: Estimates, bay: Bay, percent: float | None) -> Estim
     vehicle, kw = bay.vehicle, bay.draw.power_kw
     if vehicle is None or percent is None or percent >= 99 or kw < DRAWING_KW:
         return estimates
-    accepts_kw = vehicle.accepts_kw(percent * vehicle.battery_kwh / 100)
-    expected_kw = min(bay.draw.offered_kw, bay.charger.most_kw(vehicle), accepts_kw)
-    if kw > expected_kw - 3 * tolerance_kw(expected_kw):
+    dc, share = bay.charger.dc, bay.charger.delivered_share
+    kw, accepts_kw = kw * share, vehicle.accepts_kw(percent * vehicle.battery_kwh / 100, dc)
+    expected_kw = min(bay.draw.offered_kw * share, bay.charger.most_kw(vehicle), accepts_kw)
+    # A cold battery or a capped charger says nothing of the vehicle's own charger.
+    is_tapering = percent >= TAPER_FROM_PERCENT and kw < DC_TAPER_UNDER_SHARE * expected_kw
+    says_nothing = bay.link.caps or (dc and not is_tapering)
+    if says_nothing or kw > expected_kw - 3 * tolerance_kw(expected_kw):
         return estimates
     own = estimates.batteries.get(vehicle.id, _UNSEEN)
-    most_kw = own.most_kw or vehicle.max_kw
+    most_kw = vehicle.rated_kw(dc) if dc else own.most_kw or vehicle.max_kw
     if percent < TAPER_FROM_PERCENT:
         own = changed(own, most_kw=most_kw + SAMPLE_WEIGHT * (kw - most_kw))
     elif "taper_from_percent" not in vehicle.fixed and kw < most_kw - 3 * tolerance_kw(most_kw):

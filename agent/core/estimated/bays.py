@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from math import inf
 from operator import is_
 
 from agent.commands import SetDefault, SetLease
 from agent.state import ChargerState, ConnectorState, Draw, Known, ProfileState
 from planner.calendar import EPOCH, MINUTE, hours
-from planner.site import Charger, Connector, Vehicle
+from planner.site import Charger, Connector, Site, Vehicle
 
 # Some chargers sample only once a quarter of an hour.
 POWER_STALE = 16 * MINUTE
@@ -19,6 +20,8 @@ MISSED_AFTER = timedelta(seconds=30)
 RAMP = timedelta(seconds=15)
 # More than a charger or a parked vehicle takes for itself, and less than any charging current.
 DRAWING_KW = 1.0
+# From showing a card to plugging in, or the other way round.
+CARD_COUNTS_FOR = timedelta(seconds=90)
 
 FAULTED = frozenset({"Faulted", "Unavailable"})
 _NOT_DRAWING = FAULTED | {"SuspendedEV", "Finishing"}
@@ -46,6 +49,31 @@ class Bay:
             return False
         left_at = self.state.transaction.left_at
         return left_at is None or self.now - left_at > 2 * RECONNECT_GRACE
+
+    def gets_spare(self, site: Site) -> bool:
+        """A stranger is on it, and may have the power that the fleet leaves over."""
+        tag = self.state.transaction.id_tag if self.state.transaction else ""
+        return self.holds_stranger and (site.yard.unknown_vehicle == "spare" or site.is_spare(tag))
+
+    @property
+    def awaits_power(self) -> bool:
+        """Our pause has ended its transaction, and the vehicle is still there."""
+        state = self.state
+        return state.stopped_by == "pause" and not state.transaction and self.vehicle is not None
+
+    def cap_kw(self, *, whole: bool) -> float:
+        """Another system's limit on its charger, or on itself. With no figure, its draw tells."""
+        number, draw = 0 if whole else self.connector.number, self.draw
+        held_back = DRAWING_KW < self.power_kw < draw.offered_kw - tolerance_kw(draw.offered_kw)
+        seen_kw = round(draw.power_kw) if held_back and not whole else inf
+        return min(
+            (
+                seen_kw if cap.kw is None else cap.kw if cap.connector == number else inf
+                for cap in self.link.caps
+                if cap.holds_at(self.now) and cap.connector in (0, number)
+            ),
+            default=inf,
+        )
 
     @property
     def shows_a_vehicle(self) -> bool:
@@ -79,7 +107,8 @@ class Bay:
 
     @property
     def is_out_of_order(self) -> bool:
-        return bool(self.link.fault) or self.state.status in FAULTED or not self.link.in_service
+        is_off = not self.link.in_service or self.state.stopped_by == "hand"
+        return bool(self.link.fault) or self.state.status in FAULTED or is_off
 
     @property
     def has_fresh_power(self) -> bool:
@@ -126,7 +155,7 @@ class Bay:
         held_back = draw.power_kw < draw.offered_kw - tolerance_kw(draw.offered_kw)
         if held_back and self.has_fresh_power:
             return min(draw.power_kw, offered_kw)
-        return min(self.charger.most_kw(self.vehicle), offered_kw)
+        return min(self.charger.most_drawn_kw(self.vehicle), offered_kw)
 
     def likely_kwh(self, start: datetime, end: datetime) -> float:
         if end <= start:
@@ -149,7 +178,8 @@ class Bay:
         if self.state.transaction is None:
             return 0.0
         tally = self.draw.tally
-        return tally.estimated_kwh + self.likely_kwh(tally.estimated_at, self.now)
+        drawn_kwh = self.likely_kwh(tally.estimated_at, self.now)
+        return tally.estimated_kwh + drawn_kwh * self.charger.delivered_share
 
     @property
     def session_kwh(self) -> float:
@@ -201,7 +231,7 @@ def all_bays(known: Known) -> list[Bay]:
 
 def default_kw(charger: Charger, default: SetDefault | None, at: datetime) -> float:
     if default is None:
-        return charger.max_kw
+        return charger.most_drawn_kw()
     if default.held_until is not None and at < default.held_until:
         return 0.0
     return default.amps * charger.kw_per_amp()

@@ -144,11 +144,13 @@ def _billed(
 ) -> Estimates:
     estimates = known.estimates
     if kwh:
-        cost = kwh * energy_price(known, estimates.draws[connector].tally.register_at, until, kwh)
+        drawn_kwh = kwh / known.site.charger_by_id[connector.charger].delivered_share
+        since = estimates.draws[connector].tally.register_at
+        cost = drawn_kwh * energy_price(known, since, until, drawn_kwh)
         tally = changed(
             tally, energy_kwh=tally.energy_kwh + kwh, energy_cost=tally.energy_cost + cost
         )
-        estimates = with_month_charged(estimates, kwh, cost)
+        estimates = with_month_charged(estimates, drawn_kwh, cost)
     return estimates.with_tally(connector, tally)
 
 

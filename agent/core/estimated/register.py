@@ -29,7 +29,7 @@ def _believable_rise_kwh(bay: Bay, kwh: float, at: datetime) -> float | None:
     tally = bay.draw.tally
     if tally.register_kwh is None:
         return tally.estimated_kwh
-    most_kwh = most_believable_kwh(bay.charger, tally.register_at, at)
+    most_kwh = most_believable_kwh(bay.charger, tally.register_at, at, bay.draw.overdraw_kw)
     if -ROUNDING_KWH <= kwh - tally.register_kwh <= most_kwh:
         return max(0.0, kwh - tally.register_kwh)
     if not tally.energy_kwh and 0 < kwh <= min(most_kwh, tally.register_kwh / 2):
@@ -70,9 +70,11 @@ def _stands_still(
     return stood_still or (power_kw or 0.0) > DRAWING_KW
 
 
-def most_believable_kwh(charger: Charger, start: datetime, end: datetime) -> float:
+def most_believable_kwh(
+    charger: Charger, start: datetime, end: datetime, seen_kw: float = 0.0
+) -> float:
     """Generous, since a charger's time stamps and its rating are both loose."""
-    return 1.5 * charger.max_kw * (max(0.0, hours(end - start)) + 0.5)
+    return 1.5 * max(charger.max_kw, seen_kw) * (max(0.0, hours(end - start)) + 0.5)
 
 
 def is_superseded(tally: Tally, kwh: float | None, at: datetime) -> bool:

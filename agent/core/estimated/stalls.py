@@ -40,6 +40,7 @@ def _withholds(bay: Bay) -> bool:
     if bay.vehicle is None or not bay.link.online:
         return False
     if bay.state.transaction is None:
-        return bay.state.status == "Preparing" and bay.profiles.start_asked_at is not None
+        waits = bay.state.status == "Preparing" or bay.awaits_power
+        return waits and bay.profiles.start_asked_at is not None
     paused = bay.state.status == "SuspendedEVSE" and bay.draw.power_kw < DRAWING_KW
-    return paused and bay.limit_kw() > 0
+    return paused and bay.limit_kw() > 0 and not any(c.holds_at(bay.now) for c in bay.link.caps)

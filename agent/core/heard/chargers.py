@@ -14,16 +14,19 @@ from agent.core.heard.edits import (
 from agent.core.ignored import Ignored
 from agent.core.sent import replies, starts
 from agent.events import (
+    ChargerCapped,
     ChargerConnected,
     ChargerLost,
     ProfileAnswered,
     ServiceChanged,
+    SessionHalted,
     StatusChanged,
 )
 from agent.state import Depot, changed
 
 # A change between these is our own doing, and no news.
 _BY_OUR_LIMIT = frozenset({"Charging", "SuspendedEVSE"})
+MOST_CAPS = 200
 
 
 def connected(depot: Depot, event: ChargerConnected) -> Depot:
@@ -49,6 +52,29 @@ def service_changed(depot: Depot, event: ServiceChanged) -> Depot:
     return with_charger(depot, event.charger, changed(charger, in_service=event.in_service))
 
 
+def capped(depot: Depot, event: ChargerCapped) -> Depot:
+    name, number = event.connector
+    charger = charger_named(depot, name)
+    kept = (
+        cap
+        for cap in charger.caps
+        if cap.source != event.source or (cap.connector != number and (number or event.caps))
+        if cap.until is None or cap.until > depot.now
+    )
+    return with_charger(depot, name, changed(charger, caps=(*kept, *event.caps)[-MOST_CAPS:]))
+
+
+def halted(depot: Depot, event: SessionHalted) -> Depot:
+    state = connector_named(depot, event.connector)
+    if event.halted:
+        return with_connector(depot, event.connector, changed(state, stopped_by="hand"))
+    if state.stopped_by != "hand":
+        raise Ignored(f"{depot.site.label(event.connector)} was not stopped by hand")
+    # It is then started again as soon as there is power for it.
+    state = changed(state, stopped_by=None if state.transaction else "pause")
+    return with_connector(depot, event.connector, state)
+
+
 def status_changed(depot: Depot, event: StatusChanged) -> Depot:
     connector, status = event.connector, event.status
     error = "" if event.error == "NoError" else event.error
@@ -72,6 +98,9 @@ def status_changed(depot: Depot, event: StatusChanged) -> Depot:
         return decision_due(depot.put(depot.estimates.with_draw(connector, draws.trusted(draw))))
     if status != "Available":
         return depot
+    if before.stopped_by is not None:
+        state = changed(depot.connector(connector), stopped_by=None)
+        depot = with_connector(depot, connector, state)
     if before.transaction is not None:
         # Its stop may be queued, lost or on its way; a late one corrects the record.
         return transactions.close(depot, connector, depot.now)

@@ -30,7 +30,7 @@ def plugged(depot: Depot, event: Plugged) -> Depot:
     if event.observed_at is not None and any(event.observed_at < at - CROSSING for at in later):
         raise Ignored("out of order: the vehicle or the connector has changed since then")
     if _was_a_wrong_guess(depot, event.connector, event.vehicle):
-        return _put_right(depot, event.connector, event.vehicle)
+        return renamed(depot, event.connector, event.vehicle, "told")
     return attach(depot, event.connector, event.vehicle, "told")
 
 
@@ -42,13 +42,17 @@ def _was_a_wrong_guess(depot: Depot, connector: Connector, vehicle_id: str) -> b
     return guessed and vehicle_id not in others and depot.chargers[connector.charger].online
 
 
-def _put_right(depot: Depot, connector: Connector, vehicle_id: str) -> Depot:
+def renamed(
+    depot: Depot, connector: Connector, vehicle_id: str, known_by: Literal["tag", "told"]
+) -> Depot:
+    """The running transaction was that vehicle's all along."""
     state = depot.connector(connector)
-    assert state.vehicle is not None
     assert state.transaction is not None
     transaction = changed(state.transaction, vehicle=vehicle_id)
     depot = with_connector(depot, connector, changed(state, transaction=transaction))
-    depot = attach(depot, connector, vehicle_id, "told")
+    depot = attach(depot, connector, vehicle_id, known_by)
+    if state.vehicle in (None, vehicle_id):
+        return depot
     return depot.put(energy.moved(depot, connector, state.vehicle, vehicle_id))
 
 
@@ -66,9 +70,11 @@ def task_done(depot: Depot, event: TaskDone) -> Depot:
 def identify(depot: Depot, connector: Connector, id_tag: str) -> Depot:
     """Name the vehicle of a new transaction: by its tag, by what we were told, or by its task."""
     state = depot.connector(connector)
-    tagged = depot.site.vehicle_by_tag.get(id_tag.strip().upper())
+    tagged = depot.site.vehicle_tagged(id_tag)
     if tagged is not None:
         return attach(depot, connector, tagged.id, "tag")
+    if depot.site.refuses(id_tag):
+        return depot if state.vehicle is None else detach(depot, connector)
     if state.vehicle is not None:
         return attach(depot, connector, state.vehicle, state.known_by or "told")
     due = tasks.due_at(depot.tasks, depot.now, connector)
@@ -84,13 +90,14 @@ def arrived(depot: Depot, event: Arrived) -> Depot:
         return depot
     if (connector := _never_left(depot, event.vehicle)) is not None:
         return attach(depot, connector, event.vehicle, "told")
-    if depot.site.vehicle_by_id[event.vehicle].id_tag:
+    if depot.site.vehicle_by_id[event.vehicle].tags:
         return depot
     just_plugged = [
         connector
         for connector, state in readings.connectors(depot)
         if state.transaction is not None
         and state.transaction.vehicle is None
+        and not depot.site.refuses(state.transaction.id_tag)
         and abs(happened_at(event) - state.transaction.started) < 5 * MINUTE
     ]
     if len(just_plugged) != 1:
@@ -165,7 +172,7 @@ def forget_unconfirmed(depot: Depot) -> Depot:
         if state.vehicle is None or state.transaction is not None or state.known_at is None:
             continue
         online = depot.chargers[connector.charger].online
-        empty = online and state.status in ("Available", "Finishing")
+        empty = online and state.status in ("Available", "Finishing") and not state.stopped_by
         if empty and depot.now - state.known_at > tasks.patience(depot.site):
             depot = detach(depot, connector)
     return depot

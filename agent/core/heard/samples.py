@@ -20,6 +20,9 @@ def metered(depot: Depot, event: Metered) -> Depot:
             return depot
         # The main meter of a charger with one connector measures that connector.
         connector, event = Connector(connector.charger), changed(event, register_kwh=None)
+    if event.power_kw and (rated := depot.site.charger_by_id.get(connector.charger)) and rated.dc:
+        # From here on a power is the supply's. The register stays the cable's.
+        event = changed(event, power_kw=event.power_kw / rated.delivered_share)
     current = depot.now - at < readings.QUEUED_AFTER
     if connector_named(depot, connector).transaction is None and current:
         depot = transactions.taken_over(depot, connector, event)
@@ -57,15 +60,18 @@ def _with_mean_power(depot: Depot, connector: Connector, before: Tally) -> Depot
     if before.register_kwh is None or before.odd_register_kwh is not None or span < MINUTE / 6:
         return depot
     kw = (after.energy_kwh - before.energy_kwh) / hours(span)
-    return _with_power(depot, connector, kw, before.register_at, after.register_at)
+    charger = depot.site.charger_by_id[connector.charger]
+    if kw > 2 * charger.max_kw:
+        return depot
+    return _with_power(
+        depot, connector, kw / charger.delivered_share, before.register_at, after.register_at
+    )
 
 
 def _with_power(
     depot: Depot, connector: Connector, kw: float, start: datetime, end: datetime
 ) -> Depot:
     """Take the mean power of a span, and hold it against the limit if that was steady."""
-    if kw > 2 * depot.site.charger_by_id[connector.charger].max_kw:
-        return depot
     depot = depot.put(energy.booked(depot, connector))
     before, meter = bay_at(depot, connector), depot.meter
     steady = draws.is_steady(before, start)

@@ -2,9 +2,10 @@
 
 from datetime import datetime
 
+from agent.commands import SetLease
 from agent.core.estimated import draws, energy, readings, register
-from agent.core.estimated.bays import FAULTED, RAMP, bay_at
-from agent.core.heard import plugs, stays
+from agent.core.estimated.bays import FAULTED, RAMP, Bay, bay_at, lease_kw
+from agent.core.heard import plugs, stays, tags
 from agent.core.heard.edits import charger_named, decision_due, with_charger, with_connector
 from agent.core.ignored import Ignored
 from agent.core.planned import tasks
@@ -25,7 +26,9 @@ def started(depot: Depot, event: TransactionStarted) -> Depot:
     charger = charger_named(depot, connector.charger)
     if any(known_id == event.transaction_id for _, known_id in charger.recent_starts):
         raise Ignored("duplicate: that transaction has already started")
-    starts = (*charger.recent_starts, (event.fingerprint, event.transaction_id))[-REMEMBERED:]
+    running = {state.transaction.id for state in charger.connectors if state.transaction}
+    starts = (*charger.recent_starts, (event.fingerprint, event.transaction_id))
+    starts = (*(old for old in starts[:-REMEMBERED] if old[1] in running), *starts[-REMEMBERED:])
     depot = with_charger(depot, connector.charger, changed(charger, recent_starts=starts))
     depot = changed(depot, last_transaction_id=max(depot.last_transaction_id, event.transaction_id))
     if connector not in depot.site.connectors:
@@ -33,7 +36,8 @@ def started(depot: Depot, event: TransactionStarted) -> Depot:
         return depot
     if event.observed_at is not None:
         depot = _without_status_disproved(depot, connector, at)
-    transaction = Transaction(event.transaction_id, event.id_tag, at)
+    depot, tag = tags.for_start(depot, connector.charger, event.id_tag, at)
+    transaction = Transaction(event.transaction_id, tag, at)
     return _opened(depot, connector, transaction, event.register_kwh)
 
 
@@ -59,7 +63,7 @@ def _opened(
     depot = depot.put(
         energy.with_month_charged(depot.estimates, plug_ins=1).with_draw(connector, draw)
     )
-    tagged = depot.site.vehicle_by_tag.get(transaction.id_tag.strip().upper())
+    tagged = depot.site.vehicle_tagged(transaction.id_tag)
     if tagged is not None and _has_left_since(depot, tagged.id, at):
         return _running(
             depot, connector, changed(transaction, vehicle=tagged.id, left_at=depot.now)
@@ -69,7 +73,7 @@ def _opened(
 
 def _running(depot: Depot, connector: Connector, transaction: Transaction) -> Depot:
     profiles = replies.for_new_transaction(depot.sent.profiles[connector])
-    state = changed(depot.connector(connector), transaction=transaction)
+    state = changed(depot.connector(connector), transaction=transaction, stopped_by=None)
     return with_connector(
         depot.put(depot.sent.with_profiles(connector, profiles)), connector, state
     )
@@ -85,8 +89,23 @@ def stopped(depot: Depot, event: TransactionStopped) -> Depot:
     for number, state in enumerate(charger_named(depot, event.charger).connectors, start=1):
         if state.transaction is not None and state.transaction.id == event.transaction_id:
             connector, at = Connector(event.charger, number), happened_at(event)
+            is_paused = _is_paused(bay_at(depot, connector), at)
+            if event.unplugged:
+                depot = with_connector(depot, connector, changed(state, stopped_by=None))
+            elif (
+                is_paused and not state.stopped_by and _stays_on_its_cable(depot, connector, state)
+            ):
+                depot = with_connector(depot, connector, changed(state, stopped_by="pause"))
             return close(depot, connector, at, event.register_kwh, interrupted=event.interrupted)
     return _corrected(depot, event)
+
+
+def _is_paused(bay: Bay, at: datetime) -> bool:
+    """Some chargers and vehicles take a limit of 0 as a stop, each for a reason of its own."""
+    coming = bay.profiles.in_flight
+    is_coming = isinstance(coming, SetLease) and not lease_kw(bay.charger, coming, bay.now)
+    was_paused = any(not kw and at - until < RAMP for until, kw in bay.profiles.replaced_kw)
+    return is_coming or was_paused or not bay.limit_kw(at)
 
 
 def close(
@@ -101,7 +120,9 @@ def close(
     draw = draws.after_transaction(estimates.draws[connector])
     depot = _recorded(depot.put(estimates.with_draw(connector, draw)), connector, at)
     over = changed(state, transaction=None)
-    if interrupted and _stays_on_its_cable(depot, connector, state):
+    if state.stopped_by is not None:
+        depot = with_connector(depot, connector, over)
+    elif interrupted and _stays_on_its_cable(depot, connector, state):
         depot = with_connector(depot, connector, changed(over, known_at=depot.now))
     else:
         depot = with_connector(depot, connector, over)
@@ -158,7 +179,8 @@ def _corrected(depot: Depot, event: TransactionStopped) -> Depot:
         <= register.most_believable_kwh(rated, record.started, at)
     ):
         raise Ignored("the register does not follow from the transaction's start")
-    more_cost = more_kwh * energy.energy_price(depot, record.started, at)
+    drawn_kwh = more_kwh / rated.delivered_share
+    more_cost = drawn_kwh * energy.energy_price(depot, record.started, at)
     record = changed(
         record,
         stopped=min(at, record.stopped),
@@ -166,7 +188,7 @@ def _corrected(depot: Depot, event: TransactionStopped) -> Depot:
         energy_cost=record.energy_cost + more_cost,
     )
     records[place] = (record, event.register_kwh)
-    depot = depot.put(energy.with_month_charged(depot.estimates, more_kwh, more_cost))
+    depot = depot.put(energy.with_month_charged(depot.estimates, drawn_kwh, more_cost))
     return with_charger(depot, event.charger, changed(charger, recent_records=tuple(records)))
 
 

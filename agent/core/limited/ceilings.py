@@ -51,7 +51,7 @@ def is_unbound(bay: Bay) -> bool:
 def _least_ceiling_kw(bay: Bay) -> float:
     """No profile brings it under what it was seen to draw, or would the moment its link broke."""
     charger = bay.charger
-    offline_kw = charger.max_kw / charger.connectors if charger.full_power_offline else 0.0
+    offline_kw = charger.most_drawn_kw() / charger.connectors if charger.full_power_offline else 0.0
     return max(bay.draw.overdraw_kw, offline_kw)
 
 
@@ -64,7 +64,7 @@ def granted_row(bay: Bay, horizon: Horizon) -> Row:
     """What our own profiles allow it. One within this can do no harm."""
     charger, profiles = bay.charger, bay.profiles
     if profiles.default is None:
-        return [charger.max_kw] * len(horizon.starts)
+        return [charger.most_drawn_kw()] * len(horizon.starts)
     row = profile_row(charger, profiles.default, horizon)
     for profile in (profiles.lease, profiles.in_flight, *profiles.unconfirmed):
         if profile is not None:
@@ -77,7 +77,9 @@ def ceiling_row(bay: Bay, horizon: Horizon) -> Row:
         return [lasting_ceiling_kw(bay)] * len(horizon.starts)
     row, until = granted_row(bay, horizon), bay.profiles.blind_until
     if until is not None:
-        row = higher(row, [bay.charger.max_kw if at < until else 0.0 for at in horizon.starts])
+        row = higher(
+            row, [bay.charger.most_drawn_kw() if at < until else 0.0 for at in horizon.starts]
+        )
     least_kw = _least_ceiling_kw(bay)
     return higher(row, [least_kw] * len(row)) if least_kw else row
 
@@ -90,7 +92,7 @@ def lasting_ceiling_kw(bay: Bay) -> float:
     if is_unbound(bay):
         # The connectors of a charger that has never come share its rating.
         sharing = charger.connectors if bay.never_came else 1
-        return max(charger.max_kw / sharing, bay.draw.overdraw_kw)
+        return max(charger.most_drawn_kw() / sharing, bay.draw.overdraw_kw)
     told = (profiles.default, profiles.in_flight, *profiles.unconfirmed)
     amps = max(profile.amps for profile in told if isinstance(profile, SetDefault))
     return max(amps * charger.kw_per_amp(), _least_ceiling_kw(bay))

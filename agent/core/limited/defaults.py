@@ -37,7 +37,7 @@ def _shared_amps(known: Known, headroom_kw: float) -> dict[Connector, float]:
     for bay in all_bays(known):
         if ceilings.keeps_no_default(bay):
             fixed.append((bay.connector, tuple(loads.lasting_load(site, bay))))
-        if bay.state.transaction is None:
+        if bay.state.transaction is None and not bay.awaits_power:
             empty.append(bay.connector)
     building_amps = lasting_building_amps(known)
     supplies = (

@@ -49,7 +49,7 @@ def ceiling_load(bay: Bay, horizon: Horizon) -> Load:
     if not (site.counts_amps and any(row)):
         return row * len(site.gauges)
     blind_until, unheld_kw = bay.profiles.blind_until or bay.now, _unheld_kw(bay)
-    rated = [bay.charger.max_kw * (at < blind_until) for at in horizon.starts]
+    rated = [bay.charger.most_drawn_kw() * (at < blind_until) for at in horizon.starts]
     unheld = load_of(higher(rated, [unheld_kw] * len(row)), site.weights(bay.charger.id))
     return row + higher(granted_load(bay, horizon), unheld)[len(row) :]
 
@@ -66,7 +66,7 @@ def _unheld_kw(bay: Bay) -> float:
     Connectors share their charger's kW, but two vehicles on one phase need not share its amps.
     """
     charger, overdraw_kw = bay.charger, bay.draw.overdraw_kw
-    most_kw = max(charger.max_kw, overdraw_kw)
+    most_kw = max(charger.most_drawn_kw(), overdraw_kw)
     if ceilings.is_unbound(bay) or charger.full_power_offline:
         return most_kw
     phases = charger.phases_for(bay.vehicle) if is_identified(bay) or charger.dc else 1

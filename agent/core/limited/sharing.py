@@ -38,15 +38,18 @@ class Targets:
 class Shares:
     defaults: dict[Connector, SetDefault]
     leases_kw: dict[Connector, Row]
+    # Where a pause has ended the transaction, and there is power for the next.
+    resumed: frozenset[Connector] = frozenset()
 
 
 def shared_out(known: Known, horizon: Horizon, targets: Targets) -> Shares:
     bays = {bay.connector: bay for bay in all_bays(known)}
     unsteered = {c: ceiling_load(bay, horizon) for c, bay in bays.items() if not obeys(bay)}
     is_busy = any(bay.state.transaction for bay in bays.values())
+    lasting = safe_defaults(known)
     defaults = {
         connector: _with_standing_hold(bays[connector], horizon, default, is_busy)
-        for connector, default in safe_defaults(known).items()
+        for connector, default in lasting.items()
     }
     # What no profile of ours brings a connector under.
     floors = {
@@ -60,8 +63,15 @@ def shared_out(known: Known, horizon: Horizon, targets: Targets) -> Shares:
         cut_kw = _fitted(known, bays, horizon, others, targets)
         targets = replace(targets, powers_kw=targets.powers_kw | {c: cut_kw[c] for c in suspects})
     leases_kw = _fitted(known, bays, horizon, floors, targets)
-    shares = Shares(defaults, leases_kw)
-    return Shares(_held_back(known, bays, horizon, unsteered, shares), leases_kw)
+    resumed = frozenset(c for c, row in leases_kw.items() if row[0] and bays[c].awaits_power)
+    for connector in resumed:
+        # The new transaction starts on its default, which must not be a pause again.
+        amps = floor(leases_kw[connector][0] / bays[connector].charger.kw_per_amp() + EPSILON_KW)
+        amps = max(amps, ceil(bays[connector].charger.min_amps))
+        defaults[connector] = replace(lasting[connector], amps=min(amps, lasting[connector].amps))
+    defaults = _held_back(known, bays, horizon, unsteered, Shares(defaults, leases_kw))
+    running_kw = {c: row for c, row in leases_kw.items() if bays[c].state.transaction}
+    return Shares(defaults, running_kw, resumed)
 
 
 def _with_standing_hold(
@@ -135,7 +145,7 @@ def settable(bay: Bay, horizon: Horizon, row_kw: Row) -> Row:
     if not any(row_kw):
         return row_kw
     charger, leased_kw = bay.charger, row_kw[: horizon.leased]
-    kw_per_amp, most_kw = charger.kw_per_amp(bay.vehicle), charger.most_kw(bay.vehicle)
+    kw_per_amp, most_kw = charger.kw_per_amp(bay.vehicle), charger.most_drawn_kw(bay.vehicle)
     amps = (floor(10 * min(kw, most_kw) / kw_per_amp + 1e-6) / 10 for kw in leased_kw)
     leased_kw = [each * kw_per_amp if each >= charger.min_amps else 0.0 for each in amps]
     return leased_kw + [0.0] * (len(horizon.starts) - horizon.leased)

@@ -19,7 +19,7 @@ from agent.core.estimated import (
 from agent.core.estimated.bays import all_bays
 from agent.core.limited.ceilings import lasting_ceiling_kw
 from agent.core.limited.loads import is_sure
-from agent.core.planned import needs, sun_room, tasks, usable
+from agent.core.planned import equipment, needs, sun_room, tasks, usable
 from agent.state import Depot, changed
 from planner.calendar import MINUTE, minute_of_day
 from planner.problem import Problem, Span, Stay
@@ -56,7 +56,7 @@ def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
     )
     closed, stays = usable.closed(depot), _stays(depot, need)
     question = Problem(
-        site,
+        equipment.as_planned(depot, site),
         now,
         stays,
         paid_peaks_kw=ledger.likely_peaks_kw(depot),

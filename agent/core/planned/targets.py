@@ -53,8 +53,7 @@ def _powers_kw(depot: Depot, horizon: Horizon) -> dict[Connector, Row]:
             # It takes what it likes. Only by keeping this limit can we see it come round.
             return [draw.ignored_kw] * stretches
         if vehicle_id is None:
-            spare = depot.site.yard.unknown_vehicle == "spare" and bay.holds_stranger
-            return [bay.charger.max_kw if spare else 0.0] * stretches
+            return [bay.charger.max_kw if bay.gets_spare(depot.site) else 0.0] * stretches
         if vehicle_id in stays:
             return _flat_out(bay, fallback.missing_kwh(depot.site, stays[vehicle_id]), horizon)
         if draw.stalled_until is not None:
@@ -67,7 +66,14 @@ def _powers_kw(depot: Depot, horizon: Horizon) -> dict[Connector, Row]:
         lease = bay.profiles.lease
         return None if lease is None else profile_row(bay.charger, lease, horizon)
 
-    rows = ((bay, row_of(bay)) for bay in all_bays(depot) if bay.state.transaction)
+    def wanted(bay: Bay) -> Row | None:
+        row = row_of(bay)
+        # One that is yet to be started again has only its default, which knows no steps.
+        return [row[0]] * len(row) if row and bay.awaits_power else row
+
+    rows = (
+        (bay, wanted(bay)) for bay in all_bays(depot) if bay.state.transaction or bay.awaits_power
+    )
     rested = ((bay, _rested(bay, horizon, row)) for bay, row in rows if row)
     return {bay.connector: settable(bay, horizon, row) for bay, row in rested}
 

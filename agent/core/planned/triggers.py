@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Literal
 
 from agent.core.estimated import lines, readings, sun
-from agent.core.planned import problem, sun_room, tasks, usable
+from agent.core.planned import equipment, problem, sun_room, tasks, usable
 from agent.core.planned.targets import setpoint_kw
 from agent.state import Depot, Premises
 from planner.calendar import DAY, MINUTE, floor_to, hours
@@ -34,6 +34,7 @@ SUN_OFF_SHARE = 0.05
 def premises(depot: Depot) -> Premises:
     conditions = (
         usable.closed(depot),
+        equipment.caps_kw(depot),
         {bay.connector: bay.draw.overdraw_kw for bay in usable.uncontrolled(depot)},
         depot.plans.hands_off_until,
         [connector for connector, draw in depot.estimates.draws.items() if draw.asleep],

@@ -17,7 +17,7 @@ from planner.supply import headroom_kw
 
 def uncontrolled(known: Known) -> list[Bay]:
     """Those that draw what they like, or whose whole rating has to be kept free."""
-    in_the_way, any_came = _is_full_power_in_the_way(known), _any_came(known)
+    in_the_way, any_came = is_full_power_in_the_way(known), _any_came(known)
     return [
         bay
         for bay in all_bays(known)
@@ -34,7 +34,7 @@ def _any_came(known: Known) -> bool:
     return any(charger.online or charger.lost for charger in known.chargers.values())
 
 
-def _is_full_power_in_the_way(known: Known) -> bool:
+def is_full_power_in_the_way(known: Known) -> bool:
     """`full_power_offline` does no harm where the supply has room for every charger's rating."""
     chargers = known.site.chargers
     if not any(charger.full_power_offline for charger in chargers):
@@ -52,11 +52,19 @@ def closed(known: Known) -> frozenset[Connector]:
         if bay.is_out_of_order
         or bay.draw.stalled_until is not None
         or bay.holds_stranger
+        or _is_unproven(bay)
         or (any_came and _awaits_first_default(bay))
         or (any_came and bay.is_missed and bay.vehicle is None)
         or (bay.is_absent and not _will_do(known, bay))
     }
     return frozenset(shut | _too_many(known, shut))
+
+
+def _is_unproven(bay: Bay) -> bool:
+    """Nobody is sent to a connector that only a count in the charger's settings speaks of."""
+    listed, state = bay.link.as_listed, bay.state
+    is_extra = listed is not None and bay.connector.number > listed.connectors
+    return is_extra and state.status == "Unknown" and state.transaction is None
 
 
 def _awaits_first_default(bay: Bay) -> bool:
@@ -70,7 +78,8 @@ def _will_do(known: Known, bay: Bay) -> bool:
     stay = known.vehicles[vehicle.id].stay if vehicle else None
     if vehicle is None or stay is None or default is None or bay.state.transaction is None:
         return False
-    kw = min(default.amps * bay.charger.kw_per_amp(vehicle), vehicle.max_kw) * vehicle.efficiency
+    kw = min(default.amps * bay.charger.kw_per_amp(vehicle), bay.charger.most_kw(vehicle))
+    kw *= vehicle.efficiency * bay.charger.delivered_share
     lease, away = bay.profiles.lease, known.vehicles[vehicle.id].away
     start = max(now, default.held_until or now, lease.until if lease else now)
     end = min([stay.departure, *(span.start for span in away if span.until > now)])

@@ -7,12 +7,13 @@ ceiling waits until those that make room for it have been confirmed.
 
 from agent.commands import ProfileCommand, SetDefault, SetLease, Setpoint
 from agent.core.estimated.bays import Bay, all_bays
-from agent.core.limited.ceilings import higher, profile_row
+from agent.core.limited.ceilings import higher, is_unbound, listens, profile_row
 from agent.core.limited.headroom import Headroom, Load, is_within, power_within
 from agent.core.limited.horizon import Horizon, Row
 from agent.core.limited.loads import ceiling_load, granted_load, lease_weights, profile_load
 from agent.core.limited.sharing import Shares, settable
 from agent.state import Backoff, Known, Sent, changed
+from planner.site import Connector
 
 
 def guarded(known: Known, horizon: Horizon, shares: Shares) -> tuple[Sent, list[ProfileCommand]]:
@@ -29,12 +30,14 @@ def guarded(known: Known, horizon: Horizon, shares: Shares) -> tuple[Sent, list[
         return changed(sent, profiles_waiting=waiting), []
 
     ceilings = {bay.connector: ceiling_load(bay, horizon) for bay in bays}
-    headroom, commands = Headroom.over(horizon, ceilings), []
+    headroom, commands = Headroom.over(horizon, ceilings), list[ProfileCommand]()
     for bay in due:
         connector = bay.connector
         default, lease_kw = shares.defaults[connector], shares.leases_kw.get(connector)
         headroom.give_back(connector, ceilings[connector])
         allowed = higher(granted_load(bay, horizon), headroom.left(connector))
+        if bay.charger.full_power_offline and lease_kw is not None:
+            allowed = higher(allowed, _within_its_reserve(bays, bay, horizon, ceilings, commands))
         allowed_kw = power_within(allowed, lease_weights(known.site, bay))
         lacks_room = lease_kw is not None and not is_within(lease_kw, allowed_kw)
         command: ProfileCommand | None = _default_within(bay, horizon, default, allowed)
@@ -48,6 +51,26 @@ def guarded(known: Known, horizon: Horizon, shares: Shares) -> tuple[Sent, list[
             ceilings[connector] = higher(ceilings[connector], profile_load(bay, command, horizon))
         headroom.take(connector, ceilings[connector])
     return changed(sent, profiles_waiting=waiting), commands
+
+
+def _within_its_reserve(
+    bays: list[Bay],
+    own: Bay,
+    horizon: Horizon,
+    ceilings: dict[Connector, Load],
+    just_sent: list[ProfileCommand],
+) -> Load:
+    """Under `full_power_offline` a lease raises no ceiling, and need fit only while links hold."""
+    raised = {command.connector for command in just_sent}
+
+    def taken(bay: Bay) -> Load:
+        keeps_to_it = bay.charger.full_power_offline and listens(bay) and not is_unbound(bay)
+        is_sure = keeps_to_it and bay.connector not in raised
+        return granted_load(bay, horizon) if is_sure else ceilings[bay.connector]
+
+    others = {bay.connector: taken(bay) for bay in bays if bay is not own}
+    left = Headroom.over(horizon, others).left(own.connector)
+    return list(map(min, left, ceilings[own.connector]))
 
 
 def _is_resting(bay: Bay, backoff: Backoff | None) -> bool:

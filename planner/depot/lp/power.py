@@ -159,25 +159,27 @@ class _PowerProgramme:
         lp.put(sums, own, self.cells.hours[own])
         lp.put(sums[1:], drawn[:-1], 1.0)
         lp.put(sums, drawn, -1.0)
-        first_kw, slope = self._taper_line(n, own)
-        ordered = self.controlled[own]
-        tapers = lp.add_rows(np.full(ordered.sum(), first_kw))
-        lp.put(tapers, own[ordered], 1.0)
-        lp.put(tapers, drawn[ordered], slope)
+        on_dc = self.night.dc[self.cells.connector[own]]
+        for dc in np.unique(on_dc):
+            first_kw, slope = self._taper_line(n, own[on_dc == dc], dc)
+            ordered = self.controlled[own] & (on_dc == dc)
+            tapers = lp.add_rows(np.full(ordered.sum(), first_kw))
+            lp.put(tapers, own[ordered], 1.0)
+            lp.put(tapers, drawn[ordered], slope)
 
-    def _taper_line(self, n: int, own: Ints) -> tuple[float, float]:
+    def _taper_line(self, n: int, own: Ints, dc: bool) -> tuple[float, float]:
         """The taper's power with nothing drawn yet, and its fall for each kWh drawn."""
         night, vehicle, least_kw = self.night, self.night.vehicles[n], self.least_kw[own].max()
         taper_kwh = (
             vehicle.battery_kwh * (1 - vehicle.taper_from_percent / 100) / vehicle.efficiency
         )
-        begins_kwh = night.room_kwh[n] - taper_kwh
-        slope = vehicle.max_kw * (1 - vehicle.taper_end_share) / taper_kwh
+        begins_kwh, rated_kw = night.room_kwh[n] - taper_kwh, vehicle.rated_kw(dc)
+        slope = rated_kw * (1 - vehicle.taper_end_share) / taper_kwh
         # No charger offers less than its least current, so the line must not end below that.
         ends_kwh = max(night.need_kwh[n], least_kw * self.cells.hours[own].max())
         if ends_kwh > begins_kwh:
-            slope = min(slope, (vehicle.max_kw - least_kw) / (ends_kwh - begins_kwh))
-        return vehicle.max_kw + slope * begins_kwh, slope
+            slope = min(slope, (rated_kw - least_kw) / (ends_kwh - begins_kwh))
+        return rated_kw + slope * begins_kwh, slope
 
     def solve(self) -> Powered:
         night, cells = self.night, self.cells

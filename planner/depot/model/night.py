@@ -96,6 +96,11 @@ class Night:
         return np.multiply([stay.shortfall_price for stay in self.problem.stays], self.efficiency)
 
     @cached_property
+    def dc(self) -> Flags:
+        """By connector."""
+        return _dc(self.problem)
+
+    @cached_property
     def best_kw(self) -> Floats:
         """By vehicle, on the connector that suits it best."""
         return np.asarray(self.most_kw.max(axis=1, initial=0.0))
@@ -268,19 +273,26 @@ def _energies_kwh(stay: Stay, vehicle: Vehicle, reserve_kwh: float) -> list[floa
     return [max(0.0, level - stay.arrival_kwh) / vehicle.efficiency for level in levels]
 
 
+def _dc(problem: Problem) -> Flags:
+    site = problem.site
+    return np.array([site.charger_by_id[c.charger].dc for c in site.connectors], dtype=bool)
+
+
 def _powers_kw(problem: Problem, vehicles: tuple[Vehicle, ...]) -> tuple[Floats, Floats]:
     """`Charger.most_kw` and `Charger.least_kw` for every pair at once."""
     site = problem.site
     chargers = [site.charger_by_id[connector.charger] for connector in site.connectors]
     ratings = [(c.max_kw / c.phases, c.min_amps * c.voltage / 1000, c.phases) for c in chargers]
     phase_most_kw, phase_least_kw, charger_phases = np.array(ratings).reshape(-1, 3).T
-    phases = np.minimum.outer([vehicle.phases for vehicle in vehicles], charger_phases)
+    dc, own = _dc(problem), [(v.phases, v.max_kw, v.rated_kw(dc=True)) for v in vehicles]
+    own_phases, ac_kw, dc_kw = np.array(own).reshape(-1, 3).T[:, :, None]
+    phases = np.where(dc, charger_phases, np.minimum(own_phases, charger_phases))
     allowed_kw = [
         0.0 if connector in problem.closed else problem.uncontrolled_kw.get(connector, np.inf)
         for connector in site.connectors
     ]
     offered_kw = np.minimum(phases * phase_most_kw, allowed_kw)
-    most_kw = np.minimum(offered_kw, np.array([v.max_kw for v in vehicles]).reshape(-1, 1))
+    most_kw = np.minimum(offered_kw, np.where(dc, dc_kw, ac_kw))
     least_kw = phases * phase_least_kw
     # A vehicle that takes less than the least current is offered that, and draws what it can.
     return np.where(offered_kw < least_kw - 1e-9, 0.0, most_kw), least_kw

@@ -50,7 +50,9 @@ def uncontrolled_kw(night: Night, cells: Cells) -> Floats:
         vehicle = night.vehicles[n]
         offered_kw = min(night.most_kw[n, cells.connector[cell]], max(room_kwh[n], 0.0) / hours)
         after_kwh = vehicle.battery_kwh - (room_kwh[n] - offered_kw * hours) * vehicle.efficiency
-        kw[cell] = min(offered_kw, vehicle.accepts_kw(after_kwh - 1e-9))
+        kw[cell] = min(
+            offered_kw, vehicle.accepts_kw(after_kwh - 1e-9, night.dc[cells.connector[cell]])
+        )
         room_kwh[n] -= kw[cell] * hours
     return kw
 

@@ -1,6 +1,7 @@
 """A night laid out as the arrays that the compiled code works on, with every queue empty."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -87,6 +88,9 @@ def with_taper(night: Night, kwh: Floats) -> Floats:
         if vehicle.taper_from_percent < 100 and night.best_kw[n]:
             stored_kwh = night.problem.stays[n].arrival_kwh
             aim_kwh = stored_kwh + kwh[n] * vehicle.efficiency
+            # The curve that counts is the one on the connector that suits it best.
+            rated_kw = vehicle.rated_kw(night.dc[night.most_kw[n].argmax()])
+            vehicle = replace(vehicle, max_kw=rated_kw)
             longer_kwh[n] += _lost_kwh(vehicle, stored_kwh, aim_kwh, night.best_kw[n], hours)
     return longer_kwh
 

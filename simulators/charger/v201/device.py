@@ -85,14 +85,7 @@ class SimulatedStation(SimulatedCharger):
         return _REJECTED if answer == {"status": "NotSupported"} else answer
 
     def _clear_profile(self, request: Payload) -> Answer:
-        if "chargingProfileId" in request:
-            return self._do(Action.clear_charging_profile, id=request["chargingProfileId"])
-        criteria = dict(request.get("chargingProfileCriteria", {}))
-        if "evseId" in criteria:
-            criteria["connectorId"] = criteria.pop("evseId")
-        if "chargingProfilePurpose" in criteria:
-            criteria["chargingProfilePurpose"] = k01.PURPOSES[criteria["chargingProfilePurpose"]]
-        return self._do(Action.clear_charging_profile, **criteria)
+        return self._do(Action.clear_charging_profile, **k01.as_cleared(request))
 
     def _composite_schedule(self, request: Payload) -> Answer:
         answer = self._do(Action.get_composite_schedule, connectorId=request["evseId"], **request)

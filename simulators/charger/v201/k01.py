@@ -77,3 +77,15 @@ def as_stored(profile: Payload) -> Payload:
         "chargingProfilePurpose": PURPOSES[profile["chargingProfilePurpose"]],
         "chargingSchedule": profile["chargingSchedule"][0],
     }
+
+
+def as_cleared(request: Payload) -> Payload:
+    """A ClearChargingProfile, as the profile store takes it."""
+    if "chargingProfileId" in request:
+        return {"id": request["chargingProfileId"]}
+    criteria = dict(request.get("chargingProfileCriteria", {}))
+    if "evseId" in criteria:
+        criteria["connectorId"] = criteria.pop("evseId")
+    if "chargingProfilePurpose" in criteria:
+        criteria["chargingProfilePurpose"] = PURPOSES[criteria["chargingProfilePurpose"]]
+    return criteria

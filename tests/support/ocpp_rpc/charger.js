@@ -3,7 +3,7 @@
 const readline = require("node:readline");
 const { RPCClient } = require("ocpp-rpc");
 
-const [endpoint, identity, password] = process.argv.slice(2);
+const [endpoint, identity, version, password] = process.argv.slice(2);
 const report = (what) => console.log(JSON.stringify(what));
 const keys = {
   ChargingScheduleAllowedChargingRateUnit: "Current",
@@ -11,7 +11,16 @@ const keys = {
   ChargeProfileMaxStackLevel: "2",
 };
 
-function answer(action) {
+function answer(action, params) {
+  if (action === "GetVariables") {
+    const unknown = (item) => ({ ...item, attributeStatus: "UnknownVariable" });
+    return { getVariableResult: params.getVariableData.map(unknown) };
+  }
+  if (action === "SetVariables") {
+    const refused = ({ component, variable }) => ({ component, variable, attributeStatus: "Rejected" });
+    return { setVariableResult: params.setVariableData.map(refused) };
+  }
+  if (action === "UnlockConnector") return { status: "Unlocked" };
   if (action === "GetConfiguration") {
     const entries = Object.entries(keys).map(([key, value]) => ({ key, value, readonly: true }));
     return { configurationKey: entries };
@@ -20,13 +29,13 @@ function answer(action) {
 }
 
 async function main() {
-  const options = { protocols: ["ocpp1.6"], strictMode: true, reconnect: false };
+  const options = { protocols: [`ocpp${version}`], strictMode: true, reconnect: false };
   const client = new RPCClient({ endpoint, identity, password, ...options });
   client.on("strictValidationFailure", ({ error }) => report({ violation: error.message }));
   client.on("badMessage", ({ error }) => report({ violation: error.message }));
   client.handle(({ method, params }) => {
     report({ action: method, payload: params });
-    return answer(method);
+    return answer(method, params);
   });
   await client.connect();
   for await (const line of readline.createInterface({ input: process.stdin })) {

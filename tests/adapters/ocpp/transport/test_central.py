@@ -195,7 +195,7 @@ async def test_a_web_page_cannot_pose_as_a_charger_that_has_no_password():
         assert (await refusal(address, options=browser)).status_code == 403
 
 
-@pytest.mark.parametrize("offered", [None, ["ocpp2.0.1"]])
+@pytest.mark.parametrize("offered", [None, ["ocpp1.5"]])
 async def test_a_wrong_subprotocol_is_closed_and_displaces_nobody(offered):
     async with serving() as (address, agent), dialled(address) as charger:
         async with dialled(address, options={"subprotocols": offered}) as other:

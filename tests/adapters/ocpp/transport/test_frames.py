@@ -10,7 +10,7 @@ from adapters.ocpp.transport.frames import (
     read_frame,
     write_call,
 )
-from adapters.ocpp.v16.link import V16
+from adapters.ocpp.v16.speech import V16
 from agent.commands import SetDefault
 from tests.support.scripted_charger import S1, Wired
 

@@ -11,7 +11,7 @@ import pytest
 
 from adapters.ocpp.transport.calls import Unsupported
 from adapters.ocpp.transport.frames import Request, read_frame, write_call, write_result
-from adapters.ocpp.v16.link import V16
+from adapters.ocpp.v16.speech import V16
 from agent.commands import SetDefault, SetLease, Setpoint
 from agent.core.step import absorb
 from agent.events import ProfileAnswered

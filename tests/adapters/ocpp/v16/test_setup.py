@@ -31,7 +31,7 @@ def test_a_profile_waits_for_no_more_than_the_capabilities(answer):
 
 def test_a_charger_that_answers_no_setup_call_is_soon_left_alone():
     charger = Wired(answers=dict.fromkeys(CHORES, SILENCE)).talk()
-    assert len(charger.calls) <= 6
+    assert len(charger.calls) <= 7
     reconnect(charger)
     assert charger.calls == []
 
@@ -87,7 +87,7 @@ def test_the_site_file_can_keep_our_hands_off_the_meter():
 
 def test_the_meter_is_set_up_under_the_chargers_own_spelling():
     keys = {"metervaluesampleinterval": 900, "metervaluessampleddata": f"{REGISTER}, SoC"}
-    assert Wired(keys=keys).talk().asked("ChangeConfiguration") == [
+    assert Wired(keys=keys).talk().asked("ChangeConfiguration")[1:] == [
         {"key": "metervaluesampleinterval", "value": "30"},
         {"key": "metervaluessampleddata", "value": f"{REGISTER},Power.Active.Import,SoC"},
     ]

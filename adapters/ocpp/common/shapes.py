@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from adapters.ocpp.v16.capabilities import Capabilities, Unit
-from adapters.ocpp.v16.profiles import Kind, Shape
-from adapters.settings import ChargerSettings
+from adapters.ocpp.common.capabilities import Capabilities, Unit
+from adapters.ocpp.common.post import Post
+from adapters.ocpp.common.profiles import Kind, Shape
 
 # More than a lease needs. If it is too many, the refusal leads to fewer.
 _PERIODS_IF_UNSAID = 24
@@ -32,9 +32,9 @@ _CONCESSIONS: tuple[dict[str, Any], ...] = (
 
 
 class Shapes:
-    def __init__(self, settings: ChargerSettings, connectors: int) -> None:
-        self._settings = settings
-        self._connectors = connectors
+    def __init__(self, post: Post, replaces_by_level: bool) -> None:
+        self._post = post
+        self._replaces_by_level = replaces_by_level
         self._capabilities = Capabilities()
         self._clock_is_wrong = self._ignores_absolute = False
         self._silences: Counter[tuple[str, str]] = Counter()
@@ -52,6 +52,15 @@ class Shapes:
     def in_use(self) -> list[Shape]:
         return [shape for shape in (self.default, self.lease) if shape is not None]
 
+    @property
+    def _shares_levels(self) -> bool:
+        """One connector's profile may replace another's of the same purpose and level."""
+        return self._replaces_by_level and self._post.charger.connectors > 1
+
+    def start_afresh(self, replaces_by_level: bool) -> None:
+        """It is not the charger that we took it for."""
+        self._replaces_by_level, self._learned_at = replaces_by_level, None
+
     def refresh(self, capabilities: Capabilities, clock_is_wrong: bool, now: datetime) -> None:
         """Start from the best shape again once the lessons are old or their grounds changed."""
         same_grounds = capabilities == self._capabilities and clock_is_wrong == self._clock_is_wrong
@@ -64,7 +73,11 @@ class Shapes:
 
     def distrust_absolute(self) -> bool:
         """It accepts limits and does not keep to them. True if Relative ones are left to try."""
-        if self._ignores_absolute or self._best().kind == "Relative" or self._settings.profile_kind:
+        if (
+            self._ignores_absolute
+            or self.best.kind == "Relative"
+            or self._post.settings.profile_kind
+        ):
             return False
         self._ignores_absolute = True
         self._forget()
@@ -136,10 +149,17 @@ class Shapes:
     def _default_ladder(self) -> Iterator[Shape]:
         if self.default is not None:
             yield self.default
-        best = self._best()._replace(purpose="TxDefaultProfile")
-        yield from self._variants(best, self._units())
-        yield from self._variants(best._replace(on_connector_0=True), self._units())
-        if self._connectors == 1:
+        best = self.best._replace(purpose="TxDefaultProfile")
+        for_all = best._replace(on_connector_0=True, spread=False)
+        if best.spread:
+            yield from (best, for_all)
+        if best.spread or not self._shares_levels:
+            yield from self._variants(best, self._units())
+        yield from self._variants(for_all, self._units())
+        if self._shares_levels:
+            # A charger that knows no default for all connectors must be keeping theirs apart.
+            yield from self._variants(best._replace(spread=False), self._units())
+        if self._post.charger.connectors == 1:
             cap = best._replace(purpose="ChargePointMaxProfile", on_connector_0=True)
             yield from self._variants(cap, self._units(), _CONCESSIONS[:1])
         if best.stack_level == 0 and self._capabilities.max_stack_level != 0:
@@ -149,14 +169,17 @@ class Shapes:
         # A TxProfile is refused when its transaction has just ended, which says nothing of others.
         if known := self._transaction_lease or self.lease:
             yield known
-        in_default_first = self._settings.profile_purpose == "TxDefaultProfile"
+        in_default_first = self._post.settings.profile_purpose == "TxDefaultProfile"
         if in_default_first:
             yield from self._through_default(default)
         if default is None:
-            yield from self._variants(self._best(), self._units())
+            yield from self._variants(self.best, self._units())
         else:
-            best = self._best()._replace(
-                kind=default.kind, unit=default.unit, stack_level=default.stack_level
+            best = self.best._replace(
+                kind=default.kind,
+                unit=default.unit,
+                stack_level=default.stack_level,
+                spread=default.spread,
             )
             yield from self._variants(best, [best.unit])
             yield from self._variants(best, self._units(), _CONCESSIONS[:1])
@@ -164,34 +187,39 @@ class Shapes:
             yield from self._through_default(default)
 
     def _through_default(self, default: Shape | None) -> Iterator[Shape]:
-        if default is None or (default.on_connector_0 and self._connectors > 1):
+        if default is None or (default.on_connector_0 and self._post.charger.connectors > 1):
             return
         written_in = [
             default._replace(ends_by="default", periods=min(periods, default.periods))
             for periods in (default.periods, 6, 3, 2)
         ]
         highest = self._capabilities.max_stack_level
-        has_room = highest is None or default.stack_level < highest
-        on_top = [default._replace(stack_level=default.stack_level + 1, ends_by="both")]
+        connectors = self._post.charger.connectors
+        on_top = [default._replace(stack_level=default.level_of(connectors) + 1, ends_by="both")]
+        has_room = highest is None or on_top[0].level_of(connectors) <= highest
         if not has_room or default.purpose != "TxDefaultProfile":
             on_top = []
         # A relative schedule starts afresh with each vehicle, so it is better ended by a date.
         yield from written_in + on_top if default.kind == "Absolute" else on_top + written_in
 
-    def _best(self) -> Shape:
-        highest = self._capabilities.max_stack_level
-        level = self._settings.stack_level
+    @property
+    def best(self) -> Shape:
+        highest, level = self._capabilities.max_stack_level, self._post.settings.stack_level
+        more = self._post.charger.connectors - 1
+        spread = self._shares_levels and (highest is None or highest >= more)
         dates_are_useless = self._clock_is_wrong or self._ignores_absolute
         return Shape(
             "TxProfile",
-            self._settings.profile_kind or ("Relative" if dates_are_useless else "Absolute"),
+            self._post.settings.profile_kind or ("Relative" if dates_are_useless else "Absolute"),
             self._units()[0],
-            level if highest is None else min(level, highest),
+            level if highest is None else min(level, highest - more * spread),
             self._capabilities.max_periods or _PERIODS_IF_UNSAID,
+            spread=spread,
         )
 
     def _units(self) -> list[Unit]:
-        first = self._settings.profile_unit or (*self._capabilities.units, "A")[0]
+        stated, usual = self._capabilities.units, "W" if self._post.charger.dc else "A"
+        first = self._post.settings.profile_unit or (stated[0] if len(stated) == 1 else usual)
         return ["A", "W"] if first == "A" else ["W", "A"]
 
     def _variants(
@@ -201,6 +229,8 @@ class Shapes:
         # A unit that the charger has ruled out comes after everything else.
         stated = self._capabilities.units
         likely = [unit for unit in units if unit == best.unit or unit in stated or not stated]
+        if self._post.charger.dc:
+            likely = likely[:1]  # Amps say little where the voltage is the battery's.
         for group in (likely, [unit for unit in units if unit not in likely]):
             for kind in kinds:
                 for concession in concessions if group is likely else concessions[:1]:

@@ -52,21 +52,46 @@ class Transactions:
                 self._running[number] = Running(found.id, found.started if saw_start else None)
 
     def start(
-        self, connector: int, details: str, started: datetime, *, dated: bool
+        self, connector: int, details: str, started: datetime, *, dated: bool, name: str = ""
     ) -> tuple[int, str]:
-        """The id and the fingerprint of a start with these details."""
+        """The id and the fingerprint of a start with these details.
+
+        `name` is the charger's own id for it. The fingerprint carries that through a restart.
+        """
         known = self._id_by_fingerprint
-        fingerprint = _digest(details)
+        fingerprint = _fingerprint(details, name)
         # With no working clock, a new transaction can look exactly like one that is over.
         while not dated and fingerprint in known and self._is_over(known[fingerprint]):
-            fingerprint = _digest(fingerprint)
+            fingerprint = _fingerprint(fingerprint, name)
         if fingerprint not in known:
             known[fingerprint] = self.ids.issue()
             self.vacate(connector)
             self._running[connector] = Running(known[fingerprint], started)
             if len(known) > _REMEMBERED:
-                del known[next(iter(known))]
+                del known[next(key for key, found in known.items() if self._is_over(found))]
         return known[fingerprint], fingerprint
+
+    def id_of(self, details: str, name: str) -> int | None:
+        return self._id_by_fingerprint.get(_fingerprint(details, name))
+
+    def id_named(self, name: str) -> int | None:
+        """The latest of that name."""
+        known = reversed(self._id_by_fingerprint.items())
+        return next((found for key, found in known if key.partition(" ")[2] == name), None)
+
+    def name_of(self, transaction_id: int) -> str | None:
+        known = self._id_by_fingerprint.items()
+        return next(
+            (key.partition(" ")[2] for key, found in known if found == transaction_id), None
+        )
+
+    def running_on(self, connector: int) -> int | None:
+        return self._running[connector].id if connector in self._running else None
+
+    def last_connector_of(self, transaction_id: int) -> int | None:
+        """Also where an `Available` has ended it, and no stop has confirmed that."""
+        ended = (n for n, found in self._unstopped.items() if found.id == transaction_id)
+        return self.connector_of(transaction_id) or next(ended, None)
 
     def stop(self, transaction_id: int) -> None:
         if (connector := self.connector_of(transaction_id)) is not None:
@@ -106,5 +131,6 @@ class Transactions:
         return self._running[connector].started if connector in self._running else None
 
 
-def _digest(details: str) -> str:
-    return blake2b(details.encode(errors="replace"), digest_size=8).hexdigest()
+def _fingerprint(details: str, name: str) -> str:
+    digest = blake2b(details.encode(errors="replace"), digest_size=8).hexdigest()
+    return f"{digest} {name}" if name else digest

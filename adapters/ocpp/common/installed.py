@@ -1,15 +1,14 @@
 """The profiles that a charger's connectors have accepted, and so how a new one can be written."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from ocpp.v16.enums import Action
-
-from adapters.ocpp.transport.calls import Call
-from adapters.ocpp.v16.profiles import Profile, ProfileWriter, Shape, is_held
-from adapters.ocpp.v16.shapes import Shapes
-from adapters.ocpp.v16.transactions import Transactions
+from adapters.ocpp.common.profiles import Profile, ProfileWriter, Shape, is_held
+from adapters.ocpp.common.shapes import Shapes
+from adapters.ocpp.common.speech import Clearance
+from adapters.ocpp.common.transactions import Transactions
 from agent.commands import ProfileCommand, SetDefault, SetLease
 from agent.core.estimated.bays import Bay
 from agent.redating import redated
@@ -19,10 +18,10 @@ from agent.redating import redated
 class _Stack:
     """The profiles of one connector."""
 
-    default: SetDefault | None
+    default: SetDefault | None = None
     # A lease that lives in a profile of its own, and one that is written into the default.
-    transaction_lease: SetLease | None
-    lease_in_default: SetLease | None
+    transaction_lease: SetLease | None = None
+    lease_in_default: SetLease | None = None
     default_shape: Shape | None = None
     # A lease's own profile that got no answer, or that does not end with its transaction.
     stray: Profile | None = None
@@ -32,7 +31,7 @@ class InstalledProfiles:
     def __init__(self, bays: list[Bay], shapes: Shapes, transactions: Transactions) -> None:
         self._shapes = shapes
         self._transactions = transactions
-        self._stacks: dict[int, _Stack] = {}
+        self._stacks: dict[int, _Stack] = defaultdict(_Stack)
         for number, bay in enumerate(bays, 1):
             known = bay.profiles
             self._stacks[number] = (
@@ -68,14 +67,14 @@ class InstalledProfiles:
         return self._is_live(stale, now)
 
     def follow_clock(self, by: timedelta) -> None:
-        self._stacks = redated(self._stacks, by)
+        self._stacks.update(redated(dict(self._stacks), by))
 
     def went_unanswered(self, profile: Profile) -> None:
         if isinstance(profile.in_force, SetLease) and profile.shape.ends_by != "default":
             self._stacks[profile.in_force.connector.number].stray = profile
 
-    def clearance_for(self, profile: Profile, now: datetime) -> Call | None:
-        """A call to make first, where a lease that the core will forget may lie over this one."""
+    def clearance_for(self, profile: Profile, now: datetime) -> Clearance | None:
+        """What to clear first, where a lease that the core will forget may lie over this one."""
         stack = self._stacks[profile.in_force.connector.number]
         stray = stack.stray
         if stray is None or not isinstance(stray.in_force, SetLease):
@@ -87,8 +86,24 @@ class InstalledProfiles:
         if not in_the_way:
             return None
         stack.stray = None
-        stray_id = stray.payload["csChargingProfiles"]["chargingProfileId"]
-        return Call(Action.clear_charging_profile, {"id": stray_id})
+        return Clearance(id=stray.schedule.id)
+
+    def blockers(self, profile: Profile, *, is_duplicate: bool) -> list[Clearance]:
+        """Another system's profile at the same place, where that blocks ours.
+
+        Unless the charger gives that reason, we clear only where nothing of ours can be lost.
+        """
+        stack, schedule = self._stacks[profile.in_force.connector.number], profile.schedule
+        if not is_duplicate and (
+            stack.default is not None or isinstance(profile.in_force, SetLease)
+        ):
+            return []
+        places = [schedule.connector]
+        shapes = [each.default_shape for each in self._stacks.values() if each.default is not None]
+        ours_on_0 = any(shape.on_connector_0 if shape else not is_duplicate for shape in shapes)
+        if schedule.purpose == "TxDefaultProfile" and schedule.connector and not ours_on_0:
+            places.append(0)
+        return [Clearance(None, place, schedule.purpose, schedule.stack_level) for place in places]
 
     def _is_live(self, lease: SetLease | None, now: datetime) -> bool:
         return (
@@ -101,7 +116,7 @@ class InstalledProfiles:
         stack, now = self._stacks[default.connector.number], writer.now
         if not shape.can_hold and is_held(default, now):
             default = SetDefault(default.connector, min(default.amps, _amps_now(stack, now)))
-        if shape.on_connector_0 and len(self._stacks) > 1:
+        if shape.on_connector_0 and writer.charger.connectors > 1:
             # It binds every connector, so each is known only by the most that it may get.
             profile = writer.default(self._lowest(default), shape, None)
             return profile and profile._replace(in_force=default)

@@ -6,8 +6,8 @@ from math import floor
 from typing import Literal, NamedTuple
 
 from adapters.ocpp.clock import wire_time
-from adapters.ocpp.transport.calls import Payload
-from adapters.ocpp.v16.capabilities import Unit
+from adapters.ocpp.common.capabilities import Unit
+from adapters.ocpp.transport.calls import Payload, present
 from agent.commands import ProfileCommand, SetDefault, SetLease, Setpoint
 from planner.calendar import EPOCH
 from planner.site import Charger, Connector
@@ -17,6 +17,10 @@ Kind = Literal["Absolute", "Relative"]
 
 # A schedule that starts now has not begun yet on a charger whose clock is a little slow.
 _BACKDATING = timedelta(minutes=2)
+# For a DC charger that takes only amps: a battery's voltage rises by this much in that time, and
+# so a lease that is worked out from it lasts no longer.
+VOLTAGE_RISE, VOLTAGE_HOLDS_FOR = 1.04, timedelta(minutes=20)
+_HIGHEST_BATTERY_VOLTS = 1000
 
 
 class Shape(NamedTuple):
@@ -30,6 +34,11 @@ class Shape(NamedTuple):
     plain: bool = False
     # How a lease says when it is over. With "default" it is written into the default's schedule.
     ends_by: Literal["both", "duration", "validTo", "default"] = "both"
+    # Each connector has a stack level of its own, counted up from `stack_level`.
+    spread: bool = False
+
+    def level_of(self, connector: int) -> int:
+        return self.stack_level + (connector - 1 if self.spread else 0)
 
     @property
     def can_hold(self) -> bool:
@@ -37,9 +46,41 @@ class Shape(NamedTuple):
         return self.kind == "Absolute" and self.periods > 1
 
 
+class Period(NamedTuple):
+    second: int
+    limit: float
+    phases: int | None
+
+
+class Schedule(NamedTuple):
+    """A profile as the charger gets it, in no version's words. Times are on its own clock."""
+
+    connector: int
+    id: int
+    purpose: Purpose
+    kind: Kind
+    stack_level: int
+    unit: Unit
+    periods: tuple[Period, ...]
+    start: str | None
+    seconds: int | None = None
+    valid_to: str | None = None
+    transaction_id: int | None = None
+
+    def written(self) -> Payload:
+        """The part that every version writes alike."""
+        periods = [present(startPeriod=a, limit=b, numberPhases=c) for a, b, c in self.periods]
+        return present(
+            chargingRateUnit=self.unit,
+            chargingSchedulePeriod=periods,
+            startSchedule=self.start,
+            duration=self.seconds,
+        )
+
+
 class Profile(NamedTuple):
     shape: Shape
-    payload: Payload
+    schedule: Schedule
     # What the charger is bound by if it accepts.
     in_force: ProfileCommand
     # A lease that lives in this default's schedule.
@@ -60,25 +101,30 @@ class ProfileWriter:
     clock_error: timedelta | None = None
     # When the transaction began.
     started: datetime | None = None
+    battery_volts: float | None = None
+    # As many as the vehicle takes.
+    most_periods: int | None = None
 
     def default(self, command: SetDefault, shape: Shape, kept: SetLease | None) -> Profile | None:
         if is_held(command, self.now) and not shape.can_hold:
             return None
         taken = SetDefault(command.connector, self._amps(command.amps, shape), command.held_until)
-        payload = self._endless(taken, kept, shape)
-        return Profile(shape, payload, taken, kept) if payload else None
+        schedule = self._endless(taken, kept, shape)
+        return Profile(shape, schedule, taken, kept) if schedule else None
 
     def lease(self, command: SetLease, shape: Shape, default: SetDefault | None) -> Profile | None:
         if shape.ends_by != "default":
-            taken = self._cut(command, shape, shape.periods)
-            payload = self._expiring(taken, shape)
+            taken = self._cut(
+                command, shape, min(shape.periods, self.most_periods or shape.periods)
+            )
+            schedule = self._expiring(taken, shape)
         elif default is None or shape.periods < 2:
             return None
         else:
             # Room is left for a hold, which a later default may bring.
             taken = self._cut(command, shape, max(1, shape.periods - 2))
-            payload = self._endless(default, taken, shape)
-        return Profile(shape, payload, taken) if payload else None
+            schedule = self._endless(default, taken, shape)
+        return Profile(shape, schedule, taken) if schedule else None
 
     def _amps(self, amps: float, shape: Shape) -> float:
         steps_per_amp = 1 if shape.plain else 10
@@ -93,6 +139,8 @@ class ProfileWriter:
         rounded = tuple(Setpoint(start, self._amps(amps, shape)) for start, amps in lease.setpoints)
         changes = self._changes(rounded, lease.until)
         until = changes[periods].start if len(changes) > periods else lease.until
+        if self.charger.dc and shape.unit == "A" and shape.ends_by != "default":
+            until = min(until, self.now + VOLTAGE_HOLDS_FOR)
         kept = tuple(point for point in rounded if point.start < until)
         if until == lease.until and kept == lease.setpoints:
             return lease
@@ -112,7 +160,7 @@ class ProfileWriter:
                 changes.append(point)
         return changes
 
-    def _expiring(self, lease: SetLease, shape: Shape) -> Payload | None:
+    def _expiring(self, lease: SetLease, shape: Shape) -> Schedule | None:
         origin = self._origin(shape)
         by_duration = shape.ends_by != "validTo" and origin is not None
         clock_free = shape.kind == "Relative" and self.clock_error is not None and by_duration
@@ -121,19 +169,18 @@ class ProfileWriter:
         if not changes or lease.until <= self.now or not (by_duration or by_valid_to):
             return None
         periods = [(point, lease.phases) for point in changes]
-        payload = self._payload(lease.connector, shape, origin or self.now, periods)
-        profile = payload["csChargingProfiles"]
-        # One id for each purpose and connector, so that a new profile replaces the last.
-        profile["chargingProfileId"] += 1
-        if shape.purpose == "TxProfile":
-            profile["transactionId"] = lease.transaction_id
-        if by_valid_to:
-            profile["validTo"] = self._on_its_clock(lease.until)
-        if by_duration and origin is not None:
-            profile["chargingSchedule"]["duration"] = max(1, _seconds(lease.until - origin))
-        return payload
+        schedule = self._schedule(lease.connector, shape, origin or self.now, periods)
+        return schedule._replace(
+            # One id for each purpose and connector, so that a new profile replaces the last.
+            id=schedule.id + 1,
+            transaction_id=lease.transaction_id if shape.purpose == "TxProfile" else None,
+            valid_to=self._on_its_clock(lease.until) if by_valid_to else None,
+            seconds=max(1, _seconds(lease.until - origin)) if by_duration and origin else None,
+        )
 
-    def _endless(self, default: SetDefault, lease: SetLease | None, shape: Shape) -> Payload | None:
+    def _endless(
+        self, default: SetDefault, lease: SetLease | None, shape: Shape
+    ) -> Schedule | None:
         periods: list[tuple[Setpoint, int]] = []
         start = self.now
         if lease is not None and lease.until > self.now:
@@ -149,49 +196,44 @@ class ProfileWriter:
             origin = EPOCH - (self.clock_error or timedelta(0))
         if origin is None and len(periods) > 1:
             return None
-        payload = self._payload(default.connector, shape, origin or self.now, periods)
-        written = payload["csChargingProfiles"]["chargingSchedule"]["chargingSchedulePeriod"]
-        return payload if len(written) <= shape.periods else None
+        # A default also binds the next vehicle, whose battery we have not measured.
+        writer = replace(self, battery_volts=None)
+        schedule = writer._schedule(default.connector, shape, origin or self.now, periods)
+        return schedule if len(schedule.periods) <= shape.periods else None
 
-    def _payload(
+    def _schedule(
         self,
         connector: Connector,
         shape: Shape,
         origin: datetime,
         periods: list[tuple[Setpoint, int]],
-    ) -> Payload:
-        schedule: Payload = {
-            "chargingRateUnit": shape.unit,
-            "chargingSchedulePeriod": self._periods(shape, origin, periods),
-        }
-        if shape.kind == "Absolute":
-            schedule["startSchedule"] = self._on_its_clock(origin)
-        profile = {
-            "chargingProfileId": 2 * connector.number - 1,
-            "stackLevel": shape.stack_level,
-            "chargingProfilePurpose": shape.purpose,
-            "chargingProfileKind": shape.kind,
-            "chargingSchedule": schedule,
-        }
-        number = 0 if shape.on_connector_0 else connector.number
-        return {"connectorId": number, "csChargingProfiles": profile}
-
-    def _periods(
-        self, shape: Shape, origin: datetime, periods: list[tuple[Setpoint, int]]
-    ) -> list[Payload]:
-        written: list[Payload] = []
+    ) -> Schedule:
+        written: list[Period] = []
         for (start, amps), phases in periods:
-            offset = max(_seconds(start - origin), written[-1]["startPeriod"] + 1) if written else 0
-            period = {"startPeriod": offset, "limit": self._limit(amps, phases, shape)}
-            if not shape.plain:
-                period["numberPhases"] = phases
-            if not written or written[-1] | {"startPeriod": offset} != period:
+            offset = max(_seconds(start - origin), written[-1].second + 1) if written else 0
+            stated = None if shape.plain or self.charger.dc else phases
+            period = Period(offset, self._limit(amps, phases, shape), stated)
+            if not written or written[-1][1:] != period[1:]:
                 written.append(period)
-        return written
+        return Schedule(
+            0 if shape.on_connector_0 else connector.number,
+            2 * connector.number - 1,
+            shape.purpose,
+            shape.kind,
+            shape.level_of(connector.number),
+            shape.unit,
+            tuple(written),
+            self._on_its_clock(origin) if shape.kind == "Absolute" else None,
+        )
 
     def _limit(self, amps: float, phases: int, shape: Shape) -> float:
+        """Our amps are the supply's. A DC charger's limit is on what leaves it."""
+        watts = amps * self.charger.voltage * phases * self.charger.delivered_share
         if shape.unit == "W":
-            return floor(amps * self.charger.voltage * phases + 1e-6)
+            return floor(watts + 1e-6)
+        if self.charger.dc:
+            measured = self.battery_volts
+            return floor(watts / (measured * VOLTAGE_RISE if measured else _HIGHEST_BATTERY_VOLTS))
         return int(amps) if amps == int(amps) else amps
 
     def _origin(self, shape: Shape) -> datetime | None:

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 
 from agent.commands import SetLease
 from agent.events import Metered
+from planner.site import Charger
 
 # A vehicle takes a while to follow, and a sample may be a mean.
 _SETTLING = timedelta(seconds=30)
@@ -21,7 +22,6 @@ _LEASES_OVERDRAWN = 2
 
 @dataclass
 class Obedience:
-    voltage: float
     # By connector: the lease in force and since when, until it is found overdrawn.
     _watched: dict[int, tuple[SetLease, datetime]] = field(default_factory=dict)
     # By connector: the draw under each of its latest leases, if all were overdrawn.
@@ -34,7 +34,7 @@ class Obedience:
         """We no longer know what is in force."""
         self._watched.clear()
 
-    def is_disproved_by(self, sample: Metered) -> bool:
+    def is_disproved_by(self, sample: Metered, charger: Charger) -> bool:
         number, at = sample.connector.number, sample.observed_at or sample.at
         if number not in self._watched or not sample.power_kw:
             return False
@@ -43,7 +43,7 @@ class Obedience:
             return False
         if not since + _SETTLING <= at < lease.until:
             return False
-        amps = 1000 * sample.power_kw / (self.voltage * lease.phases)
+        amps = 1000 * sample.power_kw / (charger.voltage * lease.phases * charger.delivered_share)
         most_amps = _highest_amps(lease, at - _SETTLING, at) * (1 + _SLACK_SHARE) + _SLACK_AMPS
         overdrawn = self._overdrawn_amps.setdefault(number, [])
         if amps > most_amps:

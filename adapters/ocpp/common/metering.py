@@ -3,21 +3,19 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from ocpp.v16.enums import Measurand
-
-from adapters.ocpp.lenient import Fields, number, objects, word
+from adapters.ocpp.lenient import Fields, fields, number, objects, whole, word
 from planner.site import Charger
 
-_INTERVAL = Measurand.energy_active_import_interval.lower()
+_INTERVAL = "energy.active.import.interval"
 # By measurand: the unit that is meant where none is given.
 _USUAL_UNITS = {
-    Measurand.energy_active_import_register.lower(): "wh",
+    "energy.active.import.register": "wh",
     "energy.active.import": "wh",
     _INTERVAL: "wh",
-    Measurand.power_active_import.lower(): "w",
-    Measurand.current_import.lower(): "a",
-    Measurand.voltage.lower(): "v",
-    Measurand.soc.lower(): "percent",
+    "power.active.import": "w",
+    "current.import": "a",
+    "voltage": "v",
+    "soc": "percent",
 }
 # By unit, with spellings that are not the standard's: the quantity that it measures, and its
 # size in kWh, kW, A, V or percent.
@@ -43,9 +41,14 @@ _LINES = {
 _BETWEEN_LINES = {"l1-l2": "1", "l2-l3": "2", "l3-l1": "3"}
 
 # No charger draws this many times its rating, so such a reading is a glitch.
-_IMPOSSIBLE_LOAD = 3.0
+_IMPOSSIBLE_LOAD = 10.0
 # An idle meter may read a little below zero.
 _IDLE_NOISE_KW = 0.1
+_BATTERY_VOLTS = (150, 1500)
+# No AC supply of a charger has this much, even between its lines.
+_OVER_ANY_SUPPLY_VOLTS = 640
+# A line that carries less is idle.
+_LEAST_AMPS = 2.0
 
 
 class Reading(NamedTuple):
@@ -54,6 +57,13 @@ class Reading(NamedTuple):
     soc_percent: float | None
     # The energy since the last sample.
     interval_kwh: float | None
+    # Set only on DC.
+    battery_volts: float | None
+    # How many of the supply's lines carry current.
+    lines: int
+    # Of the register.
+    context: str
+    at_outlet: bool
 
 
 class _Meaning(NamedTuple):
@@ -62,19 +72,58 @@ class _Meaning(NamedTuple):
     line: str
     # Where a quantity is given twice, the higher rank wins.
     rank: int
+    context: str = ""
+    at_outlet: bool = True
 
 
-def read_samples(samples: list[Fields], charger: Charger, phases: int) -> Reading:
+def read_samples(
+    samples: list[Fields], charger: Charger, phases: int, last_volts: float | None = None
+) -> Reading:
     """The usable part of the samples of one moment. `phases` is how many are in use."""
-    found = _by_quantity(samples)
+    found, meanings = _by_quantity(samples)
+    register, battery_volts = meanings.get("energy"), _battery_volts(found, charger)
+    is_dc = charger.dc or battery_volts is not None
+    amps = found.get("current", {})
+    if not is_dc:
+        derived_kw = (
+            _from_current_kw(amps, found.get("voltage", {}), charger, phases) if amps else None
+        )
+    else:
+        volts = battery_volts or last_volts
+        derived_kw = max(amps.values()) * volts / 1000 if volts and len(amps) == 1 else None
     register_kwh, interval_kwh = _total(found.get("energy")), _total(found.get("interval"))
     soc_percent = _total(found.get("soc"))
     return Reading(
         register_kwh if register_kwh is not None and register_kwh >= 0 else None,
-        _power_kw(found, charger, phases),
+        _power_kw(_total(found.get("power")), derived_kw, charger),
         soc_percent if soc_percent is not None and 0 <= soc_percent <= 100 else None,
         interval_kwh if interval_kwh is not None and interval_kwh >= 0 else None,
+        battery_volts,
+        0 if is_dc else sum(amps.get(line, 0.0) > _LEAST_AMPS for line in "123"),
+        register.context if register else "",
+        register is None or register.at_outlet,
     )
+
+
+def _battery_volts(found: dict[str, dict[str, float]], charger: Charger) -> float | None:
+    """400 V may also be AC between lines, so a charger not known as DC has to show more."""
+    volts, amps = found.get("voltage", {}), found.get("current", {})
+    if (
+        len(volts) != 1
+        or not _BATTERY_VOLTS[0] <= (value := max(volts.values())) <= _BATTERY_VOLTS[1]
+    ):
+        return None
+    if charger.dc:
+        return value if _TOTAL in volts or value > 1.25 * charger.voltage else None
+    if _TOTAL not in volts or amps.keys() - {_TOTAL} or value < 1.25 * charger.voltage:
+        return None
+    # On three phases the power is 1.7 times this product, and an AC cable tells no charge.
+    power_kw, product_kw = _total(found.get("power")) or 0.0, value * amps.get(_TOTAL, 0.0) / 1000
+    if power_kw > 1 and product_kw > 1:
+        is_dc = abs(power_kw / product_kw - 1) < 0.1 and (charger.phases == 3 or "soc" in found)
+    else:
+        is_dc = bool(_total(found.get("soc")))
+    return value if is_dc or (value > _OVER_ANY_SUPPLY_VOLTS and (power_kw or product_kw)) else None
 
 
 def samples_by_stamp(meter_values: object) -> list[tuple[object, list[Fields]]]:
@@ -90,22 +139,28 @@ def samples_by_stamp(meter_values: object) -> list[tuple[object, list[Fields]]]:
     return moments
 
 
-def _by_quantity(samples: list[Fields]) -> dict[str, dict[str, float]]:
+def _by_quantity(samples: list[Fields]) -> tuple[dict[str, dict[str, float]], dict[str, _Meaning]]:
     ranked = []
     for sample in samples:
         get = sample.get
         value = number(get("value"))
         if value is None or word(get("format")) == "signeddata":
             continue
-        labels = get("measurand"), get("unit"), get("phase"), get("location"), get("context")
+        unit = get("unit")
+        if measure := fields(get("unitofmeasure")):
+            unit, exponent = measure.get("unit"), whole(measure.get("multiplier")) or 0
+            if abs(exponent) > 9:
+                continue
+            value *= 10.0**exponent
+        labels = get("measurand"), unit, get("phase"), get("location"), get("context")
         if meaning := _meaning(*(word(label)[:40] for label in labels)):
             ranked.append((meaning, value))
     found: dict[str, dict[str, float]] = {}
-    best: dict[str, int] = {}
+    best: dict[str, _Meaning] = {}
     for meaning, value in sorted(ranked, key=lambda pair: -pair[0].rank):
-        if best.setdefault(meaning.quantity, meaning.rank) == meaning.rank:
+        if best.setdefault(meaning.quantity, meaning).rank == meaning.rank:
             found.setdefault(meaning.quantity, {})[meaning.line] = value * meaning.scale
-    return found
+    return found, best
 
 
 @lru_cache(maxsize=256)
@@ -129,8 +184,9 @@ def _meaning(measurand: str, unit: str, phase: str, location: str, context: str)
     if measurand == _INTERVAL:
         # Clock-aligned intervals overlap the periodic ones.
         return None if context == "sample.clock" else _Meaning("interval", scale, line, rank=0)
-    rank = 2 * (location in ("", "outlet")) + (context != "transaction.begin")
-    return _Meaning(quantity, scale, line, rank if phase in _LINES else -2)
+    at_outlet = location in ("", "outlet")
+    rank = 4 * at_outlet + 2 * (context != "transaction.begin") + (context != "sample.clock")
+    return _Meaning(quantity, scale, line, rank if phase in _LINES else -2, context, at_outlet)
 
 
 def _total(by_line: dict[str, float] | None) -> float | None:
@@ -140,15 +196,10 @@ def _total(by_line: dict[str, float] | None) -> float | None:
     return by_line.get(_TOTAL) or sum(by_line.values())
 
 
-def _power_kw(found: dict[str, dict[str, float]], charger: Charger, phases: int) -> float | None:
-    power_kw = _total(found.get("power"))
+def _power_kw(power_kw: float | None, derived_kw: float | None, charger: Charger) -> float | None:
     if power_kw is not None and power_kw > 50 * charger.max_kw:
         power_kw /= 1000  # Watts, labelled kW.
-    stated_kw = _possible(power_kw, charger)
-    if "current" not in found:
-        return stated_kw
-    amps, volts = found["current"], found.get("voltage", {})
-    derived_kw = _possible(_from_current_kw(amps, volts, charger, phases), charger)
+    stated_kw, derived_kw = _possible(power_kw, charger), _possible(derived_kw, charger)
     # A few watts at a charging current are kilowatts that came without their unit.
     if stated_kw and derived_kw and 0.5 < 1000 * stated_kw / derived_kw < 2:
         return 1000 * stated_kw
@@ -174,4 +225,5 @@ def _from_current_kw(
     if not lines_kw:
         return line_kw(_TOTAL) * phases
     # On a split-phase supply the one current is reported on both of its legs.
-    return max(lines_kw) if charger.phases == 1 else sum(lines_kw)
+    is_split = charger.phases == 1 and not all(amps.get(n, 0.0) > _LEAST_AMPS for n in "123")
+    return max(lines_kw) if is_split else sum(lines_kw)
