@@ -19,7 +19,7 @@ from agent.core.heard.stays import STAYS_REMEMBERED
 from agent.history import PriceEntry
 from agent.records import ChargingRecord, PastWindow
 from agent.state import Depot
-from planner.calendar import MINUTE, floor_to, hours
+from planner.calendar import DAY, MINUTE, floor_to, hours
 from planner.depot.first_come import first_come_plan
 from planner.plan import Cost
 from planner.problem import Problem, Span, Stay
@@ -28,6 +28,8 @@ from planner.site import Site
 
 # A driver often plugs in before the vehicle reports its arrival.
 EARLY_PLUG_IN = 10 * MINUTE
+# One that began before a step of the clock may seem to have lasted for decades.
+LONGEST_STAY = 45 * DAY
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,8 @@ def _stays_seen(depot: Depot) -> list[Stay]:
     stays = [past.stay for state in states for past in state.past]
     stays += [replace(s.stay, departure=depot.now, away=s.away) for s in states if s.stay]
     seen = (stay for stay in stays if stay.departure > max(since, stay.arrival))
-    return sorted(seen, key=lambda stay: stay.arrival)
+    cut = (replace(s, arrival=max(s.arrival, s.departure - LONGEST_STAY)) for s in seen)
+    return sorted(cut, key=lambda stay: stay.arrival)
 
 
 def _purchases(

@@ -6,13 +6,15 @@ from datetime import datetime, timedelta
 from typing import Any, TypeVar, cast
 
 from agent.commands import SetDefault
-from agent.core.estimated import ledger
+from agent.core.estimated import ledger, readings
+from agent.core.heard.edits import with_connector
 from agent.core.limited.horizon import LONGEST_LEASE
 from agent.core.sent import replies
 from agent.events import ClockStepped, Started
 from agent.records import ChargingRecord
 from agent.redating import redated
 from agent.state import ConnectorState, Depot, Planning, ProfileState, Routing, changed, empty_depot
+from planner.calendar import DAY
 from planner.site import Connector, Site
 
 Key = TypeVar("Key")
@@ -126,7 +128,9 @@ def _on_any_clock(profiles: ProfileState, stopped: datetime, now: datetime) -> P
 def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
     """The chargers' clocks have not stepped, so each profile has as long to run as it had."""
     now, by, sent = event.at, timedelta(seconds=event.by_seconds), depot.sent
-    depot = _with_limits_begun(depot, now)
+    depot = _with_caps_kept(_with_limits_begun(depot, now), now, by)
+    if by > DAY:
+        depot = _with_true_lengths(depot, now, by)
     estimates = changed(
         depot.estimates, draws=redated(depot.estimates.draws, by), meter=redated(depot.meter, by)
     )
@@ -139,8 +143,30 @@ def clock_stepped(depot: Depot, event: ClockStepped) -> Depot:
         sent = sent.with_profiles(connector, profiles)
     chargers = _each(depot.chargers, lambda c: changed(c, changed_at=redated(c.changed_at, by)))
     plans = changed(depot.plans, planning=changed(depot.planning, premises=None, asked_at=now))
+    if abs(by) > depot.site.slot:
+        # By the old plan every vehicle would pause until the new one comes.
+        plans = changed(plans, plan=None, planning=changed(plans.planning, solved=None))
     depot = changed(depot, now=now, chargers=chargers, clock_stepped_at=now)
     return _afresh(changed(depot, estimates=estimates, sent=sent, plans=plans))
+
+
+def _with_caps_kept(depot: Depot, now: datetime, by: timedelta) -> Depot:
+    """Either clock may be the wrong one, so a cap that is in force has as long to run as it had."""
+    limits = (
+        replace(old, until=old.until + by) if old.start <= now - by < old.until <= now else old
+        for old in depot.limits
+    )
+    return changed(depot, limits=tuple(limits))
+
+
+def _with_true_lengths(depot: Depot, now: datetime, by: timedelta) -> Depot:
+    """A session that began while the box thought it 1970 has not been running since."""
+    for connector, state in readings.connectors(depot):
+        running, link = state.transaction, depot.chargers[connector.charger]
+        if running and link.changed_at and link.changed_at <= running.started <= now - by:
+            running = changed(running, started=running.started + by)
+            depot = with_connector(depot, connector, changed(state, transaction=running))
+    return depot
 
 
 def _with_limits_begun(depot: Depot, now: datetime) -> Depot:

@@ -95,3 +95,12 @@ def test_the_server_loads_no_solver():
         "import sys, adapters.web.server; print({'numba', 'scipy', 'highspy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_stay_from_before_a_step_of_the_clock_is_not_planned_for_decades():
+    depot, records = after_nights([0])
+    [past] = depot.vehicles["van-1"].past
+    past = replace(past, stay=replace(past.stay, arrival=past.stay.arrival.replace(year=1970)))
+    depot = replace(depot, vehicles={**depot.vehicles, "van-1": VehicleState(past=(past,))})
+    found = Comparison().saving(depot, records)
+    assert (found.since, found.energy_kwh) == (past.stay.departure - 45 * DAY, 38.4)

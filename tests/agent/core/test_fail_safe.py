@@ -116,12 +116,30 @@ def test_a_slow_meter_that_is_read_as_a_lease_steps_down_hides_no_rise(drawn_kw,
 
 
 @pytest.mark.parametrize("hours", [25, 23, -25, 24 * 365 * 30])
-def test_vans_charge_on_through_a_step_of_the_clock(hours):
+@pytest.mark.parametrize("planner", ["works", "hangs"])
+def test_vans_charge_on_through_a_step_of_the_clock(hours, planner):
     desk = three_vans()
+    desk.planner = planner
     desk.commands.clear()
     desk.send(events.ClockStepped(desk.now + hours * HOUR, 3600 * hours))
     assert 19 < allowed_kw(desk) <= 20
     assert all(lease.setpoints[0].amps for lease in desk.sent(SetLease) if lease.connector == S1)
+
+
+def test_a_step_past_the_end_of_a_cap_does_not_lift_it():
+    desk = three_vans()
+    desk.tell(events.LimitSet, desk.now, desk.now + HOUR, 15)
+    desk.send(events.ClockStepped(desk.now + 25 * HOUR, 25 * 3600))
+    assert 4 < allowed_kw(desk) <= 5
+    assert desk.depot.limits[0].until == desk.now + HOUR
+
+
+def test_a_session_that_began_on_a_clock_years_behind_does_not_last_for_years():
+    desk, by = three_vans(), 50 * 365 * 24 * HOUR
+    wait(desk, 600)
+    desk.send(events.ClockStepped(desk.now + by, by.total_seconds()))
+    assert desk.now - desk.depot.connector(S1).transaction.started == 10 * MINUTE
+    assert allowed_kw(desk) > 19
 
 
 def with_s4_absent(planner):
