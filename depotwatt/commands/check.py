@@ -71,7 +71,7 @@ def main(args: Namespace) -> int:
     if args.chargers:
         from depotwatt.commissioning import commission
 
-        return commission(settings, args.wait, args.json)
+        return commission(settings, args.wait, args.json, args.meter)
     if args.json:
         result = {"passed": True, "errors": [], "warnings": settings.warnings}
         print(json.dumps(result | ({"tables": tables} if tables else {}), indent=2))
