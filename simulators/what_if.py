@@ -10,6 +10,7 @@ from multiprocessing import get_context
 from adapters.mqtt.message import Message
 from adapters.outcome import Trial
 from adapters.settings import Settings
+from agent.core.estimated.punctuality import DEFAULT_READY_CHANCE, wanted_chance
 from planner.depot.solve import warm_up
 from planner.site import Charger, Site
 from planner.tariff import Tariff
@@ -126,6 +127,8 @@ def smallest(trials: Iterable[Trial]) -> Trial | None:
             sum(charger.max_kw for charger in site.chargers),
             site.grid_limit_kw,
             staffed_minutes,
+            # Days that went well are no reason to advise less caution.
+            abs(wanted_chance(site) - DEFAULT_READY_CHANCE),
             trial.outcome.cost.total,
         )
 
