@@ -44,7 +44,7 @@ def _explain_sessions(
         for session, span in zip(sessions, spans, strict=True)
     )
     plugged = sum(spans, timedelta())
-    if rated_kwh < needed_kwh:
+    if rated_kwh < needed_kwh or sum(s.energy_kwh for s in sessions) > 0.95 * rated_kwh:
         parked = _spelt(_parked(stay))
         return f"It had a charger for only {_spelt(plugged)} of its {parked} in the yard."
     mean_kw = sum(session.energy_kwh for session in sessions) / max(hours(plugged), 1e-9)

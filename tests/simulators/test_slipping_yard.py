@@ -1,10 +1,15 @@
 """With default settings, in a yard that does not do what it announced."""
 
+from pathlib import Path
+
 import pytest
 
 from adapters.files.summary_json import summary_document, sweep_document
+from adapters.files.table.options import TableOptions
 from adapters.settings import Settings
 from adapters.web.report import replay_report
+from depotwatt.replaying import load_days
+from simulators.replay import replay
 from simulators.scenario import Scenario
 from simulators.what_if import Sweep, run_trials
 from simulators.yard.habits import Habits
@@ -47,3 +52,10 @@ def test_a_what_if_sets_the_bill_against_the_misses(trials):
     report = replay_report(SITE, trials[1].outcome, trials[1].baseline, alike=trials)
     chart = report.partition("The price of readiness")[2].partition("</section>")[0]
     assert chart.count("<circle") == 3
+
+
+def test_a_late_swap_does_not_eat_the_time_that_the_next_vehicle_had_in_hand():
+    folder = Path(__file__).parents[2] / "examples/three-nights"
+    files = (folder / name for name in ("site.toml", "stays.csv", "slips.toml"))
+    days = load_days(*files, TableOptions())
+    assert replay(days.settings, days.messages, days.scenario).passed

@@ -29,6 +29,8 @@ SEARCH_AGAIN_AFTER = timedelta(seconds=30)
 # New setpoints and a changed list have to earn at least this, in money and as a share.
 WORTH_A_CHANGE = 0.02
 WORTH_A_CHANGE_SHARE = 0.001
+# A repair that is this much worse than the plan before it is searched from.
+LOST_KWH, LOST_CHANCE = 0.5, 0.02
 
 
 def plan_ready(depot: Depot, event: PlanReady) -> Plans:
@@ -37,7 +39,7 @@ def plan_ready(depot: Depot, event: PlanReady) -> Plans:
         return depot.plans
     if planning.running == "search" and depot.plan and not _is_worth_a_change(plan, depot.plan):
         return _announced(depot, changed(planning, running=None))
-    lost_ground = _missing_kwh(plan) > _missing_kwh(depot.plan) + 0.5
+    lost_ground = _has_lost_ground(plan, depot.plan)
     depot = depot.put(changed(depot.plans, plan=plan))
     after = changed(planning, running=None, holds_until=triggers.holds_until(question, plan))
     if planning.running == "search":
@@ -55,8 +57,16 @@ def _is_worth_a_change(plan: Plan, current: Plan) -> bool:
     return plan.objective < current.objective - worth
 
 
-def _missing_kwh(plan: Plan | None) -> float:
-    return sum(o.missing_kwh for o in plan.outlooks if not o.expected) if plan else 0.0
+def _has_lost_ground(plan: Plan, before: Plan | None) -> bool:
+    """A repair only makes room, and may do so with all the time that someone had in hand."""
+    now, then = (
+        {o.vehicle: o for o in p.outlooks if not o.expected} if p else {} for p in (plan, before)
+    )
+    kwh = sum(o.missing_kwh for o in now.values()) - sum(o.missing_kwh for o in then.values())
+    return kwh > LOST_KWH or any(
+        (then[name].ready_chance or 0) - (now[name].ready_chance or 0) > LOST_CHANCE
+        for name in now.keys() & then.keys()
+    )
 
 
 def plan_failed(depot: Depot, event: PlanFailed) -> Plans:
