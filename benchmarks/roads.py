@@ -1,7 +1,7 @@
 """The route search beside PyVRP, on real roads with windows and no charging.
 
-    pip install pyvrp==0.14.1
-    python benchmarks/roads.py FOLDER [--seconds 10] [--seeds 3]
+    pip install pyvrp==0.14.1 vrplib
+    python benchmarks/roads.py FOLDER [--seconds 10] [--seeds 3] [--stages]
 
 FOLDER holds instances of the EURO Meets NeurIPS 2022 Vehicle Routing Competition, by ORTEC. The
 cost is the driving time, and vehicles are free, up to the number in the file. Each solver gets the
@@ -10,13 +10,15 @@ same seconds of CPU, and every answer is driven again here.
 
 import argparse
 import time
-from itertools import pairwise
+from itertools import pairwise, product
+from operator import truediv
 from pathlib import Path
 from statistics import fmean
 
 import pyvrp
 import vrplib
 from cpu_clock import cpu_deadline
+from route_stages import LEFT_OUT, searching
 
 from planner.routing.colony import Colony
 from planner.routing.effort import Effort
@@ -61,8 +63,24 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--stages", action="store_true", help="leave out each stage in turn")
     args = parser.parse_args()
     warm_up()
+    (stages if args.stages else beside_pyvrp)(args)
+
+
+def stages(args):
+    files = [vrplib.read_instance(path) for path in sorted(args.folder.glob("*.txt"))]
+    runs, whole = list(product(files, range(args.seeds))), None
+    print("| Search | Driving time |\n|---|---:|")
+    for way in ("depotwatt", *LEFT_OUT):
+        with searching(way):
+            costs = [driven_seconds(file, ours(file, args.seconds, seed)) for file, seed in runs]
+        whole = whole or costs
+        print(f"| {way} | {fmean(map(truediv, costs, whole)) - 1:+.2%} |", flush=True)
+
+
+def beside_pyvrp(args):
     print("| Instance | depotwatt | PyVRP | Difference | By seed |\n|---|---:|---:|---:|---|")
     for path in sorted(args.folder.glob("*.txt")):
         file, seeds = vrplib.read_instance(path), range(args.seeds)

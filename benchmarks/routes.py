@@ -1,9 +1,9 @@
 """The route search on Schneider's E-VRPTW instances, and the whole strategy on 500 customers.
 
-    python benchmarks/routes.py FOLDER [--short] [--jobs 2] [--parts small large ...]
+    python benchmarks/routes.py FOLDER [--short] [--seconds 6] [--every N] [--parts small large ...]
 
 FOLDER holds the 92 instances and best-known.csv (instance, vehicles, distance). The instances are
-by Schneider, Stenger and Goeke, doi:10.17632/h3mrm5dhxw.1.
+by Schneider, Stenger and Goeke, doi:10.17632/h3mrm5dhxw.1. Searches are given seconds of CPU.
 """
 
 import argparse
@@ -22,13 +22,16 @@ from statistics import fmean
 from typing import NamedTuple
 
 from cases import Case, write_case
+from cpu_clock import cpu_deadline
+from route_stages import LEFT_OUT, searching
 
 from adapters.files.schneider import load_instance
-from depotwatt.searching import deadline, warm_up_routing
+from depotwatt.searching import warm_up_routing
 from depotwatt.terminal.progress import progress_bar
 from planner.routing.evrptw import Answer, Instance, solve_instance
 
-PARTS = ("compile", "small", "large", "scale")
+OURS, ANTS = "depotwatt", "Ants alone"
+PARTS = ("compile", "small", "large", "stages", "scale")
 # RoutingBlocks 0.2.1 with 20 s of CPU from one start solution, as measured on another day and not
 # in this run.
 ROUTING_BLOCKS = {
@@ -54,13 +57,14 @@ class Job(NamedTuple):
     path: Path
     seconds: float
     seed: int
-    ants_alone: bool
+    way: str
 
 
 def solve(job: Job) -> Result:
     warm_up_routing()
     instance = load_instance(job.path)
-    answer = solve_instance(instance, deadline(job.seconds), job.seed, job.ants_alone)
+    with searching(job.way):
+        answer = solve_instance(instance, cpu_deadline(job.seconds), job.seed, job.way == ANTS)
     return Result(len(answer.routes), driven_distance(instance, answer))
 
 
@@ -85,12 +89,12 @@ def driven_distance(instance: Instance, answer: Answer) -> float:
 
 
 def solve_all(
-    args: argparse.Namespace, names: list[str], seconds: float, ants_alone: bool = False
+    args: argparse.Namespace, names: list[str], seconds: float, way: str = OURS
 ) -> dict[str, Result]:
-    jobs = [Job(args.folder / f"{name}.txt", seconds, args.seed, ants_alone) for name in names]
+    jobs = [Job(args.folder / f"{name}.txt", seconds, args.seed, way) for name in names]
     results = {}
     pool = ProcessPoolExecutor(args.jobs, get_context("spawn"))
-    with pool, progress_bar("Ants alone" if ants_alone else "Routing") as show:
+    with pool, progress_bar(way) as show:
         for name, result in zip(names, pool.map(solve, jobs), strict=True):
             results[name] = result
             show(len(results) / len(jobs))
@@ -103,39 +107,53 @@ def print_table(header: list[str], rows: list[list[object]]) -> None:
     print(flush=True)
 
 
-def print_summary(title: str, both: list[dict[str, Result]], best: dict[str, Result]) -> None:
+def print_summary(title: str, ways: dict[str, dict[str, Result]], best: dict[str, Result]) -> None:
     rows = []
-    for label, results in zip(("depotwatt", "Ants alone"), both, strict=True):
+    for label, results in ways.items():
         pairs = [(result, best[name]) for name, result in results.items()]
         gaps = [r.distance / b.distance - 1 for r, b in pairs if r.vehicles == b.vehicles]
         matched = sum(r <= (b.vehicles, b.distance + 0.011) for r, b in pairs)
-        extra = fmean(r.vehicles - b.vehicles for r, b in pairs)
+        extra = [sum(sign * (r.vehicles - b.vehicles) > 0 for r, b in pairs) for sign in (1, -1)]
         gap = f"{fmean(gaps) if gaps else math.nan:+.2%} on {len(gaps)}"
-        rows.append([label, f"{matched} of {len(pairs)}", f"{extra:+.2f}", gap])
-    header = [title, "Best known or better", "Mean extra vehicles", "Distance, with an equal fleet"]
+        rows.append([label, f"{matched} of {len(pairs)}", *extra, gap])
+    header = [
+        title,
+        "Best known or better",
+        "More vehicles",
+        "Fewer",
+        "Distance, with an equal fleet",
+    ]
     print_table(header, rows)
 
 
 def small(args: argparse.Namespace, best: dict[str, Result]) -> None:
-    names, seconds = [name for name in best if not name.endswith("_21")], 2.0
+    names, seconds = [name for name in best if not name.endswith("_21")], 0.5
     if args.short:
         names, seconds = names[::6], 0.3
-    both = [solve_all(args, names, seconds, ants_alone) for ants_alone in (False, True)]
+    both = {way: solve_all(args, names, seconds, way) for way in (OURS, ANTS)}
     print_summary(f"5 to 15 customers, {seconds:g} s", both, best)
 
 
+def large_sample(args: argparse.Namespace, best: dict[str, Result]) -> tuple[list[str], float]:
+    names = [name for name in best if name.endswith("_21")][:: args.every]
+    return (list(ROUTING_BLOCKS), 1.0) if args.short else (names, args.seconds)
+
+
 def large(args: argparse.Namespace, best: dict[str, Result]) -> None:
-    names, seconds = [name for name in best if name.endswith("_21")], 20.0
-    if args.short:
-        names, seconds = list(ROUTING_BLOCKS), 1.0
+    names, seconds = large_sample(args, best)
     ours = solve_all(args, names, seconds)
-    ants = solve_all(args, names if args.all_ants else list(ROUTING_BLOCKS), seconds, True)
-    print_summary(f"100 customers, {seconds:g} s", [ours, ants], best)
+    print_summary(f"100 customers, {seconds:g} s", {OURS: ours}, best)
     peer = {name: Result(*figures) for name, figures in ROUTING_BLOCKS.items()}
     print_table(
-        ["Vehicles / distance", "Best known", "depotwatt", "Ants alone", "RoutingBlocks, 20 s"],
-        [[name, best[name], ours[name], ants.get(name, ""), peer.get(name, "")] for name in names],
+        ["Vehicles / distance", "Best known", OURS, "RoutingBlocks, 20 s"],
+        [[name, best[name], ours[name], peer.get(name, "")] for name in names],
     )
+
+
+def stages(args: argparse.Namespace, best: dict[str, Result]) -> None:
+    names, seconds = large_sample(args, best)
+    ways = {way: solve_all(args, names, seconds, way) for way in (OURS, *LEFT_OUT, ANTS)}
+    print_summary(f"100 customers, {seconds:g} s", ways, best)
 
 
 def run(*words: object, **environment: str) -> tuple[str, float, float, float]:
@@ -179,7 +197,8 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="the instances and best-known.csv")
     parser.add_argument("--short", action="store_true", help="a few instances, briefly")
     parser.add_argument("--jobs", type=int, default=1, help="instances at once")
-    parser.add_argument("--all-ants", action="store_true", help="on all large instances, not six")
+    parser.add_argument("--seconds", type=float, default=6, help="for each large instance")
+    parser.add_argument("--every", type=int, default=1, help="take every Nth large instance")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     args = parser.parse_args()
@@ -193,6 +212,8 @@ def main() -> None:
         small(args, best)
     if "large" in args.parts:
         large(args, best)
+    if "stages" in args.parts:
+        stages(args, best)
     if "scale" in args.parts:
         scale(args)
 
