@@ -5,6 +5,8 @@
 A real `depotwatt run`, Mosquitto and chargers on loopback. Every charger sends a meter reading
 every few seconds throughout. A message alternately makes one plugged-in van urgent and cancels
 its need, so each new limit takes a new plan, and most messages cut a running search short.
+The agent puts off the rises of so restless a limit, so the time is that until the charger holds a
+schedule which is right after that rest.
 """
 
 import argparse
@@ -13,6 +15,7 @@ import random
 import tempfile
 import time
 from contextlib import AsyncExitStack
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +28,8 @@ from tests.support.waiting import until
 
 DEPOTS = {"8 vehicles, 3 chargers": (8, 3), "200 vehicles, 75 chargers": (200, 75)}
 METER_SECONDS = 5
+# After more, the agent would rest the chargers for minutes before it raised them again.
+CUTS = 3
 
 
 def milliseconds(seconds):
@@ -49,10 +54,10 @@ async def round_trips(client, count):
     return seconds
 
 
-async def time_to_limit(client, topic, payload, chargers, is_right):
+async def time_to_limit(client, topic, payload, chargers, is_right, at=None):
     began = time.perf_counter()
     await client.publish(topic, payload)
-    await until(lambda: all(is_right(charger.amps()) for charger in chargers), 120)
+    await until(lambda: all(is_right(charger.amps(at)) for charger in chargers), 120)
     return max(charger.leased_at for charger in chargers) - began
 
 
@@ -61,8 +66,14 @@ async def replans(client, charger, count):
     for n in range(count + 1):
         urgent = n % 2 == 0
         need = {"departure": in_hours(2 if urgent else 12), "required_kwh": 68.3 if urgent else 0}
+        soon = datetime.now(UTC) + timedelta(minutes=21)
         took = await time_to_limit(
-            client, "vehicles/van-1/need", need, [charger], lambda amps, on=urgent: bool(amps) == on
+            client,
+            "vehicles/van-1/need",
+            need,
+            [charger],
+            lambda amps, on=urgent: bool(amps) == on,
+            soon,
         )
         # The first may have found the limit as it should be.
         seconds += [took] if n else []
@@ -113,9 +124,7 @@ async def measure(folder, vehicles, charger_count, rounds):
         return {
             "Broker alone, round trip (ms)": milliseconds(await round_trips(client, rounds)),
             "New need to new limit (ms)": milliseconds(await replans(client, chargers[0], rounds)),
-            "Grid cut to last charger (ms)": milliseconds(
-                await cuts(client, chargers, rounds // 5)
-            ),
+            "Grid cut to last charger (ms)": milliseconds(await cuts(client, chargers, CUTS)),
             "OCPP replies meanwhile (ms)": milliseconds(
                 [s for c in chargers for s in c.reply_seconds]
             ),

@@ -1,6 +1,7 @@
 """The worker's side. Its argument is a module with `warm_up()` and `carry_out(request, budget)`."""
 
 import ctypes
+import gc
 import os
 import pickle
 import select
@@ -9,7 +10,11 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from importlib import import_module
+from math import inf
+from threading import Event
 from typing import Any
 
 from agent.worker.wire import LENGTH, Answer, Job, NotYet, frame
@@ -17,6 +22,12 @@ from planner.budget import Budget
 
 STDIN, STDOUT, STDERR = 0, 1, 2
 PR_SET_PDEATHSIG = 1
+
+CarryOut = Callable[[Any, Budget], Any]
+
+
+class _Overtaken(BaseException):
+    """Ends a job whose answer nobody will read."""
 
 
 def main(module_name: str, parent_pid: int) -> None:
@@ -26,11 +37,34 @@ def main(module_name: str, parent_pid: int) -> None:
         os.dup2(STDERR, STDOUT)
         module = import_module(module_name)
         module.warm_up()
-        answer = None
+        # A full collection would otherwise hold a job up for a tenth of a second.
+        gc.freeze()
+        runner, answer = _Runner(module.carry_out), None
         while True:
             answers.write(frame(answer))
             answers.flush()
-            answer = _answer(module.carry_out, _next_job())
+            answer = runner.answer(_next_job())
+
+
+class _Runner:
+    """A solver cannot be interrupted, so a job starts beside one that it has overtaken."""
+
+    def __init__(self, carry_out: CarryOut) -> None:
+        self._carry_out, self._threads = carry_out, ThreadPoolExecutor(2)
+        self._deadlines: dict[Future[Answer], float] = {}
+
+    def answer(self, job: Job) -> Answer:
+        overtaken, (done, doing) = Event(), os.pipe()
+        work = self._threads.submit(_answer, self._carry_out, job, overtaken)
+        work.add_done_callback(lambda _: os.close(doing))
+        self._deadlines[work] = time.monotonic() + job.seconds
+        ready = select.select([STDIN, done], [], [])[0]
+        os.close(done)
+        overtaken.set()
+        self._deadlines = {old: at for old, at in self._deadlines.items() if not old.done()}
+        overdue = time.monotonic() - min(self._deadlines.values(), default=inf)
+        answer = work.result() if done in ready else Answer(failure="it was overtaken")
+        return replace(answer, overdue_seconds=max(0.0, overdue))
 
 
 def _die_with(parent_pid: int) -> None:
@@ -52,18 +86,20 @@ def _read(size: int) -> bytes:
     """Unbuffered, so that `select` sees all that has not been read."""
     received = bytearray()
     while len(received) < size:
-        received += os.read(STDIN, size - len(received)) or sys.exit()
+        received += os.read(STDIN, size - len(received)) or os._exit(0)
     return bytes(received)
 
 
-def _answer(carry_out: Callable[[Any, Budget], Any], job: Job) -> Answer:
+def _answer(carry_out: CarryOut, job: Job, overtaken: Event) -> Answer:
     began = time.monotonic()
 
     def time_used() -> float:
         return (time.monotonic() - began) / job.seconds
 
     def expired() -> bool:
-        return time_used() >= 1 or bool(select.select([STDIN], [], [], 0)[0])
+        if overtaken.is_set():
+            raise _Overtaken
+        return time_used() >= 1
 
     budget = Budget(job.work, expired, time_used) if job.hurries else Budget(job.work, expired)
     try:

@@ -107,7 +107,9 @@ class Worker:
         self._on_health(None)
         while True:
             self._hand_over()
-            self._finish(await _receive(process))
+            self._finish(answer := await _receive(process))
+            if answer.overdue_seconds > self._patience.overdue_seconds:
+                raise _Lost("hung")
             self._pause_seconds = self._patience.first_pause_seconds
 
     def _hand_over(self) -> None:

@@ -35,6 +35,8 @@ class Answer:
     # Why there is no result, in one line.
     failure: str | None = None
     traceback: str = ""
+    # How long after its deadline a job that was overtaken is still running.
+    overdue_seconds: float = 0.0
 
 
 class NotYet(Exception):

@@ -16,7 +16,13 @@ from planner.depot.model.penalties import penalties_of
 from planner.depot.model.promises import inherited_visits, kept_pins, ongoing_pins, promised_pins
 from planner.depot.search import auction
 from planner.depot.search.improve import Allowance, Stage, improve
-from planner.depot.search.repair import Brief, objective, repair, without_needless_moves
+from planner.depot.search.repair import (
+    UNTANGLED_CELLS,
+    Brief,
+    objective,
+    repair,
+    without_needless_moves,
+)
 from planner.plan import Plan
 from planner.problem import Problem, Stay
 from planner.series import DailySeries
@@ -52,7 +58,8 @@ def plan_depot(
     unbound = ongoing_pins(brief.night)
     share = 0.5 if pins != unbound and _at_risk(best) else 1.0
     best = improve(brief, pins, best, Allowance.of(budget, share, until=share), stages)
-    best = without_needless_moves(brief, pins, best)
+    cells = UNTANGLED_CELLS if budget.expired() else 10 * UNTANGLED_CELLS
+    best = without_needless_moves(brief, pins, best, cells)
     if share < 1 and _at_risk(best):
         free = improve(brief, unbound, best, Allowance.of(budget, share, until=1.0), stages)
         best = _rescued(best, free)

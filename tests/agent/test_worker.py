@@ -39,6 +39,16 @@ async def test_a_newer_job_cuts_a_search_short_and_only_the_newest_is_answered()
     assert heard.health == [None]
 
 
+async def test_a_newer_job_does_not_wait_for_a_solver_that_cannot_be_interrupted():
+    async with toy_worker() as (worker, heard):
+        await worker.ready.wait()
+        worker.ask(Job(1, "hang", work=1, seconds=600))
+        worker.ask(Job(2, "repair", work=1, seconds=600))
+        await until(lambda: worker.idle)
+    assert list(heard.answers) == [2]
+    assert heard.health == [None]
+
+
 async def test_a_search_ends_at_its_deadline():
     async with toy_worker() as (worker, heard):
         worker.ask(Job(1, "search", work=1, seconds=0.02))

@@ -24,6 +24,8 @@ TRIES_AGAINST_EXCLUSION = 1500
 MOST_MENDED = 16
 # In handovers: the least gain for which a repair disturbs the plan.
 TOLL = 0.1
+# Each try at untangling takes an LP. A repair may solve so many cells, which a large yard exceeds.
+UNTANGLED_CELLS = 3000
 
 
 @dataclass(frozen=True)
@@ -100,11 +102,15 @@ def repair(brief: Brief, pins: Sequence[Pin], visits: Sequence[Visit]) -> Powere
     return min(first, brief.powered(board), key=objective)
 
 
-def without_needless_moves(brief: Brief, pins: Sequence[Pin], best: Powered) -> Powered:
-    for visits in untangled(brief.night, best.schedule.visits):
+def without_needless_moves(
+    brief: Brief, pins: Sequence[Pin], best: Powered, most_cells: float = UNTANGLED_CELLS
+) -> Powered:
+    for visits in untangled(best.schedule):
+        if (most_cells := most_cells - len(best.schedule.cells)) < 0:
+            break
         other = brief.powered(Board(brief.night, brief.penalties, pins, visits, brief.seed))
         if objective(other) < objective(best):
-            return without_needless_moves(brief, pins, other)
+            return without_needless_moves(brief, pins, other, most_cells)
     return best
 
 

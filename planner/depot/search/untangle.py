@@ -3,14 +3,20 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from planner.depot.model.night import Night, Visit
+from planner.depot.model.night import Night, Visit, table_of
+from planner.depot.model.schedule import Schedule
+from planner.depot.model.time_grid import HOUR, totals
+
+# So little may be worth giving up for a move.
+LOSS_KWH = 1.0
 
 
-def untangled(night: Night, visits: tuple[Visit, ...]) -> Iterator[list[Visit]]:
+def untangled(schedule: Schedule) -> Iterator[list[Visit]]:
     """For each such move: it stays put, and the two connectors trade what was to follow.
 
     The annealing seldom finds this, as it takes several changes at once.
     """
+    night, visits = schedule.night, schedule.visits
     for first, second in pairwise(visits):
         here, there = first.connector, second.connector
         if first.parking != second.parking or here == there or not _are_alike(night, here, there):
@@ -27,7 +33,17 @@ def untangled(night: Night, visits: tuple[Visit, ...]) -> Iterator[list[Visit]]:
                 visit = visit._replace(connector=here)
             if visit != second and (visit.ongoing or visit.start < visit.end):
                 changed.append(visit)
-        yield changed
+        if _leaves_time_enough(schedule, changed):
+            yield changed
+
+
+def _leaves_time_enough(schedule: Schedule, visits: list[Visit]) -> bool:
+    """Everyone can still get what they have. If not, an LP would only confirm the loss."""
+    night = schedule.night
+    parking, connector, start, end, _ = table_of(visits).T
+    vehicle = night.parking_table[parking, 0]
+    kwh = night.most_kw[vehicle, connector] * (end - start) / HOUR
+    return bool((totals(vehicle, kwh, len(night.vehicles)) > schedule.charged_kwh - LOSS_KWH).all())
 
 
 def _are_alike(night: Night, one: int, other: int) -> bool:
