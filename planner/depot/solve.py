@@ -58,8 +58,7 @@ def plan_depot(
     unbound = ongoing_pins(brief.night)
     share = 0.5 if pins != unbound and _at_risk(best) else 1.0
     best = improve(brief, pins, best, Allowance.of(budget, share, until=share), stages)
-    cells = UNTANGLED_CELLS if budget.expired() else 10 * UNTANGLED_CELLS
-    best = without_needless_moves(brief, pins, best, cells)
+    best = without_needless_moves(brief, pins, best, 5 * UNTANGLED_CELLS)
     if share < 1 and _at_risk(best):
         free = improve(brief, unbound, best, Allowance.of(budget, share, until=1.0), stages)
         best = _rescued(best, free)

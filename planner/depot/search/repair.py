@@ -1,8 +1,8 @@
 """A good plan at once: keep what the last one had, and allocate whoever lacks a place."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -40,6 +40,11 @@ class Brief:
     def pooled(self) -> Pooled | None:
         return pool(self.night, self.penalties)
 
+    @cached_property
+    def _power_of(self) -> Callable[[tuple[Visit, ...]], Powered]:
+        """A stage often starts from the visits that the last one ended with."""
+        return lru_cache(2)(partial(set_power, self.night, self.penalties))
+
     def known_prices(self) -> list[ShadowPrices]:
         """The pooled LP's, unless no stage had need of it."""
         return [self.pooled.prices] if "pooled" in vars(self) and self.pooled else []
@@ -75,7 +80,7 @@ class Brief:
     def powered(self, board: Board) -> Powered:
         """Set the power. A visit that the LP finds no use for is taken off the board."""
         while True:
-            powered = set_power(self.night, self.penalties, board.visits())
+            powered = self._power_of(tuple(board.visits()))
             cells, seats = powered.schedule.cells, board.in_use()
             idle = seats[totals(cells.visit, powered.schedule.kw, len(seats)) == 0]
             movable = idle[board.seats["home"][idle] == NONE]
