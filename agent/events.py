@@ -70,6 +70,7 @@ class Expected(VehicleEvent):
 class SocReported(VehicleEvent):
     soc_percent: float
     observed_at: datetime | None = None
+    by_hand: bool = False
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ _TOPICS: dict[type[events.Event], str] = {
 }
 EVENTS_WITH_A_TOPIC = tuple(_TOPICS)
 
-_NOT_IN_PAYLOAD = {"at", "vehicle", "charger", "task", "swing_kw", "swing_amps"}
+_NOT_IN_PAYLOAD = {"at", "vehicle", "charger", "task", "swing_kw", "swing_amps", "by_hand"}
 _KEYS = {"observed_at": "at", "start": "from"}
 
 

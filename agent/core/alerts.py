@@ -20,6 +20,7 @@ from planner.supply import lowest_limit_kw
 # Meters and limits are hardly finer than this.
 SHORT_FROM_KWH = 1.0
 CLOCK_ALERT_FOR = 10 * MINUTE
+MEND = "Check its cable and its breaker. Restart it from the page, or take it out of service."
 
 # Kind, subject and text.
 Cause = tuple[str, str, str]
@@ -109,12 +110,13 @@ def _vehicles(depot: Depot) -> Iterator[Cause]:
         yield from (("at_risk", *cause) for cause in risks.departures(depot))
     for vehicle_id, state in depot.estimates.charges.items():
         stay = depot.vehicles[vehicle_id].stay
-        if stay and state.soc_at and stay.arrival < state.soc_at < depot.now - HOUR:
+        heard_at = None if state.by_hand else state.soc_at
+        if stay and heard_at and stay.arrival < heard_at < depot.now - HOUR:
             battery_kwh = depot.site.vehicle_by_id[vehicle_id].battery_kwh
             # Parked vehicles sleep; only one that is charging has something to report.
             if 100 * (state.stored_kwh or 0.0) / battery_kwh > (state.soc_percent or 0.0) + 5:
                 text = f"{vehicle_id} has not reported its charge since "
-                text += f"{clock_text(state.soc_at, zone)}, so the charger's meter is used."
+                text += f"{clock_text(heard_at, zone)}, so the charger's meter is used."
                 yield "telemetry_stale", vehicle_id, text
 
 
@@ -171,7 +173,7 @@ def _chargers(depot: Depot) -> Iterator[Cause]:
         if not charger.in_service:
             continue
         if charger.fault:
-            yield "charger_fault", charger_id, f"{charger_id} is faulted ({charger.fault})."
+            yield "charger_fault", charger_id, f"{charger_id} is faulted ({charger.fault}). {MEND}"
         if charger.lost or bays[0].is_missed:
             kept_kw = sum(map(lasting_ceiling_kw, bays))
             text = f"{charger_id} is offline, and {kept_kw:.1f} kW stay reserved for it. "
@@ -183,9 +185,10 @@ def _chargers(depot: Depot) -> Iterator[Cause]:
 
 def _connector(site: Site, bay: Bay) -> Iterator[Cause]:
     label, state, draw = site.label(bay.connector), bay.state, bay.draw
-    if state.status in FAULTED:
+    # A charger often reports one fault for itself and again for each connector.
+    if state.status in FAULTED and not bay.link.fault:
         detail = f" ({state.error})" if state.error else ""
-        yield "connector_fault", label, f"{label} is {state.status.lower()}{detail}."
+        yield "connector_fault", label, f"{label} is {state.status.lower()}{detail}. {MEND}"
     # One lost reply is nothing, but a charger that holds no default is news at once.
     refuses = bay.profiles.failures > (0 if bay.profiles.default is None else 1)
     if refuses and bay.link.online:

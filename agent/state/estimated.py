@@ -19,6 +19,8 @@ class Charge:
     stored_kwh: float | None = None
     soc_percent: float | None = None
     soc_at: datetime | None = None
+    # Someone typed that report in, so no other is to be expected.
+    by_hand: bool = False
     # How often it has had to be woken in this stay.
     wakes: int = 0
     # Of `stored_kwh` at its last report, in kWh squared, and what has been metered since.

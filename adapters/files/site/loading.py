@@ -16,6 +16,13 @@ from adapters.files.site import values
 from adapters.files.site.fleet import VehicleDefaults, read_roster, read_vehicles
 from adapters.files.site.listeners import MqttSection, OcppSection, WebSection, check_ports
 from adapters.files.site.meter import MeterSection, SolarSection
+from adapters.files.site.people import (
+    HeartbeatSection,
+    NotifySection,
+    UserSection,
+    read_recipients,
+    read_users,
+)
 from adapters.files.site.place import Findings, Place
 from adapters.files.site.schedule import read_schedule
 from adapters.files.site.section import Section
@@ -119,6 +126,9 @@ class SiteFile(Section):
     mqtt: MqttSection
     ocpp: OcppSection
     web: WebSection
+    users: list[UserSection]
+    notify: list[NotifySection]
+    heartbeat: HeartbeatSection
 
 
 SITE_KEYS, YARD_KEYS = SiteSection.keys(), YardSection.keys()
@@ -213,7 +223,9 @@ def _settings(file: SiteFile, live: bool) -> Settings:
     meter = file.meter.settings()
     if live:
         mqtt, ocpp = file.mqtt.settings(), file.ocpp.settings(file.chargers)
-        more = {"mqtt": mqtt, "ocpp": ocpp, "web": file.web.settings()}
+        web = file.web.settings(has_users=bool(file.users))
+        more |= {"mqtt": mqtt, "ocpp": ocpp, "web": web, "users": read_users(file.users, web)}
+        more |= {"recipients": read_recipients(file.notify), "heartbeat": file.heartbeat.settings()}
         listening = ("ocpp", "web") if mqtt.url else ("ocpp", "web", "mqtt")
         check_ports(root, {name: more[name].listen for name in listening})
     if isinstance(tariff.energy, TimedSeries) and (

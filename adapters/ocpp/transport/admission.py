@@ -17,9 +17,11 @@ from adapters.settings import ChargerSettings, OcppSettings
 class Refused(Exception):
     """The text goes to the caller and to the log, so it holds no secret."""
 
-    def __init__(self, status: HTTPStatus, reason: str) -> None:
+    def __init__(self, status: HTTPStatus, reason: str, stranger: str = "") -> None:
         super().__init__(reason)
         self.status = status
+        # The id that it dialled, where that is what the site file lacks.
+        self.stranger = stranger
 
 
 class Admission:
@@ -60,7 +62,8 @@ class Admission:
             raise Refused(HTTPStatus.NOT_FOUND, "the path must be /ocpp/<charger id>")
         # What follows a colon may be a password that was put into the address by mistake.
         shown = text(name.partition(":")[0])
-        raise Refused(HTTPStatus.NOT_FOUND, f"the site file has no charger {shown!r}")
+        stranger = shown if "/ocpp/" in path and shown not in self.chargers else ""
+        raise Refused(HTTPStatus.NOT_FOUND, f"the site file has no charger {shown!r}", stranger)
 
 
 def _matches(login: bytes, charger_id: str, password: str) -> bool:

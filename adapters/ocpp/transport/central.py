@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
 from http import HTTPStatus
 from typing import Any
@@ -30,6 +31,7 @@ from adapters.ocpp.transport.transcript import Transcript
 from adapters.settings import Address, OcppSettings
 from agent.commands import AdoptSite, ChargerCommand, Command, FollowClock, Hand
 from agent.events import Event
+from agent.notices import notice
 from agent.ports import Agent
 from planner.site import Connector
 
@@ -41,6 +43,8 @@ _library_log.setLevel(logging.CRITICAL)
 
 # A small controller can take many seconds over TLS.
 _HANDSHAKE_SECONDS = 30
+# Since its last try.
+_STRANGER_SHOWN_FOR = timedelta(hours=1)
 # Frames are small, and a thousand chargers must not each keep a large window.
 _COMPRESSION = ServerPerMessageDeflateFactory(
     server_no_context_takeover=True, server_max_window_bits=10, compress_settings={"memLevel": 2}
@@ -163,6 +167,10 @@ class CentralSystem:
             socket.username = self._admission.admit(request.path, request.headers)
         except Refused as refusal:
             self._refusals.note(socket.remote_address, str(refusal))
+            if name := refusal.stranger:
+                said = f"A charger dials in as {name}, which is not in the site file. Add it there "
+                said += "or change its id, or else switch it off: no power is reserved for it."
+                notice(self._agent, "stranger_charger", name, said, _STRANGER_SHOWN_FOR)
             response = socket.respond(refusal.status, f"{refusal}\n")
             if refusal.status is HTTPStatus.UNAUTHORIZED:
                 response.headers["WWW-Authenticate"] = 'Basic realm="depotwatt"'

@@ -1,6 +1,7 @@
 """Actions. Each has the path and the payload of its MQTT topic, and is read by the same reader."""
 
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, HTTPException, Path, Request
@@ -12,6 +13,7 @@ from adapters.mqtt.message import Message, Unreadable
 from adapters.mqtt.payloads import BY_TOPIC
 from adapters.mqtt.topics import prefix
 from adapters.settings import Settings
+from agent.events import SocReported
 from agent.ports import Agent
 
 ACTIONS = {
@@ -63,6 +65,7 @@ def action_routes(agent: Agent, on_change: Callable[[], None]) -> APIRouter:
                 events = Reader(Settings(site)).read(Message(agent.now(), topic, payload))
             except Unreadable as error:
                 raise HTTPException(422, str(error)) from None
+            events = [replace(e, by_hand=True) if isinstance(e, SocReported) else e for e in events]
             if rejections := list(filter(None, await agent.submit(*events))):
                 raise HTTPException(409, rejections[0])
             on_change()

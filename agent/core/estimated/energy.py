@@ -78,7 +78,7 @@ def with_soc(known: Known, vehicle_id: str, percent: float, at: datetime) -> Est
         rise_percent = percent - charge.soc_percent
         estimates = batteries.after_report(estimates, vehicle, since_kwh, rise_percent, gained_kwh)
         kwh += (efficiency - batteries.efficiency(estimates, vehicle)) * unmetered_kwh
-    charge = changed(charge, stored_kwh=kwh, soc_percent=percent, soc_at=at)
+    charge = changed(charge, stored_kwh=kwh, soc_percent=percent, soc_at=at, by_hand=False)
     return estimates.with_charge(
         vehicle_id, changed(charge, variance=variance, unreported_kwh=-unmetered_kwh)
     )

@@ -174,7 +174,11 @@ def soc_reported(depot: Depot, event: SocReported) -> Depot:
     soc_at = depot.estimates.charges[event.vehicle].soc_at
     if soc_at is not None and happened_at(event) < soc_at:
         raise Ignored("out of order: a later state of charge is known")
-    return with_soc(depot, event.vehicle, event.soc_percent, happened_at(event))
+    depot = with_soc(depot, event.vehicle, event.soc_percent, happened_at(event))
+    if not event.by_hand:
+        return depot
+    charge = changed(depot.estimates.charges[event.vehicle], by_hand=True)
+    return depot.put(depot.estimates.with_charge(event.vehicle, charge))
 
 
 def with_soc(depot: Depot, vehicle_id: str, percent: float, at: datetime) -> Depot:

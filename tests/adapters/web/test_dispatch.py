@@ -3,7 +3,8 @@ import pytest
 from agent import commands, events
 from agent.core.step import step
 from planner.calendar import HOUR
-from tests.support.core import S1, TOMORROW, Desk, two_rounds
+from planner.site import Connector
+from tests.support.core import S1, S2, TOMORROW, Desk, two_rounds
 from tests.support.sites import at, small_site
 from tests.support.web import DeskAgent, served, text_of
 
@@ -114,3 +115,27 @@ async def test_a_guess_is_shown_as_one_until_someone_says_better():
         text, vehicle = await seen()
         assert "40% needs 70% by 09:00?" in text
         assert (vehicle["soc_percent"], vehicle["guessed"]) == (40, ["departure"])
+
+
+async def test_a_charge_that_was_typed_in_is_not_missed_later_as_telemetry_is():
+    desk = Desk()
+    for name, connector in (("van-1", S1), ("van-2", S2)):
+        desk.arrive(name, needs=100, leaves="00:00")
+        desk.plug(name, connector)
+    desk.wait_until("21:01")
+    desk.tell(events.SocReported, "van-2", 21)
+    async with served(Together(desk)) as client:
+        await client.post("/api/vehicles/van-1/soc", json={"soc_percent": 21})
+    desk.send(events.Tick(at("22:05")))
+    for connector in (S1, S2):
+        desk.tell(events.Metered, connector, register_kwh=1020.0)
+    desk.tell(events.Tick)
+    assert [a.subject for a in desk.depot.alerts if a.kind == "telemetry_stale"] == ["van-2"]
+
+
+def test_one_fault_is_one_alert_with_advice():
+    desk = Desk()
+    for number in (0, 1):
+        desk.tell(events.StatusChanged, Connector("s1", number), "Faulted", "GroundFailure")
+    (alert,) = desk.depot.alerts
+    assert alert.text.startswith("s1 is faulted (GroundFailure). Check its cable")

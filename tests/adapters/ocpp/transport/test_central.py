@@ -182,11 +182,13 @@ async def test_the_id_is_the_last_part_of_the_path(path):
         assert (await until(lambda: agent.events))[0].charger == "s1"
 
 
-@pytest.mark.parametrize("path", ["/ocpp/s9", "/", "/ocpp/s1/x"])
-async def test_a_stranger_gets_404(path):
+@pytest.mark.parametrize(
+    ("path", "named"), [("/ocpp/s9", ["s9"]), ("/", []), ("/ocpp/s1/x", ["x"])]
+)
+async def test_a_stranger_gets_404_and_an_alert(path, named):
     async with serving() as (address, agent):
         assert (await refusal(address, path=path)).status_code == 404
-        assert agent.events == []
+        assert [event.notice.subject for event in agent.events] == named
 
 
 async def test_a_web_page_cannot_pose_as_a_charger_that_has_no_password():
