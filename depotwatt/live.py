@@ -20,7 +20,7 @@ from adapters.web.office import Office
 from adapters.web.server import serve_web
 from agent.background import in_background
 from agent.clock import Clock, WallClock
-from agent.restart import restored
+from agent.restart import closed_by_a_start, restored
 from agent.service import Service
 from depotwatt.logs import hide_secrets, log_commands
 from depotwatt.prices import follow_prices
@@ -53,8 +53,10 @@ async def running_agent(
         journal = stack.enter_context(
             open_journal(state_dir, settings.site, settings.retention_days)
         )
-        depot = restored(settings.site, *journal.read_back(), now=clock.read()[0])
+        checkpoint, later = journal.read_back()
+        depot = restored(settings.site, checkpoint, later, now=clock.read()[0])
         agent = Service(depot, journal, clock, unhurried=unhurried)
+        agent.keep(*closed_by_a_start(checkpoint, later))
         reloader = Reloader(settings, agent, site_file)
         current = reloader.current
         current.follow(hide_secrets)

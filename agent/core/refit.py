@@ -4,6 +4,7 @@ A vehicle that leaves the site file stays as a guest until it has gone. A charge
 service and at its ceiling, until it is known to be off.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 
@@ -18,7 +19,7 @@ from agent.records import Guest, Notice
 from agent.state import Depot, Planning, Routing, changed
 from planner.calendar import DAY, HOUR
 from planner.series import TimedSeries
-from planner.site import Site
+from planner.site import Charger, Circuit, Site
 from planner.tags import tag_key
 
 # As long as the page speaks of its departure.
@@ -63,6 +64,7 @@ def site_changed(depot: Depot, event: SiteChanged) -> Depot:
         new,
         vehicles=(*new.vehicles, *(old.vehicle_by_id[name] for name in guests)),
         chargers=(*new.chargers, *retiring),
+        circuits=(*new.circuits, *_lost_circuits(old, new, retiring)),
     )
     if isinstance(old.tariff.energy, TimedSeries) and new.tariff.energy != old.tariff.energy:
         # They came from the old tariff's price file, and would hide the new tariff.
@@ -70,6 +72,16 @@ def site_changed(depot: Depot, event: SiteChanged) -> Depot:
     depot, site = _amended(depot, site)
     names = tuple(charger.id for charger in retiring)
     return _on(changed(depot, guests=tuple(guests.values()), retiring=names), site)
+
+
+def _lost_circuits(old: Site, new: Site, retiring: tuple[Charger, ...]) -> Iterator[Circuit]:
+    """Through these a retiring charger still draws on the circuits above."""
+    lost = {c.id: c for c in old.circuits if all(c.id != kept.id for kept in new.circuits)}
+    for charger in retiring:
+        name = charger.circuit
+        while name in lost:
+            yield (circuit := lost.pop(name))
+            name = circuit.parent
 
 
 def guest_added(depot: Depot, event: GuestAdded) -> Depot:

@@ -25,7 +25,8 @@ from planner.calendar import DAY, HOUR, next_clock_time, slot_starts
 from planner.problem import Span
 from planner.site import Site
 
-MOST_DAYS_DRAWN = 7
+# Of a week, every day is drawn. A month has to fit on a few pages.
+ALL_DRAWN_UP_TO_DAYS, HARDEST_DAYS_DRAWN = 7, 3
 MOST_DAYS_IN_DETAIL = 16
 
 
@@ -75,6 +76,7 @@ def replay_report(
         outcome,
         baseline,
         outcome=outcome,
+        by_the_bill=not outcome.trips,
         span=whole.span if whole else None,
         verdict=_verdict(outcome),
         short=sorted(outcome.misses, key=lambda stay: (not stay.stranded, -stay.missing_kwh)),
@@ -164,7 +166,8 @@ def _in_one_step(loads: Sequence[Load], span: Span) -> Load:
 
 def _worth_drawing(days: Sequence[Day]) -> list[Day]:
     worst_first = sorted(days, key=lambda day: (-day.short, -day.peak_kw))
-    return sorted(worst_first[:MOST_DAYS_DRAWN], key=lambda day: day.span.start)
+    most = len(days) if len(days) <= ALL_DRAWN_UP_TO_DAYS else HARDEST_DAYS_DRAWN
+    return sorted(worst_first[:most], key=lambda day: day.span.start)
 
 
 def _zoomed(whole: Night, day: Day) -> Night:

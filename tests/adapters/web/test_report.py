@@ -40,7 +40,7 @@ def test_a_replay_is_compared_with_its_baseline_night_by_night():
     assert "Every vehicle left ready" in text
     assert "Saving $14.40 75% under the baseline" in text
     assert "Total $4.80 $19.20 \N{MINUS SIGN}$14.40" in text
-    assert "Tue 3 Feb 1 of 1 40 kWh 20 kW $2.40 $9.60" in text
+    assert "Mon 2 Feb to Tue 3 Feb 1 of 1 40 kWh 20 kW $2.40 $9.60" in text
     assert "a row was odd" in text
 
 
@@ -55,7 +55,7 @@ def test_a_long_replay_explains_every_miss_and_draws_the_hardest_days():
     html = replay_report(small_site(), nights(40, short), nights(40))
     assert "9 of 40 departures left short" in html
     assert all(f"cause {n} stood in the way" in html for n in short)
-    assert re.findall(r"(\d) of 1 ready", html) == ["0"] * 7
+    assert re.findall(r"(\d) of 1 ready", html) == ["0"] * 3
 
 
 def test_a_breach_is_never_called_a_good_night():
