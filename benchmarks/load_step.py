@@ -1,6 +1,6 @@
 """How soon every line is back under its fuse after a step in the building's load.
 
-    python benchmarks/load_step.py [--steps 10] [--short]
+    python benchmarks/load_step.py [--short]
 
 Each column has a real `depotwatt run`, three chargers on WebSockets and a meter on loopback, and
 all run at once. Three vans want more than the 3 x 63 A leave. At a random moment the building
@@ -16,7 +16,7 @@ import sys
 import tempfile
 import time
 from collections import deque
-from contextlib import AsyncExitStack, closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 from statistics import median
 
@@ -30,6 +30,8 @@ from tests.support.waiting import until
 
 LIMIT_AMPS, BUILDING_AMPS, VOLTS = 63, 10, 230
 FOLLOW_SECONDS, PROMISED_SECONDS, MQTT_SECONDS, SAMPLE_SECONDS = 2, 5, 10, 30
+# After more, the agent rests a restless limit, and power comes back only minutes later.
+STEPS_A_ROUND = 3
 # How long the meter takes to answer. None is the baseline.
 METERS = {"Modbus": 0.0, "Modbus, answering in 0.8 s": 0.8, "MQTT every 10 s": None}
 SITE = f"""
@@ -111,12 +113,14 @@ def journal_rows(agent):
         return db.execute("SELECT count(*) FROM events").fetchone()[0]
 
 
-async def measure(folder, delay, steps):
-    yard, dice, meter = Yard(), random.Random(0), ForeignMeter()
+@asynccontextmanager
+async def full_yard(delay):
+    yard, meter = Yard(), ForeignMeter()
     meter.signed_amps, meter.delay = yard.amps, delay
     site = SITE + ("" if delay is None else meter.table(poll_seconds=None))
     async with AsyncExitStack() as stack:
         stack.enter_context(meter)
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         agent = stack.enter_context(AgentProcess(folder, site))
         await agent.start()
         client = stack.enter_context(peer(agent.mqtt_port))
@@ -133,24 +137,28 @@ async def measure(folder, delay, steps):
         ]
         await stack.enter_async_context(in_background(*jobs))
         await yard.is_full()
-        times = [await yard.step(dice) for _ in range(steps)]
-        rows, seconds = journal_rows(agent), 12 * steps
-        await yard.fidget(dice, seconds)
-        return list(zip(*times, strict=True)), 60 * (journal_rows(agent) - rows) / seconds
+        yield yard, agent
 
 
-async def measure_all(steps):
-    async with AsyncExitStack() as stack:
-        folders = [Path(stack.enter_context(tempfile.TemporaryDirectory())) for _ in METERS]
-        pairs = zip(folders, METERS.values(), strict=True)
-        return await asyncio.gather(*(measure(folder, delay, steps) for folder, delay in pairs))
+async def measure(delay, rounds):
+    dice, times = random.Random(0), []
+    for _ in range(rounds):
+        async with full_yard(delay) as (yard, _):
+            times += [await yard.step(dice) for _ in range(STEPS_A_ROUND)]
+    async with full_yard(delay) as (yard, agent):
+        rows = journal_rows(agent)
+        await yard.fidget(dice, 60 * rounds)
+        return list(zip(*times, strict=True)), (journal_rows(agent) - rows) / rounds
+
+
+async def measure_all(rounds):
+    return await asyncio.gather(*(measure(delay, rounds) for delay in METERS.values()))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--steps", type=int, default=10)
-    parser.add_argument("--short", action="store_const", const=3, dest="steps", help="3 steps")
-    results = asyncio.run(measure_all(parser.parse_args().steps))
+    parser.add_argument("--short", action="store_true", help="3 steps, not 12")
+    results = asyncio.run(measure_all(1 if parser.parse_args().short else 4))
     print(f"| Seconds, median / worst | {' | '.join(METERS)} |\n|---|{'---:|' * len(METERS)}")
     names = "To the chargers' new limits", "To under the fuse", "From its end to full power"
     for row, name in enumerate(names):

@@ -128,6 +128,9 @@ def _unheld_kw(bay: Bay) -> float:
     if bay.charger.full_power_offline and bay.state.status in ("Charging", "SuspendedEVSE"):
         offline_kw = min(lasting_ceiling_kw(bay), bay.charger.most_kw(bay.vehicle))
         return max(offline_kw, bay.likely_kw())
+    if bay.draw.overdraw_kw and not bay.link.online:
+        # Silence does not show that it has come round.
+        return max(bay.draw.power_kw, bay.likely_kw())
     return bay.likely_kw()
 
 

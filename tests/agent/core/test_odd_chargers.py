@@ -6,6 +6,7 @@ from agent import events
 from agent.commands import KeepRecord
 from planner.site import Connector, Vehicle
 from tests.support.core import S1, Desk
+from tests.support.lines import ROTATIONS, wired_site
 from tests.support.sites import at, small_site
 
 
@@ -125,3 +126,15 @@ def test_a_connector_that_is_avoided_can_still_show_that_it_works():
     desk.tell(events.Metered, S1, 1, None, 1.44)
     desk.wait_until("21:21")
     assert (desk.alert("no_power"), desk.ordered_kw(S1)) == (None, pytest.approx(19.2))
+
+
+def test_an_unruly_charger_that_goes_offline_is_still_to_be_unplugged():
+    desk = Desk(wired_site(ROTATIONS[:1], (1,), 63, imbalance_amps=10))
+    desk.arrive("van-1", leaves="04:00")
+    number = desk.plug("van-1", S1)
+    for clock in ("21:01", "21:02", "21:05", "21:10"):
+        desk.wait_until(clock)
+        desk.tell(events.Metered, S1, number, power_kw=3.68)
+    desk.tell(events.ChargerLost, "s1")
+    desk.wait_until("22:00")
+    assert [task.move.unplug for task in desk.depot.tasks] == ["van-1"]
