@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from adapters.wording import counted, kwh
-from agent.core.planned.risks import AT_RISK_UNDER
+from agent.core.planned.risks import AT_RISK_UNDER, can_top_up
 from planner.plan import Outlook
 from planner.routing.route import Route
 
@@ -61,6 +61,8 @@ class Prospect:
 
     @property
     def _rests_on_the_depot(self) -> bool:
+        if self.route and can_top_up(self.outlook):
+            return False
         return self.outlook.missing_kwh <= READY_WITHIN_KWH and not self.outlook.expected
 
     @property

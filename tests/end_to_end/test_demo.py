@@ -66,6 +66,10 @@ def test_the_night_beats_the_baseline_and_the_page_stays_up(tmp_path):
     assert process.returncode == 0
     assert log.count("is back from yard work") == 8
     assert (summary["ready"], summary["short"], summary["limit_breaches"]) == (8, 0, 0)
+    assert "it is charged only by" not in log
+    ours, theirs = ([r["public_kwh"] for r in s["routes"]] for s in (summary, summary["baseline"]))
+    assert sum(ours) < sum(theirs)
+    assert summary["month"]["charging"] < summary["month"]["baseline_charging"]
     assert summary["routes"]
     assert summary["unserved_customers"] <= summary["baseline"]["unserved_customers"]
     assert summary["cost"]["total"] < summary["baseline"]["cost"]["total"]

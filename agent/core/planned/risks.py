@@ -16,11 +16,18 @@ AT_RISK_UNDER, SAFE_FROM = 0.7, 0.9
 TASK_MATTERS_UNDER = 0.9
 # Less early than this is no cause worth naming.
 EARLY_FROM = 5 * MINUTE
+# More than a slip in the yard is likely to cost.
+ROAD_ROOM_KWH = 15.0
 
 
 def _outlook(depot: Depot, vehicle_id: str | None) -> Outlook | None:
     outlooks = depot.plan.outlooks if depot.plan and depot.planning.fault is None else ()
     return next((o for o in outlooks if o.vehicle == vehicle_id and not o.expected), None)
+
+
+def can_top_up(outlook: Outlook) -> bool:
+    """For a vehicle with a route: stations would make up for a slip, so that is no miss."""
+    return outlook.minimum_kwh < outlook.required_kwh - ROAD_ROOM_KWH
 
 
 def _stands(depot: Depot, kind: str, subject: str) -> bool:
@@ -43,11 +50,12 @@ def late_tasks(depot: Depot) -> Iterator[tuple[str, str]]:
 def departures(depot: Depot) -> Iterator[tuple[str, str]]:
     """Vehicle and text for each that the plan gets ready, but with too little time in hand."""
     zone, chased = depot.site.zone, {task.move.plug_in for task in depot.tasks if task.late}
+    routed = {route.vehicle for route in depot.deliveries.routes} if depot.deliveries else set()
     for outlook in depot.plan.outlooks if depot.plan else ():
         name, chance = outlook.vehicle, outlook.ready_chance
         if chance is None or chance >= SAFE_FROM or outlook.expected:
             continue
-        if outlook.missing_kwh >= READY_WITHIN_KWH:
+        if outlook.missing_kwh >= READY_WITHIN_KWH or (name in routed and can_top_up(outlook)):
             continue
         is_news = chance < AT_RISK_UNDER and name not in chased
         if depot.vehicles[name].stay is None or not (is_news or _stands(depot, "at_risk", name)):
