@@ -24,6 +24,7 @@ PRICES = DailySeries(ZONE, (0, 360, 960, 1260), (0.10, 0.18, 0.32, 0.18))
 NIGHT = 11 * HOUR
 # Each charger's kW, voltage and phases.
 KINDS = ((19.2, 240, 1), (11, 230, 3), (22, 230, 3), (7.4, 230, 1))
+# The later ones are for a mixed yard, so that each seed keeps its night.
 QUIRKS = list(Quirk)[: list(Quirk).index(Quirk.SLOW_REDIAL) + 1]
 
 

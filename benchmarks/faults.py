@@ -19,6 +19,7 @@ from statistics import mean
 
 from fault_evidence import Frame, Scene, watch
 from fault_judge import PREVENTABLE, VERDICTS, Spell, judge
+from fault_mixed import in_one_version, mixed
 from fault_nights import METERS, Meter, Night, random_night
 from fault_wear import MOST_CHANGES, MOST_PAUSES, WINDOW, Wear, most_within, wear
 from fault_wired import wired_night
@@ -74,11 +75,12 @@ class Findings:
         )
 
 
-def run_night(seed: int, wired: bool = False) -> Findings:
+def run_night(seed: int, wired: bool = False, is_mixed: bool = False) -> Findings:
     meter = METERS[seed % len(METERS)]
     night, started = (wired_night if wired else random_night)(seed, meter), time.process_time()
+    night = mixed(night, seed) if is_mixed else night
     run = Replay(Settings(night.site), night.messages, night.scenario)
-    scenes, outcome = watch_replay(run), run.outcome()
+    scenes, outcome = in_one_version(watch_replay(run), night), run.outcome()
     cpu_seconds = time.process_time() - started
     ours = _tally(night, scenes, outcome)
     unbalanced, worn = _unbalanced(run, outcome), wear(night.site, scenes)
@@ -112,7 +114,9 @@ def _unbalanced(run: Replay, outcome: Outcome) -> list[str]:
         for stay in outcome.stays
     )
     registers_kwh = {
-        c: run.chargers[c.charger].register_kwh(now, c.number) for c in site.connectors
+        c: run.chargers[c.charger].register_kwh(now, c.number)
+        * site.charger_by_id[c.charger].delivered_share
+        for c in site.connectors
     }
     faults = []
     if abs(batteries_kwh - (total_kwh := sum(registers_kwh.values()))) > 1e-3:
@@ -196,13 +200,14 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--short", action="store_const", const=20, dest="nights", help="20 nights")
     parser.add_argument("--wired", action="store_true", help="limits in amps, a roof and clouds")
+    parser.add_argument("--mixed", action="store_true", help="DC, OCPP 2.0.1 and their quirks")
     args = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     seeds, findings = range(args.first, args.first + args.nights), []
     warm_up()
     pool = ProcessPoolExecutor(args.jobs, get_context("spawn"), initializer=warm_up)
     with pool, progress_bar("Nights") as show_share:
-        for each in pool.map(partial(run_night, wired=args.wired), seeds):
+        for each in pool.map(partial(run_night, wired=args.wired, is_mixed=args.mixed), seeds):
             findings.append(each)
             show_share(len(findings) / len(seeds))
             for fault in each.faults:

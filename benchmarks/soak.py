@@ -1,14 +1,16 @@
-"""Whether the agent keeps up with 200 chargers and 200 messages a second, and stays the same size.
+"""Whether the agent keeps up with 1,000 chargers and 200 messages a second, at the same size.
 
-    python benchmarks/soak.py [--short]
+    python benchmarks/soak.py [--chargers 1000] [--seconds 600] [--short]
 
-A real `depotwatt run`, Mosquitto and chargers on loopback, for ten minutes. Each message carries
-its own time, so the journal can be checked against what was sent. It exits 1 if any is missing.
+A real `depotwatt run`, Mosquitto and chargers on loopback, half of them on each version of OCPP.
+Each message carries its own time, so the journal can be checked against what was sent. It exits 1
+if any is missing.
 """
 
 import argparse
 import asyncio
 import json
+import resource
 import signal
 import sys
 import tempfile
@@ -27,16 +29,15 @@ from tests.support.busy_depot import fill_the_depot, keep_metering
 from tests.support.mosquitto import Mosquitto, peer
 from tests.support.waiting import until
 
-CHARGERS = 200
 MESSAGES_A_SECOND = 200
 METER_SECONDS = 10
 
 
-async def send_telemetry(client, seconds):
+async def send_telemetry(client, seconds, count):
     sent, began = set(), time.monotonic()
     for n in range(seconds * MESSAGES_A_SECOND):
         await asyncio.sleep(began + n / MESSAGES_A_SECOND - time.monotonic())
-        vehicle, at = f"van-{n % CHARGERS + 1}", datetime.now(UTC)
+        vehicle, at = f"van-{n % count + 1}", datetime.now(UTC)
         payload = json.dumps({"at": at.isoformat(), "soc_percent": 20})
         client.client.publish(f"{client.prefix}vehicles/{vehicle}/soc", payload, qos=1)
         sent.add((vehicle, at))
@@ -49,15 +50,15 @@ async def watch_memory(agent, samples_mb):
         await asyncio.sleep(1)
 
 
-async def soak(folder, seconds):
-    site, memory_mb = site_text(CHARGERS, CHARGERS, grid_limit_kw=10 * CHARGERS), []
+async def soak(folder, seconds, count):
+    site, memory_mb = site_text(count, count, grid_limit_kw=10 * count), []
     async with AsyncExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder))
         agent = stack.enter_context(AgentProcess(folder, site, broker.url))
         client = stack.enter_context(peer(broker.port, outputs=["status", "rejected"]))
         await agent.start()
         chargers = await stack.enter_async_context(
-            fill_the_depot(agent, client, CHARGERS, CHARGERS)
+            fill_the_depot(agent, client, count, count, ("1.6", "2.0.1"))
         )
         for charger in chargers:
             charger.reply_seconds.clear()
@@ -65,7 +66,7 @@ async def soak(folder, seconds):
         async with in_background(
             keep_metering(chargers, METER_SECONDS), watch_memory(agent, memory_mb)
         ):
-            sent = await send_telemetry(client, seconds)
+            sent = await send_telemetry(client, seconds, count)
         cpu_share = (agent.cpu_seconds() - cpu_before) / seconds
         # The broker keeps the order, so the answer to this shows that the agent has caught up.
         await client.publish("the-end", {})
@@ -88,9 +89,11 @@ async def soak(folder, seconds):
         "Messages sent": len(sent),
         "Meter readings acknowledged": len(replies),
         "Of these, missing from the journal after kill -9": lost,
-        "Chargers online at the end": f"{online} of {CHARGERS}",
+        "Chargers online at the end": f"{online} of {count}",
         "From sender to agent, p95 (ms)": f"{1000 * np.percentile(delays, 95):.0f}",
-        "OCPP replies, p95 (ms)": f"{1000 * np.percentile(replies, 95):.0f}",
+        "OCPP replies, median / p95 / p99 (ms)": " / ".join(
+            f"{1000 * seconds:.0f}" for seconds in np.percentile(replies, [50, 95, 99])
+        ),
         "Memory in each fifth of the run, agent and worker (MB)": ", ".join(
             f"{np.median(fifth):.0f}" for fifth in np.array_split(memory_mb, 5)
         ),
@@ -102,11 +105,16 @@ async def soak(folder, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--short", action="store_true", help="30 seconds, not ten minutes")
-    seconds = 30 if parser.parse_args().short else 600
+    parser.add_argument("--chargers", type=int, default=1000)
+    parser.add_argument("--seconds", type=int, default=600)
+    parser.add_argument("--short", action="store_true", help="200 chargers for 30 seconds")
+    args = parser.parse_args()
+    count, seconds = (200, 30) if args.short else (args.chargers, args.seconds)
+    # The agent inherits this.
+    resource.setrlimit(resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2)
     with tempfile.TemporaryDirectory() as folder:
-        lost, figures = asyncio.run(soak(Path(folder), seconds))
-    print(f"| {CHARGERS} chargers for {seconds} s | |\n|---|---:|")
+        lost, figures = asyncio.run(soak(Path(folder), seconds, count))
+    print(f"| {count:,} chargers for {seconds} s | |\n|---|---:|")
     for name, figure in figures.items():
         print(f"| {name} | {figure} |")
     return 1 if lost else 0
