@@ -42,14 +42,19 @@ class ChargerClock:
         except (ValueError, OverflowError, OSError):
             return None
 
-    def compare(self, stamp: datetime | None, now: datetime) -> None:
-        """Learn from the newest stamp of a message."""
+    @property
+    def lags(self) -> bool:
+        """Its last stamp was old, and that may be an offline queue or a slow clock."""
+        return self._lag_since is not None and self.error is None
+
+    def compare(self, stamp: datetime | None, now: datetime, *, was_asked: bool = False) -> None:
+        """Learn from the newest stamp of a message, which we may have just asked for."""
         if stamp is None:
             return
         lag = now - stamp
         if abs(lag) <= TOLERANCE:
             self.error, self._lag_since, self.is_in_doubt = None, None, False
-        elif not -TOLERANCE < lag < _OLDEST_QUEUE or self._keeps_distance(lag, now):
+        elif not -TOLERANCE < lag < _OLDEST_QUEUE or self._keeps_distance(lag, now, was_asked):
             self.error = -lag
 
     def believed(self, stamp: datetime | None, now: datetime) -> datetime | None:
@@ -57,10 +62,12 @@ class ChargerClock:
             return None
         return min(stamp, now) if -TOLERANCE <= now - stamp < _OLDEST_QUEUE else None
 
-    def _keeps_distance(self, lag: timedelta, now: datetime) -> bool:
+    def _keeps_distance(self, lag: timedelta, now: datetime, was_asked: bool) -> bool:
         if self._lag_since is None or abs(lag - self._lag) > _SAME_LAG:
             self._lag, self._lag_since, self._lag_stamps = lag, now, 0
         self._lag_stamps += 1
+        if was_asked and self._lag_stamps > 1:
+            return True
         return self._lag_stamps >= _STEADY_STAMPS and now - self._lag_since >= _STEADY_FOR
 
 

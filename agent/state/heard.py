@@ -34,6 +34,8 @@ class Transaction:
     # Whom to bill. It outlasts `ConnectorState.vehicle` when the vehicle is said to have left.
     vehicle: str | None = None
     left_at: datetime | None = None
+    # Its draw has shown that the vehicle uses fewer phases than the charger has.
+    on_fewer_phases: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class ConnectorState:
     freed_at: datetime | None = None
     # What ended the last transaction on this cable, if it was our doing.
     stopped_by: Literal["pause", "hand"] | None = None
+    # When it ended in a pause, for a reason that leaves open whether the cable was pulled.
+    cut_at: datetime | None = None
 
 
 @dataclass(frozen=True)

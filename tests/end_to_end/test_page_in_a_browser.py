@@ -286,3 +286,17 @@ async def test_the_history_is_found_by_day_and_downloads(browser, tmp_path):
             await (await download.value).save_as(tmp_path / "report.html")
             await page.goto((tmp_path / "report.html").as_uri())
             await expect(page.locator(".sum").first).to_have_css("break-inside", "avoid")
+
+
+async def test_a_tag_that_was_just_seen_is_adopted_from_a_phone(browser):
+    desk = Desk()
+    desk.tell(events.TagShown, Connector("s1", 0), "<b>04A1")
+    async with served(DeskAgent(desk)) as client, opened(browser, client.base_url, PHONE) as page:
+        await page.locator("#chargers summary").first.click()
+        await expect(page.get_by_role("button", name="Unlock cable").first).to_be_visible()
+        assert await page.evaluate(OVERFLOW) == 0
+        await page.get_by_role("button", name="Give to a vehicle").click()
+        await page.get_by_role("dialog").get_by_label("Vehicle").select_option("van-2")
+        await save(page)
+        await expect(page.locator(".tags li")).to_contain_text("<b>04A1 adopted for van-2")
+    assert desk.depot.site.vehicle_tagged("<b>04a1").id == "van-2"

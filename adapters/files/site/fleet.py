@@ -1,5 +1,6 @@
 """Vehicles and their roster."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import time
@@ -9,7 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, PlainValidator
 
 from adapters.files.bands import WEEKDAYS
-from adapters.files.quoting import quoted
+from adapters.files.quoting import folded, quoted
 from adapters.files.site import values
 from adapters.files.site.place import Place
 from adapters.files.site.schedule import Weekdays
@@ -18,8 +19,10 @@ from adapters.files.site.sources import entries_or_rows
 from adapters.files.table import Column, Kind, optional
 from adapters.files.table.names import ARRIVAL, BATTERY, DEPARTURE, VEHICLE
 from planner.site import RosterEntry, Vehicle
+from planner.tags import tag_key
 
-MOST_TAG_CHARACTERS = 20
+# What OCPP 2.0.1 carries. A charger on 1.6 reads 20.
+MOST_TAG_CHARACTERS = 36
 
 
 def _tag(value: Any) -> str:
@@ -29,6 +32,12 @@ def _tag(value: Any) -> str:
     return tag
 
 
+def tags(value: Any) -> tuple[str, ...]:
+    """A list, or as a table's cell holds one."""
+    written = value if isinstance(value, list) else re.split("[,;]", values.text(value))
+    return tuple(_tag(each) for each in written if each != "")
+
+
 def _clock_spans(value: Any) -> tuple[tuple[time, time], ...]:
     return tuple((values.as_clock(a), values.as_clock(b)) for a, b in values.spans(value))
 
@@ -36,6 +45,7 @@ def _clock_spans(value: Any) -> tuple[tuple[time, time], ...]:
 class VehicleSection(Section):
     id: values.Id
     id_tag: Annotated[str, PlainValidator(_tag)]
+    other_tags: Annotated[tuple[str, ...], PlainValidator(tags)]
     battery_kwh: Annotated[float, Field(gt=0, le=5000)]
     max_kw: Annotated[float, Field(gt=0, le=5000)]
     dc_max_kw: Annotated[float, Field(gt=0, le=5000)]
@@ -49,7 +59,7 @@ class VehicleSection(Section):
 
 
 class VehicleDefaults(VehicleSection):
-    not_keys = ("id", "id_tag")
+    not_keys = ("id", "id_tag", "other_tags")
     required = ()
 
 
@@ -70,6 +80,7 @@ _POWER_NAMES = (
 _VEHICLE_COLUMNS = (
     Column("id", Kind.TEXT, ("vehicle", *VEHICLE, "name")),
     optional("id_tag", Kind.TEXT, "tag", "rfid", "rfid tag", "card"),
+    optional("other_tags", Kind.TEXT, "more tags", "second tag", "mac", "mac address"),
     optional("battery_kwh", Kind.ENERGY, *BATTERY, "capacity", "kwh"),
     optional("max_kw", Kind.POWER, *_POWER_NAMES),
     optional("dc_max_kw", Kind.POWER, "max dc", "dc max", "dc power", "max dc power", "dc"),
@@ -93,6 +104,25 @@ _ROSTER_COLUMNS = (
 )
 
 
+def _check_tags(root: Place, listing: list[VehicleSection]) -> None:
+    """A tag names one vehicle, however it is spelt."""
+    spare = root.table("yard").raw.get("spare_tags")
+    owners = {
+        tag_key(str(tag)): "a spare tag" for tag in (spare if isinstance(spare, list) else ())
+    }
+    # `distinct` has spoken of an id_tag that is written the same twice.
+    plain: set[str] = set()
+    for entry in listing:
+        own = [("other_tags", tag) for tag in entry.given.get("other_tags", ())]
+        for key, tag in [("id_tag", entry.id_tag), *own] if entry.has("id_tag") else own:
+            name = f"the tag of {quoted(entry.given.get('id', '?'))}"
+            owner = owners.setdefault(tag_key(tag), name)
+            is_told = key == "id_tag" and folded(tag) in plain
+            plain |= {folded(tag)} if key == "id_tag" else set()
+            if owner != name and not is_told:
+                entry.at.error(key, f"{quoted(tag)} is also {owner}. Give each tag one owner.")
+
+
 def read_vehicles(
     root: Place, shared: VehicleDefaults, zone: ZoneInfo
 ) -> tuple[tuple[Vehicle, ...], Mapping[str, str] | None]:
@@ -104,6 +134,7 @@ def read_vehicles(
     listing = [VehicleSection.read(place, needed) for place in places]
     ids = distinct(listing)
     distinct(listing, "id_tag")
+    _check_tags(root, listing)
     filled = (shared.given | entry.given for entry in listing)
     return tuple(
         Vehicle(**v, fixed=frozenset(v))

@@ -13,7 +13,7 @@ from adapters.errors import BadInput
 from adapters.files.load import read_base_load
 from adapters.files.prices import read_price_table
 from adapters.files.site import values
-from adapters.files.site.fleet import VehicleDefaults, read_roster, read_vehicles
+from adapters.files.site.fleet import VehicleDefaults, read_roster, read_vehicles, tags
 from adapters.files.site.listeners import MqttSection, OcppSection, WebSection, check_ports
 from adapters.files.site.meter import MeterSection, SolarSection
 from adapters.files.site.people import (
@@ -87,7 +87,6 @@ class SiteSection(Section):
 
 
 class YardSection(Section, Yard):
-    not_keys = ("spare_tags",)
     swap_minutes: Annotated[float, Field(ge=0, le=240)]
     plug_in_cost: values.Amount
     staffed: Annotated[tuple[tuple[int, int], ...], PlainValidator(values.spans)]
@@ -96,6 +95,7 @@ class YardSection(Section, Yard):
     ready_chance: Annotated[float, Field(ge=0.5, le=0.9999)] | None
     shortfall_price: values.Positive
     default_stay_hours: Annotated[float, Field(gt=0, le=336)]
+    spare_tags: Annotated[tuple[str, ...], PlainValidator(tags)]
 
     def yard(self, dearest: float) -> Yard:
         # In yen or rupees, the usual price of 1 would make it pay to send every vehicle out empty.

@@ -28,7 +28,6 @@ def _wiring(value: Any) -> tuple[str, ...]:
 
 
 class ChargerSection(Login, ChargerSettings, Charger):
-    not_keys = ("ocpp",)
     id: Id
     max_kw: Annotated[float, Field(gt=0, le=5000)]
     voltage: Annotated[float, Field(ge=90, le=1500)]

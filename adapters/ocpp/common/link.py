@@ -58,8 +58,9 @@ class Link:
         self._setup = Setup(post, self.speech, self.shapes)
         self._asked: deque[_Asked] = deque()
         self._outstanding: Literal["profile", "setup"] | _Asked | None = None
+        self._call: Call | None = None
         self._own_status: StatusChanged | None = None
-        self._has_warned = False
+        self._has_warned = self._has_asked_the_time = False
 
     @property
     def charger(self) -> Charger:
@@ -98,7 +99,7 @@ class Link:
             self.speech = self._steering.speech = speech
             self.shapes.start_afresh(speech.replaces_by_level)
             self._setup = Setup(self.post, speech, self.shapes)
-        self.online = True
+        self.online, self._has_asked_the_time = True, False
         self._setup.connected(now)
         return self._with_own_status([*events, ChargerConnected(now, self.charger.id)])
 
@@ -136,6 +137,11 @@ class Link:
         elif action == "Heartbeat" and clock.is_in_doubt:
             # It may set its clock by our reply, and a sample is sure to bear its time.
             self._ask_for_sample(1)
+        starts = [event for event in events if isinstance(event, TransactionStarted)]
+        if clock.lags and starts and not self._has_asked_the_time:
+            # A sample that we ask for is of now, so its stamp tells a slow clock from a queue.
+            self._has_asked_the_time = True
+            self._ask_for_sample(starts[0].connector.number)
         for connector in self.speech.unsampled(now):
             self._ask_for_sample(connector)
         if any(tell_again) or (clock_was_right != (clock.error is None) and self.shapes.in_use):
@@ -212,6 +218,7 @@ class Link:
             call = self._outstanding.call
         elif call := self._setup.next_call(now):
             self._outstanding = "setup"
+        self._call = call
         return call
 
     def result(self, payload: object, now: datetime) -> list[Event]:
@@ -232,6 +239,8 @@ class Link:
         events: list[Event] = []
         if ending in (Ending.RESULT, Ending.ERROR):
             self.shapes.heard()
+        if outstanding is not None and self._call is not None:
+            self.speech.answered(self._call, payload, now)
         if isinstance(outstanding, _Asked) and outstanding.hear is not None:
             outstanding.hear(payload)
         elif outstanding == "profile":

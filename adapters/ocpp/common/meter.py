@@ -42,6 +42,10 @@ class Meter:
         ]
         return sorted(moments, key=lambda dated: dated[0] or now)
 
+    def compare_clock(self, moments: list[Moment], now: datetime) -> None:
+        for stamp, reading in moments[-1:]:
+            self._post.clock.compare(stamp, now, was_asked=reading.context == "trigger")
+
     def events(
         self,
         moments: list[Moment],

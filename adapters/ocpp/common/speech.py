@@ -35,6 +35,9 @@ class Speech(Protocol):
     def receive(self, action: str, payload: object, now: datetime) -> Handled:
         """Raises `Unsupported`."""
 
+    def answered(self, call: Call, result: object, now: datetime) -> None:
+        """It hears how each call of ours has ended."""
+
     def unsampled(self, now: datetime) -> list[int]:
         """The connectors that have to be asked for their meter values."""
 

@@ -165,7 +165,7 @@ class Inbound:
             self._transactions.resume(connector, transaction_id)
         values = call.get("metervalue") or call.get("metervalues")
         moments = self._meter.moments(values, connector, now)
-        self._clock.compare(moments[-1][0] if moments else None, now)
+        self._meter.compare_clock(moments, now)
         main = not (named or transaction_id)
         return {}, found + self._meter.events(
             moments, connector, transaction_id, now, of_main_meter=main

@@ -51,6 +51,9 @@ class Speech16:
     def receive(self, action: str, payload: object, now: datetime) -> Handled:
         return self._inbound.handle(action, payload, now)
 
+    def answered(self, call: Call, result: object, now: datetime) -> None:
+        """Every message names its connector, so no answer is needed to place one."""
+
     def unsampled(self, now: datetime) -> list[int]:
         return []
 

@@ -106,7 +106,7 @@ class Inbound:
         if evse not in post.numbers:
             return {}, found
         moments = meter.moments(call.get("metervalue"), evse, now)
-        post.clock.compare(moments[-1][0] if moments else None, now)
+        meter.compare_clock(moments, now)
         if named:
             self.sessions.sampled(evse, now)
         return {}, found + meter.events(moments, evse, None, now, of_main_meter=not named)

@@ -4,7 +4,7 @@ A transaction may begin with a cable or a card, long before it has an EVSE or th
 The core hears of it once it has an EVSE, and either a token or power.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
@@ -40,6 +40,7 @@ _INTERRUPTIONS = frozenset(
         "reboot",
     ]
 )
+_REPORTED_WITHIN = timedelta(seconds=30)
 _UNSAMPLED_AFTER = timedelta(minutes=1)
 
 
@@ -88,6 +89,7 @@ class Sessions:
         self._evses: dict[int, Evse] = defaultdict(Evse)
         self._told: dict[int, str] = {}
         self._waiting: dict[str, _Waiting] = {}
+        self._expected: deque[tuple[int, datetime]] = deque(maxlen=_REMEMBERED)
         # By EVSE, for the transaction on it.
         self._sequence: dict[int, int] = {}
         self._tags: dict[int, str] = {}
@@ -119,6 +121,21 @@ class Sessions:
         self._told.pop(number, None)
         return self._new_status(number, now)
 
+    def place(self, name: str, evse: int) -> None:
+        if name and self._post.transactions.id_named(name) is None:
+            self._waiting.setdefault(name, _Waiting(None)).evse = evse
+
+    def expect_report(self, evse: int, now: datetime) -> None:
+        self._expected.append((evse, now + _REPORTED_WITHIN))
+
+    def _asked_for(self, event: _Event, now: datetime) -> int | None:
+        """The EVSE for which we triggered this event. They come in the order of our calls."""
+        while event.trigger == "trigger" and not event.offline and self._expected:
+            evse, until = self._expected.popleft()
+            if now <= until:
+                return evse
+        return None
+
     def need(self, need: NeedHeard) -> list[Event]:
         if self._post.transactions.running_on(need.connector.number) is not None:
             return [need]
@@ -144,6 +161,8 @@ class Sessions:
         post, event = self._post, self._read(call, tag, now)
         if not event.name:
             return []
+        if (asked_for := self._asked_for(event, now)) and not event.evse:
+            event = replace(event, evse=asked_for)
         post.clock.compare(None if event.offline else event.stamp, now)
         events = post.spoke_of(event.evse or 0, now)
         if self._begins(event):
@@ -285,7 +304,9 @@ class Sessions:
                 last and last.register_kwh,
                 post.clock.believed(event.stamp, now),
                 interrupted=event.reason in _INTERRUPTIONS and event.state != "idle",
-                unplugged=event.reason == "evdisconnected" or event.state == "idle",
+                unplugged=event.state == "idle"
+                if event.state
+                else event.reason == "evdisconnected",
             )
             events.append(stop)
         if evse and is_running:

@@ -10,7 +10,7 @@ from adapters.ocpp.common.capabilities import Capabilities, Entry, Setting, valu
 from adapters.ocpp.common.post import Post
 from adapters.ocpp.common.profiles import Schedule
 from adapters.ocpp.common.speech import Clearance, Handled, Report
-from adapters.ocpp.lenient import fields, objects, status_of, word
+from adapters.ocpp.lenient import fields, objects, status_of, text, word
 from adapters.ocpp.transport.calls import Call, Payload, present
 from adapters.ocpp.transport.dialect import Dialect
 from adapters.ocpp.v201.inbound import Inbound
@@ -62,6 +62,16 @@ class Speech201:
 
     def receive(self, action: str, payload: object, now: datetime) -> Handled:
         return self._inbound.handle(action, payload, now)
+
+    def answered(self, call: Call, result: object, now: datetime) -> None:
+        """Only a transaction's first event need name its EVSE, and we may have missed that."""
+        sessions, request = self._inbound.sessions, call.payload
+        if status_of(result) != "accepted":
+            return
+        if call.action == "RequestStartTransaction":
+            sessions.place(text(fields(result).get("transactionid")), request["evseId"])
+        elif request.get("requestedMessage") == "TransactionEvent":
+            sessions.expect_report(request["evse"]["id"], now)
 
     def unsampled(self, now: datetime) -> list[int]:
         return self._inbound.sessions.unsampled(now)

@@ -43,6 +43,14 @@ class Bay:
     never_came: bool
 
     @property
+    def leased_for(self) -> Vehicle | None:
+        """A vehicle that is only guessed may take its amps on every phase, until we have seen."""
+        running, charger = self.state.transaction, self.charger
+        is_guess = self.state.known_by == "task" and not (running and running.on_fewer_phases)
+        has_fewer = is_guess and charger.phases_for(self.vehicle) < charger.phases
+        return None if has_fewer else self.vehicle
+
+    @property
     def holds_stranger(self) -> bool:
         """Something is plugged in, and we cannot say what."""
         if self.vehicle is not None or self.state.transaction is None:

@@ -96,10 +96,14 @@ def status_changed(depot: Depot, event: StatusChanged) -> Depot:
     draw = depot.estimates.draws[connector]
     if status == "SuspendedEVSE" and draw.ignored_kw == 0:
         return decision_due(depot.put(depot.estimates.with_draw(connector, draws.trusted(draw))))
+    if status == "Preparing":
+        return plugs.never_unplugged(depot, connector)
     if status != "Available":
         return depot
-    if before.stopped_by is not None:
-        state = changed(depot.connector(connector), stopped_by=None)
+    if before.stopped_by is not None or before.cut_at is not None:
+        # A charger that has said twice that the cable is out is believed.
+        cut_at = before.cut_at if before.stopped_by == "pause" else None
+        state = changed(depot.connector(connector), stopped_by=None, cut_at=cut_at)
         depot = with_connector(depot, connector, state)
     if before.transaction is not None:
         # Its stop may be queued, lost or on its way; a late one corrects the record.

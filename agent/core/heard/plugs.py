@@ -17,6 +17,7 @@ from planner.site import Connector
 
 # A message and a charger's report of the same plug-in may cross by this much.
 CROSSING = MINUTE
+TOO_QUICK_FOR_A_SWAP = MINUTE / 3
 
 
 def plugged(depot: Depot, event: Plugged) -> Depot:
@@ -112,6 +113,21 @@ def _never_left(depot: Depot, vehicle_id: str) -> Connector | None:
         if its_own and bay.vehicle is None and bay.shows_a_vehicle:
             return bay.connector
     return None
+
+
+def never_unplugged(depot: Depot, connector: Connector) -> Depot:
+    """A cable that is in again just after a pause has ended its transaction was never out."""
+    state, records = depot.connector(connector), depot.chargers[connector.charger].recent_records
+    if state.cut_at is None or depot.now - state.cut_at > TOO_QUICK_FOR_A_SWAP:
+        return depot
+    name = next((r.vehicle for r, _ in reversed(records) if r.connector == connector), None) or ""
+    if state.vehicle or state.transaction or name not in depot.vehicles:
+        return depot
+    is_due = tasks.due_at(depot.tasks, depot.now, connector) in (None, name)
+    if not (is_due and depot.vehicles[name].stay) or readings.connector_of(depot, name):
+        return depot
+    depot = with_connector(depot, connector, changed(state, stopped_by="pause"))
+    return attach(depot, connector, name, "task")
 
 
 def attach(

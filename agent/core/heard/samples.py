@@ -3,9 +3,9 @@
 from datetime import datetime
 
 from agent.core.estimated import batteries, building, draws, energy, readings, register
-from agent.core.estimated.bays import bay_at
+from agent.core.estimated.bays import DRAWING_KW, Bay, bay_at
 from agent.core.heard import stays, transactions
-from agent.core.heard.edits import connector_named, decision_due
+from agent.core.heard.edits import connector_named, decision_due, with_connector
 from agent.core.sent import replies
 from agent.events import Metered, happened_at
 from agent.state import Depot, Tally, changed
@@ -68,6 +68,17 @@ def _with_mean_power(depot: Depot, connector: Connector, before: Tally) -> Depot
     )
 
 
+def _with_phases_seen(depot: Depot, bay: Bay, kw: float) -> Depot:
+    lease, running, charger = bay.profiles.lease, bay.state.transaction, bay.charger
+    if bay.leased_for is bay.vehicle or running is None or lease is None:
+        return depot
+    own_kw = bay.limit_kw() * charger.phases_for(bay.vehicle) / lease.phases
+    if not DRAWING_KW < kw < draws.IGNORING_FROM * own_kw:
+        return depot
+    state = changed(bay.state, transaction=changed(running, on_fewer_phases=True))
+    return decision_due(with_connector(depot, bay.connector, state))
+
+
 def _with_power(
     depot: Depot, connector: Connector, kw: float, start: datetime, end: datetime
 ) -> Depot:
@@ -78,6 +89,7 @@ def _with_power(
     draw = draws.sampled(before, kw, end, steady=steady)
     depot = depot.put(depot.estimates.with_draw(connector, draw))
     if steady:
+        depot = _with_phases_seen(depot, before, kw)
         depot = depot.put(building.tapered(depot, before))
         if before.vehicle and start == end:
             percent = readings.soc_percent(depot, before.vehicle.id, connector)

@@ -90,6 +90,9 @@ def stopped(depot: Depot, event: TransactionStopped) -> Depot:
         if state.transaction is not None and state.transaction.id == event.transaction_id:
             connector, at = Connector(event.charger, number), happened_at(event)
             is_paused = _is_paused(bay_at(depot, connector), at)
+            in_doubt = is_paused and (event.unplugged or event.interrupted)
+            state = changed(state, cut_at=depot.now if in_doubt else None)
+            depot = with_connector(depot, connector, state)
             if event.unplugged:
                 depot = with_connector(depot, connector, changed(state, stopped_by=None))
             elif (

@@ -20,7 +20,7 @@ def is_sure(bay: Bay) -> bool:
 
 
 def lease_weights(site: Site, bay: Bay) -> tuple[float, ...]:
-    return site.weights(bay.charger.id, bay.charger.phases_for(bay.vehicle), is_sure(bay))
+    return site.weights(bay.charger.id, bay.charger.phases_for(bay.leased_for), is_sure(bay))
 
 
 def profile_load(bay: Bay, profile: ProfileCommand, horizon: Horizon) -> Load:

@@ -145,7 +145,7 @@ def settable(bay: Bay, horizon: Horizon, row_kw: Row) -> Row:
     if not any(row_kw):
         return row_kw
     charger, leased_kw = bay.charger, row_kw[: horizon.leased]
-    kw_per_amp, most_kw = charger.kw_per_amp(bay.vehicle), charger.most_drawn_kw(bay.vehicle)
+    kw_per_amp, most_kw = charger.kw_per_amp(bay.leased_for), charger.most_drawn_kw(bay.leased_for)
     amps = (floor(10 * min(kw, most_kw) / kw_per_amp + 1e-6) / 10 for kw in leased_kw)
     leased_kw = [each * kw_per_amp if each >= charger.min_amps else 0.0 for each in amps]
     return leased_kw + [0.0] * (len(horizon.starts) - horizon.leased)

@@ -68,6 +68,9 @@ def _powers_kw(depot: Depot, horizon: Horizon) -> dict[Connector, Row]:
 
     def wanted(bay: Bay) -> Row | None:
         row = row_of(bay)
+        if row and bay.leased_for is not bay.vehicle:
+            # It has to draw something, to show how many phases it uses.
+            row = [kw and max(kw, bay.charger.least_kw()) for kw in row]
         # One that is yet to be started again has only its default, which knows no steps.
         return [row[0]] * len(row) if row and bay.awaits_power else row
 

@@ -32,12 +32,15 @@ def due_at(bay: Bay) -> datetime | None:
     draw, transaction = bay.draw, bay.state.transaction
     if transaction is None or not bay.link.online:
         return None
-    if draw.has_followed and not draw.overdraw_kw and draw.power_kw <= DEEP_CUT * bay.limit_kw():
+    is_in_doubt = draw.overdraw_kw or (bay.leased_for is not bay.vehicle and bay.limit_kw())
+    if draw.has_followed and not is_in_doubt and draw.power_kw <= DEEP_CUT * bay.limit_kw():
         return None
-    if not draw.overdraw_kw and (bay.state.status == "SuspendedEV" or not bay.is_held_down):
+    if not is_in_doubt and (bay.state.status == "SuspendedEV" or not bay.is_held_down):
         return None
     settled_at = max(bay.limit_changed_at, transaction.started) + ASK_AFTER
     asked_at, sampled_at = bay.profiles.sample_asked_at or EPOCH, draw.power_at or EPOCH
     if max(asked_at, sampled_at) < settled_at:
         return settled_at
+    if bay.leased_for is not bay.vehicle and not draw.overdraw_kw:
+        return None
     return sampled_at + ASK_AGAIN_AFTER if sampled_at >= asked_at else None

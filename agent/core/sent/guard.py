@@ -136,8 +136,8 @@ def _lease_within(
         return None
     setpoints: list[Setpoint] = []
     for start, kw in zip(horizon.starts[: horizon.leased], row_kw, strict=False):
-        amps = round(kw / charger.kw_per_amp(bay.vehicle), 1)
+        amps = round(kw / charger.kw_per_amp(bay.leased_for), 1)
         if not setpoints or setpoints[-1].amps != amps:
             setpoints.append(Setpoint(start, amps))
-    phases = charger.phases_for(bay.vehicle)
+    phases = charger.phases_for(bay.leased_for)
     return SetLease(bay.connector, transaction.id, tuple(setpoints), horizon.leases_end, phases)

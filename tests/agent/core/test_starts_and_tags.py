@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from agent import events
-from agent.commands import SetLease, StartRemotely
+from agent.commands import AskForSample, SetLease, StartRemotely
 from agent.core import refit
 from agent.records import Cap
 from planner.site import Charger, Connector, RosterEntry
@@ -47,6 +47,24 @@ def test_a_transaction_that_our_pause_ended_is_started_when_there_is_power(statu
     desk.tell(events.NeedChanged, "van-1", charge_now=True)
     assert starts(desk) == ["VAN1"]
     assert desk.ordered_kw(S1) > 0
+
+
+@pytest.mark.parametrize(
+    ("reason", "statuses", "stays"),
+    [
+        ("interrupted", ["Finishing", "Available", "Preparing"], True),
+        ("unplugged", ["Preparing"], True),
+        ("unplugged", ["Available", "Preparing"], False),
+    ],
+)
+def test_a_cable_that_is_in_again_at_once_after_a_pause_was_never_out(reason, statuses, stays):
+    desk = Desk(ONE)
+    desk.arrive("van-1", needs=40)
+    desk.tell(events.TransactionStopped, "s1", desk.plug("van-1", S1), 1000.0, **{reason: True})
+    for status in statuses:
+        desk.tell(events.StatusChanged, S1, status)
+    wait(desk, minutes=1)
+    assert (desk.bay(S1).awaits_power, not starts(desk)) == (stays, stays)
 
 
 def test_a_vehicle_that_is_unplugged_in_a_pause_is_gone():
@@ -226,3 +244,17 @@ def test_one_van_gets_its_power_among_chargers_that_drop_their_limits_offline():
     desk.arrive("van-2", leaves="23:00", needs=50)
     desk.wait_until("21:05")
     assert "57.6 kW stay reserved" in desk.alert("reserved").text
+
+
+@pytest.mark.parametrize(("phases", "amps"), [(1, 32), (3, 10.6)])
+def test_a_guess_of_one_phase_is_leased_for_three_until_its_draw_bears_it_out(phases, amps):
+    van = replace(ONE.vehicles[0], phases=1, id_tag=None)
+    desk = Desk(replace(ONE, chargers=(Charger("s1", 22.08),), vehicles=(van,)))
+    desk.arrive("van-1", leaves="23:00")
+    number = start(desk, "")
+    first = desk.sent(SetLease)[-1]
+    assert (first.phases, first.setpoints[0].amps) == (3, 10.6)
+    wait(desk, seconds=20)
+    assert desk.sent(AskForSample)
+    desk.tell(events.Metered, S1, number, None, 0.23 * 10.6 * phases)
+    assert desk.sent(SetLease)[-1].setpoints[0].amps == amps

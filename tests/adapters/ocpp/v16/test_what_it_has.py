@@ -163,3 +163,20 @@ def test_a_charger_that_cannot_start_offline_is_reported():
     charger = Wired(keys={}, answers=answers).talk()
     (noticed,) = [event for event in charger.events if isinstance(event, Noticed)]
     assert (noticed.notice.kind, noticed.notice.subject) == ("offline_start", "s1")
+
+
+@pytest.mark.parametrize(("stamped", "observed_at"), [("17:00", None), ("18:00", at("18:00"))])
+def test_a_sample_that_we_ask_for_tells_a_slow_clock_from_a_queue(stamped, observed_at):
+    charger = Wired().talk()
+    charger.calls.clear()
+    charger.start(timestamp=at("17:00").isoformat())
+    assert charger.talk().asked("TriggerMessage") == [
+        {"requestedMessage": "MeterValues", "connectorId": 1}
+    ]
+    entry = {
+        "timestamp": at(stamped).isoformat(),
+        "sampledValue": [{"value": "5", "context": "Trigger"}],
+    }
+    assert (
+        charger.say("MeterValues", connectorId=1, meterValue=[entry])[0].observed_at == observed_at
+    )

@@ -115,6 +115,19 @@ def test_a_transaction_whose_start_we_missed_is_taken_over():
     assert depot_of(station).connector(Connector("s1", 2)).transaction is not None
 
 
+def test_two_transactions_whose_starts_we_missed_are_placed_by_the_reports_that_we_ask_for():
+    station = Station(connectors=2)
+    assert station.event("Updated", "second", state="Charging", wh=9000) == []
+    station.talk()
+    for name in ("first", "second"):
+        station.event("Updated", name, state="Charging", trigger="Trigger")
+    name_of, running_on = (
+        station.link.post.transactions.name_of,
+        station.link.post.transactions.running_on,
+    )
+    assert [name_of(running_on(evse)) for evse in (1, 2)] == ["first", "second"]
+
+
 def test_the_end_of_an_unknown_transaction_spares_the_running_one():
     station = Station()
     station.start()
