@@ -30,7 +30,7 @@ from tests.support.waiting import until
 
 LIMIT_AMPS, BUILDING_AMPS, VOLTS = 63, 10, 230
 FOLLOW_SECONDS, PROMISED_SECONDS, MQTT_SECONDS, SAMPLE_SECONDS = 2, 5, 10, 30
-# After more, the agent rests a restless limit, and power comes back only minutes later.
+# The agent rests a restless limit, so with each further step power would come back later.
 STEPS_A_ROUND = 3
 # How long the meter takes to answer. None is the baseline.
 METERS = {"Modbus": 0.0, "Modbus, answering in 0.8 s": 0.8, "MQTT every 10 s": None}

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 import pytest
-from fault_evidence import Frame, Scene
+from fault_evidence import Frame, Scene, Supply
 from fault_judge import BLIND, NOT_YET_KNOWN, OUT_OF_REACH, PREVENTABLE, UNCONTROLLED, judge
 from fault_wear import wear
 
@@ -188,3 +188,18 @@ def test_pauses_and_changes_are_counted_against_a_bound(limits_kw, minutes_apart
     [worn] = wear(SITE, scenes)
     assert (len(worn.changes), len(worn.pauses)) == (19, 10 * (0 in limits_kw))
     assert worn.is_restless == is_restless
+
+
+def test_a_load_on_one_line_is_excused_only_until_the_meter_has_shown_it():
+    over = (Supply("L2", 2.0, {S1: 1.0}, 1),)
+    even = {0: {"building_kw_by_line": (5, 5)}}
+    surge = {31: {"building_kw_by_line": (3, 7.5), "in_amps": over}}
+    assert verdicts(even | surge) == [(NOT_YET_KNOWN, 4.5), (PREVENTABLE, 24.5)]
+    assert verdicts(even | {31: {"in_amps": over}}) == [(PREVENTABLE, 29)]
+
+
+def test_the_sun_may_be_leant_on_for_four_minutes_after_the_meter_is_lost():
+    sunny = {0: {"building_kw": -5, "sun_kw": 15, "limit_kw": 30}}
+    cloud = {32: {"building_kw": 10, "sun_kw": 0}}
+    found = verdicts(sunny | cloud, range(31), replace(SITE, grid_limit_kw=30))
+    assert found == [(BLIND, 2), (PREVENTABLE, 26)]

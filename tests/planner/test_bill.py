@@ -1,3 +1,4 @@
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -48,3 +49,12 @@ def test_the_price_of_one_more_kw_is_the_slope_of_the_cost():
 
 def test_a_peak_stored_under_an_earlier_tariff_costs_nothing():
     assert TARIFF.demand_cost("2026-02/period-3", 80) == 0
+
+
+def test_export_earns_the_price_of_its_own_time_and_offsets_no_import():
+    tariff = replace(TARIFF, export=DailySeries(BERLIN, (0, 720), (0.05, -0.02)))
+    at = utc("2026-02-02 10:00")
+    [month] = monthly_bills(
+        tariff, [Draw(at, at + 2 * HOUR, -10), Draw(at + 2 * HOUR, at + 3 * HOUR, 20)]
+    )
+    assert (month.export_kwh, month.export_credit, month.energy) == pytest.approx((20, 0.3, 5.7))

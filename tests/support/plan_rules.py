@@ -1,5 +1,6 @@
 """Checks a depot plan against the yard's physical rules, sharing no code with the planner."""
 
+from collections import Counter
 from datetime import timedelta
 from itertools import pairwise
 
@@ -189,6 +190,19 @@ def _check_moves(problem, plan):
             assert in_the_way, "unplugged for nothing"
 
 
+def _saved_by_the_sun(problem, plan):
+    """A plan nets the surplus over each slot."""
+    site, saved, charged_kwh = problem.site, 0.0, Counter()
+    for start, end, kw in (point for s in plan.sessions for point in s.setpoints(site.slot)):
+        charged_kwh[floor_to(start, site.slot)] += kw * hours(end - start)
+    for start, kwh in charged_kwh.items():
+        slot = start, start + site.slot
+        surplus_kw = max(0.0, site.solar.expected.mean(*slot) - site.base_load.mean(*slot))
+        cheaper_by = slot_price(problem, start) - site.tariff.export_price(*slot)
+        saved += min(surplus_kw * hours(site.slot), kwh) * cheaper_by
+    return saved
+
+
 def _check_cost(problem, plan):
     site, tariff, length = problem.site, problem.site.tariff, problem.site.tariff.demand_window
     windows, energy = building_windows(problem), 0.0
@@ -197,6 +211,7 @@ def _check_cost(problem, plan):
         energy += kw * hours(end - start) * slot_price(problem, start)
         for at in slot_starts(start, end, length):
             windows[at] += kw * ((min(end, at + length) - max(start, at)) / length)
+    energy -= _saved_by_the_sun(problem, plan) if site.solar else 0.0
     peaks = peaks_kw(problem, windows)
     demand = sum(tariff.demand_cost(p, peaks[p]) - tariff.demand_cost(p, paid[p]) for p in peaks)
     missing = zip(problem.stays, plan.outlooks, strict=True)

@@ -110,12 +110,18 @@ class _Narrator:
             return "because it was asked for at once"
         if visit.end < night.parkings[visit.parking].end:
             return f"to free the charger by {self.clock(visit.end)}"
+        if self._takes_sun(cell):
+            return "while the roof has power to spare"
         ahead = self.prices[slot : (visit.end - 1) // self.time.slot + 1]
         if max(ahead) == min(ahead):
             return "since waiting would save nothing"
         if ahead[0] == min(ahead):
             return "while power is at its cheapest"
         return "because the cheaper hours cannot hold it all"
+
+    def _takes_sun(self, cell: int) -> bool:
+        time, slot = self.time, self.cells.slot[cell]
+        return bool(time.surplus_kw[slot] > 0 and time.export_price[slot] < time.import_price[slot])
 
     def _why_then(self, n: int, visit: Visit) -> str:
         night = self.night
@@ -133,6 +139,8 @@ class _Narrator:
     def _why_wait(self, n: int, visit: Visit, cell: int) -> str:
         plugged_slot = visit.start // self.time.slot
         then, at_first = self.prices[self.cells.slot[cell]], self.prices[plugged_slot]
+        if self._takes_sun(cell) and not self.time.surplus_kw[plugged_slot]:
+            return "when the roof has power to spare"
         if then < at_first:
             currency = self.site.tariff.currency
             return f"when a kWh costs {then:.3g} {currency} instead of {at_first:.3g}"

@@ -13,10 +13,12 @@ from planner.calendar import floor_to
 from planner.depot.first_come import first_come_plan
 from planner.depot.solve import plan_depot
 from planner.problem import Problem
+from planner.series import DailySeries
+from planner.solar import Solar
 from tests.support.lines import ROTATIONS, wired_site
 from tests.support.nights import planned, stay
 from tests.support.plan_rules import check_plan
-from tests.support.sites import at
+from tests.support.sites import ZONE, at
 
 
 def amps_by_slot_and_line(site, plan):
@@ -43,7 +45,8 @@ def test_no_plan_overloads_a_line_or_undercuts_its_bound(seed):
     dice = Random(seed)
     wirings, phases = dice.choices(ROTATIONS, k=3), dice.choices((1, 1, 2, 3), k=5)
     site = wired_site(wirings, phases, dice.choice((20, 25, 35)), building_kw=2.07)
-    site = replace(site, imbalance_amps=dice.choice((None, 16)))
+    roof = Solar(20, DailySeries(ZONE, (0, 1140, 1260), (0, dice.uniform(1, 20), 0)))
+    site = replace(site, imbalance_amps=dice.choice((None, 16)), solar=dice.choice((None, roof)))
     comes, leaves = ("19:00", "20:10", "22:00"), ("00:00", "03:00", "06:20")
     stays = (
         stay(n, dice.choice(comes), dice.choice(leaves), dice.uniform(5, 40)) for n in range(1, 6)
@@ -54,3 +57,10 @@ def test_no_plan_overloads_a_line_or_undercuts_its_bound(seed):
         check_plan(problem, plan)
         assert max(amps_by_slot_and_line(site, plan).values()) <= site.limit_amps - 3 + 1e-4
         assert searched.lower_bound <= plan.cost.total + 1e-5
+
+
+def test_a_van_waits_for_the_sun_and_its_sentence_says_so():
+    roof = Solar(20, DailySeries(ZONE, (0, 840, 960), (0, 20, 0)))
+    plan = planned(wired_site(solar=roof), stay(1, "12:00", "18:00", 7))
+    assert plan.cost.depot_energy == pytest.approx(0)
+    assert "charges from 14:00, when the roof has power to spare" in plan.outlooks[0].sentence
