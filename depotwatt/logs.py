@@ -5,11 +5,10 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
-from urllib.parse import urlsplit
 
+from adapters.secrets import Secrets
 from adapters.settings import Settings
 from agent.commands import Command, KeepRecord, PublishAlert, PublishTasks
 from agent.ports import Agent
@@ -20,8 +19,6 @@ _OURS = ("depotwatt", "adapters", "agent")
 for _name in (*_OURS, "amqtt"):
     logging.getLogger(_name).addHandler(logging.NullHandler())
 
-# Hiding a shorter one would garble ordinary words.
-_SHORTEST_HIDDEN = 4
 _SYSLOG_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug": 7}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
@@ -42,19 +39,15 @@ def hide_secrets(settings: Settings) -> None:
     """Those of a site file that has been read again."""
     for handler in logging.getLogger().handlers:
         if isinstance(handler.formatter, LineFormatter):
-            handler.formatter.hide(settings)
+            handler.formatter.secrets.add(settings)
 
 
 class LineFormatter(logging.Formatter):
     def __init__(self, settings: Settings, as_json: bool) -> None:
         super().__init__()
         self._zone = settings.site.zone
-        self._secrets: list[str] = []
+        self.secrets = Secrets(settings)
         self._as_json, self._to_journald = as_json, _is_heard_by_journald()
-        self.hide(settings)
-
-    def hide(self, settings: Settings) -> None:
-        self._secrets = sorted({*self._secrets, *_secrets(settings)}, key=len, reverse=True)
 
     def format(self, record: logging.LogRecord) -> str:
         text = self._text(record)
@@ -65,20 +58,17 @@ class LineFormatter(logging.Formatter):
 
     def _text(self, record: logging.LogRecord) -> str:
         at = datetime.fromtimestamp(record.created, self._zone)
-        level, message = record.levelname.lower(), self._hidden(record.getMessage())
-        trace = self._hidden(self.formatException(record.exc_info)) if record.exc_info else ""
-        trace = trace or self._hidden(getattr(record, "traceback", ""))
+        level, message = record.levelname.lower(), self.secrets.hidden(record.getMessage())
+        trace = (
+            self.secrets.hidden(self.formatException(record.exc_info)) if record.exc_info else ""
+        )
+        trace = trace or self.secrets.hidden(getattr(record, "traceback", ""))
         if self._as_json:
             line = {"at": at.isoformat(), "level": level, "logger": record.name, "message": message}
             return json.dumps(line | ({"traceback": trace} if trace else {}))
         # Text from outside can neither forge a line nor steer the terminal.
         message = _CONTROL_CHARACTERS.sub(lambda found: ascii(found[0])[1:-1], message)
         return f"{at:%Y-%m-%d %H:%M:%S} {level:<7} {message}\n{trace}".rstrip()
-
-    def _hidden(self, text: str) -> str:
-        for secret in self._secrets:
-            text = text.replace(secret, "***")
-        return text
 
 
 def _is_heard_by_journald() -> bool:
@@ -87,16 +77,6 @@ def _is_heard_by_journald() -> bool:
         stream = os.fstat(sys.stderr.fileno())
         return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
     return False
-
-
-def _secrets(settings: Settings) -> Iterable[str]:
-    passwords = [settings.mqtt.password, settings.web.password]
-    passwords += [charger.password for charger in settings.ocpp.chargers.values()]
-    passwords += [told.url for told in (*settings.recipients, settings.heartbeat) if told]
-    secrets = {password.get_secret_value() for password in passwords if password}
-    # A WebSocket's query often holds a token.
-    secrets.add(urlsplit(settings.mqtt.url or "").query)
-    return (secret for secret in secrets if len(secret) >= _SHORTEST_HIDDEN)
 
 
 def log_commands(agent: Agent) -> None:

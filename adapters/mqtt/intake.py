@@ -10,6 +10,7 @@ from datetime import timedelta
 from adapters.mqtt.inbound import Reader
 from adapters.mqtt.listener import Listener
 from adapters.mqtt.message import Message, Stranger, Unreadable
+from adapters.secrets import Secrets
 from adapters.settings import Settings
 from agent.core.estimated import readings
 from agent.events import Event, SocReported
@@ -41,7 +42,7 @@ class Intake(Listener):
         self, settings: Settings, agent: Agent, reject: Callable[[str, str], None]
     ) -> None:
         self._reader = Reader(settings, self)
-        self.filters, self.adopt = self._reader.filters, self._reader.adopt
+        self.filters, self._secrets = self._reader.filters, Secrets(settings)
         self._agent = agent
         self._publish_rejection = reject
         self._window_ends = 0.0
@@ -50,6 +51,10 @@ class Intake(Listener):
         # By topic, kind of event and vehicle.
         self._newest: dict[tuple[str, type, str], Event] = {}
         self._has_newest = asyncio.Event()
+
+    def adopt(self, settings: Settings) -> None:
+        self._reader.adopt(settings)
+        self._secrets.add(settings)
 
     async def run(self) -> None:
         """Pass on the newest of what a flood has brought."""
@@ -76,17 +81,20 @@ class Intake(Listener):
         return bool(state and state.stay and state.stay.departure <= self._agent.now())
 
     def clock_is(self, topic: str, slow_by: timedelta | None) -> None:
-        topic, text = topic[:_SHOWN_CHARACTERS], ""
+        topic, text = self._shown(topic), ""
         if slow_by is not None:
             text = f"The clock of the meter on {topic} is {slow_by.total_seconds() / 60:,.1f} "
             text += "minutes slow, so its readings count as of their receipt. Set its time."
         notice(self._agent, "sender_clock", topic, text, None)
 
     def dropped(self, topic: str, reason: str, *, is_news: bool = True) -> None:
-        topic, reason = topic[:_SHOWN_CHARACTERS], reason[:_SHOWN_CHARACTERS]
+        topic, reason = self._shown(topic), self._shown(reason)
         self._agent.drops.count(topic, reason, self._agent.now())
         if is_news:
             self._reject(topic, reason)
+
+    def _shown(self, text: str) -> str:
+        return self._secrets.hidden(text)[:_SHOWN_CHARACTERS]
 
     async def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
         is_flood = self._count(topic) > MOST_MESSAGES_A_TOPIC
