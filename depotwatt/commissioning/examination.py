@@ -29,6 +29,12 @@ Verdict = Literal[
 ]
 
 
+def limit_text(charger: Charger, amps: float) -> str:
+    """Nobody sets a DC charger by the amps of its supply."""
+    kw = amps * charger.kw_per_amp() * charger.delivered_share
+    return f"{kw:.1f} kW" if charger.dc else f"{amps:g} A"
+
+
 class LimitTest(NamedTuple):
     connector: int
     verdict: Verdict
@@ -122,7 +128,7 @@ class Examination:
         self._note_default(answer.in_force or command, answer.outcome)
         verdict: Verdict
         if answer.outcome == "unknown" or not self._link.online:
-            verdict, text = "unanswered", f"no answer to a limit of {amps:g} A"
+            verdict, text = "unanswered", f"no answer to a limit of {self._said(amps)}"
         elif answer.outcome == "refused":
             verdict, text = "refused", "refused every limit; switch smart charging on in it"
         elif drawn_kw:
@@ -177,10 +183,10 @@ class Examination:
         bay = self._bay(connector)
         if fell:
             change = f"the draw fell from {drawn_kw:.1f} to {bay.draw.power_kw:.1f} kW"
-            return "metered", f"{amps:g} A took effect: {change}"
+            return "metered", f"{self._said(amps)} took effect: {change}"
         if bay.draw.power_at is None or bay.draw.power_at < since:
-            return "accepted", f"accepted {amps:g} A, but sent no meter value to show it"
-        return "ignored", f"accepted {amps:g} A, but still draws {bay.draw.power_kw:.1f} kW"
+            return "accepted", f"accepted {self._said(amps)}, but sent no meter value to show it"
+        return "ignored", f"accepted {self._said(amps)}, but still draws {bay.draw.power_kw:.1f} kW"
 
     async def _meter_until(self, connector: Connector, condition: Callable[[Bay], bool]) -> bool:
         trigger = self._link.speech.trigger("MeterValues", connector.number)
@@ -202,20 +208,26 @@ class Examination:
             await self._stand_in.command(command)
             reported = await self._reported_amps(command.connector)
         if reported is None:
-            return "accepted", f"accepted {amps:g} A; not measured, as no vehicle is drawing"
+            return (
+                "accepted",
+                f"accepted {self._said(amps)}; not measured, as no vehicle is drawing",
+            )
         if reported == inf:
             # Some work a schedule out only for a transaction.
             cure = "test it again with a vehicle drawing"
             return (
                 "unconfirmed",
-                f"accepted {amps:g} A, but its own schedule shows no limit; {cure}",
+                f"accepted {self._said(amps)}, but its own schedule shows no limit; {cure}",
             )
         if abs(reported - amps) >= 1:
-            return "accepted", f"accepted {amps:g} A, but its own schedule says {reported:.0f} A"
-        return "reported", f"{amps:g} A is in its own schedule; no vehicle is drawing"
+            own = self._said(round(reported))
+            return "accepted", f"accepted {self._said(amps)}, but its own schedule says {own}"
+        return "reported", f"{self._said(amps)} is in its own schedule; no vehicle is drawing"
 
     async def _reported_amps(self, connector: Connector) -> float | None:
-        call = self._link.speech.composite_schedule(connector.number, seconds=60)
+        call = self._link.speech.composite_schedule(
+            connector.number, 60, "W" if self._charger.dc else None
+        )
         result = await self._stand_in.central.ask(self._charger.id, call)
         schedule = fields(fields(result).get("chargingschedule") or fields(result).get("schedule"))
         periods = objects(schedule.get("chargingscheduleperiod"))
@@ -228,6 +240,9 @@ class Examination:
         if word(schedule.get("chargingrateunit")) == "w":
             return limit / 1000 / charger.delivered_share / charger.kw_per_amp()
         return None if charger.dc else limit
+
+    def _said(self, amps: float) -> str:
+        return limit_text(self._charger, amps)
 
     def _bay(self, connector: Connector) -> Bay:
         return bay_at(self._stand_in.depot, connector)

@@ -10,7 +10,7 @@ from adapters.ocpp.common.capabilities import Setting
 from adapters.ocpp.common.link import NO_OFFLINE_START, Link
 from adapters.ocpp.common.profiles import Shape
 from adapters.wording import counted, duration
-from depotwatt.commissioning.examination import Finding
+from depotwatt.commissioning.examination import Finding, limit_text
 
 _UNIT_NAMES = {"A": "amps", "W": "watts"}
 
@@ -76,7 +76,7 @@ def _rows(finding: Finding) -> Iterator[tuple[str, str]]:
         yield "test limit", where + test.text
     if not finding.tests:
         yield "test limit", "not finished"
-    left = ", ".join(f"{amps:g} A" for amps in finding.left_amps.values())
+    left = ", ".join(limit_text(link.charger, amps) for amps in finding.left_amps.values())
     yield "left at", left or "no limit of ours, so it may draw its full rating"
     for warning in _warnings(finding):
         yield "warning", warning

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Literal, NamedTuple, Protocol
 
-from adapters.ocpp.common.capabilities import Capabilities, Entry, Setting
+from adapters.ocpp.common.capabilities import Capabilities, Entry, Setting, Unit
 from adapters.ocpp.common.profiles import Purpose, Schedule
 from adapters.ocpp.transport.calls import Call, Payload
 from adapters.ocpp.transport.dialect import Dialect
@@ -57,7 +57,7 @@ class Speech(Protocol):
 
     def clear(self, which: Clearance) -> Call: ...
 
-    def composite_schedule(self, connector: int, seconds: int) -> Call: ...
+    def composite_schedule(self, connector: int, seconds: int, unit: Unit | None) -> Call: ...
 
     def local_list(self, tags: Sequence[str], version: int) -> Call: ...
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from ocpp import exceptions
 from ocpp.v16.enums import Action, ConfigurationKey
 
-from adapters.ocpp.common.capabilities import Capabilities, Entry, Setting, value_text
+from adapters.ocpp.common.capabilities import Capabilities, Entry, Setting, Unit, value_text
 from adapters.ocpp.common.post import Post
 from adapters.ocpp.common.profiles import Schedule
 from adapters.ocpp.common.speech import Clearance, Handled, Report
@@ -103,8 +103,11 @@ class Speech16:
         )
         return Call(Action.clear_charging_profile, request)
 
-    def composite_schedule(self, connector: int, seconds: int) -> Call:
-        return Call(Action.get_composite_schedule, {"connectorId": connector, "duration": seconds})
+    def composite_schedule(self, connector: int, seconds: int, unit: Unit | None) -> Call:
+        return Call(
+            Action.get_composite_schedule,
+            present(connectorId=connector, duration=seconds, chargingRateUnit=unit),
+        )
 
     def local_list(self, tags: Sequence[str], version: int) -> Call:
         accepted = {"idTagInfo": {"status": "Accepted"}}

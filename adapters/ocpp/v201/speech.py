@@ -6,7 +6,7 @@ from itertools import count
 
 from ocpp import exceptions
 
-from adapters.ocpp.common.capabilities import Capabilities, Entry, Setting, value_text
+from adapters.ocpp.common.capabilities import Capabilities, Entry, Setting, Unit, value_text
 from adapters.ocpp.common.post import Post
 from adapters.ocpp.common.profiles import Schedule
 from adapters.ocpp.common.speech import Clearance, Handled, Report
@@ -140,8 +140,11 @@ class Speech201:
         request = present(chargingProfileId=which.id, chargingProfileCriteria=criteria or None)
         return Call("ClearChargingProfile", request)
 
-    def composite_schedule(self, connector: int, seconds: int) -> Call:
-        return Call("GetCompositeSchedule", {"evseId": connector, "duration": seconds})
+    def composite_schedule(self, connector: int, seconds: int, unit: Unit | None) -> Call:
+        return Call(
+            "GetCompositeSchedule",
+            present(evseId=connector, duration=seconds, chargingRateUnit=unit),
+        )
 
     def local_list(self, tags: Sequence[str], version: int) -> Call:
         entries = [{"idToken": _token(tag), "idTokenInfo": {"status": "Accepted"}} for tag in tags]

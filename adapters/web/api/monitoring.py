@@ -111,8 +111,16 @@ def _chargers(yard: Snapshot) -> Iterator[GaugeMetricFamily]:
     bays = all_bays(depot)
     labels = [[bay.connector.charger, str(bay.connector.number)] for bay in bays]
     for name, meaning, values in [
-        ("connector_power_kw", "Measured power.", [bay.power_kw for bay in bays]),
-        ("connector_ordered_kw", "The limit in force.", [bay.limit_kw() for bay in bays]),
+        (
+            "connector_power_kw",
+            "Measured power.",
+            [bay.power_kw * bay.charger.delivered_share for bay in bays],
+        ),
+        (
+            "connector_ordered_kw",
+            "The limit in force.",
+            [bay.limit_kw() * bay.charger.delivered_share for bay in bays],
+        ),
         (
             "connector_session_kwh",
             "Energy of the running session.",

@@ -159,7 +159,7 @@ def _connector(bay: Bay) -> ConnectorDocument:
         vehicle=state.vehicle,
         power_kw=round(bay.power_kw * bay.charger.delivered_share, 3),
         session_kwh=round(bay.session_kwh, 3),
-        ordered_kw=round(bay.limit_kw(), 3),
+        ordered_kw=round(bay.limit_kw() * bay.charger.delivered_share, 3),
         error=state.error,
     )
 
