@@ -47,8 +47,6 @@ class ChargerSettings:
     """None leaves the choice to the charger's capabilities and its answers."""
 
     password: SecretStr | None = None
-    # The one version that it may speak.
-    ocpp: Literal["1.6", "2.0.1"] | None = None
     profile_purpose: Literal["TxProfile", "TxDefaultProfile"] | None = None
     profile_kind: Literal["Absolute", "Relative"] | None = None
     profile_unit: Literal["A", "W"] | None = None
@@ -57,6 +55,8 @@ class ChargerSettings:
     lenient: bool = False
     # False for firmware that reboots when its meter is configured.
     configure_meter: bool = True
+    # The one version that it may speak.
+    ocpp: Literal["1.6", "2.0.1"] | None = None
 
 
 @dataclass(frozen=True)

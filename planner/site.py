@@ -149,13 +149,13 @@ class Yard:
     # A vehicle that we cannot name gets the power that the fleet leaves over, or none.
     # With "refuse" its tag is turned down as well.
     unknown_vehicle: Literal["spare", "hold", "refuse"] = "spare"
-    # They belong to no vehicle, and get spare power whatever `unknown_vehicle` says.
-    spare_tags: tuple[str, ...] = ()
     # For an arrival with no departure in its message, the roster or its history.
     default_stay_hours: float = 12.0
     # How sure each departure should be. Unset, an agent aims at 0.99, and a single plan takes
     # its stays as exact.
     ready_chance: float | None = None
+    # They belong to no vehicle, and get spare power whatever `unknown_vehicle` says.
+    spare_tags: tuple[str, ...] = ()
 
     @property
     def swap(self) -> timedelta:

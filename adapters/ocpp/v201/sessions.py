@@ -11,7 +11,8 @@ from datetime import datetime, timedelta
 from adapters.ocpp.clock import is_stopped
 from adapters.ocpp.common.meter import Meter, Moment
 from adapters.ocpp.common.post import Post
-from adapters.ocpp.lenient import Fields, fields, text, whole, word
+from adapters.ocpp.lenient import Fields
+from adapters.ocpp.v201.events import TransactionEvent
 from adapters.ocpp.v201.evses import CHARGING_STATES, Evse
 from agent.core.estimated.bays import Bay
 from agent.events import (
@@ -25,40 +26,8 @@ from agent.events import (
 
 # More than can be waiting at one charger.
 _REMEMBERED = 32
-_AUTHORISING = ("authorized", "remotestart")
-_DEAUTHORISING = ("stopauthorized", "remotestop", "deauthorized")
-# Reasons for a stop that are the charger's own.
-_INTERRUPTIONS = frozenset(
-    [
-        "emergencystop",
-        "groundfault",
-        "immediatereset",
-        "other",
-        "overcurrentfault",
-        "powerloss",
-        "powerquality",
-        "reboot",
-    ]
-)
 _REPORTED_WITHIN = timedelta(seconds=30)
 _UNSAMPLED_AFTER = timedelta(minutes=1)
-
-
-@dataclass(frozen=True)
-class _Event:
-    kind: str
-    name: str
-    trigger: str
-    state: str
-    reason: str
-    tag: str
-    sequence: int | None
-    evse: int | None
-    plug: int | None
-    offline: bool
-    written_at: str
-    stamp: datetime | None
-    meter_values: object
 
 
 @dataclass
@@ -66,7 +35,7 @@ class _Waiting:
     """A transaction that the core has not heard of."""
 
     # None if we missed its start.
-    start: _Event | None
+    start: TransactionEvent | None
     evse: int | None = None
     tag: str = ""
     may_charge: bool = False
@@ -91,7 +60,7 @@ class Sessions:
         self._waiting: dict[str, _Waiting] = {}
         self._expected: deque[tuple[int, datetime]] = deque(maxlen=_REMEMBERED)
         # By EVSE, for the transaction on it.
-        self._sequence: dict[int, int] = {}
+        self._latest: dict[int, TransactionEvent] = {}
         self._tags: dict[int, str] = {}
         self._sample_due: dict[int, datetime] = {}
         self._needs: dict[int, NeedHeard] = {}
@@ -128,7 +97,7 @@ class Sessions:
     def expect_report(self, evse: int, now: datetime) -> None:
         self._expected.append((evse, now + _REPORTED_WITHIN))
 
-    def _asked_for(self, event: _Event, now: datetime) -> int | None:
+    def _asked_for(self, event: TransactionEvent, now: datetime) -> int | None:
         """The EVSE for which we triggered this event. They come in the order of our calls."""
         while event.trigger == "trigger" and not event.offline and self._expected:
             evse, until = self._expected.popleft()
@@ -158,14 +127,14 @@ class Sessions:
         return due
 
     def take(self, call: Fields, tag: str, now: datetime) -> list[Event]:
-        post, event = self._post, self._read(call, tag, now)
+        post, event = self._post, TransactionEvent.read(call, tag, self._post.clock, now)
         if not event.name:
             return []
         if (asked_for := self._asked_for(event, now)) and not event.evse:
             event = replace(event, evse=asked_for)
         post.clock.compare(None if event.offline else event.stamp, now)
         events = post.spoke_of(event.evse or 0, now)
-        if self._begins(event):
+        if self._begins(event, now):
             self._waiting[event.name] = _Waiting(event if event.kind == "started" else None)
             if len(self._waiting) > _REMEMBERED:
                 del self._waiting[next(iter(self._waiting))]
@@ -177,25 +146,7 @@ class Sessions:
         moments = self.meter.moments(event.meter_values, evse, now)
         return events + self._of_known(event, transaction_id, moments, now)
 
-    def _read(self, call: Fields, tag: str, now: datetime) -> _Event:
-        info, where = fields(call.get("transactioninfo")), fields(call.get("evse"))
-        return _Event(
-            word(call.get("eventtype")),
-            text(info.get("transactionid")),
-            word(call.get("triggerreason")),
-            word(info.get("chargingstate")),
-            word(info.get("stoppedreason")),
-            tag,
-            whole(call.get("seqno")),
-            whole(where.get("id")),
-            whole(where.get("connectorid")),
-            call.get("offline") is True or word(call.get("offline")) == "true",
-            text(call.get("timestamp")),
-            self._post.clock.read(call.get("timestamp"), now),
-            call.get("metervalue"),
-        )
-
-    def _begins(self, event: _Event) -> bool:
+    def _begins(self, event: TransactionEvent, now: datetime) -> bool:
         """A reboot may bring the same name again, and only its start's time is then new."""
         transactions = self._post.transactions
         known = transactions.id_named(event.name)
@@ -208,16 +159,13 @@ class Sessions:
             # Its later events have overtaken this one.
             return not (is_running or event.offline)
         is_repeat = transactions.id_of(event.written_at, event.name) is not None
-        return not (is_repeat and (is_running or event.offline or self._is_dated(event)))
+        return not (is_repeat and (is_running or event.offline or not is_stopped(event.stamp, now)))
 
-    def _is_dated(self, event: _Event) -> bool:
-        return event.stamp is not None and event.stamp.year > 2000
-
-    def _of_waiting(self, event: _Event, now: datetime) -> list[Event]:
+    def _of_waiting(self, event: TransactionEvent, now: datetime) -> list[Event]:
         post, waiting = self._post, self._waiting[event.name]
-        is_new_tag = event.tag and not waiting.tag and event.trigger not in _DEAUTHORISING
+        is_new_tag = event.tag and not waiting.tag and not event.deauthorises
         waiting.tag = event.tag if is_new_tag else waiting.tag
-        waiting.may_charge |= event.state in CHARGING_STATES or event.trigger in _AUTHORISING
+        waiting.may_charge |= event.state in CHARGING_STATES or event.authorises
         waiting.evse = event.evse if event.evse in post.numbers else waiting.evse
         moments = self.meter.moments(event.meter_values, waiting.evse or 0, now)
         earlier, waiting.moments = waiting.moments, [*waiting.moments[:1], *moments]
@@ -247,7 +195,7 @@ class Sessions:
         free = [n for n in numbers if running_on(n) is None and not self.is_empty(n)]
         return numbers[0] if len(numbers) == 1 else free[0] if len(free) == 1 else None
 
-    def _is_history(self, event: _Event, evse: int, waiting: _Waiting) -> bool:
+    def _is_history(self, event: TransactionEvent, evse: int, waiting: _Waiting) -> bool:
         """The tail of an old transaction must not end the one that is running now."""
         is_busy = self._post.transactions.running_on(evse) is not None
         if event.kind == "ended":
@@ -255,7 +203,7 @@ class Sessions:
         return is_busy and event.offline
 
     def _started(
-        self, event: _Event, evse: int, waiting: _Waiting, now: datetime
+        self, event: TransactionEvent, evse: int, waiting: _Waiting, now: datetime
     ) -> TransactionStarted:
         post, start = self._post, waiting.start
         stamps = [stamp for stamp, _ in waiting.moments[:1] if stamp and waiting.has_drawn]
@@ -271,7 +219,7 @@ class Sessions:
         most_periods = post.most_periods.get(evse) if evse in self._needs else None
         self.meter.start(evse, register_kwh)
         post.most_periods |= {evse: most_periods} if most_periods else {}
-        self._sequence.pop(evse, None)
+        self._latest.pop(evse, None)
         self._tags[evse], self._sample_due[evse] = waiting.tag, now
         self._evses[evse].activity, self._evses[evse].cut_at = "Preparing", None
         return TransactionStarted(
@@ -279,7 +227,7 @@ class Sessions:
         )
 
     def _of_known(
-        self, event: _Event, transaction_id: int, moments: list[Moment], now: datetime
+        self, event: TransactionEvent, transaction_id: int, moments: list[Moment], now: datetime
     ) -> list[Event]:
         post, transactions = self._post, self._post.transactions
         evse = transactions.last_connector_of(transaction_id)
@@ -303,7 +251,7 @@ class Sessions:
                 transaction_id,
                 last and last.register_kwh,
                 post.clock.believed(event.stamp, now),
-                interrupted=event.reason in _INTERRUPTIONS and event.state != "idle",
+                interrupted=event.is_interruption,
                 unplugged=event.state == "idle"
                 if event.state
                 else event.reason == "evdisconnected",
@@ -314,16 +262,21 @@ class Sessions:
         return events
 
     def _of_running(
-        self, event: _Event, evse: int, transaction_id: int, moments: list[Moment], now: datetime
+        self,
+        event: TransactionEvent,
+        evse: int,
+        transaction_id: int,
+        moments: list[Moment],
+        now: datetime,
     ) -> list[Event]:
         events: list[Event] = []
-        names_another = event.kind == "ended" or event.trigger in _DEAUTHORISING
+        names_another = event.kind == "ended" or event.deauthorises
         if event.tag and event.tag != self._tags.get(evse) and not names_another:
             self._tags[evse] = event.tag
             events.append(TagShown(now, self._post.at(evse), event.tag))
-        is_stale = event.sequence is not None and event.sequence < self._sequence.get(evse, -1)
+        is_stale = evse in self._latest and event.precedes(self._latest[evse])
         if not is_stale or event.kind == "ended":
-            self._sequence[evse] = event.sequence or 0
+            self._latest[evse] = replace(event, meter_values=None)
             self._follow(event, evse, now)
         if event.offline or is_stale or event.kind == "ended":
             # Its energy counts, but it is not what is being drawn now.
@@ -334,7 +287,7 @@ class Sessions:
             self.sampled(evse, now)
         return events + self.meter.events(moments, evse, transaction_id, now)
 
-    def _follow(self, event: _Event, number: int, now: datetime) -> None:
+    def _follow(self, event: TransactionEvent, number: int, now: datetime) -> None:
         evse, unplugged = self._evses[number], event.state == "idle"
         if event.kind == "ended":
             evse.activity = "Preparing" if evse.status == "Available" else "Finishing"
@@ -346,7 +299,7 @@ class Sessions:
         if event.state in CHARGING_STATES:
             evse.activity = CHARGING_STATES[event.state]
         elif event.state:
-            evse.activity = "Finishing" if event.trigger in _DEAUTHORISING else "Preparing"
+            evse.activity = "Finishing" if event.deauthorises else "Preparing"
         is_cabled = event.trigger == "cablepluggedin" or (event.state and not unplugged)
         if is_cabled and not event.offline:
             evse.occupied(event.plug)

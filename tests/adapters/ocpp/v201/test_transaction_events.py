@@ -95,6 +95,17 @@ def test_a_name_that_comes_again_after_a_reboot_is_another_transaction():
     assert depot_of(station).connector(S1).vehicle == "van-2"
 
 
+@pytest.mark.parametrize(("clock", "status"), [("18:00", "Charging"), ("18:05", "SuspendedEV")])
+def test_a_lower_number_is_stale_only_if_its_time_is_older_too(clock, status):
+    station = Station()
+    station.start()
+    station.wait(minutes=4)
+    station.event("Updated", state="Charging", seqNo=9)
+    station.wait(minutes=1)
+    station.event("Updated", state="SuspendedEV", seqNo=1, timestamp=at(clock).isoformat())
+    assert statuses(station)[-1] == status
+
+
 def test_a_restart_keeps_the_name_and_the_evse_of_a_transaction():
     station = Station(connectors=2)
     number = station.start("night-1", evse=2)
