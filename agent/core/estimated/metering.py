@@ -8,7 +8,7 @@ from planner.calendar import DAY, HOUR, MINUTE, floor_to
 # As long as evcc and the British G100 rules wait. A slower meter may be late by its own pace.
 LEAST_SILENCE = MINUTE
 MOST_LATENESS = 2 * MINUTE
-# Until a second reading shows the pace, it may be the slowest that is common.
+# The first gap may be any part of the pace. Until the next, it may be the slowest that is common.
 UNKNOWN_PACE = 15 * MINUTE
 SLOWEST_PACE = 30 * MINUTE
 GAPS_KEPT = 30
@@ -39,9 +39,9 @@ def gaps_with(before: Meter | None, at: datetime) -> tuple[float, ...]:
 
 def pace(meter: Meter) -> timedelta:
     """The ninth decile of its gaps, which neither a burst of readings nor an outage moves."""
-    if not (gaps := sorted(meter.gaps_seconds)):
+    if len(gaps := sorted(meter.gaps_seconds)) < 2:
         return UNKNOWN_PACE
-    return min(SLOWEST_PACE, timedelta(seconds=gaps[9 * (len(gaps) - 1) // 10]))
+    return min(SLOWEST_PACE, timedelta(seconds=gaps[9 * len(gaps) // 10]))
 
 
 def silent_at(meter: Meter) -> datetime:
