@@ -8,9 +8,9 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-# A curve has a value for every so many minutes, up to six hours.
+# A curve has a value for every so many minutes, up to twelve hours.
 STEP_MINUTES = 2.5
-MINUTES = np.arange(0, 360, STEP_MINUTES)
+MINUTES = np.arange(0, 720, STEP_MINUTES)
 # At this `ready_chance`, or under it, all is taken to go as announced.
 EVEN_CHANCE = 0.5
 # Until a vehicle's losses are measured, they may be off by this share of its energy.
@@ -65,9 +65,11 @@ def _tail_minutes(slips: Sequence[float], prior_minutes: float) -> float:
 
 def _beyond(minutes: Curve, slips: Sequence[float], tail_minutes: float) -> Curve:
     """How many of the slips, each blurred a little, are more than so many minutes."""
-    apart = (minutes[:, None] - np.array(slips)) / (tail_minutes / 5)
+    # A large fleet has thousands, and they are few to the nearest minute.
+    rounded, counts = np.unique(np.round(slips), return_counts=True)
+    apart = (minutes[:, None] - rounded) / (tail_minutes / 5)
     half = np.exp(-np.abs(apart)) / 2
-    return np.asarray(np.where(apart > 0, half, 1 - half).sum(axis=1))
+    return np.asarray(np.where(apart > 0, half, 1 - half) @ counts)
 
 
 def _odds(minutes: Curve, slips: Sequence[float], tail_minutes: float) -> Curve:

@@ -123,7 +123,7 @@ def _home_pill(prospect: Prospect | None, stored_kwh: float | None) -> Pill:
         return Pill("flow", "Charges on its route")
     if (stored_kwh or 0.0) >= prospect.outlook.required_kwh - READY_WITHIN_KWH:
         return CHARGED
-    return Pill("good", "On track")
+    return Pill("warn", "Little to spare") if prospect.at_risk else Pill("good", "On track")
 
 
 def _away_pill(yard: Snapshot, vehicle_id: str) -> Pill:

@@ -35,7 +35,7 @@ CRUMB_KWH = 0.5
 # Weekends and light nights have no use for a higher peak.
 SHARE_OF_NIGHTS_USING_A_PEAK = 0.7
 # A task costs this much of a connector's time, and what the crew is late on average.
-TASK_MINUTES = 10.0
+TASK_MINUTES = 15.0
 
 Need = Callable[[Depot, Stay], Stay]
 

@@ -88,19 +88,26 @@ def _walk_ins(night: Night, plan: Plan, visits: Sequence[Visit]) -> Iterator[Vis
 
     It would otherwise wait for the place that was guessed for it, and need the crew to get there.
     """
-    taken = {visit.connector for visit in (*visits, *night.ongoing)}
-    taken |= {night.connector_index.get(move.connector, -1) for move in night.problem.promised}
     placed = {outlook.vehicle for outlook in plan.outlooks if not outlook.expected}
-    for n, parking in enumerate(night.parkings):
-        stay = night.problem.stays[parking.vehicle]
-        if not stay.attended or stay.vehicle in placed or parking.start > night.time.now:
-            continue
+    come = {
+        n: parking
+        for n, parking in enumerate(night.parkings)
+        if (stay := night.problem.stays[parking.vehicle]).attended
+        if stay.vehicle not in placed and parking.start <= night.time.now
+    }
+    promised = {night.connector_index.get(move.connector, -1) for move in night.problem.promised}
+    # Those who were to queue go last, as the others may leave them a connector.
+    queued = {v.parking for v in visits if v.start > night.parkings[v.parking].start}
+    for n, parking in sorted(come.items(), key=lambda each: each[0] in queued):
+        taken = promised | {visit.connector for visit in (*visits, *night.ongoing)}
         best = night.most_kw[parking.vehicle] == night.best_kw[parking.vehicle]
         free = best & ~night.uncontrolled & (night.free_at <= parking.start)
         connector = next((int(c) for c in free.nonzero()[0] if c not in taken), None)
         if connector is not None:
-            taken.add(connector)
-            yield Visit(n, connector, parking.start, parking.end)
+            # The place that was guessed for it is free for the next.
+            visits = [visit for visit in visits if visit.parking != n]
+            visits.append(Visit(n, connector, parking.start, parking.end))
+            yield visits[-1]
 
 
 def _remains(night: Night, plan: Plan) -> Iterator[Visit]:

@@ -14,7 +14,8 @@ from agent.core.step import absorb
 from agent.state import changed, empty_depot
 from planner.calendar import DAY, HOUR, MINUTE
 from planner.depot.model.site_load import slot_facts
-from tests.support.core import S1, Desk, with_yard
+from planner.depot.solve import repair_plan
+from tests.support.core import S1, S2, Desk, with_yard
 from tests.support.sites import at, small_site
 
 SITE = with_yard(small_site(grid_limit_kw=40), ready_chance=None)
@@ -115,3 +116,20 @@ def test_a_departure_with_no_time_in_hand_is_announced_with_what_to_do():
     desk.arrive("van-1", needs=58, leaves="02:00")
     desk.plug("van-1", S1)
     assert desk.alert("at_risk").text.endswith("due out at 02:00. Keep it until it is charged.")
+
+
+def test_two_vans_that_come_in_together_both_get_the_connectors_that_are_free():
+    desk = Desk(with_yard(small_site(chargers=3), ready_chance=None), start="18:00")
+    desk.arrive("van-1")
+    desk.plug("van-1", S1)
+    plan, vans = desk.depot.plan, ("van-2", "van-3")
+    # One was expected at s2, and the other after van-1.
+    first = next(session for session in plan.sessions if session.vehicle == "van-1")
+    guessed = (
+        replace(first, unplug=at("01:00")),
+        replace(first, vehicle="van-3", plug_in=at("01:05"), ongoing=False),
+        replace(first, vehicle="van-2", connector=S2, ongoing=False),
+    )
+    depot = absorb(desk.depot, [events.Arrived(desk.now, van, 20, at("07:00"), 60) for van in vans])
+    repaired = repair_plan(current_problem(depot), replace(plan, sessions=guessed))
+    assert [(move.unplug, move.by_driver) for move in repaired.moves] == [(None, True)] * 2
