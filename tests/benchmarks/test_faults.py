@@ -107,3 +107,8 @@ def test_the_judge_loads_nothing_of_the_agent_and_is_never_handed_its_state():
     for name in JUDGE:
         source = (ROOT / "benchmarks" / f"{name}.py").read_text()
         assert not re.search(r"\.(central|depot|quirks)\b|(from|import) agent", source)
+
+
+def test_steering_for_the_peak_does_not_creep():
+    """The building is booked above the load that the guard keeps free."""
+    assert run_night(5057).faults == []

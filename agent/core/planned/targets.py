@@ -162,7 +162,9 @@ def _steered_kw(depot: Depot, horizon: Horizon, rows: dict[Connector, Row]) -> R
     peak_kw = _peak_room_kw(depot, horizon)
     fleet = {c: row for c, row in rows.items() if depot.connector(c).vehicle}
     fleet_kw = total(fleet.values()) or [0.0] * len(peak_kw)
-    spare_kw = higher(fleet_kw, peak_kw)
+    spare_kw, bays = higher(fleet_kw, peak_kw), [bay_at(depot, c) for c in fleet]
+    # One that ignores its limit uses the window up by what it draws.
+    peak_kw[0] -= sum(max(0.0, b.likely_kw() - b.limit_kw()) for b in bays if b.draw.overdraw_kw)
     if readings.has_fresh_meter(depot) and peak_kw[0] < fleet_kw[0] - PEAK_DEAD_BAND_KW:
         excess_kw = _mean_in_window_kw(depot, horizon, fleet) - peak_kw[0]
         if excess_kw > PEAK_DEAD_BAND_KW:
@@ -171,6 +173,11 @@ def _steered_kw(depot: Depot, horizon: Horizon, rows: dict[Connector, Row]) -> R
             needed_kw = sum(fleet.get(c, [0.0])[0] for c in _without_slack(depot))
             window = depot.site.tariff.demand_window
             until = min(floor_to(depot.now, span) + span for span in (window, depot.site.slot))
+            standing_kw = fleet_kw[0] - sum(bay.limit_kw() for bay in bays)
+            share_left = (floor_to(depot.now, window) + window - depot.now) / window
+            if standing_kw > 0 and abs(cut_kw - standing_kw) * share_left < PEAK_DEAD_BAND_KW:
+                # Towards a window's end, ever larger changes would gain ever less.
+                cut_kw = standing_kw
             for place in (n for n, start in enumerate(horizon.starts) if start < until):
                 spare_kw[place] = max(fleet_kw[place] - cut_kw, needed_kw)
     return spare_kw
@@ -228,5 +235,8 @@ def _peak_room_kw(depot: Depot, horizon: Horizon) -> Row:
             left_kwh = site_kw * hours(window) - depot.ledger.window_site_kwh
             site_kw = left_kwh / hours(left) if left > MINUTE else max(site_kw, left_kwh * 60)
             site_kw += sun.likely_kw(depot, depot.now)
+            if depot.meter and readings.has_fresh_meter(depot):
+                # The window is booked by this figure, so it must be steered by no lower one.
+                site_kw -= max(0.0, depot.meter.likely_error_kw - error_kw)
         row[place] = site_kw - site.base_load.mean(start, end) - error_kw
     return row

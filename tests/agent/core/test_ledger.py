@@ -42,10 +42,9 @@ def test_the_buildings_own_daytime_peak_is_free_from_the_first_night():
 
 def test_a_stale_meter_raises_an_alert_that_clears_itself():
     desk = peaked()
-    desk.wait_until("21:10")
     desk.tell(events.MeterRead, 10)
-    desk.wait_until("21:20")
-    assert "since 21:10" in desk.alert("meter_stale").text
+    desk.wait_until("21:30")
+    assert "since 21:15" in desk.alert("meter_stale").text
     desk.tell(events.MeterRead, 10)
     assert desk.alert("meter_stale") is None
 
