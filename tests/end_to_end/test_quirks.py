@@ -144,9 +144,7 @@ def test_two_connectors_keep_the_limit_where_their_profiles_replace_each_other(m
         {"s1": frozenset({Quirk.ONE_PROFILE_PER_LEVEL, *more})}, agent_down=agent_down
     )
     outcome = replay(Settings(site), night, scenario)
-    assert outcome.breaches == ()
-    # With one level its leases replace each other, and the plan cannot be followed.
-    assert more == (Quirk.ONLY_STACK_LEVEL_0,) or not (outcome.misses or alerts(outcome))
+    assert (outcome.misses, outcome.breaches, alerts(outcome)) == ((), (), set())
 
 
 @pytest.mark.parametrize("version", [(), (Quirk.SPEAKS_OCPP_2,)], ids=len)

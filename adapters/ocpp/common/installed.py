@@ -40,6 +40,10 @@ class InstalledProfiles:
                 else _Stack(known.default, known.lease, None)
             )
 
+    @property
+    def defaults(self) -> dict[int, SetDefault]:
+        return {n: stack.default for n, stack in self._stacks.items() if stack.default is not None}
+
     def profiles(self, command: ProfileCommand, writer: ProfileWriter) -> Iterator[Profile]:
         """Every way to say the command, the best first."""
         if isinstance(command, SetDefault):

@@ -57,6 +57,14 @@ class Shapes:
         """One connector's profile may replace another's of the same purpose and level."""
         return self._replaces_by_level and self._post.charger.connectors > 1
 
+    @property
+    def on_one_level(self) -> tuple[Shape, Shape] | None:
+        """The default's shape and the TxProfile's, where all connectors have to share a level."""
+        default, lease = self.default, self._transaction_lease
+        if not (self._shares_levels and default and lease) or lease.spread:
+            return None
+        return (default, lease) if default.on_connector_0 and default.can_hold else None
+
     def start_afresh(self, replaces_by_level: bool) -> None:
         """It is not the charger that we took it for."""
         self._replaces_by_level, self._learned_at = replaces_by_level, None

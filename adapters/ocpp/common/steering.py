@@ -9,6 +9,7 @@ from typing import Literal
 from adapters.ocpp.common.capabilities import Capabilities
 from adapters.ocpp.common.installed import InstalledProfiles
 from adapters.ocpp.common.obedience import Obedience
+from adapters.ocpp.common.one_level import OneLevel
 from adapters.ocpp.common.post import Post
 from adapters.ocpp.common.profiles import VOLTAGE_HOLDS_FOR, Profile, ProfileWriter, Shape
 from adapters.ocpp.common.shapes import Shapes
@@ -39,6 +40,8 @@ class _Offer:
     # To be made before it.
     clearances: list[Clearance] = field(default_factory=list)
     has_unblocked: bool = False
+    # On a charger with one level: the TxProfiles that have yet to go before it.
+    leases_first: list[Call] | None = None
     refused: list[Profile] = field(default_factory=list)
 
 
@@ -51,6 +54,7 @@ class Steering:
         self._shapes = shapes
         self._installed = InstalledProfiles(bays, shapes, post.transactions)
         self._obedience = Obedience()
+        self._one_level = OneLevel(post)
         # By connector, for a lease in a battery's amps: for which voltage it was written, and when.
         self._written_volts: dict[int, tuple[float, datetime]] = {}
         self._capabilities = Capabilities()
@@ -74,6 +78,8 @@ class Steering:
             if has_moved or sample.at - written[1] > VOLTAGE_HOLDS_FOR / 2:
                 del self._written_volts[number]
                 return True
+        if self._one_level.is_overtaken(sample.at):
+            return True
         is_ignored = self._obedience.is_disproved_by(sample, self._post.charger)
         return is_ignored and self._shapes.distrust_absolute()
 
@@ -89,6 +95,8 @@ class Steering:
         offer = self._offer
         if offer is None or offer.profile is None:
             return None
+        if offer.leases_first:
+            return offer.leases_first[0]
         return self.speech.clear(offer.clearances[0]) if offer.clearances else offer.call
 
     def answered(self, ending: Ending, payload: object, now: datetime) -> list[Event]:
@@ -99,6 +107,14 @@ class Steering:
             del offer.clearances[0]
             return []
         status = status_of(payload)
+        if offer.leases_first is not None and status != "accepted":
+            if not offer.leases_first and ending in (Ending.RESULT, Ending.ERROR):
+                self._one_level.refused()
+            # Some of its parts may be in force.
+            return self._finish(offer.command, "unknown", now, offer.profile)
+        if offer.leases_first:
+            del offer.leases_first[0]
+            return []
         if status == "accepted":
             return self._accepted(offer.command, offer.profile, now)
         if ending is Ending.ERROR or status in _REFUSALS:
@@ -139,6 +155,7 @@ class Steering:
         self._clock.ours_stepped(by)
         self._transactions.follow_clock(by)
         self._installed.follow_clock(by)
+        self._one_level.follow_clock(by)
         self._obedience.look_away()
         self.end_rest()
         waiting, self._waiting = self._waiting, deque()
@@ -160,6 +177,17 @@ class Steering:
         if refused and now < self._resting_until.get(type(command), now):
             return self._finish(command, "refused", now)
         if len(refused) == 1 and self._deserves_a_second_try(refused[0].shape):
+            return []
+        shapes, defaults = self._shapes.on_one_level, self._installed.defaults
+        if (
+            shapes
+            and not refused
+            and (shared := self._one_level.written(command, offer.writer, defaults, shapes))
+        ):
+            *first, offer.call = (
+                self.speech.set_profile(it.schedule) for it in (*shared.leases, shared.default)
+            )
+            offer.profile, offer.leases_first = shared.default, [*filter(None, first)]
             return []
         tried = {profile.schedule for profile in refused}
         for profile in self._installed.profiles(command, offer.writer):
@@ -186,7 +214,9 @@ class Steering:
         if isinstance(profile.in_force, SetLease):
             self._obedience.watch(profile.in_force, now)
             self._note_volts(profile)
+        is_shared = self._offer is not None and self._offer.leases_first is not None
         default_is_stale = self._installed.accepted(profile, now)
+        default_is_stale |= self._one_level.accepted(profile.in_force, now, is_shared=is_shared)
         if profile.kept is not None and self._transactions.has_ended(profile.kept.transaction_id):
             # The vehicle left meanwhile, and the core takes this default to end its lease.
             return self._begin(command, now)

@@ -252,9 +252,7 @@ class Sessions:
                 last and last.register_kwh,
                 post.clock.believed(event.stamp, now),
                 interrupted=event.is_interruption,
-                unplugged=event.state == "idle"
-                if event.state
-                else event.reason == "evdisconnected",
+                unplugged=event.is_unplugging,
             )
             events.append(stop)
         if evse and is_running:
