@@ -25,7 +25,8 @@ def uncontrolled(known: Known) -> list[Bay]:
         or bay.is_absent
         or (any_came and bay.never_came)
         or bay.draw.ignored_kw is not None
-        or bay.profiles.failures > 1
+        # One lost reply is nothing, unless it has never taken a default.
+        or bay.profiles.failures > (bay.profiles.default is not None)
     ]
 
 

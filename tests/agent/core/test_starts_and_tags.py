@@ -258,3 +258,11 @@ def test_a_guess_of_one_phase_is_leased_for_three_until_its_draw_bears_it_out(ph
     assert desk.sent(AskForSample)
     desk.tell(events.Metered, S1, number, None, 0.23 * 10.6 * phases)
     assert desk.sent(SetLease)[-1].setpoints[0].amps == amps
+
+
+def test_nobody_is_sent_to_a_charger_that_has_just_refused_its_first_default():
+    desk = Desk(small_site(chargers=1, grid_limit_kw=25), connect=False)
+    desk.refusing.add("s1")
+    desk.tell(events.ChargerConnected, "s1")
+    desk.arrive("van-1", leaves="23:00")
+    assert desk.depot.tasks == ()
