@@ -29,6 +29,7 @@ from tests.support.agent_process import AgentProcess, site_text
 from tests.support.web import DESK, chromium
 
 LOADED = "() => performance.getEntriesByType('navigation')[0].loadEventEnd || performance.now()"
+PAINTED = "() => new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 CAUSE = "its stay was too short even at 19.2 kW"
 
 
@@ -67,22 +68,28 @@ def write_a_year(agent, today):
 
 
 async def in_a_browser(browser, url):
+    """Milliseconds until it has loaded, and of the page's thread until it has been painted."""
     async with await browser.new_context(viewport=DESK) as context:
         page = await context.new_page()
+        session = await context.new_cdp_session(page)
+        await session.send("Performance.enable", {"timeDomain": "threadTicks"})
         assert (await page.goto(url)).ok
-        return await page.evaluate(LOADED)
+        loaded = await page.evaluate(LOADED)
+        await page.evaluate(PAINTED)
+        metrics = (await session.send("Performance.getMetrics"))["metrics"]
+        return loaded, next(1000 * m["value"] for m in metrics if m["name"] == "TaskDuration")
 
 
 async def as_a_download(client, url):
     began = time.perf_counter()
     (await client.get(url)).raise_for_status()
-    return 1000 * (time.perf_counter() - began)
+    return 1000 * (time.perf_counter() - began), 0
 
 
 async def keep_asking(client, url, waits):
     while True:
-        waits.append(await as_a_download(client, url))
-        await asyncio.sleep(0.05)
+        waits.append((await as_a_download(client, url))[0])
+        await asyncio.sleep(0.1)
 
 
 async def measure(agent, today, loads):
@@ -90,8 +97,8 @@ async def measure(agent, today, loads):
     year, month, day = (
         f"from={today - days * DAY:%F}&to={today - DAY:%F}" for days in (365, 30, 1)
     )
-    print("| What | Median ms | Worst ms | Agent's CPU ms | Health check meanwhile, worst ms |")
-    print("|---|--:|--:|--:|--:|")
+    print("| Milliseconds | Median | Worst | Agent's CPU | Browser's CPU | Slowest health check |")
+    print("|---|--:|--:|--:|--:|--:|")
     async with (
         chromium() as browser,
         httpx.AsyncClient(trust_env=False, timeout=60) as client,
@@ -109,11 +116,11 @@ async def measure(agent, today, loads):
             fetch, by = (as_a_download, client) if "api" in path else (in_a_browser, browser)
             waits, cpu = [], sum(process.cpu_times()[:2])
             async with in_background(keep_asking(other, f"{base}healthz", waits)):
-                ms = [await fetch(by, base + path) for _ in range(loads)]
+                runs = [await fetch(by, base + path) for _ in range(loads)]
             cpu_ms = 1000 * (sum(process.cpu_times()[:2]) - cpu) / loads
-            print(
-                f"| {name} | {median(ms):.0f} | {max(ms):.0f} | {cpu_ms:.0f} | {max(waits):.0f} |"
-            )
+            ms, browser_ms = zip(*runs, strict=True)
+            figures = median(ms), max(ms), cpu_ms, median(browser_ms), max(waits)
+            print(f"| {name} |", *(f"{figure:.0f} |" for figure in figures))
 
 
 async def main():

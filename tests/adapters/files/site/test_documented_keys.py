@@ -2,7 +2,17 @@ from pathlib import Path
 
 import pytest
 
-from adapters.files.site import fleet, listeners, loading, meter, sources, tariff, telemetry, wiring
+from adapters.files.site import (
+    fleet,
+    listeners,
+    loading,
+    meter,
+    people,
+    sources,
+    tariff,
+    telemetry,
+    wiring,
+)
 
 DOCS = Path(__file__).parents[4] / "docs"
 KEYS_BY_PAGE = {
@@ -12,6 +22,7 @@ KEYS_BY_PAGE = {
         *(listeners.MQTT_KEYS, listeners.OCPP_KEYS, listeners.WEB_KEYS),
     ],
     "power.md": [meter.METER_KEYS, meter.SOLAR_KEYS],
+    "phones.md": [people.NotifySection.keys(), people.HeartbeatSection.keys()],
     "tariffs.md": [tariff.TARIFF_KEYS, tariff.DEMAND_KEYS],
     "telemetry.md": [telemetry.PRESET_KEYS, telemetry.RULE_KEYS],
     "your-files.md": [sources.SOURCE_KEYS],
