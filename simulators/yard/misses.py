@@ -46,6 +46,8 @@ def _explain_sessions(
     plugged = sum(spans, timedelta())
     if rated_kwh < needed_kwh or sum(s.energy_kwh for s in sessions) > 0.95 * rated_kwh:
         parked = _spelt(_parked(stay))
+        if plugged > 0.98 * _parked(stay):
+            return f"Its {parked} in the yard were too short for its charger."
         return f"It had a charger for only {_spelt(plugged)} of its {parked} in the yard."
     mean_kw = sum(session.energy_kwh for session in sessions) / max(hours(plugged), 1e-9)
     return f"It was plugged in for {_spelt(plugged)} but got only {mean_kw:.1f} kW on average."
