@@ -23,6 +23,12 @@ STEPS_AT_A_TIME = 100_000
 HOT, COLD = 2.5, 0.08
 # Above this, routes are too poor to be worth remembering.
 POOLED_UNDER = 1.0
+# In legs: the fine for leaving a customer out, and its rise in each round. Of the rise, this share
+# is kept from one look to the next.
+LEAST_FINE, FINE_STEP, FINE_KEPT = 2.0, 0.03, 0.99
+# A walk that has left someone out at so many looks is called home, and after so many stays there.
+MOST_ASTRAY, RECALLS = 20, 3
+LONG_ROUTE, UNHURRIED_WORK = 20, 0.2
 
 
 class Improver:
@@ -32,7 +38,7 @@ class Improver:
         self._model = model
         self._scratch = new_scratch(model)
         self._current, self._trial, self._best = (new_solution(model) for _ in range(3))
-        self.cost = np.inf
+        self.cost, self._astray, self._recalls_left = np.inf, 0, RECALLS
 
     @property
     def tours(self) -> Tours:
@@ -41,6 +47,7 @@ class Improver:
     def start(self, tours: Tours) -> None:
         """Begin again from these tours, mended where the vans cannot drive them."""
         write_tours(self._trial, tours)
+        self._scratch.fines[:], self._astray = 0.0, 0
         solutions = self._trial, self._current, self._best
         self.cost = recreate.mend(self._model, *solutions, self._scratch)
 
@@ -52,12 +59,34 @@ class Improver:
         leg_cost = self._mean_leg_cost()
         while not effort.over:
             share = heat * (COLD / heat) ** cooling.progress
-            self.cost = improve.anneal(*state, leg_cost * share, _steps(effort))
+            fine_step = self._ease_fines(leg_cost, cooling)
+            self.cost = improve.anneal(*state, leg_cost * share, fine_step, _steps(effort))
             settle_work(self._model, effort)
             if pool and share < POOLED_UNDER:
                 self._remember(self._current, pool)
         if pool:
             self._remember(self._best, pool)
+
+    def _ease_fines(self, leg_cost: float, cooling: Effort) -> float:
+        """Set the fines for the next steps, and give how fast they grow.
+
+        With few long routes, better solutions lie beyond ones that leave a customer out. With many
+        short ones, or in a hurry, the way back from those is seldom found.
+        """
+        fines, everyone = self._scratch.fines, len(self._best.van_of) - 1
+        sizes = self._best.routes["size"]
+        suits = sizes.sum() == everyone >= LONG_ROUTE * np.count_nonzero(sizes)
+        if not suits or not self._recalls_left or cooling.likely_work < UNHURRIED_WORK:
+            fines[:] = self._model.tally["unserved_cost"][0]
+            return 0.0
+        self._astray = 0 if self._current.routes["size"].sum() == everyone else self._astray + 1
+        if self._astray > MOST_ASTRAY:
+            self._recalls_left -= 1
+            self.start(self.tours)
+            return self._ease_fines(leg_cost, cooling)
+        least = LEAST_FINE * leg_cost
+        fines[:] = least + FINE_KEPT * np.maximum(fines - least, 0.0)
+        return FINE_STEP * leg_cost
 
     def _remember(self, solution: Solution, pool: RoutePool) -> None:
         costs = solution.routes["cost"].tolist()

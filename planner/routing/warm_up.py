@@ -34,5 +34,5 @@ def warm_up(on_compile: Callable[[str], None] = lambda name: None) -> None:
     with event.install_listener("numba:compile", _Listener(on_compile)):
         ants.walk(model, best, scratch, np.ones((2, 2)))
         recreate.mend(model, trial, current, best, scratch)
-        improve.anneal(model, current, trial, best, scratch, 1.0, 0)
+        improve.anneal(model, current, trial, best, scratch, 1.0, 0.0, 0)
         improve.absorb(model, current, trial, scratch, 0, 0)

@@ -66,6 +66,8 @@ class Scratch(NamedTuple):
     gaps: Records
     # How long each customer has gone unserved while a vehicle was being removed.
     absences: Numbers
+    # What annealing pays for leaving each customer out.
+    fines: NDArray[np.float64]
 
 
 def build_model(network: Network, vans: Sequence[Van], unserved_cost: float, seed: int) -> Model:
@@ -119,6 +121,7 @@ def new_scratch(model: Model) -> Scratch:
         keys=np.zeros(places),
         gaps=np.zeros(places + len(model.vans), dtype=GAP),
         absences=np.zeros(places, dtype=np.int64),
+        fines=np.zeros(places),
     )
 
 

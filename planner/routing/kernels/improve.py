@@ -5,7 +5,7 @@ Each search walks on from `current`, with `trial` as its equal working copy, for
 
 from math import log
 
-from planner.compiling import inlined, kernel
+from planner.compiling import inlined, inner, kernel
 from planner.reference import by_reference
 from planner.routing.kernels.arrays import UNSERVED, Model, Scratch, Solution
 from planner.routing.kernels.chance import below, uniform
@@ -34,37 +34,53 @@ def anneal(
     best: Solution,
     scratch: Scratch,
     temperature: float,
+    fine_step: float,
     steps: int,
 ) -> float:
-    """Simulated annealing at one temperature. Gives the cost of the best."""
+    """Simulated annealing at one temperature. Gives the cost of the best.
+
+    It may leave a customer out for a fine, which grows by `fine_step` in each round that it does.
+    """
     model, scratch, best = by_reference(model), by_reference(scratch), by_reference(best)
     current, trial = by_reference(current), by_reference(trial)
     tally = model.tally[0]
-    current_cost, best_cost = total_cost(model, current), total_cost(model, best)
+    fines, best_cost = scratch.fines, total_cost(model, best)
     until = tally.steps + steps
     while tally.steps < until:
         tally.steps += ROUND_STEPS
-        threshold = current_cost - temperature * log(1.0 - uniform(model.tally))
+        threshold = _fined_cost(current, scratch, fine_step) - temperature * log(
+            1.0 - uniform(model.tally)
+        )
         ruin(model, trial, scratch, 1 + below(model.tally, len(trial.van_of) - 1))
         cost = routes_cost(trial)
         for customer in scratch.pool[: line_up(model, trial, scratch)]:
             # Serving more never costs less, so a trial over the threshold is lost already.
             if cost >= threshold:
                 break
-            allowance = min(tally.unserved_cost, threshold - cost)
-            cost += min(tally.unserved_cost, insert(model, trial, scratch, customer, allowance))
-        if total_cost(model, trial) < threshold:
+            allowance = min(fines[customer], threshold - cost)
+            cost += min(fines[customer], insert(model, trial, scratch, customer, allowance))
+        if cost < threshold:
             confirm_changes(model, trial, current)
-        cost = total_cost(model, trial)
+            cost = _fined_cost(trial, scratch, 0.0)
         if cost >= threshold:
             copy_changes(current, trial)
             continue
         copy_changes(trial, current)
-        current_cost = cost
+        cost = total_cost(model, current)
         if cost < best_cost - TOLERANCE:
             copy_all(current, best)
             best_cost = cost
     return best_cost
+
+
+@inner
+def _fined_cost(s: Solution, scratch: Scratch, step: float) -> float:
+    cost = routes_cost(s)
+    for customer in range(1, len(s.van_of) * (unserved_count(s) > 0)):
+        if s.van_of[customer] == UNSERVED:
+            scratch.fines[customer] += step
+            cost += scratch.fines[customer]
+    return cost
 
 
 @kernel

@@ -1,13 +1,16 @@
 from itertools import combinations, permutations
 from math import inf
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from planner.budget import Budget
+from planner.routing import improver
 from planner.routing.colony import Colony
 from planner.routing.effort import Effort
 from planner.routing.evrptw import Instance, solve_instance
+from planner.routing.kernels.arrays import build_model
 from planner.routing.network import Network, Node, Van
 from planner.routing.public import PublicPlanner
 from tests.support.routing import random_network
@@ -85,6 +88,21 @@ def test_the_judge_steers_the_pheromone():
         colony.search_with_ants_alone(Effort.of(Budget(0.01)))
         assert colony.best == (wanted,)
         assert seen[-100:].count(wanted) > 80
+
+
+def test_a_walk_may_leave_a_customer_out_but_its_best_does_not(monkeypatch):
+    monkeypatch.setattr(improver, "UNHURRIED_WORK", 0)
+    monkeypatch.setattr(improver, "FINE_STEP", 0)
+    # The last customer is far enough to be worth its fine.
+    places = np.append(np.arange(30.0), 900)
+    km = np.abs(places[:, None] - places)
+    model = build_model(Network((Node(),) * 31, km, km, ()), [Van(1, 1, 0, 0, 1, 0, 9999)], 1e5, 0)
+    walk, seen = improver.Improver(model), []
+    walk.start(((*range(30, 0, -1),),))
+    effort = Effort.of(Budget(0.02))
+    walk.anneal(effort, effort, 1.0, SimpleNamespace(add=lambda tours, *_: seen.append(tours[0])))
+    assert any(30 not in tour for tour in seen)
+    assert (sorted(walk.tours[0]), walk.cost) == (list(range(1, 31)), 1800)
 
 
 def test_an_instance_with_no_customers_has_no_routes():
