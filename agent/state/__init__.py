@@ -20,7 +20,7 @@ from agent.state.estimated import (
     Tally,
 )
 from agent.state.heard import ChargerState, ConnectorState, Transaction, VehicleState
-from agent.state.planned import Deliveries, Planning, Plans, Premises, Routing
+from agent.state.planned import Deliveries, Planning, Plans, Premises, Routing, Shortfall
 from agent.state.sent import Backoff, ProfileState, Sent
 
 __all__ = [
@@ -45,6 +45,7 @@ __all__ = [
     "ProfileState",
     "Routing",
     "Sent",
+    "Shortfall",
     "Steps",
     "Tally",
     "Transaction",

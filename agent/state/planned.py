@@ -90,6 +90,15 @@ class Routing:
 
 
 @dataclass(frozen=True)
+class Shortfall:
+    """As the plans saw it when it came about. Later ones only see that time has run out."""
+
+    arrival: datetime
+    kwh: float
+    reason: str
+
+
+@dataclass(frozen=True)
 class Plans:
     plan: Plan | None = None
     planning: Planning = Planning()
@@ -101,6 +110,7 @@ class Plans:
     last_task_id: int = 0
     # Where the crew has refused a task.
     hands_off_until: Mapping[Connector, datetime] = field(default_factory=dict)
+    shortfalls: Mapping[str, Shortfall] = field(default_factory=dict)
 
     @property
     def days(self) -> tuple[Deliveries, ...]:

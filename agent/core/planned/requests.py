@@ -11,7 +11,7 @@ from typing import Literal
 
 from agent.commands import Replan, search_work
 from agent.core.estimated import readings
-from agent.core.planned import fallback, problem, tasks, triggers
+from agent.core.planned import fallback, problem, risks, tasks, triggers
 from agent.core.planned.warm_start import as_plugged_in
 from agent.events import PlanFailed, PlanReady
 from agent.state import Depot, Planning, Plans, changed
@@ -40,7 +40,7 @@ def plan_ready(depot: Depot, event: PlanReady) -> Plans:
     if planning.running == "search" and depot.plan and not _is_worth_a_change(plan, depot.plan):
         return _announced(depot, changed(planning, running=None))
     lost_ground = _has_lost_ground(plan, depot.plan)
-    depot = depot.put(changed(depot.plans, plan=plan))
+    depot = depot.put(changed(depot.plans, plan=plan, shortfalls=risks.shortfalls(depot, plan)))
     after = changed(planning, running=None, holds_until=triggers.holds_until(question, plan))
     if planning.running == "search":
         return _announced(depot, after)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from agent.records import Task
-from agent.state import Depot
+from agent.state import Depot, Shortfall
 from planner.calendar import MINUTE, clock_text, floor_to
 from planner.depot.model.readiness import READY_WITHIN_KWH
-from planner.plan import Outlook
+from planner.plan import Outlook, Plan
 from planner.problem import Stay
 
 # An alert is raised under the first chance, and stands until the second.
@@ -81,19 +81,41 @@ def _charged_at(depot: Depot, outlook: Outlook) -> datetime | None:
     return max(ends, default=None)
 
 
+def shortfalls(depot: Depot, plan: Plan) -> dict[str, Shortfall]:
+    """Each keeps its reason until its size changes, and for good once its vehicle is due out."""
+    stays = {name: state.stay for name, state in depot.vehicles.items() if state.stay}
+    kept = {
+        name: old
+        for name, old in depot.plans.shortfalls.items()
+        if name in stays and stays[name].arrival == old.arrival
+    }
+    for outlook in plan.outlooks:
+        name, kwh = outlook.vehicle, outlook.missing_kwh
+        if outlook.expected or name not in stays or stays[name].departure <= depot.now:
+            continue
+        if kwh <= READY_WITHIN_KWH or not outlook.reason:
+            kept.pop(name, None)
+        elif name not in kept or abs(kwh - kept[name].kwh) > READY_WITHIN_KWH:
+            late = _late_task(depot, name)
+            reason = f"its task was done late, {late.text}" if late else outlook.reason
+            kept[name] = Shortfall(stays[name].arrival, kwh, reason)
+    return kept
+
+
+def _late_task(depot: Depot, vehicle_id: str) -> Task | None:
+    return next((t for t in depot.tasks if t.move.plug_in == vehicle_id and t.late), None)
+
+
 def cause(depot: Depot, planned: Stay, left_at: datetime, kwh: float) -> str | None:
     """Why it left short, as far as we can tell. None if it was ready."""
     if planned.required_kwh - kwh <= READY_WITHIN_KWH:
         return None
-    outlook, early = _outlook(depot, planned.vehicle), planned.departure - left_at
-    undone: Task | None = next(
-        (t for t in depot.tasks if t.move.plug_in == planned.vehicle and t.late), None
-    )
+    seen, early = depot.plans.shortfalls.get(planned.vehicle), planned.departure - left_at
     causes = []
-    if undone is not None:
+    if undone := _late_task(depot, planned.vehicle):
         causes.append(f"Nobody did its task, {undone.text}.")
-    if outlook is not None and outlook.reason and outlook.missing_kwh > READY_WITHIN_KWH:
-        causes.append(f"{outlook.reason[0].upper()}{outlook.reason[1:]}.")
+    elif seen is not None and seen.arrival == planned.arrival:
+        causes.append(f"{seen.reason[0].upper()}{seen.reason[1:]}.")
     if early >= EARLY_FROM:
         due = clock_text(planned.departure, depot.site.zone)
         causes.append(f"It left {early // MINUTE} min before the announced {due}.")

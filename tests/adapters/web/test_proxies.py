@@ -119,8 +119,8 @@ async def test_only_a_charger_with_a_password_comes_through(kind, tmp_path):
     ocpp = OcppSettings(listen=ANY_PORT, chargers={"s1": ChargerSettings(password=PASSWORD)})
     async with (
         running_service(tmp_path / "state") as agent,
-        serve_chargers(Settings(agent.depot.site, ocpp=ocpp), agent) as address,
-        proxy(kind, tmp_path, ocpp_port=address.port) as port,
+        serve_chargers(Settings(agent.depot.site, ocpp=ocpp), agent) as central,
+        proxy(kind, tmp_path, ocpp_port=central.address.port) as port,
     ):
         async with dialled(f"127.0.0.1:{port}", "s1", login=b"s1:sesame") as charger:
             assert (await charger.boot())["status"] == "Accepted"
