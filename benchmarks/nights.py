@@ -1,19 +1,24 @@
 """The depot planner beside the baseline and a MILP, and what each of its stages earns.
 
-    python benchmarks/nights.py [FOLDER] [--short] [--seeds N]
+    python benchmarks/nights.py [FOLDER] [--seeds N] [--times 10] [--milp S] [--make-best]
 
-FOLDER holds a folder for each night, with site.toml, day.json and, if there is one, a
-reference.json with the `best_known` cost. Without it the nights are made from a seed. The planner
-and the MILP each get 1 s up to 8 vehicles, 5 s up to 50, and 20 s above.
+The nights are made from a seed. The planner gets 0.1 s of CPU up to 8 vehicles, 0.6 s up to 60 and
+2 s above, or so many `--times` that. Their best known costs are in best_nights.json, which
+`--make-best` writes again: the least of a few long searches on counted work, which repeat.
+
+A FOLDER has instead a folder for each night, with site.toml, day.json and, if there is one, a
+reference.json with the `best_known` cost.
 """
 
 import argparse
+import gc
 import json
 import time
 from pathlib import Path
 from statistics import mean
 
 import numpy as np
+from cpu_clock import cpu_deadline
 
 from adapters.files.day import read_day
 from adapters.files.site import load_settings
@@ -36,15 +41,24 @@ MADE = {
     "8x3 tight grid": {"tight": True},
     "8x3 no night shift": {"staffed": ((240, 1380),)},
     "8x3 real yard": {"yard_work": True, "odd": True, "swap_minutes": 5},
-    "50x19": {"vehicles": 50, "chargers": 19, "yard_work": True},
+    "60x22": {"vehicles": 60, "chargers": 22, "yard_work": True},
     "200x75": {"vehicles": 200, "chargers": 75, "yard_work": True},
 }
-LEFT_OUT = {"pooled LP": Stage.POOLING, "rearranging": Stage.REARRANGING, "wolves": Stage.WOLVES}
+BEST = Path(__file__).with_name("best_nights.json")
+# The best known is the least of so many searches, each with this work for a second of the usual.
+BEST_SEEDS, BEST_WORK = (100, 101), 8
+LEFT_OUT = {
+    "auction": Stage.AUCTION,
+    "pooled LP": Stage.POOLING,
+    "rearranging": Stage.REARRANGING,
+    "wolves": Stage.WOLVES,
+}
 
 
 def nights_in(folder):
     if folder is None:
-        return [(name, paper_night(0, **kind), None) for name, kind in MADE.items()]
+        best = json.loads(BEST.read_text())
+        return [(name, paper_night(0, **kind), best[name]) for name, kind in MADE.items()]
     nights = []
     for day in sorted(folder.glob("*/day.json")):
         site = load_settings(day.with_name("site.toml"), live=False).site
@@ -55,24 +69,28 @@ def nights_in(folder):
 
 
 def seconds_for(problem):
-    return 1 if len(problem.stays) <= 8 else 5 if len(problem.stays) <= 50 else 20
+    return 0.1 if len(problem.stays) <= 8 else 0.6 if len(problem.stays) <= 60 else 2
 
 
-def searched(problem, seed=0, stages=Stage.ALL):
-    seconds, began = seconds_for(problem), time.monotonic()
-
-    def used():
-        return (time.monotonic() - began) / seconds
-
-    plan = plan_depot(problem, Budget(10 * seconds, lambda: used() >= 1, used), seed, None, stages)
+def searched(problem, budget, seed=0, stages=Stage.ALL):
+    plan = plan_depot(problem, budget, seed, None, stages)
     check_plan(problem, plan)
     return plan
 
 
+def make_best():
+    best = {}
+    for name, kind in MADE.items():
+        problem = paper_night(0, **kind)
+        budget = Budget(BEST_WORK * max(0.25, seconds_for(problem)))
+        best[name] = round(min(searched(problem, budget, s).cost.total for s in BEST_SEEDS), 3)
+    BEST.write_text(json.dumps(best, indent=2) + "\n")
+
+
 def timed_repair(problem, warm_start):
-    began = time.perf_counter()
+    began = time.process_time()
     plan = repair_plan(problem, warm_start)
-    return plan, f"{1000 * (time.perf_counter() - began):.0f}"
+    return plan, f"{1000 * (time.process_time() - began):.0f}"
 
 
 def cost_without_lp(problem, plan):
@@ -95,18 +113,24 @@ def above(cost, reference):
     return f"{100 * (cost / reference - 1):+.2f}%" if reference else "-"
 
 
-def measure(name, problem, best_known, seeds):
-    plans = [searched(problem, seed) for seed in range(seeds)]
+def measure(name, problem, best_known, args):
+    seconds, seeds = args.times * seconds_for(problem), range(1 if args.short else args.seeds)
+
+    def plans_with(stages):
+        return [searched(problem, cpu_deadline(seconds), seed, stages) for seed in seeds]
+
+    plans = plans_with(Stage.ALL)
     cost, worst = mean(p.cost.total for p in plans), max(p.cost.total for p in plans)
-    milp = milp_cost(problem, seconds_for(problem))
+    milp = milp_cost(problem, args.milp) if args.milp else None
     repaired, cold_ms = timed_repair(problem, None)
     peers = [
-        *(name, seconds_for(problem), f"{cost:.2f}"),
+        *(name, f"{seconds:g}", f"{cost:.2f}"),
         *(above(cost, best_known), above(worst, best_known), f"{max(p.gap for p in plans):.1%}"),
-        *("no plan" if milp is None else f"{milp:.2f}", cost_text(first_come_plan(problem))),
+        f"{milp:.2f}" if milp else "no plan" if args.milp else "-",
+        cost_text(first_come_plan(problem)),
         f"{cold_ms} / {timed_repair(problem, plans[0])[1]}",
     ]
-    without = [searched(problem, 0, Stage.ALL & ~stage).cost.total for stage in LEFT_OUT.values()]
+    without = [mean(p.cost.total for p in plans_with(~stage)) for stage in LEFT_OUT.values()]
     without += [cost_without_lp(problem, plans[0]), repaired.cost.total]
     return peers, [name, *(above(other, cost) for other in without)]
 
@@ -122,12 +146,17 @@ def main():
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--short", action="store_true", help="two small nights, one seed")
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--times", type=float, default=1, help="search this many times as long")
+    parser.add_argument("--milp", type=float, default=0, metavar="SECONDS", help="run the MILP too")
+    parser.add_argument("--make-best", action="store_true")
     args = parser.parse_args()
     warm_up()
+    if args.make_best:
+        make_best()
+        return
+    gc.freeze()
     nights = nights_in(args.folder)[: 2 if args.short else None]
-    peers, stages = zip(
-        *(measure(*night, 1 if args.short else args.seeds) for night in nights), strict=True
-    )
+    peers, stages = zip(*(measure(*night, args) for night in nights), strict=True)
     costs = ["Cost", "On best known", "Worst seed", "Gap to bound", "MILP", "Baseline"]
     print_table(["Night", "Seconds", *costs, "Repair ms, cold / warm"], peers)
     print_table(["Night", *(f"No {name}" for name in LEFT_OUT), "No LP", "No search"], stages)
