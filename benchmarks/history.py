@@ -1,6 +1,6 @@
 """How soon the history of a year opens with 200 vehicles, and how long it keeps the agent busy.
 
-    python benchmarks/history.py [--vehicles N] [--loads N]
+    python benchmarks/history.py [--vehicles N] [--loads N] [--short]
 
 A year of made-up nights is written through the journal. Then a real `depotwatt run` serves it to
 Chromium, a new context each time. Nothing is cached on either side. The health check, which
@@ -92,7 +92,7 @@ async def keep_asking(client, url, waits):
         await asyncio.sleep(0.1)
 
 
-async def measure(agent, today, loads):
+async def measure(agent, today, loads, short):
     base, process = f"http://127.0.0.1:{agent.web_port}/", psutil.Process(agent.process.pid)
     year, month, day = (
         f"from={today - days * DAY:%F}&to={today - DAY:%F}" for days in (365, 30, 1)
@@ -113,6 +113,8 @@ async def measure(agent, today, loads):
             "Departures as CSV, a year": f"api/history.csv?{year}",
             "The report, a year": f"api/history.html?{year}",
         }.items():
+            if short and "api" in path:
+                continue
             fetch, by = (as_a_download, client) if "api" in path else (in_a_browser, browser)
             waits, cpu = [], sum(process.cpu_times()[:2])
             async with in_background(keep_asking(other, f"{base}healthz", waits)):
@@ -127,6 +129,7 @@ async def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--vehicles", type=int, default=200)
     parser.add_argument("--loads", type=int, default=7)
+    parser.add_argument("--short", action="store_true", help="leave out the downloads")
     args = parser.parse_args()
     today = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
     site = site_text(max(1, 3 * args.vehicles // 8), args.vehicles, 1000)
@@ -135,7 +138,7 @@ async def main():
         size_mb = (agent.state_dir / "journal.sqlite").stat().st_size / 1e6
         print(f"{args.vehicles} vehicles, 365 days: {size_mb:.0f} MB\n")
         await agent.start()
-        await measure(agent, today, args.loads)
+        await measure(agent, today, args.loads, args.short)
         await agent.stop(signal.SIGTERM)
 
 
