@@ -16,20 +16,22 @@ async def fill_the_depot(agent, client, charger_count, vehicle_count, versions=(
     """Every van is home, the first ones are plugged in, and the planner has seen them all."""
     dice = random.Random(0)
     async with AsyncExitStack() as stack:
-        chargers = [
-            await stack.enter_async_context(
-                plain_charger(agent.ocpp_port, f"s{n + 1}", version=versions[n % len(versions)])
-            )
+        # All dial at once, as after a restart.
+        dialling = (
+            plain_charger(agent.ocpp_port, f"s{n + 1}", version=versions[n % len(versions)])
             for n in range(charger_count)
-        ]
+        )
+        chargers = await asyncio.gather(*map(stack.enter_async_context, dialling))
+        stays = []
         for n in range(1, vehicle_count + 1):
             stay = {
                 "departure": in_hours(dice.uniform(10, 14)),
                 "required_kwh": dice.randint(70, 120),
             }
-            await client.publish(f"vehicles/van-{n}/arrival", stay | {"soc_percent": 20})
-            if n <= charger_count:
-                await chargers[n - 1].plug_in(f"VAN{n}")
+            stays.append(client.publish(f"vehicles/van-{n}/arrival", stay | {"soc_percent": 20}))
+        await asyncio.gather(*stays)
+        plugged = chargers[:vehicle_count]
+        await asyncio.gather(*(each.plug_in(f"VAN{n}") for n, each in enumerate(plugged, 1)))
         await agent.until_state(
             lambda state: (
                 len(state["plan"].get("sessions", ())) >= vehicle_count

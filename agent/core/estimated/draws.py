@@ -4,8 +4,9 @@ from datetime import datetime
 from math import ceil
 
 from agent.core.estimated import readings
-from agent.core.estimated.bays import RAMP, Bay, tolerance_kw
-from agent.state import Draw, Known, changed
+from agent.core.estimated.bays import RAMP, Bay, bays_of, tolerance_kw
+from agent.state import Draw, Estimates, Known, changed
+from planner.site import Connector
 
 # A charger that assumes the wrong voltage is a few percent over; this much is something else.
 IGNORING_FROM = 1.25
@@ -61,6 +62,17 @@ def judged(known: Known, bay: Bay, kw: float, offered_kw: float) -> Draw:
     if not (draw.has_followed or draw.overdraw_kw) and bay.is_held_down and is_at_limit:
         return changed(draw, has_followed=True)
     return draw
+
+
+def passed_on(known: Known, connector: Connector, freed_kw: float) -> Estimates:
+    """A post that ignores limits gives its other vehicles what one of them has stopped taking."""
+    estimates = known.estimates
+    for bay in bays_of(known, connector.charger) if freed_kw > 0 else ():
+        if bay.connector != connector and bay.draw.ignored_kw is not None and bay.state.transaction:
+            kw = min(bay.draw.overdraw_kw + freed_kw, bay.charger.most_drawn_kw(bay.vehicle))
+            draw = changed(bay.draw, overdraw_kw=max(kw, bay.draw.overdraw_kw))
+            estimates = estimates.with_draw(bay.connector, draw)
+    return estimates
 
 
 def with_excess(draw: Draw, excess_kw: float) -> Draw:

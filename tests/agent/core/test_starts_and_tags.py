@@ -266,3 +266,15 @@ def test_nobody_is_sent_to_a_charger_that_has_just_refused_its_first_default():
     desk.tell(events.ChargerConnected, "s1")
     desk.arrive("van-1", leaves="23:00")
     assert desk.depot.tasks == ()
+
+
+def test_a_post_that_ignores_limits_keeps_its_reserve_when_one_vehicle_takes_less():
+    desk = Desk(replace(ONE, chargers=(replace(ONE.chargers[0], connectors=2),)))
+    first, second = desk.depot.site.connectors
+    for number, connector in enumerate((first, second), 1):
+        desk.arrive(f"van-{number}", needs=30)
+        desk.plug(f"van-{number}", connector)
+    for connector, kw in ((first, 9.6), (second, 9.6), (second, 2.0)):
+        wait(desk, minutes=1)
+        desk.tell(events.Metered, connector, None, None, kw)
+    assert sum(desk.bay(connector).draw.overdraw_kw for connector in (first, second)) >= 19.2
