@@ -14,6 +14,8 @@ from agent.state import Depot
 
 # A restart reads back at most about this many events.
 CHECKPOINT_EVENTS = 2000
+# Or this many for each connector: a checkpoint grows with the yard, and replies wait behind it.
+CHECKPOINT_EVENTS_A_CONNECTOR = 20
 CHECKPOINT_AGE = timedelta(minutes=5)
 # A store with a fault is tried again this often, also in a yard where nothing happens.
 RETRY_SECONDS = 1.0
@@ -99,8 +101,9 @@ class Recorder:
     def _checkpoint_is_due(self) -> bool:
         if self._checkpoint is None or self._latest is None:
             return True
+        for_its_size = CHECKPOINT_EVENTS_A_CONNECTOR * len(self._latest.site.connectors)
         return (
-            self._events_since_checkpoint >= CHECKPOINT_EVENTS
+            self._events_since_checkpoint >= max(CHECKPOINT_EVENTS, for_its_size)
             or abs(self._latest.now - self._checkpoint.now) >= CHECKPOINT_AGE
             or self._latest.site is not self._checkpoint.site
             or _not_in_events(self._latest) != _not_in_events(self._checkpoint)

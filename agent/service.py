@@ -20,8 +20,12 @@ from agent.events import (
     Decided,
     Event,
     HealthChanged,
+    Metered,
+    Ping,
     PlanFailed,
     PlanReady,
+    ProfileAnswered,
+    SocReported,
     Started,
     Tick,
 )
@@ -37,6 +41,9 @@ LARGEST_BATCH = 500
 # After a decision that took longer than this, the sockets get as long a turn before the next.
 LONG_STEP_SECONDS = 0.01
 LONGEST_REST_SECONDS = 0.2
+# In a very large yard some timer or sample always wants a decision, and each holds up every reply.
+# There they wait until this long after the last, for each connector: see `_can_wait`.
+LARGE_YARD_CONNECTORS, GAP_SECONDS_A_CONNECTOR = 250, 0.004
 CORE_FAULT = (
     "The agent cannot decide because of an error of its own, so chargers fall back to their safe "
     "defaults. Please report the traceback in its log."
@@ -74,7 +81,8 @@ class Service:
         self._stepped = asyncio.Event()
         self._listeners: list[Callable[[Command], None]] = [self.searches.ask]
         self._faults: dict[str, str | None] = {}
-        self._resting = self._standing_down = False
+        self._resting = self._standing_down = self._is_pressing = False
+        self._gap_ends = 0.0
 
     def now(self) -> datetime:
         now, step_seconds = self._clock.read()
@@ -165,8 +173,18 @@ class Service:
     async def _drain(self) -> None:
         while True:
             await self._queued.wait()
-            began, decide = time.monotonic(), not (self._resting or self._standing_down)
-            self._apply(self._take(LARGEST_BATCH), decide)
+            began, batch, decisions = (
+                time.monotonic(),
+                self._take(LARGEST_BATCH),
+                self.depot.decisions,
+            )
+            self._is_pressing |= not all(_can_wait(item.event) for item in batch)
+            is_time = self._is_pressing or began >= self._gap_ends
+            decide = is_time and not (self._resting or self._standing_down)
+            self._apply(batch, decide)
+            self._is_pressing &= not decide
+            if self.depot.decisions != decisions:
+                self._gap_ends = time.monotonic() + self._gap_seconds()
             spent = time.monotonic() - began
             if decide and spent > LONG_STEP_SECONDS and self.searches.held is None:
                 self._rest(min(spent, LONGEST_REST_SECONDS))
@@ -174,6 +192,12 @@ class Service:
                 self._queued.clear()
             self._stepped.set()
             await asyncio.sleep(0)
+
+    def _gap_seconds(self) -> float:
+        """Only on the wall clock, whose ticks come back for a decision that is still due."""
+        connectors = len(self.depot.site.connectors)
+        is_large = connectors > LARGE_YARD_CONNECTORS and isinstance(self._clock, WallClock)
+        return connectors * GAP_SECONDS_A_CONNECTOR if is_large else 0.0
 
     def _rest(self, seconds: float) -> None:
         """Meanwhile events are taken in and acknowledged, and then share one decision."""
@@ -249,6 +273,12 @@ class Service:
                 listener(command)
             except Exception:
                 log.exception("could not carry out %.500r", command)
+
+
+def _can_wait(event: Event) -> bool:
+    """What follows an accepted profile can only be a higher limit."""
+    is_accepted = isinstance(event, ProfileAnswered) and event.outcome == "accepted"
+    return is_accepted or isinstance(event, Tick | Ping | Metered | SocReported)
 
 
 def _decides(depot: Depot) -> bool:

@@ -60,6 +60,7 @@ async def soak(folder, seconds, count):
         chargers = await stack.enter_async_context(
             fill_the_depot(agent, client, count, count, ("1.6", "2.0.1"))
         )
+        await until(lambda: all(charger.lease for charger in chargers), 300)
         for charger in chargers:
             charger.reply_seconds.clear()
         cpu_before = agent.cpu_seconds()

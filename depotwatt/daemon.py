@@ -31,6 +31,8 @@ async def run_until_stopped(settings: Settings, state_dir: Path, site_file: Path
     ):
         # Otherwise every full collection walks all that was imported, and holds up the chargers.
         gc.freeze()
+        # One decision for a large yard makes enough objects to set off a full one as well.
+        gc.set_threshold(10_000, 10, 50)
         # A write to the journal takes the interpreter's lock a dozen times, each after such a wait.
         sys.setswitchinterval(0.001)
         _say_where(settings, live, state_dir)

@@ -231,3 +231,19 @@ async def test_in_turns_a_plan_waits_until_somebody_asks_for_quiet(tmp_path):
             assert agent.depot.planning.running == "repair"
             await agent.settled()
             assert (agent.depot.planning.running, agent.searches.held) == (None, [])
+
+
+async def test_in_a_very_large_yard_a_tick_waits_for_its_turn_and_a_limit_does_not(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(service, "LARGE_YARD_CONNECTORS", 1)
+    monkeypatch.setattr(service, "GAP_SECONDS_A_CONNECTOR", 600)
+    monkeypatch.setattr(service, "LONG_STEP_SECONDS", 600)
+    async with running_service(tmp_path, clock=WallClock()) as agent:
+        await until(lambda: agent.depot.plan)
+        await agent.settled()
+        before, now = agent.depot.decisions, agent.now()
+        await agent.submit(events.Tick(now))
+        assert agent.depot.decisions == before
+        await agent.submit(events.LimitSet(now, now, now + HOUR, 20))
+        assert agent.depot.decisions > before
