@@ -4,9 +4,8 @@ from datetime import datetime
 from math import ceil
 
 from agent.core.estimated import readings
-from agent.core.estimated.bays import RAMP, Bay, bays_of, tolerance_kw
-from agent.state import Draw, Estimates, Known, changed
-from planner.site import Connector
+from agent.core.estimated.bays import RAMP, Bay, tolerance_kw
+from agent.state import Draw, Known, changed
 
 # A charger that assumes the wrong voltage is a few percent over; this much is something else.
 IGNORING_FROM = 1.25
@@ -51,7 +50,11 @@ def judged(known: Known, bay: Bay, kw: float, offered_kw: float) -> Draw:
     slack_kw = tolerance_kw(offered_kw)
     if kw > offered_kw + slack_kw:
         ignored_kw = offered_kw if kw > IGNORING_FROM * offered_kw + slack_kw else None
-        return changed(bay.draw, overdraw_kw=_reserve_kw(bay, kw), ignored_kw=ignored_kw)
+        # What one vehicle leaves of a post's rating, the other connector may take at any time.
+        shares = ignored_kw is not None and bay.charger.connectors > 1
+        share_kw = bay.charger.most_drawn_kw() / bay.charger.connectors if shares else 0.0
+        reserve_kw = max(share_kw, _reserve_kw(bay, kw))
+        return changed(bay.draw, overdraw_kw=reserve_kw, ignored_kw=ignored_kw)
     draw = bay.draw
     if _may_be_finished(known, bay):
         return draw
@@ -62,17 +65,6 @@ def judged(known: Known, bay: Bay, kw: float, offered_kw: float) -> Draw:
     if not (draw.has_followed or draw.overdraw_kw) and bay.is_held_down and is_at_limit:
         return changed(draw, has_followed=True)
     return draw
-
-
-def passed_on(known: Known, connector: Connector, freed_kw: float) -> Estimates:
-    """A post that ignores limits gives its other vehicles what one of them has stopped taking."""
-    estimates = known.estimates
-    for bay in bays_of(known, connector.charger) if freed_kw > 0 else ():
-        if bay.connector != connector and bay.draw.ignored_kw is not None and bay.state.transaction:
-            kw = min(bay.draw.overdraw_kw + freed_kw, bay.charger.most_drawn_kw(bay.vehicle))
-            draw = changed(bay.draw, overdraw_kw=max(kw, bay.draw.overdraw_kw))
-            estimates = estimates.with_draw(bay.connector, draw)
-    return estimates
 
 
 def with_excess(draw: Draw, excess_kw: float) -> Draw:

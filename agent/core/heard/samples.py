@@ -109,5 +109,4 @@ def _with_power(
         # It may only have lost its profiles.
         profiles = replies.to_be_told_again(before.profiles)
         depot = depot.put(depot.sent.with_profiles(connector, profiles))
-    depot = depot.put(draws.passed_on(depot, connector, draw.overdraw_kw - judged.overdraw_kw))
     return decision_due(depot.put(depot.estimates.with_draw(connector, judged)))
