@@ -68,6 +68,8 @@ class Tally:
     # A reading that does not follow from the last, until the next shows whether it was real.
     odd_register_kwh: float | None = None
     first_register_kwh: float | None = None
+    # Whether the register that it follows came with the transaction's id. None before any has.
+    is_own_register: bool | None = None
 
 
 @dataclass(frozen=True)

@@ -124,9 +124,29 @@ def with_register(
     return credited(known, vehicle_id, gain_kwh)
 
 
+def following(known: Known, connector: Connector, kwh: float, *, is_own: bool) -> Estimates:
+    """A reading with the transaction's id can show that those without were of another register."""
+    bay = bay_at(known, connector)
+    tally, transaction = bay.draw.tally, bay.state.transaction
+    if tally.is_own_register in (True, is_own):
+        return known.estimates
+    first_kwh, last_kwh = tally.first_register_kwh, tally.register_kwh or 0.0
+    is_other = first_kwh is not None and first_kwh < kwh < last_kwh - register.ROUNDING_KWH
+    if not (is_own and is_other and tally.is_own_register is False and transaction):
+        return known.estimates.with_tally(connector, changed(tally, is_own_register=is_own))
+    if (vehicle_id := bay.state.vehicle) is not None:
+        wrong_kwh = min(tally.energy_kwh, known.estimates.charges[vehicle_id].unreported_kwh)
+        known = known.put(credited(known, vehicle_id, -max(0.0, wrong_kwh)))
+    drawn_kwh = tally.energy_kwh / bay.charger.delivered_share
+    afresh = Tally(first_kwh, transaction.started, known.now, first_register_kwh=first_kwh)
+    estimates = with_month_charged(known.estimates, -drawn_kwh, -tally.energy_cost)
+    return estimates.with_tally(connector, changed(afresh, is_own_register=True))
+
+
 def ended(known: Known, connector: Connector, kwh: float | None, at: datetime) -> Estimates:
     """Settle a transaction by its last reading. Where that is of no use, our estimate has to do."""
     if kwh is not None:
+        known = known.put(following(known, connector, kwh, is_own=True))
         known = known.put(with_register(known, connector, kwh, at))
     bay = bay_at(known, connector)
     tally = bay.draw.tally

@@ -34,9 +34,13 @@ def metered(depot: Depot, event: Metered) -> Depot:
             return depot
         # Whatever the charger calls the transaction, this is what the connector draws.
         register_kwh = None
+    is_own = event.transaction_id is not None
+    register_kwh = None if tally.is_own_register and not is_own else register_kwh
     if register.is_superseded(tally, register_kwh, at):
         return depot
     if register_kwh is not None:
+        depot = depot.put(energy.following(depot, connector, register_kwh, is_own=is_own))
+        tally = depot.estimates.draws[connector].tally
         depot = depot.put(energy.with_register(depot, connector, register_kwh, at, event.power_kw))
     if event.power_kw is not None and at < (charger.changed_at or at):
         estimates = building.heard_late(depot.estimates, connector, event.power_kw, at)

@@ -291,3 +291,19 @@ def test_a_connector_that_will_not_start_is_avoided_for_a_while():
     desk.tell(events.StatusChanged, S1, "Available")
     desk.wait_until("23:15")
     assert desk.alert("no_power") is None
+
+
+@pytest.mark.parametrize("own", [(), (1003.0,)])
+def test_a_register_with_no_id_is_taken_back_once_the_transactions_own_has_come(desk, own):
+    number = desk.depot.connector(S1).transaction.id
+    desk.wait_until("21:10")
+    desk.tell(events.Metered, S1, None, 1012.0)
+    for kwh in own:
+        desk.tell(events.Metered, S1, number, kwh)
+    desk.wait_until("21:20")
+    desk.tell(events.Metered, S1, None, 1015.2)
+    desk.wait_until("21:23")
+    desk.unplug(S1, 1007.2)
+    assert desk.sent(KeepRecord)[-1].record.energy_kwh == pytest.approx(7.2)
+    assert desk.depot.ledger.month.charging_kwh == pytest.approx(7.2)
+    assert desk.stored_kwh("van-1") == pytest.approx(27.2)
