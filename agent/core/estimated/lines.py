@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
+from math import cos, pi
 
 from agent.core.estimated import metering, readings, sun
 from agent.core.estimated.bays import Bay, all_bays
@@ -12,7 +13,7 @@ from planner.site import Site
 DEAD_BAND_AMPS = 0.5
 # Between two of three lines, half of a current is out of phase, and the sun cannot cancel that.
 # Where little else is left, a reading has no clear sign and says nothing of the building.
-REACTIVE_SHARE = 0.6
+REACTIVE_SHARE = 0.7
 
 # The least, the likely and the most that a connector draws.
 Range = tuple[float, float, float]
@@ -35,16 +36,14 @@ def with_amps(
     site, before = known.site, known.meter
     per_amp, lines = site.supply.kw_per_amp, range(site.supply.lines)
     even_amps = (site.base_load.at(meter.at) - meter.sun_kw) / per_amp
-    ranges = [[_on_line(site, bay, kw, line) for bay, kw in draws] for line in lines]
+    ranges = [[_in_phase(site, bay, kw, line) for bay, kw in draws] for line in lines]
     sums = [[sum(each[i] for each in on_line) for i in range(3)] for on_line in ranges]
     expected = [even_amps + likely for _, likely, _ in sums]
     amps = _signed(site, meter, amps[: len(lines)], expected)
     errors = list(before.error_amps if before and readings.has_fresh_meter(known) else ())
     if len(errors) != len(lines):
         errors = [meter.building_error_kw / per_amp for _ in lines]
-    is_across = len(lines) == 3 and any(
-        site.supply.spans_two_lines(b.charger.voltage) for b, _ in draws
-    )
+    is_across = any(_is_across(site, bay) for bay, _ in draws)
     for line, (least, likely, most) in enumerate(sums):
         if meter.sun_kw and abs(amps[line]) < REACTIVE_SHARE * likely * is_across:
             continue
@@ -65,6 +64,18 @@ def with_amps(
         error_amps=tuple(errors),
         skew_highs=old if is_glitch else tuple(highs),
     )
+
+
+def _is_across(site: Site, bay: Bay) -> bool:
+    """It is between two of three lines."""
+    supply, charger = site.supply, bay.charger
+    return supply.lines == 3 and charger.phases == 1 and supply.spans_two_lines(charger.voltage)
+
+
+def _in_phase(site: Site, bay: Bay, kw: Range, line: int) -> list[float]:
+    """Only this is sure to be in a reading. To take more off would hide some of the building."""
+    share = cos(pi / 6) if _is_across(site, bay) else 1.0
+    return [share * amps for amps in _on_line(site, bay, kw, line)]
 
 
 def _on_line(site: Site, bay: Bay, kw: Range, line: int) -> Range:
