@@ -28,7 +28,10 @@ def rise_kwh(bay: Bay, kwh: float, at: datetime, power_kw: float | None) -> floa
 def _believable_rise_kwh(bay: Bay, kwh: float, at: datetime) -> float | None:
     tally = bay.draw.tally
     if tally.register_kwh is None:
-        return tally.estimated_kwh
+        # The first reading may be a late one, of the very start.
+        return min(
+            tally.estimated_kwh, bay.charger.max_kw * max(0.0, hours(at - tally.register_at))
+        )
     most_kwh = most_believable_kwh(bay.charger, tally.register_at, at, bay.draw.overdraw_kw)
     if -ROUNDING_KWH <= kwh - tally.register_kwh <= most_kwh:
         return max(0.0, kwh - tally.register_kwh)

@@ -307,3 +307,14 @@ def test_a_register_with_no_id_is_taken_back_once_the_transactions_own_has_come(
     assert desk.sent(KeepRecord)[-1].record.energy_kwh == pytest.approx(7.2)
     assert desk.depot.ledger.month.charging_kwh == pytest.approx(7.2)
     assert desk.stored_kwh("van-1") == pytest.approx(27.2)
+
+
+def test_a_first_reading_that_comes_late_is_not_added_to_the_estimate():
+    desk = Desk(small_site(), planner="fails")
+    desk.arrive("van-1")
+    desk.tell(events.StatusChanged, S1, "Charging")
+    desk.tell(events.TransactionStarted, S1, 1, "VAN1")
+    desk.wait_until("21:10")
+    desk.tell(events.Metered, S1, 1, 1000.0, observed_at=at("21:00"))
+    desk.unplug(S1, 1003.2)
+    assert desk.sent(KeepRecord)[-1].record.energy_kwh == pytest.approx(3.2)
