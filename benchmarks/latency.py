@@ -29,7 +29,7 @@ from tests.support.waiting import until
 DEPOTS = {"8 vehicles, 3 chargers": (8, 3), "200 vehicles, 75 chargers": (200, 75)}
 METER_SECONDS = 5
 # After more, the agent would rest the chargers for minutes before it raised them again.
-CUTS = 3
+CUTS = 2
 
 
 def milliseconds(seconds):
@@ -61,12 +61,14 @@ async def time_to_limit(client, topic, payload, chargers, is_right, at=None):
     return max(charger.leased_at for charger in chargers) - began
 
 
-async def replans(client, charger, count):
-    dice, seconds = random.Random(0), []
+async def replans(agent, client, charger, count):
+    """By the clock and by the CPU, which a busy machine disturbs less."""
+    dice, seconds, cpu_seconds = random.Random(0), [], []
     for n in range(count + 1):
         urgent = n % 2 == 0
         need = {"departure": in_hours(2 if urgent else 12), "required_kwh": 68.3 if urgent else 0}
         soon = datetime.now(UTC) + timedelta(minutes=21)
+        cpu_before = agent.cpu_seconds()
         took = await time_to_limit(
             client,
             "vehicles/van-1/need",
@@ -77,8 +79,9 @@ async def replans(client, charger, count):
         )
         # The first may have found the limit as it should be.
         seconds += [took] if n else []
+        cpu_seconds += [agent.cpu_seconds() - cpu_before] if n else []
         await asyncio.sleep(dice.uniform(0.2, 1.0))
-    return seconds
+    return seconds, cpu_seconds
 
 
 async def cuts(client, chargers, count):
@@ -121,9 +124,12 @@ async def measure(folder, vehicles, charger_count, rounds):
         for charger in chargers:
             charger.reply_seconds.clear()
         await stack.enter_async_context(in_background(keep_metering(chargers, METER_SECONDS)))
+        echoes = await round_trips(client, rounds)
+        by_clock, by_cpu = await replans(agent, client, chargers[0], rounds)
         return {
-            "Broker alone, round trip (ms)": milliseconds(await round_trips(client, rounds)),
-            "New need to new limit (ms)": milliseconds(await replans(client, chargers[0], rounds)),
+            "Broker alone, round trip (ms)": milliseconds(echoes),
+            "New need to new limit (ms)": milliseconds(by_clock),
+            "Meanwhile, CPU of agent and worker (ms)": milliseconds(by_cpu),
             "Grid cut to last charger (ms)": milliseconds(await cuts(client, chargers, CUTS)),
             "OCPP replies meanwhile (ms)": milliseconds(
                 [s for c in chargers for s in c.reply_seconds]
@@ -136,8 +142,8 @@ async def measure(folder, vehicles, charger_count, rounds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--short", action="store_true", help="10 messages a depot, not 40")
-    rounds = 10 if parser.parse_args().short else 40
+    parser.add_argument("--short", action="store_true", help="20 messages a depot, not 40")
+    rounds = 20 if parser.parse_args().short else 40
     columns = []
     for vehicles, chargers in DEPOTS.values():
         with tempfile.TemporaryDirectory() as folder:
