@@ -34,8 +34,8 @@ RICHNESS = 2.0
 OPENING_SHARE, FLEET_SHARE = 0.02, 0.4
 # A warm start is heated less, so that it is not forgotten.
 WARM = 0.4
-# The work of one cooling of 100 customers, which grows with their square. Slower ones end in the
-# same few basins, so the best of many beats one long one.
+# The work of one cooling of 100 customers. Slower ones end in the same few basins, so the best of
+# many beats one long one. With 200 it is already the other way round.
 COOLING_WORK = 0.5
 MOST_COOLINGS, MOST_RECOMBINATIONS = 48, 4
 # The last cooling starts from this share of the first one's heat.
@@ -131,13 +131,16 @@ class Colony:
             # Fresh starts find a small problem's optimum.
             self._cool(effort, heat, generations=30, scouts_share=0.6)
             return
-        coolings = max(1, int(work / (COOLING_WORK * (customers / 100) ** 2)))
+        size = (customers / 100) ** 2
+        coolings = max(1, int(work / (COOLING_WORK * max(size, size**2))))
         recombinations = min(coolings, MOST_RECOMBINATIONS, int(work / (8 * recombining.WORK)))
         pool = recombining.RoutePool(self._model.vans) if recombinations else None
         epochs, generations = max(1, recombinations), max(1, GENERATIONS // coolings)
         for epochs_left in range(epochs, 0, -1):
             epoch = effort.stage(1 / epochs_left)
-            breeding = epoch.stage(0.85 if pool else 1.0)
+            breeding = epoch.stage(
+                max(0.85, 1 - 2 * recombining.WORK * epochs / work) if pool else 1.0
+            )
             for left in range(min(coolings, MOST_COOLINGS) // epochs, 0, -1):
                 fading = max(WARM, heat * LAST_HEAT_SHARE**effort.progress)
                 self._cool(breeding.stage(1 / left), fading, generations, SCOUTS_SHARE, pool)
