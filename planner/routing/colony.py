@@ -34,8 +34,8 @@ RICHNESS = 2.0
 OPENING_SHARE, FLEET_SHARE = 0.02, 0.4
 # A warm start is heated less, so that it is not forgotten.
 WARM = 0.4
-# The work of one cooling of 100 customers. Slower ones end in the same few basins, so the best of
-# many beats one long one. With 200 it is already the other way round.
+# The work of one cooling of 100 customers. One may end in a poor basin however slow it is, so
+# there are several. With 200 a single long one does as well.
 COOLING_WORK = 0.5
 MOST_COOLINGS, MOST_RECOMBINATIONS = 48, 4
 # The last cooling starts from this share of the first one's heat.
