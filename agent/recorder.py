@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Literal, Protocol
 
-from agent.events import Event, FixesTried, Ping, PlanReady, RoutesReady, SearchEnded, SiteChanged
+from agent.events import Event, Ping, PlanReady, RoutesReady, SearchEnded, SiteChanged
 from agent.history import Entry
 from agent.records import ChargingRecord
 from agent.state import Depot
@@ -20,7 +20,7 @@ CHECKPOINT_AGE = timedelta(minutes=5)
 # A store with a fault is tried again this often, also in a yard where nothing happens.
 RETRY_SECONDS = 1.0
 
-_LEFT_OUT = (Ping, FixesTried, SiteChanged)
+_LEFT_OUT = (Ping, SiteChanged)
 NOT_JOURNALLED = (*_LEFT_OUT, PlanReady, RoutesReady)
 
 Kept = ChargingRecord | Entry
