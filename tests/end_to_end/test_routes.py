@@ -144,7 +144,7 @@ def test_kernels_load_from_a_read_only_install(tmp_path, has_cache_folder):
     if not has_cache_folder:
         cache.touch()
     environment = os.environ | {"XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
-    script = "from planner.routing.kernels.routes import copy_all; print(copy_all.stats.cache_path)"
+    script = "from planner.routing.kernels.ants import walk; print(walk.stats.cache_path)"
     command = [sys.executable, "-c", script]
     used = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
     assert used.startswith(str(cache) if has_cache_folder else "None")

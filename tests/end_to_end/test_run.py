@@ -199,7 +199,9 @@ async def test_a_step_of_the_clock_gets_the_chargers_limits_that_need_no_clock(t
             await until(lambda: charger.amps() == 80, FIRST_PLAN_SECONDS)
             offset = timedelta(hours=25)
             await until(lambda: "startSchedule" not in charger.lease)
-            assert charger.lease["chargingSchedulePeriod"][0]["limit"] == 80
+            # The old plan is a day past, so full power comes back with the new one.
+            await until(lambda: charger.lease["chargingSchedulePeriod"][0]["limit"] == 80)
+            assert "startSchedule" not in charger.lease
             await until(lambda: alerts_on("clock", client) == [False])
 
 

@@ -32,8 +32,8 @@ async def test_with_a_password_only_the_health_check_is_open(agent):
         readable = [path for path, methods in paths.items() if "get" in methods]
         for path in [*readable, "/", "/live", "/static/page.js", "/openapi.json"]:
             assert (await client.get(path)).status_code == (200 if path == "/healthz" else 401)
-            # This agent has no journal.
-            status = 404 if "history" in path else 200
+            # This agent has no journal, and no chargers dial it.
+            status = 404 if "history" in path else 409 if "frames" in path else 200
             assert (await client.get(path, auth=LOGIN)).status_code == status
         refused = await client.post(SERVICE, json=OUT)
     assert refused.headers["www-authenticate"].startswith("Basic")
