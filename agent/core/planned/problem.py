@@ -36,6 +36,9 @@ CRUMB_KWH = 0.5
 SHARE_OF_NIGHTS_USING_A_PEAK = 0.7
 # A task costs this much of a connector's time, and what the crew is late on average.
 TASK_MINUTES = 15.0
+# A task that misses its shift loses a whole night and not some minutes. So the chance of that is
+# held to the allowed chance of a miss, raised to this power.
+SHIFT_END_CAUTION = 1.5
 
 Need = Callable[[Depot, Stay], Stay]
 
@@ -44,6 +47,8 @@ def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
     site, now, month = depot.site, depot.now, depot.ledger.month
     base_load, building_error_kw = forecast.corrected(depot)
     odds, chance = punctuality.odds(depot), punctuality.wanted_chance(site)
+    is_wary = chance > EVEN_CHANCE
+    late_minutes = odds.late_minutes(1 - (1 - chance) ** SHIFT_END_CAUTION) * is_wary
     site = replace(
         site,
         tariff=readings.tariff(depot),
@@ -51,7 +56,7 @@ def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
         solar=site.solar and sun.expected(depot),
         vehicles=tuple(batteries.as_learned(depot.estimates, each) for each in site.vehicles),
         yard=replace(
-            site.yard, ready_chance=chance, staffed=_shifts(depot, odds.late_minutes(chance))
+            site.yard, ready_chance=chance, staffed=_shifts(depot, late_minutes)
         ),
     )
     closed, stays = usable.closed(depot), _stays(depot, need)
@@ -88,7 +93,7 @@ def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
         )
         for stay in question.stays
     }
-    task_minutes = TASK_MINUTES + odds.mean_late_minutes if chance > EVEN_CHANCE else 0.0
+    task_minutes = TASK_MINUTES + odds.mean_late_minutes if is_wary else 0.0
     return replace(question, risks=risks, task_minutes=task_minutes)
 
 

@@ -133,3 +133,11 @@ def test_two_vans_that_come_in_together_both_get_the_connectors_that_are_free():
     depot = absorb(desk.depot, [events.Arrived(desk.now, van, 20, at("07:00"), 60) for van in vans])
     repaired = repair_plan(current_problem(depot), replace(plan, sessions=guessed))
     assert [(move.unplug, move.by_driver) for move in repaired.moves] == [(None, True)] * 2
+
+
+@pytest.mark.parametrize(("chance", "ends"), [(0.5, 23 * 60), (None, 21 * 60 + 18)])
+def test_no_task_is_planned_where_a_late_crew_may_have_gone_home(chance, ends):
+    """With no history, one task in a thousand is 15 min * ln(1000) late."""
+    site = with_yard(SITE, ready_chance=chance, staffed=((5 * 60, 23 * 60),))
+    ((_, until),) = current_problem(after([], site)).site.yard.staffed
+    assert until == pytest.approx(ends, abs=2)
