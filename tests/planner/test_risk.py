@@ -86,3 +86,10 @@ def test_a_charge_that_is_in_doubt_gets_a_reserve():
     risk = replace(Risk(PUNCTUAL.too_late("van-1", False)), charge_sd_kwh=2, loss_sd=0)
     plan = plan_depot(Problem(site, at("21:00"), (stay,), risks={"van-1": risk}), Budget(work=0.01))
     assert plan.outlooks[0].departure_kwh == pytest.approx(60 + 2.326 * 2, abs=0.05)
+
+
+def test_a_battery_that_is_filled_in_good_time_is_no_risk_for_lack_of_a_reserve():
+    site = with_yard(small_site(chargers=1, vehicles=1), ready_chance=0.99)
+    stay = Stay("van-1", at("18:00"), at("11:00"), 10, 100, 100)
+    plan = plan_depot(Problem(site, at("18:00"), (stay,)), Budget(work=0.01))
+    assert plan.outlooks[0].ready_chance > 0.99

@@ -55,9 +55,7 @@ def current_problem(depot: Depot, need: Need = needs.with_route) -> Problem:
         base_load=base_load,
         solar=site.solar and sun.expected(depot),
         vehicles=tuple(batteries.as_learned(depot.estimates, each) for each in site.vehicles),
-        yard=replace(
-            site.yard, ready_chance=chance, staffed=_shifts(depot, late_minutes)
-        ),
+        yard=replace(site.yard, ready_chance=chance, staffed=_shifts(depot, late_minutes)),
     )
     closed, stays = usable.closed(depot), _stays(depot, need)
     question = Problem(

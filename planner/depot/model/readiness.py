@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.depot.model.night import Night
+from planner.depot.model.night import TOLERANCE_KWH, Night
 from planner.depot.model.time_grid import MINUTE, Floats, Ints
 from planner.risk import MINUTES
 
@@ -49,6 +49,9 @@ def ready_chance(night: Night, n: int, starts: Ints, ends: Ints, kwh: Floats) ->
     )
     leaves = time.ticks(stay.departure)
     gone = np.interp((leaves - done) / MINUTE, MINUTES, risk.too_late)
+    # One that is to be filled has no room for a reserve, but charges until it says it is full.
+    is_filled = stay.arrival_kwh + gains_kwh[-1] > vehicle.battery_kwh - TOLERANCE_KWH
+    lacks = (needs_kwh > gains_kwh[-1]) & (not is_filled or stay.required_kwh > vehicle.battery_kwh)
     # Whatever it holds already cannot come too late.
-    chances = np.where(needs_kwh <= 0, 1.0, np.where(needs_kwh > gains_kwh[-1], 0.0, 1 - gone))
+    chances = np.where(needs_kwh <= 0, 1.0, np.where(lacks, 0.0, 1 - gone))
     return round(float(_WEIGHTS @ chances), 4)
