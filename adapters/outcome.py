@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from agent.records import Alert, ChargingRecord, PastWindow
-from planner.plan import Cost
+from planner.plan import READY_WITHIN_KWH, Cost
 from planner.problem import Span
 from planner.routing.route import Unserved
 from planner.site import Connector, Site
@@ -31,7 +31,7 @@ class StayOutcome:
 
     @property
     def ready(self) -> bool:
-        return self.missing_kwh <= 1.0 and not self.stranded
+        return self.missing_kwh <= READY_WITHIN_KWH and not self.stranded
 
 
 @dataclass(frozen=True)

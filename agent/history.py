@@ -14,8 +14,7 @@ from agent.core.estimated.bays import all_bays
 from agent.records import ChargingRecord, PastStay, PastWindow
 from agent.state import Depot, Known
 from planner.calendar import floor_to
-
-READY_WITHIN_KWH = 1.0
+from planner.plan import READY_WITHIN_KWH
 
 
 class StayEntry(NamedTuple):

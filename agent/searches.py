@@ -7,11 +7,11 @@ from typing import Protocol
 from agent.commands import Command, Replan, Reroute
 from agent.core.planned import remedies
 from agent.events import Event, FixesTried, PlanFailed, PlanReady, RoutesFailed, RoutesReady
-from agent.history import READY_WITHIN_KWH
 from agent.state import Depot
 from agent.worker.supervisor import Worker
 from agent.worker.wire import Answer, Job, TryFixes
 from planner.calendar import MINUTE
+from planner.plan import READY_WITHIN_KWH
 
 # No question of the core's has this ticket.
 FIXES_TICKET = -1

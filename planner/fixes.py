@@ -6,10 +6,9 @@ from itertools import islice
 
 from planner.calendar import HOUR, MINUTE, clock_text
 from planner.depot.solve import repair_plan
-from planner.plan import Fix, Plan
+from planner.plan import READY_WITHIN_KWH, Fix, Plan
 from planner.problem import Problem, Stay
 
-READY_WITHIN_KWH = 1.0
 # What another vehicle may lose by it: the planner's own rounding.
 HARMLESS_KWH = 0.2
 STEP = 15 * MINUTE

@@ -8,6 +8,9 @@ from planner.calendar import slot_starts
 from planner.problem import Move
 from planner.site import Connector
 
+# A vehicle that leaves within this of its need is ready. Meters and limits are hardly finer.
+READY_WITHIN_KWH = 1.0
+
 
 @dataclass(frozen=True)
 class Session:

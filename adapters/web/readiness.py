@@ -6,10 +6,9 @@ from typing import Literal, NamedTuple
 
 from adapters.wording import counted, kwh
 from agent.core.planned.risks import AT_RISK_UNDER, can_top_up
-from planner.plan import Outlook
+from planner.plan import READY_WITHIN_KWH, Outlook
 from planner.routing.route import Route
 
-READY_WITHIN_KWH = 1.0
 _LIKELIHOODS = (
     (0.95, "Very likely to be ready"),
     (AT_RISK_UNDER, "Likely to be ready"),

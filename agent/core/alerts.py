@@ -12,13 +12,11 @@ from agent.core.planned import needs, on_the_road, remedies, risks
 from agent.records import Alert
 from agent.state import Depot
 from planner.calendar import HOUR, MINUTE, clock_text
-from planner.plan import Outlook
+from planner.plan import READY_WITHIN_KWH, Outlook
 from planner.problem import Stay
 from planner.site import Site
 from planner.supply import lowest_limit_kw
 
-# Meters and limits are hardly finer than this.
-SHORT_FROM_KWH = 1.0
 CLOCK_ALERT_FOR = 10 * MINUTE
 MEND = "Check its cable and its breaker. Restart it from the page, or take it out of service."
 
@@ -105,7 +103,7 @@ def _vehicles(depot: Depot) -> Iterator[Cause]:
     elif depot.plan is not None:
         for outlook in depot.plan.outlooks:
             stay = None if outlook.expected else depot.vehicles[outlook.vehicle].stay
-            if stay and outlook.missing_kwh >= SHORT_FROM_KWH and not _is_routed(depot, stay):
+            if stay and outlook.missing_kwh >= READY_WITHIN_KWH and not _is_routed(depot, stay):
                 yield "short", outlook.vehicle, _short_text(depot, outlook)
         yield from (("at_risk", *cause) for cause in risks.departures(depot))
     for vehicle_id, state in depot.estimates.charges.items():

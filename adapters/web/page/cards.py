@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from adapters.web.guesses import due_in, guessed
-from adapters.web.readiness import READY_WITHIN_KWH, Prospect
+from adapters.web.readiness import Prospect
 from adapters.web.snapshot import Snapshot
 from adapters.wording import Words, duration, joined, kw, kwh
 from agent.core.estimated.bays import Bay, all_bays, bay_at
 from planner.calendar import MINUTE
+from planner.plan import READY_WITHIN_KWH
 from planner.problem import Stay
 from planner.site import Vehicle
 

@@ -6,8 +6,7 @@ from datetime import datetime
 from agent.records import Task
 from agent.state import Depot, Shortfall
 from planner.calendar import MINUTE, clock_text, floor_to
-from planner.depot.model.readiness import READY_WITHIN_KWH
-from planner.plan import Outlook, Plan
+from planner.plan import READY_WITHIN_KWH, Outlook, Plan
 from planner.problem import Stay
 
 # An alert is raised under the first chance, and stands until the second.

@@ -14,7 +14,7 @@ from agent.core.limited.sharing import Targets, settable
 from agent.core.planned import fallback, problem
 from agent.state import Depot
 from planner.calendar import MINUTE, floor_to, hours
-from planner.plan import Plan, Session
+from planner.plan import READY_WITHIN_KWH, Plan, Session
 from planner.site import Connector
 
 # Steering by less than this would only wear the chargers' memory.
@@ -22,8 +22,6 @@ PEAK_DEAD_BAND_KW = 0.25
 # Whoever waits grows more urgent by the second, so equals would trade places at every decision.
 # A vehicle keeps its power until another has this much less slack.
 KEEPS_TURN_HOURS = 0.25
-# A vehicle that leaves within this of its need counts as ready.
-NOT_DONE_KWH = 1.0
 
 
 def targets_of(depot: Depot, horizon: Horizon) -> Targets:
@@ -89,7 +87,7 @@ def _if_crew_is_late(
         return []
     later = (s for s in plan.sessions if s.vehicle == vehicle_id and s not in own)
     short = (o for o in plan.outlooks if o.vehicle == vehicle_id and not o.expected)
-    if not (any(any(s.kw) for s in later) or any(o.missing_kwh >= NOT_DONE_KWH for o in short)):
+    if not (any(any(s.kw) for s in later) or any(o.missing_kwh >= READY_WITHIN_KWH for o in short)):
         return []
     return [s for s in plan.sessions if s.connector == connector and s.vehicle != vehicle_id]
 

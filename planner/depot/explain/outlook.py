@@ -9,9 +9,8 @@ import numpy as np
 from planner.calendar import clock_text
 from planner.depot.explain.misses import NOTICEABLE_KWH, Miss, diagnose
 from planner.depot.model.night import Visit
-from planner.depot.model.readiness import READY_WITHIN_KWH
 from planner.depot.model.schedule import Schedule
-from planner.plan import Outlook
+from planner.plan import READY_WITHIN_KWH, Outlook
 
 
 def outlooks_of(schedule: Schedule) -> tuple[Outlook, ...]:

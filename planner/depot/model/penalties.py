@@ -12,8 +12,9 @@ import numpy as np
 
 from planner.calendar import floor_to
 from planner.depot.model.night import Night
-from planner.depot.model.readiness import READY_WITHIN_KWH, risk_prices
+from planner.depot.model.readiness import risk_prices
 from planner.depot.model.time_grid import HOUR, MINUTE, Flags, Floats
+from planner.plan import READY_WITHIN_KWH
 
 EXCLUSION = 1e7
 UNDER_MINIMUM = 1e3

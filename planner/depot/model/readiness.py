@@ -4,10 +4,9 @@ import numpy as np
 
 from planner.depot.model.night import TOLERANCE_KWH, Night
 from planner.depot.model.time_grid import MINUTE, Floats, Ints
+from planner.plan import READY_WITHIN_KWH
 from planner.risk import MINUTES
 
-# A vehicle that leaves within this of its need is ready.
-READY_WITHIN_KWH = 1.0
 # A normal distribution, in steps.
 _DEVIATIONS = np.linspace(-3.5, 3.5, 29)
 _WEIGHTS = np.exp(-(_DEVIATIONS**2) / 2) / np.exp(-(_DEVIATIONS**2) / 2).sum()
